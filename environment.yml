@@ -1,0 +1,17 @@
+# conda env create -f environment.yml && conda activate kposense
+name: kposense
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11,<3.14
+  - h5py>=3.10
+  - matplotlib-base>=3.8
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - pyarrow>=16
+  - scipy>=1.13
+  - pip
+  - pip:
+      - --editable .  # brings Snakemake, which conda-forge does not carry

@@ -1,0 +1,62 @@
+"""How the kernels are compiled, cached and spread over threads."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import llvmlite.binding as llvm
+import numba
+
+from kposense._source import source_digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+# Fused multiply-adds only: full fastmath would optimise the tests for NaN away.
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into each kernel that calls it."""
+    return numba.njit(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    root = usual or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    folder = Path(root, "kposense", _cpu(), source_digest(Path(inspect.getfile(function))))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return numba.njit(**_OPTIONS)(function)
+    # numba picks the folder as it decorates, so other packages keep theirs.
+    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+    try:
+        return numba.njit(cache=os.access(folder, os.W_OK), **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+
+
+def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> list[Result]:
+    """Map `work` over `tasks`, on as many threads as numba may use (NUMBA_NUM_THREADS)."""
+    tasks = list(tasks)
+    threads = min(numba.get_num_threads(), len(tasks))
+    if threads <= 1:
+        return [work(task) for task in tasks]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, tasks))
+
+
+@cache
+def _cpu() -> str:
+    """A name for the target, so that unlike nodes never write to one cache file."""
+    chosen = [os.environ.get(f"NUMBA_CPU_{key}", "") for key in ("NAME", "FEATURES")]
+    features = llvm.get_host_cpu_features().flatten() + "".join(chosen) + numba.__version__
+    return f"{llvm.get_host_cpu_name()}-{hashlib.sha256(features.encode()).hexdigest()[:8]}"

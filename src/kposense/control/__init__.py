@@ -1,0 +1,1 @@
+"""Choosing the drive and the phase. Private: use the names in `kposense`."""

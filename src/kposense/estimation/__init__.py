@@ -1,0 +1,1 @@
+"""From records to a frequency. Private: use the names in `kposense`."""

@@ -1,0 +1,1 @@
+"""Instrument files, units, calibration, fit checks. Private: use the names in `kposense`."""

@@ -1,0 +1,1 @@
+"""One file a figure, one style. Private: use the names in `kposense`."""

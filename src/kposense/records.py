@@ -1,0 +1,101 @@
+"""Homodyne records on a regular time grid."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kposense._checks import InputError, positive
+
+Array: TypeAlias = NDArray[np.floating]
+Start: TypeAlias = Literal["vacuum", "steady"]
+
+SIMULATED_DTYPE = np.float32
+_SCAN = 1 << 20  # samples checked at a time, so that a mapped file is never copied whole
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """The photocurrent integrated over each step, scaled so that the vacuum's has variance dt.
+
+    Attributes:
+        dy: shaped (records, steps); a flat array is one record. NaN marks a gap. An array of
+            float32 or float64 is not copied.
+        dt: the step, in the reciprocal of the rates' unit.
+        start: "vacuum" if the drive came on as the record began, "steady" if long before.
+    """
+
+    dy: Array
+    dt: float
+    start: Start = "vacuum"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dy", _as_samples(self.dy))
+        object.__setattr__(self, "dt", positive("dt", self.dt))
+        check_start(self.start)
+
+    @property
+    def duration(self) -> float:
+        """The length of each record in time."""
+        return self.dy.shape[1] * self.dt
+
+
+def check_start(start: str) -> None:
+    """Refuse a start that is neither of the two."""
+    if start not in ("vacuum", "steady"):
+        raise InputError(f'start must be "vacuum" or "steady", not {start!r}')
+
+
+def steps_in(duration: float, dt: float) -> int:
+    """The number of samples in a record, to the nearest whole one."""
+    steps = round(positive("duration", duration) / positive("dt", dt))
+    if steps < 1:
+        raise InputError(f"a duration of {duration:g} holds no step of dt = {dt:g}")
+    return steps
+
+
+def steps_at(times: ArrayLike, records: Records) -> NDArray[np.int64]:
+    """The number of samples taken by each of `times`, which rise and lie inside the records."""
+    steps = np.rint(np.atleast_1d(np.asarray(times, dtype=float)) / records.dt)
+    if steps.ndim != 1 or not steps.size or np.any(np.diff(steps) < 0):
+        raise InputError("times must be a flat list of rising times")
+    if not np.all((steps >= 0) & (steps <= records.dy.shape[1])):
+        raise InputError(f"times must lie between 0 and the record's end, {records.duration:g}")
+    return steps.astype(np.int64)
+
+
+def even_times(duration: float, dt: float, count: int) -> Array:
+    """At most `count` evenly spaced sample times, of which the last is the record's end."""
+    steps = steps_in(duration, dt)
+    count = min(count, steps)
+    return np.arange(1, count + 1) * steps // count * dt
+
+
+def _as_samples(values: ArrayLike) -> Array:
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    try:
+        dy = np.asanyarray(values)
+    except ValueError:
+        raise InputError(
+            "the records differ in length: pad them with NaN, or make one Records of each"
+        ) from None
+    if dy.dtype.kind not in "fiu":
+        raise InputError(f"dy must hold real numbers, not {dy.dtype}")
+    if dy.dtype not in (np.float32, np.float64):
+        dy = dy.astype(float)
+    if dy.ndim == 1:
+        dy = dy[np.newaxis]
+    if dy.ndim != 2:
+        raise InputError(f"dy must be shaped (records, steps), not {dy.shape}")
+    if dy.size == 0:
+        raise InputError(f"the records are empty: dy is shaped {dy.shape}")
+    rows = max(1, _SCAN // dy.shape[1])
+    for row in range(0, len(dy), rows):
+        for step in range(0, dy.shape[1], _SCAN):
+            infinite = np.isinf(dy[row : row + rows, step : step + _SCAN])
+            if infinite.any():
+                j, k = np.argwhere(infinite)[0] + (row, step)
+                raise InputError(f"record {j} is infinite at sample {k}; mark a gap with NaN")
+    return dy

@@ -1,0 +1,1 @@
+"""Simulated records. Private: use the names in `kposense`."""

@@ -1,0 +1,1 @@
+"""Parquet tables, their schemas and versions. Private: use the names in `kposense`."""

@@ -1,0 +1,1 @@
+"""What the model predicts. Private: use the names in `kposense`."""

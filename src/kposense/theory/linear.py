@@ -1,0 +1,45 @@
+"""The oscillator without Kerr, as a linear system with κ = 1.
+
+The quadratures r = (x, p) and the record obey dr = A r dt + noise and dy = c·r dt + dw. All
+covariances here are normally ordered: Q = Cov(r) − 1/2 = (σ − 1)/2, so the vacuum is Q = 0. In
+that ordering the two noises are uncorrelated, at the price of an indefinite diffusion D.
+"""
+
+import math
+
+import numpy as np
+
+from kposense.records import Array
+from kposense.sensor import Sensor
+
+
+def drift(unit: Sensor, omega: float) -> Array:
+    """A."""
+    return np.array([[-0.5, omega - unit.epsilon], [-omega - unit.epsilon, -0.5]])
+
+
+def diffusion(unit: Sensor) -> Array:
+    """D, in dQ/dt = A Q + Q Aᵀ + D − Q c cᵀ Q."""
+    return np.array([[unit.thermal, -unit.epsilon], [-unit.epsilon, unit.thermal]])
+
+
+def readout(unit: Sensor) -> Array:
+    """c = √(2η) (cos φ, sin φ)."""
+    return math.sqrt(2 * unit.eta) * np.array([math.cos(unit.phi), math.sin(unit.phi)])
+
+
+TURN = np.array([[0.0, 1.0], [-1.0, 0.0]])  # ∂A/∂ω
+
+
+def steady_covariance(unit: Sensor, omega: float | Array) -> Array:
+    """(Qxx, Qxp, Qpp) of the unwatched steady state, below threshold."""
+    epsilon = unit.epsilon
+    xp = -(unit.thermal + 0.5) * epsilon / (2 * (0.25 + omega**2 - epsilon**2))
+    return np.array(
+        [unit.thermal + 2 * (omega - epsilon) * xp, xp, unit.thermal - 2 * (omega + epsilon) * xp]
+    )
+
+
+def as_matrix(q: Array) -> Array:
+    """The symmetric 2 × 2 matrix of (xx, xp, pp)."""
+    return np.array([[q[0], q[1]], [q[1], q[2]]])

@@ -1,0 +1,48 @@
+"""Where the linear oscillator turns unstable, and how bright it gets on the way."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kposense._checks import InputError, finite
+from kposense.records import Array
+from kposense.sensor import Sensor
+
+
+def critical_drive(omega: ArrayLike, kappa: float = 1.0) -> Array:
+    """ε_c = √(ω² + κ²/4)."""
+    return np.hypot(omega, kappa / 2)
+
+
+def critical_frequency(sensor: Sensor) -> float:
+    """The |ω| at and below which the sensor's drive is past threshold; −∞ if it never is."""
+    square = sensor.epsilon**2 - sensor.kappa**2 / 4
+    return math.sqrt(square) if square >= 0 else -math.inf
+
+
+def photon_number(sensor: Sensor, omega: ArrayLike) -> Array:
+    """⟨a†a⟩ = (n̄ + ½) ε_c²/(ε_c² − ε²) − ½ in the steady state; infinite past threshold."""
+    margin = np.maximum(1 - (sensor.epsilon / critical_drive(omega, sensor.kappa)) ** 2, 0)
+    with np.errstate(divide="ignore"):
+        return (sensor.thermal + 0.5) / margin - 0.5
+
+
+def drive_for_photons(sensor: Sensor, omega: float, photons: float) -> float:
+    """The ε at which `photon_number` is `photons`."""
+    if photons <= sensor.thermal:
+        raise InputError(
+            f"a cap of {photons:g} photons leaves no room above the {sensor.thermal:g} thermal ones"
+        )
+    share = (photons - sensor.thermal) / (photons + 0.5)
+    return float(critical_drive(omega, sensor.kappa)) * math.sqrt(share)
+
+
+def require_stable(sensor: Sensor, omega: float) -> None:
+    """Refuse a drive at or past threshold, where the linear oscillator grows without bound."""
+    critical = critical_drive(finite("omega", omega), sensor.kappa)
+    if sensor.epsilon >= critical:
+        raise InputError(
+            f"epsilon = {sensor.epsilon:.6g} is past the threshold {critical:.6g} of "
+            f"omega = {omega:.6g}, where an oscillator without Kerr has no steady state"
+        )
