@@ -10,15 +10,26 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "FeedbackLoop": "control.feedback",
     "InputError": "_checks",
+    "Oscillator": "simulation.oscillator",
+    "Posterior": "estimation.density",
     "Records": "records",
     "Sensor": "sensor",
     "cramer_rao_bound": "theory.bounds",
+    "error_statistics": "estimation.errors",
+    "estimate": "lab.estimate",
     "fisher_information": "theory.bounds",
     "fisher_rate": "theory.fisher",
+    "fit_peak": "estimation.peak",
+    "next_settings": "control.next_settings",
     "optimal_phase": "theory.fisher",
+    "posterior": "estimation.posterior",
     "quantum_fisher_rate": "theory.bounds",
+    "read_traces": "lab.reading",
+    "resample_peaks": "estimation.errors",
     "run_ekf": "estimation.ekf",
+    "run_protocol": "control.protocol",
     "simulate": "simulation.simulate",
 }
 __all__ = list(_HOMES)

@@ -78,7 +78,9 @@ def transport(v: Vector, x: Vector, m: Model) -> Vector:
 @inlined
 def predict(x: Vector, sigma: Matrix, m: Model) -> tuple[Vector, Matrix]:
     """x̄ = x + F dt and Σ̄ = M Σ Mᵀ."""
-    return advance(x, m), symmetric(_transport_rows(_transposed(_transport_rows(sigma, x, m)), x, m))
+    return advance(x, m), symmetric(
+        _transport_rows(_transposed(_transport_rows(sigma, x, m)), x, m)
+    )
 
 
 @inlined
