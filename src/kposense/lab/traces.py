@@ -1,0 +1,37 @@
+"""Measured traces, as an instrument saved them."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from kposense.records import Array
+
+
+class Samples(Protocol):
+    """One record. A slice of it is a NumPy array, and may be read from disk only then."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, span: slice, /) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """One channel of one or more files, in the files' own unit.
+
+    Attributes:
+        records: maybe of unequal length. `record[a:b]` is an array of float64, and `record[:]`
+            is all of it. NaN marks a gap.
+        dt: the step in seconds, or None if neither the files nor the caller gave it.
+        names: a label for each record.
+        channel: the name of the channel.
+        warnings: what was odd about the files.
+        stored: the settings of a table of records that kposense wrote, else None. Such records
+            hold dy, and `dt` is in the reciprocal of the unit of their rates.
+    """
+
+    records: list[Samples]
+    dt: float | None
+    names: tuple[str, ...] = ()
+    channel: str = ""
+    warnings: tuple[str, ...] = ()
+    stored: dict[str, Any] | None = None
