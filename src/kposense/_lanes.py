@@ -13,14 +13,16 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 
 Lanes: TypeAlias = Any  # WIDTH doubles, or one double that stands for all
 Mask: TypeAlias = Any  # WIDTH truth values
+
+intrinsic: Any = extending.intrinsic  # untyped, since callers leave out the first argument
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)

@@ -74,7 +74,7 @@ def even_times(duration: float, dt: float, count: int) -> Array:
 
 def _as_samples(values: ArrayLike) -> Array:
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         dy = np.asanyarray(values)
     except ValueError:

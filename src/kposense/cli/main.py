@@ -33,10 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser = _Parser(f"kposense {name}", description=_COMMANDS[name], allow_abbrev=False)
         command.add_arguments(parser)
         if name == "run":
-            arguments, arguments.snakemake = parser.parse_known_args(words[1:])
-        else:
-            arguments = parser.parse_args(words[1:])
-        return command.main(arguments)
+            return command.main(*parser.parse_known_args(words[1:]))
+        return command.main(parser.parse_args(words[1:]))
     except InputError as error:
         print(f"kposense: {error}", file=sys.stderr)
         return BAD_INPUT

@@ -1,4 +1,4 @@
-"""The step that the EKF can bear. Apart from the filter, so that checking a config loads no numba."""
+"""The step that the EKF can bear. Apart from it, so that checking a config loads no numba."""
 
 from kposense._checks import InputError
 from kposense.sensor import Sensor

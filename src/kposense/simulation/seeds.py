@@ -17,7 +17,7 @@ def seed_parts(seed: Seed) -> tuple[int, ...]:
 
 
 def stream(seed: tuple[int, ...], record: int) -> np.random.Generator:
-    """The generator of one record, which depends on nothing but the seed and the record's number."""
+    """The generator of one record, which depends only on the seed and the record's number."""
     # As text, since NumPy pads a list with zeros and would take (1,) and (1, 0) for one seed.
     entropy = int.from_bytes(",".join(map(str, seed)).encode())
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy, spawn_key=[record])))

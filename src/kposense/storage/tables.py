@@ -1,4 +1,4 @@
-"""Parquet files that say what they are: a kind, a format version and the settings that made them."""
+"""Parquet files that say what they are: their kind, format version and settings."""
 
 import json
 import os

@@ -1,0 +1,62 @@
+"""The one style of every figure. Figures are built without pyplot, so no screen is needed."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from kposense.storage.atomic import replacing
+
+BLUE, LIGHT_BLUE, RED, DARK_RED = "#1b5fa8", "#62b0e8", "#e4572e", "#8f1420"
+GREEN, GOLD, PURPLE, GREY = "#1b8a6b", "#d99a00", "#7a4fa3", "#666666"
+SERIES = (BLUE, RED, GREEN, GOLD, PURPLE, LIGHT_BLUE, DARK_RED)
+MARKERS = "os^Dv<>"
+PAGE = 7.0  # inches across two columns
+
+_STYLE: Any = {
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": f"cycler(color={list(SERIES)})",
+    "axes.titlelocation": "left",
+    "axes.titlesize": 8.5,
+    "font.family": "STIXGeneral",
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "mathtext.fontset": "stix",
+    "pdf.fonttype": 42,
+    "savefig.dpi": 220,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+}
+
+
+@contextmanager
+def figure(*paths: str | os.PathLike[str], height: float, width: float = PAGE) -> Iterator[Figure]:
+    """Yield an empty figure, and save it to each of `paths` once it is drawn."""
+    with mpl.rc_context(_STYLE):
+        drawn = Figure((width, height), layout="constrained")
+        yield drawn
+        for path in paths:
+            kind = Path(path).suffix[1:].lower()
+            undated = {"CreationDate": None} if kind == "pdf" else None
+            with replacing(path) as partial:
+                drawn.savefig(partial, format=kind, metadata=undated)
+
+
+def literal(text: str) -> str:
+    """A user's text, which matplotlib must not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def mark_truth(axes: Axes, omega: float, prior: tuple[float, float], *, along: str = "x") -> None:
+    """Shade the prior in grey and dash the true frequency, on the axis that holds ω."""
+    span, line = (axes.axvspan, axes.axvline) if along == "x" else (axes.axhspan, axes.axhline)
+    span(*prior, color="0.92", lw=0, zorder=0)
+    line(omega, color="0.2", ls="--", lw=0.8, zorder=4)
