@@ -9,10 +9,12 @@ from kposense._jit import in_threads, kernel
 from kposense._lanes import WIDTH, column, load, spread, sqrt, store
 from kposense.records import SIMULATED_DTYPE, Array, Start
 from kposense.sensor import Sensor, in_kappa_units
+from kposense.simulation.normals import fill_normal
 from kposense.theory.discrete import dot, exact_steps, load_step, move, observe
 from kposense.theory.linear import steady_covariance
 
 _TILE = 64  # samples of each record that are written back at a time
+_STRETCH = 1 << 15  # steps between two looks at whether the gains have settled
 
 
 def gaussian_records(
@@ -27,17 +29,27 @@ def gaussian_records(
     unit, omega = in_kappa_units(sensor), omega / sensor.kappa
     table = exact_steps(unit, np.array([omega]), dt * sensor.kappa)[0]
     q = steady_covariance(unit, omega) if start == "steady" else np.zeros(3)
-    gains = innovation_gains(table, q, shape[1])
+    gains = _gains_until_steady(table, q, shape[1])
     dy = np.empty(shape, SIMULATED_DTYPE)
 
     def make_block(first: int) -> None:
         block = dy[first : first + WIDTH]
         for j, row in enumerate(block, first):
-            stream(j).standard_normal(dtype=SIMULATED_DTYPE, out=row)
+            fill_normal(stream(j), row)
         colour(block, table, gains, np.zeros((2, WIDTH)), 1 / math.sqrt(sensor.kappa))
 
     in_threads(make_block, range(0, len(dy), WIDTH))
     return dy
+
+
+def _gains_until_steady(table: Array, q: Array, steps: int) -> Array:
+    parts = []
+    for first in range(0, steps, _STRETCH):
+        before = q.copy()
+        parts.append(innovation_gains(table, q, min(_STRETCH, steps - first)))
+        if np.allclose(q, before, rtol=1e-13, atol=0):
+            break
+    return np.concatenate(parts)
 
 
 @kernel
@@ -58,15 +70,19 @@ def innovation_gains(table: Array, q: Array, steps: int) -> Array:
 
 @kernel
 def colour(draws: Array, table: Array, gains: Array, means: Array, scale: float) -> None:
-    """Turn up to WIDTH rows of normal draws into records, and advance their `means`, in place."""
+    """Turn up to WIDTH rows of normal draws into records, and advance their `means`, in place.
+
+    The last row of `gains` serves for all later steps.
+    """
     step, r = load_step(table), (load(means, 0), load(means, 1))
     tile = np.empty((_TILE, WIDTH))
     for first in range(0, draws.shape[1], _TILE):
         count = min(_TILE, draws.shape[1] - first)
         for k in range(first, first + count):
-            innovation = gains[k, 2] * column(draws, k)
+            at = min(k, len(gains) - 1)
+            innovation = gains[at, 2] * column(draws, k)
             store(tile, k - first, scale * (dot(step.h, r) + innovation))
-            r = move(r, step, (gains[k, 0], gains[k, 1]), innovation)
+            r = move(r, step, (gains[at, 0], gains[at, 1]), innovation)
         for j in range(len(draws)):
             row = draws[j, first:]
             for k in range(count):
