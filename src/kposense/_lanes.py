@@ -167,13 +167,27 @@ def failures(typing: Any, mask: Any) -> Any:
     return types.int64(_MASK), emit
 
 
+def _lane_by_lane(name: str) -> Any:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        kind, symbol = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.{name}.v{WIDTH}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), args)
+
+    return _LANES(_LANES), emit
+
+
 @intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
     """The square root of each lane."""
+    return _lane_by_lane("sqrt")
 
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        name = f"llvm.sqrt.v{WIDTH}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
-    return _LANES(_LANES), emit
+@intrinsic
+def log(typing: Any, value: Any) -> Any:
+    """The logarithm of each lane. It costs WIDTH calls of the C library."""
+    return _lane_by_lane("log")
+
+
+@intrinsic
+def rint(typing: Any, value: Any) -> Any:
+    """The whole number nearest to each lane."""
+    return _lane_by_lane("rint")

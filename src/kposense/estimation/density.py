@@ -1,0 +1,135 @@
+"""A posterior density of the frequency, and the numbers that sum it up."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kposense._checks import InputError, probability
+from kposense.records import Array
+
+_EDGE = 0.1  # of the highest density; a normal curve falls to this at 2.1 deviations
+_RIVAL = 0.01  # the least probability of a peak that counts
+_VALLEY = 0.5  # two peaks are one unless the density between falls under this share of the lower
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """p(ω | records), for a flat prior.
+
+    Attributes:
+        omega: rising frequencies from one end of the prior to the other, crowded at the peaks.
+        density: the probability per unit of ω there. It is linear between them.
+        times: the times that were asked for, if any.
+        course: the `Posterior` at each of those times.
+    """
+
+    omega: Array
+    density: Array
+    _notes: tuple[str, ...] = ()
+    times: Array = field(default_factory=lambda: np.empty(0), kw_only=True)
+    course: tuple["Posterior", ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        omega, density = np.asarray(self.omega, float), np.asarray(self.density, float)
+        object.__setattr__(self, "omega", omega)
+        object.__setattr__(self, "density", density / np.trapezoid(density, omega))
+
+    def __repr__(self) -> str:
+        notes = f", warnings={self.warnings}" if self.warnings else ""
+        return f"Posterior(mean={self.mean:.9g}, std={self.std:.3g}{notes})"
+
+    @cached_property
+    def mean(self) -> float:
+        """The estimate with the least mean squared error."""
+        return self.mode + self._average(self.omega - self.mode)
+
+    @cached_property
+    def std(self) -> float:
+        """The standard deviation."""
+        return self._average((self.omega - self.mean) ** 2) ** 0.5
+
+    @cached_property
+    def mode(self) -> float:
+        """The most probable frequency."""
+        return self._summit(int(self.density.argmax()))
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The interval that holds `level` of the probability, and leaves equal tails."""
+        tail = (1 - probability("level", level)) / 2
+        return float(self.quantile(tail)), float(self.quantile(1 - tail))
+
+    def quantile(self, q: ArrayLike) -> Array:
+        """The frequency below which the probability is `q`. An array gives an array."""
+        share = np.asarray(q, dtype=float)
+        if not np.all((share >= 0) & (share <= 1)):
+            raise InputError(f"q must lie between 0 and 1, not at {q}")
+        i = np.maximum(np.searchsorted(self._cumulative, share) - 1, 0)
+        rest, width = share - self._cumulative[i], self.omega[i + 1] - self.omega[i]
+        first, slope = self.density[i], (self.density[i + 1] - self.density[i]) / width
+        last = np.sqrt(np.maximum(first**2 + 2 * slope * rest, 0))
+        return self.omega[i] + np.minimum(2 * rest / np.maximum(first + last, 1e-300), width)
+
+    @cached_property
+    def at_edge(self) -> bool:
+        """Whether the prior cuts the density off, so that the truth may lie outside it."""
+        return bool(self.density[[0, -1]].max() > _EDGE * self.density.max())
+
+    @cached_property
+    def peaks(self) -> tuple[float, ...]:
+        """The mode of each separate peak that holds over 1%, the most probable first."""
+        padded = np.concatenate([[0], self.density, [0]])
+        tops: list[int] = []
+        valleys = [0]
+        for top in np.flatnonzero((self.density > padded[:-2]) & (self.density >= padded[2:])):
+            if tops:
+                valley = tops[-1] + int(self.density[tops[-1] : top].argmin())
+                if self.density[valley] > _VALLEY * self.density[[tops[-1], top]].min():
+                    tops[-1] = max(tops[-1], top, key=lambda i: self.density[i])
+                    continue
+                valleys.append(valley)
+            tops.append(top)
+        shares = np.diff(self._cumulative[[*valleys, -1]])
+        order = np.argsort(-shares, kind="stable")
+        return tuple(self._summit(tops[i]) for i in order[: max(1, np.sum(shares > _RIVAL))])
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to look at the density before quoting the mean."""
+        notes = list(self._notes)
+        if len(self.peaks) > 1:
+            notes.append(
+                f"the posterior has {len(self.peaks)} separate peaks, and its mean may lie between "
+                "them; records at another phase can tell them apart"
+            )
+        if self.at_edge:
+            notes.append(
+                "the posterior reaches the prior's edge, so the frequency may lie outside the prior"
+            )
+        return tuple(notes)
+
+    @cached_property
+    def _cumulative(self) -> Array:
+        areas = np.cumsum((self.density[1:] + self.density[:-1]) * np.diff(self.omega))
+        return np.concatenate([[0], areas / areas[-1]])
+
+    def _average(self, values: Array) -> float:
+        return float(np.trapezoid(self.density * values, self.omega))
+
+    def _summit(self, i: int) -> float:
+        """The top of the parabola through a local maximum and its two neighbours."""
+        if i in (0, len(self.omega) - 1):
+            return float(self.omega[i])
+        widths = np.diff(self.omega[i - 1 : i + 2])
+        rise, fall = np.diff(self.density[i - 1 : i + 2]) / widths
+        return float(self.omega[i] + (rise * widths[1] + fall * widths[0]) / (2 * (rise - fall)))
+
+
+def probability_within(found: Posterior, size: float) -> float:
+    """The probability that |ω| ≤ `size`."""
+    ends = np.clip([-size, size], found.omega[0], found.omega[-1])
+    i = np.searchsorted(found.omega, ends, side="right") - 1
+    heights = (found.density[i] + np.interp(ends, found.omega, found.density)) / 2
+    below, above = found._cumulative[i] + heights * (ends - found.omega[i])
+    return float(np.clip(above - below, 0, 1))

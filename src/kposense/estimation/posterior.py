@@ -1,0 +1,90 @@
+"""The posterior of the frequency, from the exact likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kposense._checks import InputError, interval
+from kposense.estimation.density import Posterior
+from kposense.estimation.likelihood import Likelihood
+from kposense.estimation.nodes import starting_nodes
+from kposense.estimation.search import Curve, from_curves, refine
+from kposense.records import Array, Records, steps_at
+from kposense.sensor import Sensor
+from kposense.theory.threshold import critical_frequency
+
+
+def posterior(
+    records: Records | Sequence[Records],
+    sensor: Sensor | Sequence[Sensor],
+    prior: tuple[float, float],
+    *,
+    times: ArrayLike | None = None,
+) -> Posterior:
+    """p(ω | records) ∝ Π p(dy | ω), for a flat prior, from one Kalman filter for each ω.
+
+    It is exact at any dt. The records are read in place, so they can be mapped from a file.
+
+    Args:
+        records: one set, or a list of sets that differ in length, step, start or settings.
+        sensor: the device as set for all the sets, or a list with one for each.
+        times: rising times at which to fill `course`, each counted from every record's own start.
+    """
+    sets, prior = _paired(records, sensor), interval(prior)
+    notes = _threshold_notes(sets, prior)
+    longest = max((part for part, _ in sets), key=lambda part: part.duration)
+    asked = np.empty(0) if times is None else steps_at(times, longest) * longest.dt
+    likelihoods = [Likelihood(part, device, _marks(part, asked)) for part, device in sets]
+    if all(
+        likelihood.missing == part.dy.shape[1]
+        for likelihood, (part, _) in zip(likelihoods, sets, strict=True)
+    ):
+        raise InputError("the records are empty: every sample is NaN")
+
+    def evaluate(omegas: Array) -> Array:
+        return sum((each(omegas) for each in likelihoods[1:]), likelihoods[0](omegas))
+
+    nodes, values = refine(evaluate, starting_nodes([each.setting for each in likelihoods], prior))
+    *course, found = (from_curves([Curve(nodes, column)], notes=notes) for column in values.T)
+    return replace(found, times=asked, course=tuple(course))
+
+
+def _paired(
+    records: Records | Sequence[Records], sensor: Sensor | Sequence[Sensor]
+) -> list[tuple[Records, Sensor]]:
+    parts = list(records) if isinstance(records, Sequence) else [records]
+    sensors = list(sensor) if isinstance(sensor, Sequence) else [sensor] * len(parts)
+    if not parts:
+        raise InputError("the records are empty: the list holds no set")
+    if not all(isinstance(part, Records) for part in parts):
+        raise InputError("records must be a kp.Records(dy, dt), or a list of them")
+    if not all(isinstance(device, Sensor) for device in sensors):
+        raise InputError("sensor must be a kp.Sensor, or a list of them")
+    if len(sensors) != len(parts):
+        raise InputError(
+            f"{len(parts)} sets of records need one sensor or {len(parts)}, not {len(sensors)}"
+        )
+    return list(zip(parts, sensors, strict=True))
+
+
+def _marks(records: Records, times: Array) -> NDArray[np.int64]:
+    """The samples taken by each time, and then all of them."""
+    return steps_at(np.minimum([*times, np.inf], records.duration), records)
+
+
+def _threshold_notes(sets: list[tuple[Records, Sensor]], prior: tuple[float, float]) -> list[str]:
+    """Say which part of the prior a steady start rules out, and refuse if that is all of it."""
+    steady = [critical_frequency(sensor) for records, sensor in sets if records.start == "steady"]
+    critical, (low, high) = max(steady, default=-np.inf), prior
+    if critical >= max(-low, high):
+        raise InputError(
+            f"no frequency in the prior ({low:g}, {high:g}) has a steady state: "
+            f"the drive is past threshold for every |omega| up to {critical:.6g}"
+        )
+    if critical <= max(low, -high, 0):
+        return []
+    return [
+        "part of the prior is past threshold, where there is no steady state, and gets no weight"
+    ]
