@@ -64,7 +64,7 @@ class Posterior:
         """The frequency below which the probability is `q`. An array gives an array."""
         share = np.asarray(q, dtype=float)
         if not np.all((share >= 0) & (share <= 1)):
-            raise InputError(f"q must lie between 0 and 1, not at {q}")
+            raise InputError(f"q must lie between 0 and 1, not at {share}")
         i = np.maximum(np.searchsorted(self._cumulative, share) - 1, 0)
         rest, width = share - self._cumulative[i], self.omega[i + 1] - self.omega[i]
         first, slope = self.density[i], (self.density[i + 1] - self.density[i]) / width
@@ -82,7 +82,8 @@ class Posterior:
         padded = np.concatenate([[0], self.density, [0]])
         tops: list[int] = []
         valleys = [0]
-        for top in np.flatnonzero((self.density > padded[:-2]) & (self.density >= padded[2:])):
+        highs = (self.density > padded[:-2]) & (self.density >= padded[2:])
+        for top in map(int, np.flatnonzero(highs)):
             if tops:
                 valley = tops[-1] + int(self.density[tops[-1] : top].argmin())
                 if self.density[valley] > _VALLEY * self.density[[tops[-1], top]].min():

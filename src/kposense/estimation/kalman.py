@@ -24,7 +24,7 @@ from kposense.theory.discrete import (
 )
 
 # The rows of a state. Each further record adds its own X, P and SCORE, the log-likelihood.
-QXX, QXP, QPP, HELD, X, P, SCORE = range(7)
+QXX, QXP, QPP, OWED, X, P, SCORE = range(7)
 ROWS, _OWN = 7, 3
 
 TILE = 256  # samples whose gains are computed at a time
@@ -45,10 +45,10 @@ def summed_scores(
 ) -> Array:
     """The log-likelihood of `rows`, which have the same gaps, after each of `marks` samples."""
     state, gains = np.zeros((X + _OWN * len(rows), WIDTH)), np.empty((3 * TILE, WIDTH))
-    state[:HELD] = q
+    state[:OWED] = q
     sums, done = np.empty((len(marks), WIDTH)), 0
     for report, mark in enumerate(marks):
-        advance(dy, rows, done, mark, scale, dt, table, state, gains)
+        _advance(dy, rows, done, mark, scale, dt, table, state, gains)
         total, done = spread(0.0), mark
         for j in range(len(rows)):
             total += rint(load(state, SCORE + _OWN * j) / _GRAIN) * _GRAIN
@@ -57,7 +57,24 @@ def summed_scores(
 
 
 @kernel
-def advance(
+def advance_bank(dy: Array, dt: float, tables: Array, states: Array) -> None:
+    """Take `states`, shaped (ROWS, frequencies), through a stretch of one record, with κ = 1."""
+    state, gains = np.zeros((ROWS, WIDTH)), np.empty((3 * min(TILE, len(dy)), WIDTH))
+    record, rows = dy.reshape(1, -1), np.zeros(1, np.intp)
+    for block in range(len(tables)):
+        first = block * WIDTH
+        count = min(WIDTH, states.shape[1] - first)
+        for row in range(ROWS):
+            for lane in range(count):
+                state[row, lane] = states[row, first + lane]
+        _advance(record, rows, 0, len(dy), 1.0, dt, tables[block], state, gains)
+        for row in range(ROWS):
+            for lane in range(count):
+                states[row, first + lane] = state[row, lane]
+
+
+@kernel
+def _advance(
     dy: Array,
     rows: NDArray[np.intp],
     first: int,
@@ -128,11 +145,8 @@ def _tabulate_gains(
 ) -> tuple[int, Lanes]:
     """Advance Q. Return `count` if the gains can serve again, else 0, and Σ (ln(v/dt) − 1)."""
     q = before = _load_covariance(state)
-    spent, product, held = spread(-1.0 * count), spread(1.0), load(state, HELD)
-    if failures(held <= 0.0):
-        growth = _size(propagate(q, step)[0]) / _size(q)
-        spent += where(held > 0.0, held * log(growth), 0.0)
-        store(state, HELD, 0.0)
+    spent, product = load(state, OWED) - count, spread(1.0)
+    store(state, OWED, 0.0)
     for k in range(count):
         q, gain, variance = observe(q, step)
         store(gains, 3 * k, gain[0])
@@ -153,12 +167,13 @@ def _coast(state: Array, records: int, step: Step, count: int) -> None:
     """Cross a gap.
 
     Past threshold Q grows without bound. Once it is huge, more growth only scales the variance of
-    the next sample. So the state is held, and the steps are counted for that sample to pay.
+    the next sample. So the state is held, and that sample pays the logarithm of the growth.
     """
-    q, held = _load_covariance(state), load(state, HELD)
+    q, owed, held = _load_covariance(state), load(state, OWED), spread(0.0)
     for _ in range(count):
-        free = _size(q) < _HUGE
         new = propagate(q, step)[0]
+        shrinking = _size(new) < where(owed > 0.0, 0.0, _size(q))
+        free = where(shrinking, 0.0, _size(q)) < _HUGE
         q = where(free, new[0], q[0]), where(free, new[1], q[1]), where(free, new[2], q[2])
         held += where(free, 0.0, 1.0)
         for j in range(records):
@@ -166,7 +181,9 @@ def _coast(state: Array, records: int, step: Step, count: int) -> None:
             store(state, X + _OWN * j, where(free, dot(step.fx, r), r[0]))
             store(state, P + _OWN * j, where(free, dot(step.fp, r), r[1]))
     _store_covariance(state, q)
-    store(state, HELD, held)
+    if failures(held <= 0.0):
+        owed += where(held > 0.0, held * log(_size(propagate(q, step)[0]) / _size(q)), 0.0)
+        store(state, OWED, where(owed > 0.0, owed, 0.0))
 
 
 @inlined

@@ -42,7 +42,7 @@ def starting_nodes(
     """Nodes across the prior, from each of which to the next n changes by about `spacing`."""
     settings = set(settings)
     check_width(prior, min(setting.sensor.kappa for setting in settings), _WIDEST)
-    pilot = np.linspace(*prior, 129)
+    pilot: Array = np.linspace(*prior, 129)
     while True:
         pace = np.max([_pace(setting, pilot) for setting in settings], axis=0)
         parts = np.clip(np.ceil(2 * np.diff(pilot) * np.maximum(pace[:-1], pace[1:])), 1, 8)
@@ -68,15 +68,20 @@ def _pace(setting: Setting, omega: Array) -> Array:
     """The relative change of the filter per unit of ω."""
     sensor, kappa = setting.sensor, setting.sensor.kappa
     d0, n0, n1 = factors(in_kappa_units(sensor), omega / kappa + 1j * _NUDGE, sensor.phi)
-    zeros = _relative_change(n0, n1, setting.duration * kappa)
-    poles = _relative_change(d0, np.ones_like(d0), setting.unwatched * kappa)
+    zeros = _relative_change(omega / kappa, n0, n1, setting.duration * kappa)
+    poles = _relative_change(omega / kappa, d0, np.ones_like(d0), setting.unwatched * kappa)
     aliases = min(setting.dt * kappa, 20)  # after 20/κ the oscillator has forgotten its phase
     return np.sqrt(zeros**2 + poles**2 + (1 + aliases) ** 2) / kappa
 
 
-def _relative_change(c0: Array, c1: Array, duration: float) -> Array:
-    """|∂ ln(s² + c₁s + c₀)/∂ω| at zero frequency or at resonance, from nudged coefficients."""
+def _relative_change(omega: Array, c0: Array, c1: Array, duration: float) -> Array:
+    """|∂ ln(s² + c₁s + c₀)/∂ω| at zero frequency or at resonance, from nudged coefficients.
+
+    Where c₀ turns round, its slope is no guide, so its curvature counts too.
+    """
     size = np.abs(c0.real)
     s = 1 / duration + 1j * np.sqrt([np.zeros_like(size), size])
-    change = (np.abs(c0.imag) + np.abs(c1.imag * s)) / np.abs(s**2 + c1.real * s + size)
-    return np.minimum(np.nan_to_num(change.max(axis=0) / _NUDGE), 1e12)
+    value, slope = np.abs(s**2 + c1.real * s + size), np.nan_to_num(c0.imag / _NUDGE)
+    change = (np.abs(slope) + np.abs(c1.imag * s) / _NUDGE) / value
+    bend = 2 * np.abs(np.gradient(slope, omega)) / value
+    return np.minimum(np.nan_to_num(np.sqrt(change**2 + bend).max(axis=0)), 1e12)

@@ -19,6 +19,7 @@ _DEPTH = 30.0  # nats under the top, below which a frequency needs no detail
 _TOLERANCE = 0.01  # nats, on a cautious estimate of the interpolant's error at the top
 _FINEST = 2e-3  # of the posterior's width; finer detail is noise or a jump
 _ROUNDS = 30
+_BATCH = 16
 _MOST_NEW_NODES = 20_000
 
 
@@ -56,7 +57,8 @@ def refine(
     values, most = np.asarray(evaluate(nodes), dtype=float), len(nodes) + _MOST_NEW_NODES
     for _ in range(_ROUNDS):
         columns = values.reshape(len(nodes), -1).T
-        parts = np.max([_parts_needed(nodes, column, tolerance) for column in columns], axis=0)
+        excess = np.max([_errors_that_matter(nodes, column) for column in columns], axis=0)
+        parts = _parts_needed(excess / tolerance)
         new = np.setdiff1d(subdivided(nodes, parts), nodes, assume_unique=True)
         if not len(new):
             return Curve(nodes, values)
@@ -74,11 +76,16 @@ def from_curves(curves: Iterable[Curve], *, notes: Iterable[str] = ()) -> Poster
     """The posterior of independent sets of records, from a flat `Curve` of each over one prior."""
     curves = list(curves)
     interpolants = [Interpolant(*curve) for curve in curves]
-    omega = np.unique(np.concatenate([curve.nodes for curve in curves]))
+    nodes = np.unique(np.concatenate([curve.nodes for curve in curves]))
+    return drawn(lambda omega: np.sum([each(omega) for each in interpolants], axis=0), nodes, notes)
+
+
+def drawn(function: Callable[[Array], Array], omega: Array, notes: Iterable[str] = ()) -> Posterior:
+    """The posterior of a log-likelihood that is cheap, and has no bump between the `omega`."""
     for _ in range(_ROUNDS):
         points = np.empty(2 * len(omega) - 1)
         points[::2], points[1::2] = omega, midpoints(omega)
-        values = np.sum([interpolant(points) for interpolant in interpolants], axis=0)
+        values = function(points)
         top = values.max()
         if not np.isfinite(top):
             raise InputError(
@@ -94,11 +101,23 @@ def from_curves(curves: Iterable[Curve], *, notes: Iterable[str] = ()) -> Poster
     return Posterior(points[distinct], np.exp(values[distinct] - top), tuple(notes))
 
 
-def _parts_needed(nodes: Array, values: Array, tolerance: float) -> NDArray[np.intp]:
-    """In how many parts to cut each interval before the next evaluation."""
+def _parts_needed(excess: Array) -> NDArray[np.intp]:
+    """In how many parts to cut each interval, from its error over the tolerance.
+
+    The filters run in batches, so the spare places of the last go to the next worst intervals.
+    """
+    need = np.minimum(excess, 1e6) ** (1 / 6)
+    parts = np.clip(np.ceil(need), 1, 4).astype(np.intp)
+    for _ in range(-np.sum(parts - 1) % _BATCH):
+        parts[np.argmax(need / parts)] += 1
+    return parts
+
+
+def _errors_that_matter(nodes: Array, values: Array) -> Array:
+    """The interpolant's error on each interval, discounted for its depth under the top."""
     finite, widths = np.isfinite(values), np.diff(nodes)
     if not finite.any():
-        return np.ones(len(widths), np.intp)
+        return np.zeros(len(widths))
     values = np.where(finite, values - values[finite].max(), -np.inf)
     lower, higher = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
     interpolant = Interpolant(nodes, values)
@@ -109,10 +128,9 @@ def _parts_needed(nodes: Array, values: Array, tolerance: float) -> NDArray[np.i
     slopes = np.pad(np.abs(np.diff(np.where(finite, values, np.nan))) / widths, 1)
     climb = np.nan_to_num(np.fmax(slopes[:-2], slopes[2:]) * widths)
     ceiling = higher + 2 * bulge + np.where(np.isfinite(errors), 2 * errors, climb)
-    excess = errors / (tolerance * np.exp(np.clip(-ceiling, 0, _DEPTH) / 4))
     weighty = widths * np.exp(np.clip(ceiling, 0, 50)) > _FINEST * np.sum(widths * np.exp(lower))
-    wanted = (ceiling > -_DEPTH) & (excess > 1) & weighty
-    return np.where(wanted, np.clip(np.ceil(excess ** (1 / 6)), 2, 4), 1).astype(np.intp)
+    discount = np.exp(np.clip(ceiling, -_DEPTH, 0) / 4)
+    return np.where((ceiling > -_DEPTH) & weighty, errors * discount, 0)
 
 
 def _parts_to_draw(values: Array) -> NDArray[np.intp]:

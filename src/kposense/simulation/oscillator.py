@@ -1,0 +1,135 @@
+"""A simulated oscillator that is driven a stretch at a time, as a real one is."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from kposense._checks import InputError, finite, non_negative, positive, whole
+from kposense._jit import kernel
+from kposense._lanes import WIDTH
+from kposense.records import SIMULATED_DTYPE, Array
+from kposense.sensor import Sensor, in_kappa_units, require_linear
+from kposense.simulation.seeds import Seed, seed_parts, stream
+from kposense.theory.discrete import Step, dot, exact_steps, move, observe
+
+_PIECE = 4096  # samples whose steps are tabulated at a time
+_RUNAWAY = 1e12  # photons, at which float32 loses the vacuum's noise
+
+
+class State(Protocol):
+    """The oscillator's state given its record, with κ = 1."""
+
+    @property
+    def photons(self) -> float:
+        """⟨a†a⟩."""
+
+    def advance(self, unit: Sensor, omegas: Array, dt: float, noise: np.random.Generator) -> Array:
+        """Take one step at each of `omegas`, and return the samples."""
+
+
+class Oscillator:
+    """An oscillator that starts in vacuum, and keeps its state from one stretch to the next.
+
+    It is exact at any dt, for a frequency that is constant within each sample. A drive past
+    threshold is allowed, and makes the signal grow. How a record is cut up makes no difference.
+
+    Args:
+        omega: the frequency, or a function of time such as `lambda t: 1.0 if t < 200 else 1.3`.
+        seed: a whole number or a tuple of them.
+        diffusion: d Var(ω)/dt of a random walk that is added to `omega`.
+    """
+
+    def __init__(
+        self,
+        omega: float | Callable[[float], float],
+        dt: float,
+        *,
+        seed: Seed,
+        diffusion: float = 0.0,
+    ) -> None:
+        self._course = omega if callable(omega) else finite("omega", omega)
+        self._dt, self._diffusion = positive("dt", dt), non_negative("diffusion", diffusion)
+        self._noise, self._walk = stream(seed_parts(seed), 0), stream(seed_parts(seed), 1)
+        self._samples, self._wandered = 0, 0.0
+        self._state: State | None = None
+
+    @property
+    def time(self) -> float:
+        """How long it has run."""
+        return self._samples * self._dt
+
+    @property
+    def omega(self) -> float:
+        """The true frequency now."""
+        return float(self._planned(np.array([self.time]))[0]) + self._wandered
+
+    @property
+    def photons(self) -> float:
+        """⟨a†a⟩ now, given the record. It scatters about the steady photon number."""
+        return self._state.photons if self._state else 0.0
+
+    def run(self, sensor: Sensor, samples: int) -> Array:
+        """The next `samples` values of dy, as float32, with the settings of `sensor`."""
+        dy = np.empty(whole("samples", samples), SIMULATED_DTYPE)
+        unit, kappa = in_kappa_units(sensor), sensor.kappa
+        self._state = state = self._state or _vacuum_for(unit)
+        for first in range(0, len(dy), _PIECE):
+            count = min(_PIECE, len(dy) - first)
+            omegas = self._planned((self._samples + 0.5 + np.arange(count)) * self._dt)
+            kicks = self._walk.normal(0, math.sqrt(self._diffusion * self._dt), count)
+            walk = np.cumsum(np.concatenate([[self._wandered], kicks]))
+            piece = state.advance(unit, (omegas + walk[:-1]) / kappa, self._dt * kappa, self._noise)
+            self._samples, self._wandered = self._samples + count, float(walk[-1])
+            if not state.photons < _RUNAWAY:
+                raise InputError(
+                    f"the oscillator has run away to over {_RUNAWAY:g} photons: epsilon = "
+                    f"{sensor.epsilon:.6g} is past the threshold of omega = {self.omega:.6g}"
+                )
+            dy[first : first + count] = piece / math.sqrt(kappa)
+        return dy
+
+    def _planned(self, times: Array) -> Array:
+        if callable(self._course):
+            return np.array([finite("omega", self._course(time)) for time in times.tolist()])
+        return np.full(len(times), self._course)
+
+
+def _vacuum_for(unit: Sensor) -> State:
+    """The kind of state that the device needs."""
+    return _Gaussian()
+
+
+class _Gaussian:
+    """The mean and the normally ordered covariance, which are all there is without Kerr."""
+
+    def __init__(self) -> None:
+        self._moments = np.zeros(5)
+
+    @property
+    def photons(self) -> float:
+        x, p, xx, _, pp = self._moments.tolist()
+        return (x * x + p * p + xx + pp) / 2
+
+    def advance(self, unit: Sensor, omegas: Array, dt: float, noise: np.random.Generator) -> Array:
+        require_linear(unit, "the Gaussian oscillator")
+        dy = noise.standard_normal(len(omegas))
+        _colour(dy, exact_steps(unit, omegas, dt), self._moments)
+        return dy
+
+
+@kernel
+def _colour(draws: Array, tables: Array, moments: Array) -> None:
+    """Turn normal draws into samples, each with a step of its own, and advance `moments`."""
+    r, q = (moments[0], moments[1]), (moments[2], moments[3], moments[4])
+    for k in range(len(draws)):
+        t = tables[k // WIDTH, :, k % WIDTH]
+        step = Step(
+            (t[0], t[1]), (t[2], t[3]), (t[4], t[5]), (t[6], t[7], t[8]), (t[9], t[10]), t[11]
+        )
+        q, gain, variance = observe(q, step)
+        innovation = math.sqrt(variance) * draws[k]
+        draws[k] = dot(step.h, r) + innovation
+        r = move(r, step, gain, innovation)
+    moments[0], moments[1], moments[2], moments[3], moments[4] = r + q
