@@ -1,0 +1,1 @@
+"""Readers of instrument files. Private: use `kposense.read_traces`."""

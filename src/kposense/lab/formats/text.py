@@ -1,0 +1,216 @@
+"""Delimited text, as any scope or script writes it."""
+
+import codecs
+import re
+from dataclasses import dataclass, field, replace
+from io import BytesIO
+from typing import BinaryIO
+
+import numpy as np
+
+from kposense.lab.formats.contents import (
+    MAX_TEXT_BYTES,
+    Channel,
+    Contents,
+    Unreadable,
+    joined,
+    within,
+)
+from kposense.lab.formats.labels import Facts
+from kposense.lab.formats.lazy import held
+from kposense.lab.formats.table import Column, add_table, find_roles
+from kposense.lab.formats.text_header import companion_facts, find_facts, find_labels
+from kposense.lab.formats.text_layout import COMMENTS, DELIMITERS, Layout, find_layout
+from kposense.lab.formats.text_rows import OddLine, decode, line_number, parse_rows
+from kposense.lab.formats.text_wide import is_wide, read_wide
+
+_HEAD = 1 << 22  # bytes within which the numbers must start
+_TAIL = 1 << 14
+_MAX_ODD_LINES = 1000  # in a row
+_NEXT_RECORD = re.compile(r"segment|record|frame|chunk|shot|\brun|trig|date|\d:\d\d", re.I)
+
+
+@dataclass
+class _Block:
+    """Rows with no heading among them, below the lines of their own heading."""
+
+    heading: list[str]
+    parts: list[list[np.ndarray]] = field(default_factory=list)
+
+
+def read(contents: Contents) -> None:
+    """Read a text file into `contents`."""
+    size = contents.path.stat().st_size
+    within(size, MAX_TEXT_BYTES, "bytes of text", "save it in a binary format, or split it")
+    with contents.path.open("rb") as raw:
+        file = _without_wide_characters(raw)
+        origin, head = file.tell(), file.read(_HEAD)
+        if not head.strip():
+            raise Unreadable("it is empty: line 1 holds nothing")
+        if len(re.findall(rb"[\0-\x08\x0e-\x19]", head[:2048])) > 0.02 * len(head[:2048]) + 2:
+            raise Unreadable("it is not text, NPY, NPZ, HDF5, MAT, TDMS or Parquet; export as one")
+        if is_wide(head):
+            file.seek(origin)
+            read_wide(contents, file.read())
+            return
+        chunks, layout = _sniff(head)
+        lines = _decoded(chunks[: layout.start + 100])
+        blocks = _blocks(
+            contents, file, origin + sum(map(len, chunks[: layout.start])), layout, lines
+        )
+        _check_last_line(file, layout)
+    comma = " and decimal commas" if layout.dialect.decimal == "," else ""
+    cells = (
+        f"{DELIMITERS[layout.dialect.delimiter]} between cells"
+        if layout.width > 1
+        else "one column"
+    )
+    contents.note(f"Text with {cells}{comma}; the numbers start on line {layout.start + 1}.")
+    facts = find_facts(lines, layout) | companion_facts(contents.path)
+    _add_blocks(contents, blocks, layout, facts)
+
+
+def _without_wide_characters(file: BinaryIO) -> BinaryIO:
+    """The file, past any byte-order mark; UTF-16 and UTF-32 are turned into UTF-8."""
+    start = file.read(64)
+    file.seek(0)
+    marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}
+    marks |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+    encoding = next((name for mark, name in marks.items() if start.startswith(mark)), None)
+    for name, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if not encoding and start[high::2].count(0) > len(start) / 3 and 0 not in start[low::2]:
+            encoding = name
+    if encoding is None:
+        file.seek(3 if start.startswith(codecs.BOM_UTF8) else 0)
+        return file
+    narrow = BytesIO()
+    for text in codecs.iterdecode(iter(lambda: file.read(_HEAD), b""), encoding, "replace"):
+        narrow.write(text.encode())
+    narrow.seek(0)
+    return narrow
+
+
+def _decoded(chunks: list[bytes]) -> list[str]:
+    return [decode(chunk).rstrip("\r\n") for chunk in chunks]
+
+
+def _sniff(head: bytes) -> tuple[list[bytes], Layout]:
+    """The first lines and the layout, from a short look if that shows nothing but numbers."""
+    for size in (1 << 16, _HEAD):
+        chunks = head[:size].splitlines(keepends=True)
+        final = size >= len(head)
+        lines = _decoded(chunks if len(head) < size else chunks[:-1])
+        if final or all(re.fullmatch(r"[-+0-9.eE,;\t ]*", line) for line in lines[-200:]):
+            break
+    return chunks, find_layout(lines)
+
+
+def _blocks(
+    contents: Contents, file: BinaryIO, offset: int, layout: Layout, lines: list[str]
+) -> list[_Block]:
+    """The rows, split wherever a heading stands among them. Any other text there is damage."""
+    blocks, odd = [_Block(lines[: layout.start])], list[OddLine]()
+    forms = {_form(line) for line in blocks[0].heading} - {""}
+    for part in parse_rows(file, offset, layout):
+        if isinstance(part, OddLine):
+            odd.append(part)
+            if len(odd) > _MAX_ODD_LINES:
+                raise _damage(file, odd[0])
+            if _is_damaged_row(part.text) and _form(part.text) not in forms:
+                raise _damage(file, part)
+        elif not odd or not np.isnan(part).all():
+            heading = [line.text for line in odd]
+            if any(_form(line) in forms or _starts_record(line) for line in heading):
+                blocks.append(_Block(heading))
+            elif stray := [line for line in odd if line.text.lstrip()[0] not in COMMENTS]:
+                raise _damage(file, stray[0])
+            blocks[-1].parts.append(part)
+            odd = []
+    if any(line.text.lstrip()[:1] not in COMMENTS + "`" for line in odd):
+        number = line_number(file, odd[0].offset)
+        contents.warn(f"the text from line {number:,} on, {odd[0].text[:40]!r}, is ignored")
+    return [block for block in blocks if block.parts]
+
+
+def _form(line: str) -> str:
+    """The words of a line, without its numbers."""
+    return " ".join(re.findall(r"[^\W\d]{2,}|\b[^\W\deE]\b", line))
+
+
+def _starts_record(line: str) -> bool:
+    return bool(re.match(r"\W*(?:segment|record|frame|chunk|shot|run)\W*\d+\b", line, re.I))
+
+
+def _is_damaged_row(text: str) -> bool:
+    return bool(re.match(r"""[\s,;"]*(?:[-+.]*\d|[-+.]$|\0|\ufffd)""", text))
+
+
+def _damage(file: BinaryIO, line: OddLine) -> Unreadable:
+    file.seek(line.offset)
+    last = len(file.read(_TAIL).strip().splitlines()) <= 1
+    number = line_number(file, line.offset)
+    return Unreadable(f"line {number:,} is {'cut off' if last else 'damaged'}: {line.fault}")
+
+
+def _check_last_line(file: BinaryIO, layout: Layout) -> None:
+    """Refuse a file that ends within a number, which shows if the others are all longer."""
+    end = file.seek(0, 2)
+    file.seek(max(0, end - _TAIL))
+    tail = file.read()
+    if tail.endswith((b"\n", b"\r")):
+        return
+    chunks, k = tail.splitlines()[1:], max(layout.filled)
+    rows = [layout.dialect.cells(line) for line in _decoded(chunks)]
+    if not rows or len(rows[-1]) != k + 1 or layout.dialect.number(rows[-1][k]) is None:
+        return
+    cells = [row[k] for row in rows if len(row) > k and re.match(r"[-+.\d]", row[k])]
+    if len(cells) < 4 or re.match(r"(?i)n|#", rows[-1][k]):
+        return
+    before, last = cells[-200:-1], rows[-1][k]
+    for ending in (r"[eE].*", r"[.,]\d*"):
+        *lengths, length = (len("".join(re.findall(ending, cell))) for cell in [*before, last])
+        if len(set(lengths)) == 1 and length < lengths[0]:
+            fault = f"{last!r} is shorter than the numbers above it"
+            raise _damage(file, OddLine(end - len(chunks[-1]), last, fault))
+
+
+def _add_blocks(contents: Contents, blocks: list[_Block], layout: Layout, facts: Facts) -> None:
+    """Blocks under like headings are records of one channel; under unlike ones, channels."""
+    shared = set.intersection(*(set(block.heading) for block in blocks))
+    size = min(len(block.heading) for block in blocks[1:] or blocks)
+    merged: dict[tuple[str, int], list[Channel]] = {}
+    labels = find_labels(blocks[0].heading, layout)
+    for block in blocks:
+        own = [line for line in block.heading[-size:] if line not in shared and line.strip()]
+        title = next((line for line in own if not _NEXT_RECORD.search(line)), "")
+        title = title.strip(COMMENTS + " ,;\t") if len(blocks) > 1 else ""
+        named = find_labels(block.heading, replace(layout, start=len(block.heading)))
+        labels = named if any(name for name, _ in named.values()) and title else labels
+        found = replace(contents, channels=[])
+        add_table(found, _columns(contents, block, labels), facts)
+        for place, channel in enumerate(found.channels):
+            name = title if len(found.channels) == 1 else f"{title}/{channel.name}"
+            merged.setdefault((name if title else channel.name, place), []).append(channel)
+    for (name, _), channels in merged.items():
+        contents.add(replace(joined(channels), name=name))
+
+
+def _columns(contents: Contents, block: _Block, labels: dict[int, tuple[str, str]]) -> list[Column]:
+    """The columns that hold anything, without rows that have no time or only pad the end."""
+    arrays = [np.concatenate(parts) for parts in zip(*block.parts, strict=True)]
+    block.parts.clear()
+    table = [
+        (name, unit, values, blank)
+        for (name, unit), values in zip(labels.values(), arrays, strict=True)
+        if not (blank := np.isnan(values)).all()
+    ]
+
+    def columns(rows: slice | np.ndarray) -> list[Column]:
+        return [Column(n, [held(contents.path, v[rows])], unit) for n, unit, v, _ in table]
+
+    whole, blanks = columns(slice(None)), [blank for *_, blank in table]
+    if not any(blank.any() for blank in blanks):
+        return whole
+    if clocks := [whole.index(c) for c, role in find_roles(whole).items() if role != "record"]:
+        return columns(~blanks[clocks[0]])
+    return columns(slice(np.flatnonzero(~np.all(blanks, axis=0))[-1] + 1))
