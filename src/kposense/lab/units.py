@@ -111,9 +111,10 @@ class Units:
             return f"{rate / size:#.{digits}g}".rstrip(".") + f" {name}".rstrip()
         return f"{rate / size:.{digits}g} {name}".rstrip()
 
-    def phase(self, phi: float) -> str:
+    def phase(self, phi: float, *, digits: int = 6) -> str:
         """Write a phase so that `parse_phase` reads it back."""
-        return f"{math.degrees(phi):.6g} deg" if self.degrees else f"{phi:.6g} rad"
+        value, name = (math.degrees(phi), "deg") if self.degrees else (phi, "rad")
+        return f"{value:.{digits}g} {name}"
 
 
 def format_time(seconds: float) -> str:

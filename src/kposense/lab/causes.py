@@ -1,0 +1,109 @@
+"""Why a model does not fit: the usual slips are tried, and those that fit are named."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from kposense.lab.climbing import Knob, adjust, is_acceptable, nodes_for, summit
+from kposense.lab.response import Smooth
+from kposense.lab.units import Units
+from kposense.lab.whittle import Fit
+
+PUMP_OFF = (
+    "the trace looks like one with the pump off: check the pump, its frequency and the channel, "
+    "and that the files are not mixed up"
+)
+_TRIALS = {  # values to start from: factors on a rate or on η, and steps of the others
+    "kappa": (0.2, 0.35, 0.6, 1.5, 2.5, 4.0),
+    "epsilon": (0.3, 0.5, 0.75, 1.1, 1.4, 2.0),
+    "eta": (0.1, 0.3, 0.6, 1.5, 3.0),
+    "phi": tuple(np.arange(-5.5, 6) * math.pi / 12),
+    "thermal": (0.1, 0.5, 2.0),
+}
+_GAIN = 10  # the least fall in deviance of a slip that is worth naming
+
+
+def likely_cause(fit: Fit, deviance: float, prior: tuple[float, float], units: Units) -> str:
+    """One line on what would make the model fit, given that its best `deviance` is too high."""
+
+    def fits(trial: Fit, reached: float) -> bool:
+        return reached < deviance - _GAIN and is_acceptable(trial, reached, 3.5)
+
+    slips = sorted(_slips(fit, prior), key=lambda slip: slip[1])
+    inputs = sorted(_other_inputs(fit, prior, units), key=lambda slip: slip[1])
+    best = min((reached for _, reached, _ in slips + inputs), default=math.inf)
+    for trial, reached, words in slips:
+        if fits(trial, reached) and reached < best + _GAIN:
+            return words
+    options = [words for trial, r, words in inputs if fits(trial, r) and r < best + _GAIN]
+    if options:
+        return f"it would fit with {', or with '.join(options)}; check the calibration"
+    return (
+        "no one input explains it; look at the plot, and check the units, the calibration, and "
+        "that the detector was the same for all traces"
+    )
+
+
+def deviance_without_pump(fit: Fit, prior: tuple[float, float]) -> float:
+    """The deviance if the drive never reached the oscillator."""
+    idle = fit.changed(epsilon=0.0)
+    warm = any(sensor.thermal for sensor in fit.sensors)
+    return float(idle.deviance(nodes_for(idle, *prior) if warm else np.array(prior[:1])).min())
+
+
+def _slips(fit: Fit, prior: tuple[float, float]) -> Iterator[tuple[Fit, float, str]]:
+    """Mistakes of one definite size."""
+
+    def tried(trial: Fit, words: str, factor: float = 1.0) -> tuple[Fit, float, str]:
+        nodes = nodes_for(trial, prior[0] * factor, prior[1] * factor, 8)
+        return trial, summit(trial, nodes, 1.0).deviance, words
+
+    yield fit, deviance_without_pump(fit, prior) - _GAIN / 2, PUMP_OFF
+    for factor, size in ((2 * math.pi, "larger"), (1 / (2 * math.pi), "smaller")):
+        scaled = [
+            replace(s, kappa=s.kappa * factor, epsilon=s.epsilon * factor, chi=s.chi * factor)
+            for s in fit.sensors
+        ]
+        words = f"it would fit with all rates 2π times {size}: a rate in Hz means rate/2π"
+        yield tried(replace(fit, sensors=scaled), words, factor)
+    flipped = replace(fit, sensors=[replace(s, phi=-s.phi) for s in fit.sensors])
+    yield tried(flipped, "it would fit with the opposite sign of phi")
+    mirrored = replace(fit, sensors=[replace(s, phi=math.pi / 2 - s.phi) for s in fit.sensors])
+    yield tried(mirrored, "it would fit with the opposite sign of the detuning")
+    if any(setup.calibrated for setup in fit.setups):
+        words = "the trace and the pump-off trace differ in gain: take both on one range and scale"
+        yield tried(_with_own_gains(fit), words)
+
+
+def _with_own_gains(fit: Fit) -> Fit:
+    responses = list(fit.responses)
+    for k, setup in enumerate(fit.setups):
+        if setup.calibrated:
+            own = np.zeros((len(setup.power), len(setup.parts) - 1))
+            for column, part in enumerate(setup.parts[:-1]):
+                own[part.rows, column] = 1
+            responses[k] = Smooth(np.hstack([responses[k].basis, own]))
+    return replace(fit, responses=responses)
+
+
+def _other_inputs(
+    fit: Fit, prior: tuple[float, float], units: Units
+) -> Iterator[tuple[Fit, float, str]]:
+    """The best value of each input alone."""
+    for name, values in _TRIALS.items():
+        scales = name in ("kappa", "epsilon", "eta")
+        knob = Knob(name, tuple(getattr(s, name) if scales else 1.0 for s in fit.sensors))
+        if not any(knob.sizes):
+            continue
+        turns = np.clip([0.0, *np.subtract(values, scales)], *knob.stops(fit.sensors))
+        starts = [replace(fit, sensors=knob.turned(fit.sensors, t)) for t in np.unique(turns)]
+        summits = [summit(start, nodes_for(start, *prior, 4), 30.0) for start in starts]
+        k = int(np.argmin([found.deviance for found in summits]))
+        best = adjust(starts[k], summits[k].omega, prior, [knob], tied=False)
+        value = getattr(best.fit.sensors[-1], name)
+        rounded = float(f"{value:.3g}")
+        text = {"phi": units.phase(value, digits=3), "eta": rounded, "thermal": rounded}.get(name)
+        text = units.rate(value, error=value / 10) if text is None else text
+        yield best.fit, float(best.residuals @ best.residuals), f"{name} = {text}"

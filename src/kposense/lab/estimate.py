@@ -1,0 +1,115 @@
+"""The frequency from measured traces, in Python: on arrays, or on files."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kposense._checks import InputError, interval, non_negative, positive
+from kposense.lab.measurement import Measurement
+from kposense.lab.pooling import pooled_estimate
+from kposense.lab.reading import read_traces
+from kposense.lab.result import Estimate
+from kposense.lab.traces import Traces
+from kposense.lab.units import Units
+from kposense.records import Records
+from kposense.sensor import Sensor
+
+
+def estimate(
+    traces: Any,
+    sensor: Sensor | Sequence[Sensor],
+    prior: tuple[float, float],
+    *,
+    pump_off: Any = None,
+    dt: float | None = None,
+    channel: str | int | None = None,
+    uncertainties: Mapping[str, float] | Sequence[Mapping[str, float]] | None = None,
+    mask: Sequence[float | tuple[float, float]] = (),
+) -> Estimate:
+    """Fit the steady spectrum to traces of any gain and offset, as `kposense estimate` does.
+
+    Rates are angular and in the reciprocal of the unit of time, so in rad/s for a scope's files.
+
+    Args:
+        traces: an array shaped (samples,) or (records, samples), a list of arrays, what
+            `read_traces` takes or returns, or `Records`. NaN marks a gap.
+        sensor: the device. With a list of them, `traces` is a list too, and all are pooled.
+        pump_off: like `traces`, with the pump off. With several sensors, it is either one for all
+            or a list with an entry for each.
+        dt: the step, where the traces have none.
+        channel: which channel of the files, by name or number.
+        uncertainties: standard deviations by the sensor's field, such as {"epsilon": 0.01}; or a
+            list with those of each sensor. Each error is common to all sensors.
+        mask: angular frequencies of spurious tones, or (low, high) ranges, to leave out.
+    """
+    prior, dt = interval(prior), None if dt is None else positive("dt", dt)
+    ranges = tuple(_range(entry) for entry in mask)
+    if isinstance(sensor, Sensor):
+        sensor, traces, pump_off, uncertainties = [sensor], [traces], [pump_off], [uncertainties]  # type: ignore[list-item]
+    count = len(sensor)
+    if not count or not isinstance(traces, list | tuple):
+        raise InputError("with a list of sensors, traces must be a list with an entry for each")
+    offs = _one_each(pump_off, count, "pump_off")
+    read = {id(off): off for off in offs if off is not None}
+    read = {key: _as_traces(off, dt, channel) for key, off in read.items()}
+    entries = _one_each(traces, count, "traces"), sensor, offs
+    measurements = [
+        Measurement(
+            _as_traces(on, dt, channel),
+            read.get(id(off)),
+            device,
+            errors or {},
+            ranges,
+            f"iteration {k}" if count > 1 else "",
+        )
+        for k, (on, device, off, errors) in enumerate(
+            zip(*entries, _one_each(uncertainties, count, "uncertainties"), strict=True)
+        )
+    ]
+    return pooled_estimate(measurements, prior, Units())
+
+
+def _one_each(value: Any, count: int, name: str) -> list[Any]:
+    if not isinstance(value, list | tuple):
+        return [value] * count
+    if len(value) != count:
+        raise InputError(f"{name} has {len(value)} entries for {count} sensors")
+    return list(value)
+
+
+def _range(entry: Any) -> tuple[float, float]:
+    ends = [non_negative("a masked frequency", end) for end in np.atleast_1d(entry).tolist()]
+    if len(ends) not in (1, 2):
+        raise InputError(f"a mask holds frequencies or (low, high) pairs, not {entry!r}")
+    return min(ends), max(ends)
+
+
+def _as_traces(source: Any, dt: float | None, channel: str | int | None) -> Traces:
+    if isinstance(source, Records):
+        source = Traces(list(source.dy), source.dt, stored={"start": source.start})
+    if isinstance(source, Traces):
+        if dt and source.dt and not np.isclose(dt, source.dt, rtol=1e-3, atol=0):
+            raise InputError(f"dt is {dt:g}, but the traces have a step of {source.dt:g}")
+        return replace(source, dt=source.dt or dt)
+    listed = isinstance(source, list | tuple) and len(source) > 0
+    if isinstance(source[0] if listed else source, str | os.PathLike):
+        return read_traces(source, channel=channel, dt=dt)
+    pieces = source if listed and np.ndim(source[0]) else [source]
+    return Traces([record for piece in pieces for record in _rows(piece)], dt)
+
+
+def _rows(values: Any) -> list[Any]:
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    samples = np.asarray(values)
+    if samples.dtype.kind == "c":
+        raise InputError("the samples are complex: pass the one quadrature that phi describes")
+    if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2) or not samples.size:
+        raise InputError(
+            "traces must be real numbers shaped (samples,) or (records, samples), not "
+            f"{samples.dtype} shaped {samples.shape}"
+        )
+    return [samples.ravel()] if samples.ndim == 1 or samples.shape[1] == 1 else list(samples)

@@ -1,0 +1,136 @@
+"""From measurements to bands, grouped by the detector that they share."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kposense._checks import InputError
+from kposense.lab.bands import Bands, in_bands
+from kposense.lab.measurement import Measurement
+from kposense.lab.periodogram import Periodogram, periodogram
+from kposense.lab.response import Response, low_passes, splines
+from kposense.lab.survey import survey
+from kposense.lab.tones import find_tones, masked_bins
+from kposense.records import Array
+
+SPAN = 256  # the least duration of a segment, in 1/κ, where the records allow it
+_STEP = 0.15  # finer samples are averaged up to this step, over the highest frequency of interest
+_FLOOR = 4  # the bands go this many times past that frequency, to see the bare vacuum
+_STOP_BAND = 30  # or end where the detector passes this many times less power
+_FEWEST_BANDS = 10
+
+
+class Part(NamedTuple):
+    """One trace among the bands of a setup."""
+
+    bands: Bands
+    rows: slice
+    measurement: int
+    pumped: bool
+    name: str
+    tones: list[float]
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The traces of one detector, band after band. Powers are in units of `level`.
+
+    The mean power is R × (the oscillator's spectrum) + `rounding`.
+
+    Attributes:
+        aliased: the largest share of the vacuum's power that sampling may have folded into the band.
+        responses: the families to try for R, from the stiffest on.
+    """
+
+    parts: list[Part]
+    level: float
+    frequency: Array
+    power: Array
+    count: Array
+    rounding: Array
+    aliased: float
+    responses: list[Response]
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether it has a pump-off trace."""
+        return not self.parts[-1].pumped
+
+
+def setups_of(
+    measurements: Sequence[Measurement], prior: tuple[float, float], span: float = SPAN
+) -> list[Setup]:
+    """One setup for each pump-off trace, so that none counts twice, and each trace without one."""
+    groups: dict[object, list[int]] = {}
+    for index, measurement in enumerate(measurements):
+        groups.setdefault(measurement.off or measurement, []).append(index)
+    return [_setup(measurements, group, max(map(abs, prior)), span) for group in groups.values()]
+
+
+def _setup(
+    measurements: Sequence[Measurement], group: list[int], farthest: float, span: float
+) -> Setup:
+    first = measurements[group[0]]
+    kappa, dt = first.sensor.kappa, first.dt
+    features = kappa + farthest
+    binned = int(_STEP / (features * dt))
+    binned = binned if binned >= 4 else 1
+    traces = [(index, True, measurements[index].on) for index in group]
+    traces += [(group[0], False, first.off)] if first.off else []
+    names = [measurements[index].name(pumped=pumped) for index, pumped, _ in traces]
+    stuck = max(64, math.ceil(4 / (kappa * dt)))
+    spectra = [
+        periodogram(survey(found.records, stuck, name), dt, binned, span / kappa, name)
+        for (_, _, found), name in zip(traces, names, strict=True)
+    ]
+    level, top, aliased = _floor(spectra[-1], features, pumped=first.off is None)
+    parts, row = [], 0
+    for (index, pumped, _), name, spectrum in zip(traces, names, spectra, strict=True):
+        masked = masked_bins(spectrum, measurements[index].mask)
+        bands = in_bands(spectrum, masked, kappa, features, top)
+        if (size := len(bands.frequency)) < _FEWEST_BANDS:
+            raise InputError(
+                f"{name} leaves {size} frequency bands: it is too short, or masked out"
+            )
+        tones = find_tones(spectrum, masked, top, kappa)
+        parts.append(Part(bands, slice(row, row + size), index, pumped, name, tones))
+        row += size
+    frequency = np.concatenate([part.bands.frequency for part in parts])
+    return Setup(
+        parts,
+        level,
+        frequency,
+        np.maximum(np.concatenate([part.bands.power for part in parts]) / level, 1e-30),
+        np.concatenate([part.bands.count for part in parts]),
+        np.concatenate([p.bands.source.rounding / level + 0 * p.bands.count for p in parts]),
+        aliased,
+        splines(frequency, parts[-1].bands.frequency, kappa)
+        if first.off
+        else low_passes(frequency, spectra[-1].dt),
+    )
+
+
+def _floor(spectrum: Periodogram, features: float, *, pumped: bool) -> tuple[float, float, float]:
+    """The vacuum's rough level, the last useful frequency, and the largest aliased share.
+
+    A scope samples a filtered current, so the filter's tail folds into the band. Under one pole
+    that adds a third of the power at Nyquist's frequency, and under a steeper filter less. A floor
+    that hardly falls is taken for means over the step, whose aliases `Bands` has exactly.
+    """
+    power = spectrum.power
+    edge = int(np.clip(features / spectrum.spacing, 8, len(power) // 2))
+    level = float(np.median(power[edge * 2 // 3 : edge + 1]))
+    if not pumped:
+        level = max(level, float(np.median(power[1 : edge + 1])))
+    count = spectrum.segments.sum()
+    level = max(level, 1e-12 * power[1:].mean()) / (1 - 0.3 / count)  # a gamma law's median is low
+    walls = np.unique(np.geomspace(edge, len(power) - 1, 25).astype(int))
+    means = np.add.reduceat(power[: walls[-1]], walls[:-1]) / np.diff(walls)
+    passed = walls[1:][means > level / _STOP_BAND].max(initial=edge)
+    top = min(max(_FLOOR * features, 32 * spectrum.spacing), passed * spectrum.spacing)
+    last = max(float(power[-len(power) // 8 :].mean()) - spectrum.rounding, 0)
+    falls = last < level * (0.6 - 2 / math.sqrt(count * edge))
+    return level, top, last / (3 * level * spectrum.binned**2) if falls else 0.0
