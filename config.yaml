@@ -1,0 +1,91 @@
+# Every number of the study. Rates are in units of κ, and times in 1/κ.
+# docs/config.md explains each key, and workflow/schemas/config.schema.yaml checks it.
+
+defaults:
+  # The oscillator
+  omega: 1.0              # the true frequency
+  prior: [0.7, 2.3]       # all that the estimator knows of it
+  eta: 1.0                # detection efficiency
+  thermal: 0.0            # thermal occupation
+  chi: 0.0                # Kerr coefficient
+
+  # The records
+  dt: 0.02
+  duration: 300
+  records: 200            # in each iteration of each repeat
+  repeats: 1
+  seed: 0
+
+  # The protocol
+  iterations: 3
+  estimator: ekf          # ekf (the paper's) or posterior
+  margin: 0.1             # the first drive lies this far below the prior's lowest threshold,
+  epsilon0: null          # unless it is given here
+
+  # With the paper's estimator
+  update: mean            # 𝓔: mean, geometric, harmonic, or the share of the way to threshold
+  warm_start: false       # start the filter at the last iteration's estimate
+  guess: null             # the filter's starting ω; null is the middle of the prior
+  v: 1.0                  # and its variance
+  state_variance: 1e-3    # the starting variance of the other five entries
+  f_max: 1e5              # the filter restarts when its state passes this
+  peak_share: 0.3         # the shortest interval that holds this share of the estimates
+  peak_bins: 3            # spans this many bins,
+  bins: 120               # of this many in all
+
+  # With the posterior
+  max_photons: 10         # the drive keeps the photon number under this,
+  risk: 1e-3              # with this chance of failing at each update
+  pool: true              # each iteration uses all earlier records too
+
+  # What is reported
+  reports: 100            # times along a record
+  resamples: 50           # sets drawn with replacement, for the bootstrap
+  converged_within: 0.1   # an estimate this close to the truth has converged
+  lost_beyond: 0.3        # and one this far from it is lost
+
+studies:
+  best_phase: {controls: [[1.0, 0.1072]], duration: 100, records: 2000, reports: 400, seed: 1}
+  poor_phase: {controls: [[1.0, 1.0]], duration: 100, records: 2000, seed: 2}
+  lossy: {eta: 0.2, seed: 3}
+  ideal: {records: 500, seed: 4}
+  lossy_repeats:
+    eta: 0.2
+    repeats: 50
+    reports: 30
+    seed: 5
+    follow: lossy
+    # The paper prints no phases at this η. These are the best ones for its printed estimates.
+    printed_controls: [[0.760, 1.7353], [0.918, 2.4632], [1.009, 2.7437]]
+  ideal_repeats:
+    repeats: 50
+    reports: 30
+    seed: 6
+    follow: ideal
+    printed_controls: [[0.760, 2.996], [0.928, 0.048], [1.021, 0.139]]
+
+  # The same records as the two above, one iteration at a time, for the target `beyond`
+  lossy_posterior: {like: lossy_repeats, estimator: posterior, pool: false}
+  ideal_posterior: {like: ideal_repeats, estimator: posterior, pool: false}
+
+  # A sweep: the whole protocol, as the true frequency moves across the prior
+  across_prior:
+    repeats: 24
+    seed: 7
+    grid:
+      omega: [0.72, 0.8, 0.9, 1.0, 1.25, 1.5, 1.75, 2.0, 2.15, 2.28]
+      eta: [0.2, 1.0]
+      estimator: [ekf, posterior]
+
+figures:                  # and the studies that each draws
+  fig1: [best_phase]
+  fig2: [best_phase, poor_phase]
+  fig3: [lossy]
+  fig4: [lossy_repeats, ideal_repeats]
+  fig5: [ideal]
+
+pin_controls: false       # true: use each study's printed_controls, not those that the protocol found
+shard_megabytes: 300      # records are made and filtered in temporary files of this size
+
+quick: false              # true, as `kposense run --quick` sets it: cap each study at quick_limits
+quick_limits: {records: 200, repeats: 4, resamples: 4, reports: 50}

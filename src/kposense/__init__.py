@@ -27,7 +27,7 @@ _HOMES = {
     "posterior": "estimation.posterior",
     "quantum_fisher_rate": "theory.bounds",
     "read_traces": "lab.reading",
-    "resample_peaks": "estimation.errors",
+    "resample_peaks": "estimation.resampling",
     "run_ekf": "estimation.ekf",
     "run_protocol": "control.protocol",
     "simulate": "simulation.simulate",

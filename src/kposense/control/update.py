@@ -47,10 +47,11 @@ def first_drive(
     return epsilon
 
 
-def aimed(sensor: Sensor, epsilon: float, omega: float) -> Sensor:
-    """`sensor` driven at `epsilon`, with the phase that is best for `omega` without Kerr."""
-    phi = optimal_phase(replace(sensor, epsilon=epsilon, chi=0), omega)
-    return replace(sensor, epsilon=epsilon, phi=phi)
+def first_settings(
+    sensor: Sensor, prior: tuple[float, float], margin: float, epsilon0: float | None
+) -> Sensor:
+    """ε₀, with the phase that is best for the middle of the prior."""
+    return _aimed(sensor, first_drive(prior, sensor.kappa, margin, epsilon0), sum(prior) / 2)
 
 
 def updated(sensor: Sensor, estimate: float, rule: Rule, margin: float) -> tuple[Sensor, str]:
@@ -58,7 +59,7 @@ def updated(sensor: Sensor, estimate: float, rule: Rule, margin: float) -> tuple
     critical = float(critical_drive(estimate, sensor.kappa))
     if critical <= sensor.epsilon:  # the paper is silent; any mean would lie past threshold
         epsilon = max(critical - margin * sensor.kappa, critical / 2)
-        return aimed(sensor, epsilon, estimate), (
+        return _aimed(sensor, epsilon, estimate), (
             f"the estimated threshold {critical:.4g} is not above the drive "
             f"{sensor.epsilon:.4g}, so the drive steps back to {epsilon:.4g}"
         )
@@ -68,4 +69,10 @@ def updated(sensor: Sensor, estimate: float, rule: Rule, margin: float) -> tuple
             f"the update rule gives epsilon = {epsilon:.6g}, which is not between 0 and the "
             f"estimated threshold {critical:.6g}"
         )
-    return aimed(sensor, epsilon, estimate), ""
+    return _aimed(sensor, epsilon, estimate), ""
+
+
+def _aimed(sensor: Sensor, epsilon: float, omega: float) -> Sensor:
+    """`sensor` driven at `epsilon`, with the phase that is best for `omega` without Kerr."""
+    phi = optimal_phase(replace(sensor, epsilon=epsilon, chi=0), omega)
+    return replace(sensor, epsilon=epsilon, phi=phi)

@@ -60,3 +60,12 @@ def mark_truth(axes: Axes, omega: float, prior: tuple[float, float], *, along: s
     span, line = (axes.axvspan, axes.axvline) if along == "x" else (axes.axhspan, axes.axhline)
     span(*prior, color="0.92", lw=0, zorder=0)
     line(omega, color="0.2", ls="--", lw=0.8, zorder=4)
+
+
+def inset(axes: Axes, box: tuple[float, float, float, float], xlabel: str, ylabel: str) -> Axes:
+    """Small axes inside `axes`, with small labels."""
+    small = axes.inset_axes(box)
+    small.set_xlabel(xlabel, labelpad=0, fontsize=7.5)
+    small.set_ylabel(ylabel, labelpad=1, fontsize=7.5)
+    small.tick_params(labelsize=7, length=2, pad=1.5)
+    return small

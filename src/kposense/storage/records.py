@@ -8,7 +8,7 @@ from kposense.records import Records
 from kposense.storage.tables import read_table, write_table
 
 
-def write_records(path: str | os.PathLike[str], records: Records, **settings: Any) -> None:
+def write_records(path: str | os.PathLike[str], records: Records, /, **settings: Any) -> None:
     """Store `records` as float32, with the `settings` that made them."""
     layout = {"steps": records.dy.shape[1], "dt": records.dt, "start": records.start}
     write_table(path, "records", {"dy": records.dy.ravel()}, settings | layout)

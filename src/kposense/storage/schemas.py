@@ -1,26 +1,46 @@
 """The columns of each kind of table. docs/tables.md says what they mean."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pyarrow as pa
 
 FORMAT_VERSION = 1
 
-_TYPES = {
-    "f": pa.float64(),
-    "f32": pa.float32(),
-    "i": pa.int64(),
-    "b": pa.bool_(),
-    "s": pa.string(),
-}
+# A column is `name:type`, or `name` alone for a float64. `[]` marks a list.
+_TYPES = {"": pa.float64(), "f32": pa.float32(), "i": pa.int64(), "b": pa.bool_(), "s": pa.string()}
+_RUN = "repeat:i iteration:i epsilon phi estimate std outcome:s"
 COLUMNS = {
+    "controls": "epsilon phi estimate risk note:s",
     "records": "dy:f32",
+    "estimates": "repeat:i record:i omega:[] restarts:[]",
+    "histograms": "repeat:i time left width counts:i[]",
+    "fits": "repeat:i time mode amplitude mu sigma alpha ok:b failure:s",
+    "errors": "method:s time mean std mse failed:i",
+    "likelihood": "repeat:i omega log_likelihood:[]",
+    "posteriors": "repeat:i time mean mode std low high",
+    "fisher_rates": "phi rate",
+    "bounds": "time information classical quantum",
+    "examples": "record:i converged:b restarted:b time:[] omega:[] restarts:[] current:[]",
+    "summary": "iteration:i epsilon phi estimate mean std mse failed:i",
+    "reproduction": "quantity:s paper ours tolerance agrees:b note:s",
+    "runs": f"point:s {_RUN}",
+    "sweep": f"point:s {_RUN} error",
+    "sweep_summary": "point:s runs:i bias mse median_error crossed lost",
 }
 
 
-def schema_of(kind: str) -> pa.Schema:
-    """The Arrow schema of a kind. A column is `name:type`, and `[]` marks a list."""
+def schema_of(kind: str, settings: Mapping[str, Any]) -> pa.Schema:
+    """The Arrow schema of a kind. The tables of a sweep open with a column for each swept key."""
+    swept = [f"{key}:{_code(settings['grid'][key])}" for key in settings.get("axes", ())]
     fields = []
-    for column in COLUMNS[kind].split():
-        name, code = column.split(":")
+    for column in [*swept, *COLUMNS[kind].split()]:
+        name, _, code = column.partition(":")
         item = _TYPES[code.removesuffix("[]")]
         fields.append(pa.field(name, pa.list_(item) if code.endswith("[]") else item, False))
     return pa.schema(fields)
+
+
+def _code(values: list[Any]) -> str:
+    kinds = {type(value) for value in values}
+    return "" if kinds <= {int, float} else "b" if kinds == {bool} else "s"

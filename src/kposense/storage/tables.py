@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,12 +14,14 @@ import pyarrow.parquet as pq
 from kposense import __version__
 from kposense._checks import InputError
 from kposense.storage.atomic import replacing
+from kposense.storage.columns import to_arrow, to_numpy
 from kposense.storage.schemas import FORMAT_VERSION, schema_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _KEY = b"kposense"
+_MOST_ROWS = 1 << 26  # in a row group, which is pyarrow's own limit
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,11 @@ class Table:
     settings: dict[str, Any]
 
     def __getitem__(self, name: str) -> np.ndarray:
-        column = self.arrow[name]
-        if pa.types.is_list(column.type):
-            return column.combine_chunks().flatten().to_numpy().reshape(len(column), -1)
-        return column.to_numpy()
+        return to_numpy(self.arrow[name])
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The rows as plain data."""
+        return self.arrow.to_pylist()
 
     def frame(self) -> "pd.DataFrame":
         """The table for pandas."""
@@ -42,20 +46,34 @@ class Table:
 def write_table(
     path: str | os.PathLike[str], kind: str, columns: Any, settings: Mapping[str, Any]
 ) -> None:
-    """Write `columns`, which gives an array for each name in the schema of `kind`."""
+    """Write `columns`: an array for each name in the schema of `kind`, or a list of rows."""
+    write_parts(path, kind, [columns], settings)
+
+
+def write_parts(
+    path: str | os.PathLike[str], kind: str, parts: Iterable[Any], settings: Mapping[str, Any]
+) -> None:
+    """Write each of `parts` as one row group, so that a table need not fit in memory."""
     header = {"format": FORMAT_VERSION, "kind": kind, "version": __version__, "settings": settings}
-    schema = schema_of(kind).with_metadata({_KEY: json.dumps(header, sort_keys=True)})
-    arrays = [_as_arrow(columns[field.name], field.type) for field in schema]
+    schema = schema_of(kind, settings).with_metadata({_KEY: json.dumps(header, sort_keys=True)})
     noise = kind == "records"  # nothing to gain from packing it
-    with replacing(path) as partial, partial.open("wb") as file:
-        pq.write_table(
-            pa.Table.from_arrays(arrays, schema=schema),
+    with (
+        replacing(path) as partial,
+        partial.open("wb") as file,
+        pq.ParquetWriter(
             file,
+            schema,
             compression="none" if noise else "zstd",
             use_dictionary=False,
             write_statistics=not noise,
             write_page_checksum=True,
-        )
+        ) as writer,
+    ):
+        for part in parts:
+            if isinstance(part, list):
+                part = {name: [row[name] for row in part] for name in schema.names}
+            arrays = [to_arrow(part[field.name], field.type) for field in schema]
+            writer.write_table(pa.Table.from_arrays(arrays, schema=schema), _MOST_ROWS)
 
 
 def read_header(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -77,21 +95,27 @@ def read_header(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def read_table(path: str | os.PathLike[str], kind: str) -> Table:
     """Read a table of `kind`, and refuse any file that is foreign, damaged or of another kind."""
+    with _opened(path, kind) as (parquet, settings):
+        return Table(parquet.read(use_threads=False), settings)
+
+
+def read_parts(path: str | os.PathLike[str], kind: str) -> Iterator[Table]:
+    """Read a table one row group at a time."""
+    with _opened(path, kind) as (parquet, settings):
+        for group in range(parquet.num_row_groups):
+            yield Table(parquet.read_row_group(group, use_threads=False), settings)
+
+
+@contextmanager
+def _opened(path: str | os.PathLike[str], kind: str) -> Iterator[tuple[Any, dict[str, Any]]]:
     header = read_header(path)
     if header["kind"] != kind:
         raise InputError(f"{path} holds a table of {header['kind']}, not of {kind}")
     try:
         with pa.OSFile(os.fspath(path)) as file:
-            arrow = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
-    except (OSError, pa.ArrowException):
+            parquet = pq.ParquetFile(file, page_checksum_verification=True, buffer_size=1 << 20)
+            if parquet.schema_arrow.names != schema_of(kind, header["settings"]).names:
+                raise InputError(f"{path} does not have the columns of a table of {kind}")
+            yield parquet, header["settings"]
+    except (OSError, pa.ArrowInvalid):
         raise InputError(f"{path} is damaged: its pages fail their checksums") from None
-    if arrow.schema.names != schema_of(kind).names:
-        raise InputError(f"{path} does not have the columns of a table of {kind}")
-    return Table(arrow, header["settings"])
-
-
-def _as_arrow(values: Any, kind: pa.DataType) -> pa.Array:
-    if pa.types.is_list(kind) and isinstance(values, np.ndarray) and values.ndim == 2:
-        offsets = np.arange(len(values) + 1, dtype=np.int32) * values.shape[1]
-        return pa.ListArray.from_arrays(offsets, pa.array(values.ravel(), kind.value_type))
-    return pa.array(values, kind, from_pandas=False)

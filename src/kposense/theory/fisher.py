@@ -24,10 +24,7 @@ def optimal_phase(sensor: Sensor, omega: float) -> float:
     require_linear(sensor, "optimal_phase")
     require_stable(sensor, omega)
     unit, omega = in_kappa_units(sensor), omega / sensor.kappa
-    # Near threshold two narrow peaks close in on the squeezed quadrature, so the grid does too.
-    near = np.geomspace(1e-13, 0.1, 400)
-    offsets = np.unique([*near, *-near, *np.linspace(-1.6, 1.6, 641)])
-    grid = squeezed_phase(unit, omega) + offsets
+    grid = phase_grid(unit, omega)
     values = rates(unit, omega, grid)
     tops = np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]))
     low, high = grid[tops], grid[tops + 2]
@@ -51,6 +48,15 @@ def rates(unit: Sensor, omega: ArrayLike, phi: ArrayLike) -> Array:
     poles = dd0**2 / (2 * d0)
     overlap = dd0 * (dn0 * (1 + n1) + dn1 * (d0 - n0))
     return zeros + poles - 2 * overlap / ((n0 - d0) ** 2 + (1 + n1) * (n0 + n1 * d0))
+
+
+def phase_grid(unit: Sensor, omega: float) -> Array:
+    """Rising phases over a period of k_F, which resolve it however near the threshold is.
+
+    There two narrow peaks close in on the squeezed quadrature, so the grid does too.
+    """
+    near = np.geomspace(1e-13, 0.1, 400)
+    return squeezed_phase(unit, omega) + np.unique([*near, *-near, *np.linspace(-1.6, 1.6, 641)])
 
 
 def squeezed_phase(unit: Sensor, omega: ArrayLike) -> Array:

@@ -1,0 +1,198 @@
+"""From config.yaml to checked studies, or to one line that says what is wrong."""
+
+import difflib
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+
+from kposense._checks import InputError
+from kposense._yaml import load_yaml
+from kposense.study.settings import Study
+from kposense.study.sizes import check_limits
+from kposense.study.sweep_grid import axis_values, points
+
+_RESERVED = ("quick", "figures", "logs", "points", "beyond")  # folders of results/
+_NOT_SWEPT = ("controls", "follow", "printed_controls", "sheet")
+
+
+@dataclass(frozen=True)
+class Config:
+    """The checked config."""
+
+    results: Path
+    shard_megabytes: float
+    studies: dict[str, Study]  # those that run stage by stage
+    sweeps: dict[str, Study]
+    measured: dict[str, Study]
+    figures: dict[str, list[str]]
+    beyond: dict[str, dict[str, Any]]
+    quick: bool
+
+
+def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> Config:
+    """Read the config at `path`, with Snakemake's `--config` and `--configfile` laid over it."""
+    raw = _merged(load_yaml(path), _with_numbers(overrides))
+    schema = load_yaml(schema_path)
+    _validate(raw, schema, ())
+    quick, shard_megabytes = raw.get("quick", False), raw.get("shard_megabytes", 300)
+    caps = raw.get("quick_limits", {}) if quick else {}
+    entries = {name: entry or {} for name, entry in (raw.get("studies") or {}).items()}
+
+    studies = {}
+    for name in entries:
+        with _about(f"study {name}"):
+            if name.lower() in _RESERVED:
+                raise InputError("that name is taken by a folder of the results")
+            keys = (raw.get("defaults") or {}) | _inherited(entries, [name])
+            keys["grid"] = _grid(keys, schema, ("studies", name, "grid"), caps)
+            study = Study(**keys)
+            study = replace(study, **{k: min(getattr(study, k), cap) for k, cap in caps.items()})
+            if raw.get("pin_controls") and study.printed_controls:
+                study = replace(study, controls=study.printed_controls)
+            if study.controls:
+                study = replace(study, iterations=len(study.controls), follow=None)
+            studies[name] = study
+
+    staged = {name: study for name, study in studies.items() if not (study.grid or study.sheet)}
+    for name, study in studies.items():
+        with _about(f"study {name}"):
+            if study.follow:
+                study = staged[name] = replace(study, iterations=_leader(staged, [name]).iterations)
+            if not study.sheet:
+                plain = points(study)
+                check_limits(plain, None if study.grid else shard_megabytes)
+                for point in plain:
+                    point.check()
+
+    figures, beyond = raw.get("figures") or {}, raw.get("beyond") or {}
+    for figure, names in figures.items():
+        for name in names:
+            with _about(f"figure {figure}"):
+                _look_up(staged, name)
+    if quick:
+        beyond = {name: _merged(keys, keys.get("quick", {})) for name, keys in beyond.items()}
+    return Config(
+        Path("results/quick" if quick else "results"),
+        shard_megabytes,
+        staged,
+        {name: study for name, study in studies.items() if study.grid},
+        {name: study for name, study in studies.items() if study.sheet},
+        figures,
+        beyond,
+        quick,
+    )
+
+
+@contextmanager
+def _about(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"config: {subject}: {error}") from None
+
+
+def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in over.items():
+        deep = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = _merged(base[key], value) if deep else value
+    return merged
+
+
+def _with_numbers(value: Any) -> Any:
+    """Snakemake reads `1e-3`, and all that is nested in `--config`, as text."""
+    if isinstance(value, Mapping):
+        return {key: _with_numbers(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_numbers(item) for item in value]
+    if isinstance(value, str):
+        for parse in (int, float):
+            try:
+                return parse(value)
+            except ValueError:
+                continue
+        return {"true": True, "false": False, "null": None}.get(value.lower(), value)
+    return value
+
+
+def _is_number(_: Any, value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < math.inf
+
+
+_Validator = jsonschema.validators.extend(
+    jsonschema.Draft202012Validator,
+    type_checker=jsonschema.Draft202012Validator.TYPE_CHECKER.redefine("number", _is_number),
+)
+
+
+def _validate(value: Any, schema: dict[str, Any], place: tuple[str, ...]) -> None:
+    error = jsonschema.exceptions.best_match(_Validator(schema).iter_errors(value))
+    if error is None:
+        _make_whole(value)
+        return
+    where = ".".join(map(str, (*place, *error.absolute_path))) or "the top level"
+    if error.validator == "additionalProperties":
+        known = error.schema["properties"]
+        key = next(key for key in error.instance if key not in known)
+        raise InputError(f"config: {where} has no key {key!r}{_suggestion(key, known)}")
+    if "description" not in error.schema:
+        raise InputError(f"config: {where}: {error.message}")
+    wanted = error.schema["description"]
+    raise InputError(f"config: {where} must be {wanted}, not {error.instance!r}")
+
+
+def _make_whole(value: Any) -> None:
+    """Turn 2e3 into 2000 throughout, so that it counts things, and is the same setting."""
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            if isinstance(value[key], float) and value[key].is_integer():
+                value[key] = int(value[key])
+            _make_whole(value[key])
+
+
+def _suggestion(word: Any, known: Any) -> str:
+    close = difflib.get_close_matches(str(word).lower(), list(known), n=1)
+    return f"; did you mean {close[0]!r}?" if close else ""
+
+
+def _look_up(named: Mapping[str, Any], name: str) -> Any:
+    if name not in named:
+        raise InputError(f"there is no plain study {name!r}{_suggestion(name, named)}")
+    return named[name]
+
+
+def _chain(trail: list[str], name: str) -> list[str]:
+    if name in trail:
+        raise InputError(f"the studies go round in a circle: {' → '.join([*trail, name])}")
+    return [*trail, name]
+
+
+def _inherited(entries: Mapping[str, Any], trail: list[str]) -> dict[str, Any]:
+    keys = dict(_look_up(entries, trail[-1]))
+    return _inherited(entries, _chain(trail, keys.pop("like"))) | keys if "like" in keys else keys
+
+
+def _leader(studies: Mapping[str, Study], trail: list[str]) -> Study:
+    study = _look_up(studies, trail[-1])
+    return _leader(studies, _chain(trail, study.follow)) if study.follow else study
+
+
+def _grid(
+    keys: dict[str, Any], schema: dict[str, Any], place: tuple[str, ...], caps: Mapping[str, int]
+) -> dict[str, list[Any]]:
+    grid = {key: axis_values(values) for key, values in keys.get("grid", {}).items()}
+    for key, values in grid.items():
+        if fixed := next((name for name in (key, *keys) if name in _NOT_SWEPT), None):
+            raise InputError(f"a sweep finds its own controls, so it cannot have {fixed}")
+        single = {"$defs": schema["$defs"], "$ref": "#/$defs/study"}
+        for value in values:
+            _validate({key: value}, single, place)
+        _make_whole(values)
+        capped = [min(value, caps[key]) for value in values] if key in caps else values
+        grid[key] = [value for i, value in enumerate(capped) if value not in capped[:i]]
+    return grid

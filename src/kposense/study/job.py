@@ -1,0 +1,113 @@
+"""What a script of the workflow gets from its rule, and how it reads, writes and fails."""
+
+import gc
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from kposense._checks import InputError
+from kposense.sensor import Sensor
+from kposense.storage.tables import Table, read_header, read_parts, read_table, write_parts
+
+
+@dataclass
+class Job:
+    """The files of a job by the names in its rule, and the settings that go into its tables."""
+
+    input: dict[str, Any]
+    output: dict[str, Any]
+    wildcards: dict[str, str]
+    log: str
+    settings: dict[str, Any]
+    extra: dict[str, Any] = field(default_factory=dict)  # not stored with the results
+
+    def __getitem__(self, key: str) -> Any:
+        return self.settings[key]
+
+    def pick(self, *keys: str) -> dict[str, Any]:
+        """Some of the settings, to pass on as keywords."""
+        return {key: self[key] for key in keys}
+
+    def inherit(self, settings: dict[str, Any]) -> None:
+        """Add the settings that made an input to the job's own."""
+        self.settings = settings | self.settings
+
+    def read(self, kind: str) -> Table:
+        """The input that is named after its kind. Its settings are inherited."""
+        table = read_table(self.input[kind], kind)
+        self.inherit(table.settings)
+        return table
+
+    def read_repeats(self, kind: str) -> Iterator[Table]:
+        """The same, a repeat at a time."""
+        self.inherit(read_header(self.input[kind])["settings"])
+        return read_parts(self.input[kind], kind)
+
+    def read_each(self, kind: str, name: str | None = None) -> list[Table]:
+        """The list of inputs that is named `name`, or after its kind."""
+        return [read_table(path, kind) for path in self.input[name or kind]]
+
+    def first_repeats(self, kind: str) -> list[Table]:
+        """The first repeat of each input in the list that is named after its kind."""
+        return [next(read_parts(path, kind)) for path in self.input[kind]]
+
+    def write(self, kind: str, columns: Any) -> None:
+        """Write the output that is named after its kind."""
+        self.write_repeats(kind, [columns])
+
+    def write_repeats(self, kind: str, parts: Iterable[Any]) -> None:
+        """The same, a repeat at a time."""
+        write_parts(self.output[kind], kind, parts, self.settings)
+
+    def controls(self) -> dict[str, Any]:
+        """The row of the input `controls`. Its drive and phase join the settings."""
+        (row,) = read_table(self.input["controls"], "controls").rows()
+        self.settings |= {"epsilon": row["epsilon"], "phi": row["phi"]}
+        return row
+
+    def write_controls(
+        self, sensor: Sensor, estimate: float = math.nan, risk: float = math.nan, note: str = ""
+    ) -> None:
+        """Write the output `controls`, and pass on its note."""
+        row = {"epsilon": sensor.epsilon, "phi": sensor.phi, "estimate": estimate, "risk": risk}
+        self.write("controls", [row | {"note": note}])
+        if note:
+            self.say(note)
+
+    def sensor(self) -> Sensor:
+        """The device at the controls of the settings, or undriven if they have none."""
+        controls = self.settings.get("epsilon", 0), self.settings.get("phi", 0)
+        return Sensor(*controls, **self.pick("eta", "thermal", "chi"))
+
+    def say(self, message: str, level: str = "") -> None:
+        """Tell the user, on the terminal and in the job's log."""
+        names = {"study": "study", "i": "iteration"}
+        place = [f"{word} {self.wildcards[k]}" for k, word in names.items() if k in self.wildcards]
+        line = ": ".join(filter(None, ["kposense", level, ", ".join(place), message]))
+        with suppress(OSError):  # the disk may be full
+            print(line, file=sys.stderr, flush=True)
+            with Path(self.log).open("a", encoding="utf-8") as log:
+                print(line, file=log)
+
+
+@contextmanager
+def current_job() -> Iterator[Job]:
+    """The job that a rule describes on standard input. Bad input ends it with one line."""
+    gc.freeze()  # collecting the libraries' objects again and again costs a tenth of a short job
+    job = Job(log=sys.argv[1], **json.load(sys.stdin))
+    with suppress(OSError):
+        Path(job.log).write_text("")
+    warnings.showwarning = lambda message, *_, **__: job.say(str(message), "warning")
+    try:
+        yield job
+    except (InputError, MemoryError) as error:
+        job.say(str(error) or "out of memory", "error")
+        os._exit(1)
+    os._exit(0)  # and unloading them, another tenth

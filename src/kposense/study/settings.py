@@ -1,0 +1,99 @@
+"""One study of the config, and which of its settings each stage depends on."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from kposense._checks import interval
+from kposense.control.plan import Plan
+from kposense.control.update import first_drive
+from kposense.estimation.ekf_limits import check_step
+from kposense.records import steps_in
+from kposense.sensor import Sensor
+from kposense.theory.threshold import drive_for_photons, require_stable
+
+_DEVICE = ("eta", "thermal", "chi")
+_RECORDS = (*_DEVICE, "omega", "dt", "duration", "records", "seed")
+_FILTER = ("prior", "reports", "warm_start", "guess", "v", "state_variance", "f_max")
+_BINS = ("peak_share", "peak_bins", "bins")
+
+# A stage reruns when one of its keys changes, or when a stage before it has run.
+STAGE_KEYS = {
+    "start": (*_DEVICE, "prior", "epsilon0", "margin", "controls", "seed"),
+    "simulate": _RECORDS,
+    "filter": _FILTER,
+    "gather": ("repeats",),
+    "histogram": _BINS,
+    "fit": (),
+    "update": ("update", "margin"),
+    "bootstrap": ("resamples",),
+    "likelihood": ("prior", "reports"),
+    "pool": ("repeats",),
+    "posterior": ("pool",),
+    "steer": ("pool", "max_photons", "risk"),
+    "score": (),
+    "fisher": (*_DEVICE, "omega", "duration", "records", "seed"),
+    "examples": ("converged_within", "lost_beyond"),
+    "summary": (),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study(Plan):
+    """The keys of `defaults:`, with the values that stand in for any that a config leaves out."""
+
+    omega: float = 1.0
+    prior: tuple[float, float] = (0.7, 2.3)
+    eta: float = 1.0
+    thermal: float = 0.0
+    chi: float = 0.0
+
+    dt: float = 0.02
+    duration: float = 300.0
+    records: int = 200
+    repeats: int = 1
+    iterations: int = 3
+    seed: int = 0
+
+    reports: int = 100
+    resamples: int = 50
+    converged_within: float = 0.1
+    lost_beyond: float = 0.3
+
+    controls: list[list[float]] | None = None
+    follow: str | None = None
+    printed_controls: list[list[float]] | None = None
+    grid: dict[str, list[Any]] = field(default_factory=dict)
+    sheet: str | None = None
+    lab: str | None = None
+
+    @property
+    def steps(self) -> int:
+        """The samples in one record."""
+        return steps_in(self.duration, self.dt)
+
+    def sensor(self, epsilon: float = 0.0, phi: float = 0.0) -> Sensor:
+        """The device, at a setting."""
+        return Sensor(epsilon, phi, self.eta, thermal=self.thermal, chi=self.chi)
+
+    def pick(self, *keys: str) -> dict[str, Any]:
+        """Some of the settings, as plain data."""
+        return {key: getattr(self, key) for key in keys}
+
+    def plan(self) -> dict[str, Any]:
+        """The options for `run_protocol`."""
+        return self.pick(*asdict(Plan()))
+
+    def check(self) -> None:
+        """Refuse what the schema cannot see: settings that do not go together."""
+        interval(self.prior)
+        if self.controls:
+            drives = [epsilon for epsilon, _ in self.controls]
+        else:
+            drives = [first_drive(self.prior, 1.0, self.margin, self.epsilon0)]
+        for sensor in map(self.sensor, drives):
+            if not (self.chi or self.follow):
+                require_stable(sensor, self.omega)
+            if self.estimator == "ekf":
+                check_step(self.dt, sensor, self.prior)
+            else:
+                drive_for_photons(sensor, self.omega, self.max_photons)

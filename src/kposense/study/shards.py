@@ -1,0 +1,36 @@
+"""Between shards, which cut the records of an iteration anywhere, and its repeats."""
+
+import itertools
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from kposense.storage.tables import Table, read_header, read_table
+from kposense.study.job import Job
+
+
+def pieces(job: Job) -> Iterator[tuple[int, range, slice]]:
+    """Each repeat in the job's shard: its number, its records there, and their rows in the shard."""
+    first, stop, records = int(job.wildcards["first"]), int(job.wildcards["stop"]), job["records"]
+    for repeat in range(first // records, (stop - 1) // records + 1):
+        offset = repeat * records
+        low, high = max(first, offset), min(stop, offset + records)
+        yield repeat, range(low - offset, high - offset), slice(low - first, high - first)
+
+
+def by_repeat(job: Job, kind: str) -> Iterator[Table]:
+    """The rows of the job's input `shards`, regrouped into one table for each repeat."""
+
+    def runs() -> Iterator[tuple[int, pa.Table]]:
+        for path in job.input["shards"]:
+            shard, at = read_table(path, kind), 0
+            for repeat, rows in itertools.groupby(shard["repeat"]):
+                count = len(list(rows))
+                yield repeat, shard.arrow.slice(at, count)
+                at += count
+
+    job.inherit(read_header(job.input["shards"][0])["settings"])
+    return (
+        Table(pa.concat_tables(part for _, part in group).combine_chunks(), job.settings)
+        for _, group in itertools.groupby(runs(), key=lambda run: run[0])
+    )

@@ -1,0 +1,120 @@
+# Each description completes the sentence "<key> must be …" in an error message.
+$schema: https://json-schema.org/draft/2020-12/schema
+type: object
+additionalProperties: false
+properties:
+  defaults: {$ref: "#/$defs/study"}
+  studies:
+    type: [object, "null"]
+    propertyNames:
+      description: named with up to 60 letters, digits, _ and -, beginning with a letter
+      type: string
+      pattern: '^[^\W\d_][\w-]{0,59}$'
+    additionalProperties: {$ref: "#/$defs/study"}
+  figures:
+    type: [object, "null"]
+    additionalProperties: false
+    properties:
+      fig1: {$ref: "#/$defs/one_study"}
+      fig2: {$ref: "#/$defs/studies"}
+      fig3: {$ref: "#/$defs/one_study"}
+      fig4: {$ref: "#/$defs/studies"}
+      fig5: {$ref: "#/$defs/one_study"}
+  pin_controls: {$ref: "#/$defs/switch"}
+  shard_megabytes: {description: above 0 and at most 300, type: number, exclusiveMinimum: 0, maximum: 300}
+  quick: {$ref: "#/$defs/switch"}
+  quick_limits:
+    type: object
+    additionalProperties: false
+    properties:
+      records: {$ref: "#/$defs/count"}
+      repeats: {$ref: "#/$defs/count"}
+      resamples: {$ref: "#/$defs/count"}
+      reports: {$ref: "#/$defs/count"}
+      iterations: {$ref: "#/$defs/count"}
+      duration: {$ref: "#/$defs/positive"}
+
+$defs:
+  study:
+    type: [object, "null"]
+    additionalProperties: false
+    properties:
+      omega: {$ref: "#/$defs/number"}
+      prior: {$ref: "#/$defs/pair"}
+      eta: {description: "a number in (0, 1]", type: number, exclusiveMinimum: 0, maximum: 1}
+      thermal: {$ref: "#/$defs/not_negative"}
+      chi: {$ref: "#/$defs/number"}
+      dt: {$ref: "#/$defs/positive"}
+      duration: {$ref: "#/$defs/positive"}
+      records: {$ref: "#/$defs/count"}
+      repeats: {$ref: "#/$defs/count"}
+      seed: {description: "a whole number, 0 or more", type: integer, minimum: 0}
+      iterations: {description: a whole number from 1 to 100, type: integer, minimum: 1, maximum: 100}
+      estimator: {description: ekf or posterior, enum: [ekf, posterior]}
+      margin: {$ref: "#/$defs/number"}
+      epsilon0: {$ref: "#/$defs/number_or_null"}
+      update:
+        description: "mean, geometric, harmonic or a share in (0, 1)"
+        type: [string, number]
+        pattern: ^(mean|geometric|harmonic)$
+        exclusiveMinimum: 0
+        exclusiveMaximum: 1
+      warm_start: {$ref: "#/$defs/switch"}
+      guess: {$ref: "#/$defs/number_or_null"}
+      v: {$ref: "#/$defs/positive"}
+      state_variance: {$ref: "#/$defs/not_negative"}
+      f_max: {$ref: "#/$defs/positive"}
+      peak_share: {$ref: "#/$defs/share"}
+      peak_bins: {$ref: "#/$defs/positive"}
+      bins: {description: a whole number from 8 to 10000, type: integer, minimum: 8, maximum: 10000}
+      max_photons: {$ref: "#/$defs/positive"}
+      risk: {$ref: "#/$defs/share"}
+      pool: {$ref: "#/$defs/switch"}
+      reports: {$ref: "#/$defs/count"}
+      resamples: {$ref: "#/$defs/count"}
+      converged_within: {$ref: "#/$defs/positive"}
+      lost_beyond: {$ref: "#/$defs/positive"}
+      controls: {$ref: "#/$defs/controls"}
+      printed_controls: {$ref: "#/$defs/controls"}
+      follow: {description: the name of a study, type: [string, "null"]}
+      like: {description: the name of a study, type: string}
+      sheet: {description: the path of a sample sheet, type: string}
+      lab: {description: the path of a settings file, type: string}
+      grid:
+        type: object
+        additionalProperties:
+          description: "a list of values, or {from, to, count}"
+          type: [array, object]
+          minItems: 1
+          required: [from, to, count]
+          additionalProperties: false
+          properties:
+            from: {$ref: "#/$defs/number"}
+            to: {$ref: "#/$defs/number"}
+            count: {description: from 2 to 10000, type: integer, minimum: 2, maximum: 10000}
+
+  number: {description: a number, type: number}
+  number_or_null: {description: a number or null, type: [number, "null"]}
+  positive: {description: a number above 0, type: number, exclusiveMinimum: 0}
+  not_negative: {description: "a number, 0 or more", type: number, minimum: 0}
+  share: {description: "a number in (0, 1)", type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+  count: {description: "a whole number, 1 or more", type: integer, minimum: 1}
+  switch: {description: true or false, type: boolean}
+  pair:
+    description: two numbers in square brackets
+    type: array
+    items: {$ref: "#/$defs/number"}
+    minItems: 2
+    maxItems: 2
+  controls:
+    description: "a list of [epsilon, phi], one for each iteration"
+    type: [array, "null"]
+    items: {$ref: "#/$defs/pair"}
+    minItems: 1
+  studies: {description: a list of names of studies, type: array, items: {type: string}, minItems: 1}
+  one_study:
+    description: the name of one study in square brackets
+    type: array
+    items: {type: string}
+    minItems: 1
+    maxItems: 1
