@@ -8,7 +8,8 @@ import numpy as np
 
 from kposense.estimation.density import Posterior
 from kposense.lab.climbing import Knob, nodes_for, summit
-from kposense.lab.measurement import CALIBRATED, Measurement
+from kposense.lab.measurement import Measurement
+from kposense.lab.settings import DEVICE
 from kposense.lab.whittle import Fit
 
 _DEVIATIONS = 2.0  # at which the response is probed, since that is where the 95% interval ends
@@ -17,7 +18,7 @@ _CELLS = 2048
 
 def knobs_of(measurements: Sequence[Measurement]) -> list[Knob]:
     """One knob for each uncertain field, since a calibration's error is common to all iterations."""
-    sizes = {name: [m.uncertainties.get(name, 0.0) for m in measurements] for name in CALIBRATED}
+    sizes = {name: [m.uncertainties.get(name, 0.0) for m in measurements] for name in DEVICE}
     return merged([Knob(name, tuple(row)) for name, row in sizes.items()])
 
 
@@ -32,7 +33,7 @@ def aliasing_knob(fit: Fit) -> Knob:
 
 def merged(knobs: Sequence[Knob]) -> list[Knob]:
     """At most one knob for each field, with the sizes added in quadrature."""
-    sizes = {name: [k.sizes for k in knobs if k.name == name] for name in CALIBRATED}
+    sizes = {name: [k.sizes for k in knobs if k.name == name] for name in DEVICE}
     joined = {name: np.linalg.norm(rows, axis=0) for name, rows in sizes.items() if rows}
     return [Knob(name, tuple(row)) for name, row in joined.items() if row.any()]
 

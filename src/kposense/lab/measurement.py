@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 
 from kposense._checks import InputError, non_negative
+from kposense.lab.settings import DEVICE
 from kposense.lab.traces import Traces
 from kposense.sensor import Sensor
 
-CALIBRATED = tuple(entry.name for entry in fields(Sensor))  # what may carry an uncertainty
 MOST_SAMPLES = 10**10
 MOST_RECORDS = 10**6
 FARTHEST = 100  # |ω|/κ
@@ -33,10 +33,8 @@ class Measurement:
 
     def __post_init__(self) -> None:
         for name, value in self.uncertainties.items():
-            if name not in CALIBRATED:
-                raise InputError(
-                    f"{name!r} takes no uncertainty; these do: {', '.join(CALIBRATED)}"
-                )
+            if name not in DEVICE:
+                raise InputError(f"{name!r} takes no uncertainty; these do: {', '.join(DEVICE)}")
             non_negative(f"the uncertainty of {name}", value)
         if self.sensor.epsilon == 0 and self.sensor.thermal == 0:
             raise InputError("with epsilon = 0 and no heat, a trace says nothing of the frequency")

@@ -96,6 +96,12 @@ def periodogram(
     return Periodogram(power, counts, dt * binned, binned, total * length / sizes.sum(), found)
 
 
+def averaged(samples: Array, binned: int) -> Array:
+    """The mean of each `binned` samples in a row."""
+    samples = np.asarray(samples, dtype=float)
+    return samples.reshape(-1, binned) @ np.full(binned, 1 / binned) if binned > 1 else samples
+
+
 def _segments_in(sizes: np.ndarray, length: int) -> np.ndarray:
     return np.maximum(sizes - length // FLANK, 0) // length
 
@@ -126,9 +132,7 @@ def _faded_segments(found: Survey, binned: int, length: int, batch: int) -> Iter
             step = max(1, _BATCH // 4 // binned)
             for k in range(0, len(samples), step):
                 piece, begin = samples[k : k + step], start + (first * length + k) * binned
-                raw = np.asarray(record[begin : begin + len(piece) * binned], dtype=float)
-                if binned > 1:
-                    raw = raw.reshape(-1, binned) @ np.full(binned, 1 / binned)
+                raw = averaged(record[begin : begin + len(piece) * binned], binned)
                 np.subtract(raw, found.offset, out=piece, casting="same_kind")
                 piece *= np.float32(1 / found.spread)
             segments = samples[:-flank].reshape(rows, length)

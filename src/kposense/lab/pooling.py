@@ -25,14 +25,7 @@ def pooled_estimate(
     measurements: Sequence[Measurement], prior: tuple[float, float], units: Units
 ) -> Estimate:
     """Fit one frequency to all the measurements. `units` is for the messages."""
-    for measurement in measurements:
-        check_scales(measurement, prior)
-        if not has_steady_state(measurement.sensor, np.array(prior)).any():
-            raise InputError(
-                f"epsilon = {units.rate(measurement.sensor.epsilon)} is past threshold at every "
-                "frequency of the prior, where an oscillator without Kerr has no steady state"
-            )
-    fit, best = _resolved_fit(measurements, prior)
+    fit, best = resolved_fit(measurements, prior)
     knobs, aliasing = knobs_of(measurements), aliasing_knob(fit)
     verdict = judge(fit, best.omega, prior, merged([*knobs, aliasing]), units)
     statistical = _posterior(fit, best, prior)
@@ -64,10 +57,17 @@ def pooled_estimate(
     )
 
 
-def _resolved_fit(
+def resolved_fit(
     measurements: Sequence[Measurement], prior: tuple[float, float]
 ) -> tuple[Fit, Summit]:
     """Fit, and lengthen the segments while the fitted spectrum has a line that they blur."""
+    for measurement in measurements:
+        check_scales(measurement, prior)
+        if not has_steady_state(measurement.sensor, np.array(prior)).any():
+            raise InputError(
+                f"the drive of {measurement.name()} is past threshold at every frequency of the "
+                "prior, where an oscillator without Kerr has no steady state"
+            )
     sensors, span = [measurement.sensor for measurement in measurements], float(SPAN)
     setups = setups_of(measurements, prior, span)
     while True:

@@ -104,12 +104,14 @@ class Units:
     def rate(self, rate: float, *, error: float = 0.0) -> str:
         """Write a rate so that `parse_rate` reads it back, down to two digits of its `error`."""
         size, name = self.prefixed(rate)
-        digits = 6
-        if 0 < error < math.inf and rate:
-            digits = math.floor(math.log10(abs(rate) / size)) + 2
-            digits = max(2, digits - math.floor(math.log10(error / size)))
-            return f"{rate / size:#.{digits}g}".rstrip(".") + f" {name}".rstrip()
-        return f"{rate / size:.{digits}g} {name}".rstrip()
+        if not 0 < error < math.inf:
+            return f"{rate / size:.6g} {name}".rstrip()
+        places = 1 - math.floor(math.log10(error / size))
+        return f"{round(rate / size, places):.{max(places, 0)}f} {name}".rstrip()
+
+    def with_error(self, rate: float, error: float) -> str:
+        """Write a rate and its standard deviation, to two digits of the latter."""
+        return f"{self.rate(rate, error=error)} ± {self.rate(error, error=error)}"
 
     def phase(self, phi: float, *, digits: int = 6) -> str:
         """Write a phase so that `parse_phase` reads it back."""

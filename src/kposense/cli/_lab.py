@@ -1,0 +1,104 @@
+"""What `estimate` and `next` share: their arguments, and the way from those to an estimate."""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from kposense._checks import InputError
+from kposense.cli.inspect import add_reading_arguments
+from kposense.lab.iterations import measurements_of
+from kposense.lab.measurement import Measurement
+from kposense.lab.pooling import pooled_estimate
+from kposense.lab.result import Estimate
+from kposense.lab.settings import KEYS, Settings, parse_settings, read_settings
+from kposense.lab.sheet import Iteration, arrived, is_sheet, read_sheet, sheet_columns
+
+BAD_FIT = 3
+_PLOTS = (".pdf", ".png", ".svg")
+_DEVICE = {
+    "kappa": "the total linewidth, such as 2MHz (which means rate/2pi) or 1.26e7rad/s",
+    "epsilon": "the parametric drive",
+    "phi": "the homodyne phase, such as 6deg; a bare number is in radians",
+    "eta": "the efficiency, from the resonator to the digitiser",
+    "thermal": "the photons in the undriven resonator (default 0)",
+    "chi": "the Kerr coefficient (default 0)",
+}
+
+
+class Outcome(NamedTuple):
+    """The latest settings, and the estimate if anything was measured."""
+
+    settings: Settings
+    measurements: list[Measurement]
+    found: Estimate | None
+    warnings: list[str]
+
+
+def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that both commands take."""
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # so that -5deg is no option
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILE", help="traces with the pump on, or folders of them")
+    add("--sheet", metavar="CSV", help="the files and settings of each iteration, to be pooled")
+    add("--settings", metavar="YAML", help="a file with any of the settings below")
+    add("--pump-off", nargs="+", action="extend", metavar="FILE", help="traces with the pump off")
+    for name, words in _DEVICE.items():
+        add(f"--{name}", metavar="VALUE", help=words)
+    add("--prior", nargs=2, metavar=("LOW", "HIGH"), help="bounds on the detuning")
+    add("--pump-frequency", metavar="RATE", help="to report the resonator's own frequency")
+    add("--mask", action="append", metavar="RATE", help="a tone to leave out, or LOW..HIGH")
+    add_reading_arguments(parser)
+    add("--plot", metavar="FILE", help="draw the spectrum, the residuals and the posterior")
+    add("--json", action="store_true", help="print JSON, for other programs")
+    errors = parser.add_argument_group("standard uncertainties, as a value or a percentage of it")
+    for name in _DEVICE:
+        errors.add_argument(f"--{name}-std", metavar="VALUE")
+
+
+def run_lab(arguments: argparse.Namespace, *, need_data: bool) -> Outcome:
+    """Merge the settings, read the traces, and estimate."""
+    typed = {key: value for key in KEYS if (value := getattr(arguments, key, None)) is not None}
+    values = (read_settings(arguments.settings) if arguments.settings else {}) | typed
+    if not need_data and "max_photons" not in values:
+        raise InputError("no value for max_photons: give --max-photons, or a settings file")
+    files, sheet, warnings = arguments.files, arguments.sheet, []
+    if arguments.plot and Path(arguments.plot).suffix.lower() not in _PLOTS:
+        raise InputError(f"--plot takes a name that ends in {', '.join(_PLOTS)}")
+    if not sheet and len(files) == 1 and is_sheet(files[0]):
+        files, sheet = [], files[0]
+    if sheet and files:
+        raise InputError("give either files or a sheet that lists them, not both")
+    if sheet:
+        if twice := [key for key in sheet_columns(sheet) if key in typed]:
+            raise InputError(f"{twice[0]} is given both as an option and as a column of {sheet}")
+        planned = read_sheet(sheet, values)
+        iterations = arrived(planned)
+        warnings = [f"iteration {i.number} waits for {i.missing[0]}" for i in planned if i.missing]
+    else:
+        planned = (
+            [Iteration(None, tuple(map(Path, files)), parse_settings(values))] if files else []
+        )
+        iterations = planned
+    if not iterations:
+        if need_data or arguments.plot:
+            reason = warnings[0] if warnings else "give a file, or a sheet that lists some"
+            raise InputError(f"there is no trace: {reason}")
+        first = planned[0].settings if planned else parse_settings(values, measured=False)
+        return Outcome(first, [], None, warnings)
+    settings = iterations[-1].settings
+    measurements = measurements_of(iterations)
+    found = pooled_estimate(measurements, settings.prior, settings.units)
+    return Outcome(settings, measurements, found, warnings)
+
+
+def finish(arguments: argparse.Namespace, outcome: Outcome, text: str) -> int:
+    """Print the report, draw the plot if one is wanted, and return the exit status."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    if arguments.plot and outcome.found:
+        from kposense.plotting.verdict import plot_verdict  # matplotlib is slow to import
+
+        plot_verdict(outcome.found, arguments.plot, units=outcome.settings.units)
+    return BAD_FIT if outcome.found and not outcome.found.fit_ok else 0

@@ -1,0 +1,61 @@
+"""`kposense example`: simulated scope traces, with their settings and a sample sheet."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from kposense._checks import InputError
+from kposense.lab.scope import Scope
+from kposense.lab.settings import FORMAT_VERSION, parse_settings
+from kposense.lab.units import parse_rate
+from kposense.records import Array
+from kposense.storage.atomic import replacing
+
+TRUTH = "2.137 MHz"
+_DEVICE = {"kappa": "2 MHz", "eta": "0.3", "prior": "1.4 MHz to 4.6 MHz"}
+_EXTRAS = {"pump_frequency": "12 GHz", "pump_off": "pump_off.csv", "max_photons": "5"}
+DRIVES = {"first.csv": ("1.64 MHz", "106 deg"), "second.csv": ("2.15 MHz", "160 deg")}
+_STEP, _DURATION = 2e-9, 5e-4  # seconds
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `kposense example`."""
+    parser.add_argument("folder", nargs="?", default="example", help="default: %(default)s")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    """Write the files, unless one of their names is taken."""
+    folder = Path(arguments.folder)
+    names = [_EXTRAS["pump_off"], *DRIVES, "device.yaml", "sheet.csv"]
+    if taken := [folder / name for name in names if (folder / name).exists()]:
+        raise InputError(f"{taken[0]} exists already: name another folder")
+    for name, text in _contents().items():
+        with replacing(folder / name) as partial:
+            partial.write_text(text, encoding="utf-8")
+        print(folder / name)
+    print(f"The simulated resonator is detuned by {TRUTH}.")
+    return 0
+
+
+def _contents() -> dict[str, str]:
+    sensors = {
+        name: parse_settings(_DEVICE | {"epsilon": epsilon, "phi": phi}).sensor
+        for name, (epsilon, phi) in DRIVES.items()
+    }
+    sensors[_EXTRAS["pump_off"]] = idle = replace(sensors["first.csv"], epsilon=0.0)
+    scope, omega = Scope(_STEP, corner=5 * idle.kappa), parse_rate(TRUTH).value
+    texts = {
+        name: _as_csv(scope.record(sensor, omega, _DURATION, seed=seed)[0])
+        for seed, (name, sensor) in enumerate(sensors.items())
+    }
+    settings = {"format_version": FORMAT_VERSION, **_DEVICE, **_EXTRAS}
+    texts["device.yaml"] = "".join(f"{key}: {value}\n" for key, value in settings.items())
+    rows = [f"{k},{name},{','.join(drive)}\n" for k, (name, drive) in enumerate(DRIVES.items())]
+    return texts | {"sheet.csv": "iteration,file,epsilon,phi\n" + "".join(rows)}
+
+
+def _as_csv(volts: Array) -> str:
+    times = np.arange(len(volts)) * _STEP
+    return "Time (s),CH1 (V)\n" + "".join(map("{:.6e},{:.3f}\n".format, times, volts))

@@ -1,0 +1,30 @@
+"""`kposense next`: the drive and the phase to measure at next."""
+
+import argparse
+import json
+
+from kposense.cli._lab import add_lab_arguments, finish, run_lab
+from kposense.lab import report
+from kposense.lab.advice import advise
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `kposense next`."""
+    add_lab_arguments(parser)
+    parser.add_argument("--max-photons", metavar="N", help="the cap on the steady photon number")
+    parser.add_argument("--risk", metavar="P", help="the chance of passing it (default 0.001)")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    """Estimate from whatever was measured, and print the next settings."""
+    outcome = run_lab(arguments, need_data=False)
+    settings, measurements, found, waiting = outcome
+    chosen = advise(settings, found)
+    warnings = [*chosen.warnings, *waiting]
+    if arguments.json:
+        fields = report.next_fields(chosen, settings) | {"warnings": warnings}
+        return finish(arguments, outcome, json.dumps(fields, allow_nan=False))
+    lines = report.understood(settings, measurements)
+    lines += report.estimate_lines(found, settings) if found else []
+    lines += report.next_lines(chosen, settings) + report.warning_lines(warnings)
+    return finish(arguments, outcome, "\n".join(lines).rstrip())

@@ -1,0 +1,42 @@
+"""From the iterations of a sheet, or of one command, to their measurements and their estimate."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from kposense._checks import InputError
+from kposense.lab.measurement import Measurement
+from kposense.lab.pooling import pooled_estimate
+from kposense.lab.reading import read_traces
+from kposense.lab.result import Estimate
+from kposense.lab.sheet import Iteration
+from kposense.lab.traces import Traces
+
+
+def measurements_of(iterations: Sequence[Iteration]) -> list[Measurement]:
+    """Open the files. Iterations that name the same pump-off files share one `Traces`."""
+
+    @cache
+    def opened(paths: tuple[Path, ...], channel: str | None, dt: float | None) -> Traces:
+        return read_traces(paths, channel=channel, dt=dt)
+
+    measurements = []
+    for each in iterations:
+        settings = each.settings
+        on = opened(each.files, settings.channel, settings.dt)
+        if on.stored is not None and settings.units.family and settings.dt is None:
+            raise InputError(f"{each.files[0]} has its step in no unit: give bare rates, or dt")
+        off = (
+            opened(settings.pump_off, settings.channel, settings.dt) if settings.pump_off else None
+        )
+        label = "" if each.number is None else f"iteration {each.number}"
+        measurements.append(
+            Measurement(on, off, settings.sensor, settings.uncertainties(), settings.mask, label)
+        )
+    return measurements
+
+
+def estimate_from(iterations: Sequence[Iteration]) -> Estimate:
+    """Pool the iterations, of which there is at least one."""
+    settings = iterations[-1].settings
+    return pooled_estimate(measurements_of(iterations), settings.prior, settings.units)

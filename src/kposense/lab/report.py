@@ -1,0 +1,141 @@
+"""Results in the user's units: as lines for people, and as fields for programs."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from kposense.control.next_settings import NextSettings
+from kposense.lab.measurement import Measurement
+from kposense.lab.result import Estimate
+from kposense.lab.settings import Settings
+from kposense.lab.traces import Traces
+from kposense.lab.units import Units, format_time
+from kposense.sensor import Sensor
+
+_FIELDS = ("kappa", "eta", "thermal", "chi", "epsilon", "phi")
+
+
+def estimate_fields(found: Estimate, settings: Settings) -> dict[str, Any]:
+    """The keys of `kposense estimate --json`."""
+    number = settings.units.number
+    resonator = _resonator(found, settings)
+    return {
+        "omega": number(found.omega),
+        "std": number(found.std),
+        "std_statistical": number(found.std_statistical),
+        "interval": [number(end) for end in found.interval],
+        "unit": settings.units.family or "angular",
+        "fit_ok": found.fit_ok,
+        "warnings": list(found.warnings),
+        "budget": {name: number(shift) for name, shift in found.budget.items()},
+        "resonator": None if resonator is None else number(resonator),
+    }
+
+
+def next_fields(chosen: NextSettings, settings: Settings) -> dict[str, Any]:
+    """The keys of `kposense next --json`. After a time T the variance is 1/(fisher_rate × T)."""
+    number = settings.units.number
+    return {
+        "epsilon": number(chosen.sensor.epsilon),
+        "phi": chosen.sensor.phi,
+        "unit": settings.units.family or "angular",
+        "threshold_risk": chosen.threshold_risk,
+        "fisher_rate": chosen.fisher_rate / number(1.0) ** 2,
+        "warnings": list(chosen.warnings),
+    }
+
+
+def understood(settings: Settings, measurements: Sequence[Measurement]) -> list[str]:
+    """The inputs as they were read, each also in the form that was not typed."""
+    units = settings.units
+    rows = [("prior", " to ".join(map(units.rate, settings.prior)))]
+    if not measurements:
+        rows += [_field(n, settings.sensor, settings.uncertainties(), units) for n in _FIELDS[:4]]
+    before: list[tuple[str, str]] = []
+    for each in measurements:
+        now = [("pump off", _extent(each.off, each, units) if each.off else "none")]
+        now += [_field(name, each.sensor, each.uncertainties, units) for name in _FIELDS]
+        now += [("mask", " to ".join(map(units.rate, sorted({*ends})))) for ends in each.mask]
+        rows += [(each.label or "trace", _extent(each.on, each, units))]
+        rows += [(f"  {name}", text) for name, text in now if (name, text) not in before]
+        before = now
+    return _section("Understood" if units.family else "Understood (bare rates are angular)", rows)
+
+
+def estimate_lines(found: Estimate, settings: Settings) -> list[str]:
+    """The frequency, the verdict and the budget."""
+    units, std = settings.units, found.std
+    rows = [
+        ("detuning", units.with_error(found.omega, std)),
+        ("95% interval", " to ".join(units.rate(end, error=std) for end in found.interval)),
+    ]
+    if (resonator := _resonator(found, settings)) is not None:
+        rows += [("resonator", units.with_error(resonator, std))]
+    rows += [("fit", "good" if found.fit_ok else "BAD: do not use this number")]
+    shares = {"noise": found.std_statistical, **found.budget}
+    budget = [
+        (name, f"{units.rate(size, error=abs(size)):>12}  {(size / std) ** 2:>4.0%}")
+        for name, size in sorted(shares.items(), key=lambda share: -abs(share[1]))
+    ]
+    title = "Budget (shift for one deviation up, share of the variance)"
+    return _section("Estimate", rows) + (_section(title, budget) if found.budget else [])
+
+
+def next_lines(chosen: NextSettings, settings: Settings) -> list[str]:
+    """The next drive and phase, the risk, and the precision after a round time near 10⁴/κ."""
+    units, sensor = settings.units, chosen.sensor
+    duration = 10.0 ** round(math.log10(1e4 / sensor.kappa))
+    rows = [
+        ("epsilon", units.rate(sensor.epsilon)),
+        ("phi", _field("phi", sensor, {}, units)[1]),
+        (
+            "threshold risk",
+            f"{chosen.threshold_risk:.2g}" if chosen.threshold_risk > 1e-9 else "< 1e-9",
+        ),
+    ]
+    if chosen.fisher_rate > 0:
+        std = (chosen.fisher_rate * duration) ** -0.5
+        words = f"± {units.rate(std, error=std)} at best from {_time(duration, units)}"
+        rows += [("precision", f"{words}, and half of that from four times as long")]
+    return _section("Next", rows)
+
+
+def warning_lines(warnings: Sequence[str]) -> list[str]:
+    """One line each."""
+    return [f"warning: {warning}" for warning in warnings]
+
+
+def _resonator(found: Estimate, settings: Settings) -> float | None:
+    return None if settings.pump_frequency is None else settings.pump_frequency / 2 + found.omega
+
+
+def _section(title: str, rows: list[tuple[str, str]]) -> list[str]:
+    return [title, *(f"  {name:<16}{text}" for name, text in rows if text), ""]
+
+
+def _field(name: str, sensor: Sensor, errors: Mapping[str, float], units: Units) -> tuple[str, str]:
+    value, error = getattr(sensor, name), errors.get(name, 0.0)
+    if name in ("thermal", "chi") and not value and not error:
+        return name, ""
+    if name in ("eta", "thermal"):
+        text, spread, other = f"{value:.6g}", f"{error:.3g}", ""
+    elif name == "phi":
+        text, spread = units.phase(value), units.phase(error, digits=3)
+        other = f"= {Units(degrees=not units.degrees).phase(value)}"
+    else:
+        text, spread = units.rate(value), units.rate(error)
+        forms = {"Hz": f"× 2π = {value:.6g} rad/s", "rad/s": f"= 2π × {Units('Hz').rate(value)}"}
+        other = forms.get(units.family, "")
+    return name, text + f" ± {spread}" * bool(error) + f"  ({other})" * bool(other)
+
+
+def _extent(traces: Traces, measurement: Measurement, units: Units) -> str:
+    samples, count, dt = sum(map(len, traces.records)), len(traces.records), measurement.dt
+    channel = f" of {repr(traces.channel)[1:-1]}" if traces.channel else ""
+    records = f" in {count:,} records" * (count > 1)
+    total = samples * dt * measurement.sensor.kappa
+    return f"{samples:,} samples{channel}{records}, every {_time(dt, units)}: {total:,.0f}/kappa"
+
+
+def _time(time: float, units: Units) -> str:
+    return format_time(time) if units.family else f"{time:.6g}"

@@ -1,0 +1,159 @@
+"""A lab's settings, from a YAML file, a sheet's row or the command line, parsed in one way."""
+
+import difflib
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from kposense._checks import InputError, interval, non_negative, positive, probability
+from kposense._yaml import load_yaml
+from kposense.lab import units
+from kposense.lab.units import Rate, Units
+from kposense.sensor import Sensor
+
+FORMAT_VERSION = 1
+DEVICE = tuple(entry.name for entry in fields(Sensor))
+SPREADS = tuple(f"{name}_std" for name in DEVICE)
+KEYS = (*DEVICE, *SPREADS, "prior", "pump_frequency", "pump_off", "channel", "dt", "mask")
+KEYS += ("max_photons", "risk")
+_RATES = ("kappa", "epsilon", "chi")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything but the traces. Rates are angular, and in rad/s unless `units.family` is empty.
+
+    Attributes:
+        spreads: the uncertainty of fields of the sensor, and whether it is a share of the value.
+    """
+
+    sensor: Sensor
+    prior: tuple[float, float]
+    units: Units
+    spreads: tuple[tuple[str, float, bool], ...] = ()
+    pump_frequency: float | None = None
+    pump_off: tuple[Path, ...] = ()
+    channel: str | None = None
+    dt: float | None = None
+    mask: tuple[tuple[float, float], ...] = ()
+    max_photons: float | None = None
+    risk: float = 1e-3
+
+    def uncertainties(self, sensor: Sensor | None = None) -> dict[str, float]:
+        """The standard deviations in the fields' own units, for this sensor or a later one."""
+        values = sensor or self.sensor
+        return {
+            name: size * abs(getattr(values, name)) if relative else size
+            for name, size, relative in self.spreads
+        }
+
+
+def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The values in a settings file as typed, with `pump_off` taken from the file's folder."""
+    values: dict[str, Any] = {}
+    for typed, value in load_yaml(path).items():
+        key = re.sub(r"[\s-]+", "_", str(typed).strip().lower())
+        if key == "format_version":
+            if str(value) != str(FORMAT_VERSION):
+                raise InputError(
+                    f"{path} has format_version {value}, but {FORMAT_VERSION} is known"
+                )
+        elif key not in KEYS:
+            near = difflib.get_close_matches(key, KEYS, 1)
+            hint = f"is {near[0]} meant?" if near else f"the settings are {', '.join(KEYS)}"
+            raise InputError(f"{path}: {typed!r} is no setting; {hint}")
+        elif key in values:
+            raise InputError(f"{path}: {key} is given twice")
+        elif value not in (None, "", []):
+            values[key] = value
+    if "pump_off" in values:
+        values["pump_off"] = [beside(path, str(name)) for name in _listed(values["pump_off"])]
+    return values
+
+
+def beside(file: str | os.PathLike[str], name: str) -> Path:
+    """A path written in `file`, maybe with Windows' backslashes."""
+    return Path(file).parent / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
+
+
+def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Settings:
+    """Check and convert typed values. Before anything is `measured`, ε and φ may be missing."""
+    needed = ["kappa", "eta", "prior", *["epsilon", "phi"] * measured]
+    if missing := [key for key in needed if key not in values]:
+        options = ", ".join(f"--{key}" for key in missing)
+        raise InputError(f"no value for {', '.join(missing)}: give {options}, or a settings file")
+    seen: dict[str, Rate] = {}
+
+    def rate(text: Any, name: str) -> float:
+        seen[f"{name} {text}"] = found = units.parse_rate(text, name)
+        return found.value
+
+    def value_of(text: Any, field: str, name: str) -> float:
+        if field in _RATES:
+            return rate(text, name)
+        return (units.parse_phase if field == "phi" else units.parse_number)(text, name)
+
+    for key in ("kappa", "epsilon"):
+        if key in values and value_of(values[key], key, key) < 0:
+            raise InputError(f"{key} must not be negative, but is {values[key]}")
+    sensor = Sensor(**{key: value_of(values.get(key, 0), key, key) for key in DEVICE})
+    spreads = []
+    for name, key in zip(DEVICE, SPREADS, strict=True):
+        if key in values:
+            relative = name != "phi" and units.unit_of(values[key], key) == "%"
+            size = value_of(values[key], "" if relative else name, key)
+            spreads.append((name, non_negative(key, size), relative))
+    ends = _ends(values["prior"])
+    if len(ends) != 2:
+        raise InputError(f"prior takes two ends, such as [2MHz, 4.6MHz], not {values['prior']!r}")
+    prior = rate(ends[0], "prior"), rate(ends[1], "prior")
+    if prior[0] >= prior[1]:
+        raise InputError(f"prior must run from low to high, not from {ends[0]} to {ends[1]}")
+    masks = [[rate(end, "mask") for end in _ends(entry)] for entry in _listed(values.get("mask"))]
+    if any(len(mask) not in (1, 2) or min(mask) < 0 for mask in masks):
+        raise InputError("each mask is a frequency above zero, or a range such as 3MHz..3.1MHz")
+    options: dict[str, Any] = {}
+    if "pump_frequency" in values:
+        pump = rate(values["pump_frequency"], "pump_frequency")
+        options["pump_frequency"] = positive("pump_frequency", pump)
+    for key, check in (("max_photons", positive), ("risk", probability)):
+        if key in values:
+            options[key] = check(key, units.parse_number(values[key], key))
+    family = _family(seen)
+    if "dt" in values:
+        options["dt"] = units.parse_time(values["dt"], "dt")
+        if not family and units.unit_of(values["dt"]):
+            raise InputError(f"dt {values['dt']} has a unit but the rates have none: give them one")
+    return Settings(
+        sensor,
+        interval(prior),
+        Units(family, units.is_degrees(values.get("phi", values.get("phi_std", 0)))),
+        tuple(spreads),
+        pump_off=tuple(map(Path, _listed(values.get("pump_off")))),
+        channel=str(values["channel"]) if "channel" in values else None,
+        mask=tuple((min(mask), max(mask)) for mask in masks),
+        **options,
+    )
+
+
+def _family(seen: dict[str, Rate]) -> units.Family:
+    """κ's kind of unit. A bare rate beside one with a unit is refused, unless it is zero."""
+    bare = [words for words, rate in seen.items() if rate.value and not rate.family]
+    dressed = [words for words, rate in seen.items() if rate.family]
+    if bare and dressed:
+        raise InputError(f"{bare[0]} has no unit but {dressed[0]} has one: give all rates a unit")
+    return next(iter(seen.values())).family
+
+
+def _listed(value: Any) -> list[Any]:
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _ends(value: Any) -> list[Any]:
+    """Split "2MHz..4MHz", "2 MHz to 4 MHz", "2MHz, 4MHz" or "2MHz 4MHz"."""
+    if not isinstance(value, str):
+        return _listed(value)
+    return re.split(r"\s*\.\.+\s*|\s+to\s+|,\s+|(?<=[\dzs])\s+(?=[-+−]?\.?\d)", value.strip())

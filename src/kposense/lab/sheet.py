@@ -1,0 +1,187 @@
+"""The sample sheet: the files and the settings of each iteration. It reads no trace."""
+
+import difflib
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from kposense._checks import InputError
+from kposense.lab.settings import DEVICE, KEYS, SPREADS, Settings, beside, parse_settings
+from kposense.lab.spreadsheet import Table, decimal_points, read_table
+from kposense.lab.units import parse_number, unit_of
+
+_PATHS = ("file", "pump_off")
+_NUMBERS = (*DEVICE, *SPREADS, "dt", "pump_frequency")
+_COLUMNS = ("iteration", *_PATHS, *_NUMBERS, "channel", "mask")
+_ALIASES = {
+    **dict.fromkeys(("files", "filename", "file_name", "path", "trace"), "file"),
+    **dict.fromkeys(("pump_off_file", "pumpoff"), "pump_off"),
+    **{"ε": "epsilon", "ϵ": "epsilon", "φ": "phi", "ϕ": "phi", "η": "eta", "κ": "kappa"},
+    **{"χ": "chi", "phase": "phi", "iter": "iteration"},
+}
+_UNIT = re.compile(
+    r"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s*/\s*|_|\s+(?:in\s+)?)([kMG]?Hz|deg|rad|[num]s))"
+)
+_BLANKS = ("", "-", "–", "—", "n/a", "na", "#n/a", "none", "null")
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """The traces of one setting. `number` is the sheet's own, or None where there is no sheet."""
+
+    number: int | None
+    files: tuple[Path, ...]
+    settings: Settings
+
+    @property
+    def missing(self) -> list[Path]:
+        """The files, with the pump on or off, that have not arrived."""
+        return [path for path in (*self.files, *self.settings.pump_off) if not path.exists()]
+
+
+def read_sheet(path: str | os.PathLike[str], defaults: Mapping[str, Any]) -> list[Iteration]:
+    """The iterations that name a file, in order. `defaults` are typed values for empty cells."""
+    path = Path(path)
+    rows = _rows(path, _table(path))
+    iterations: list[Iteration] = []
+    for number, (line, values) in sorted(_grouped(path, rows).items()):
+        if files := tuple(values.pop("file", ())):
+            with _blaming(path, line):
+                iterations.append(Iteration(number, files, parse_settings({**defaults, **values})))
+    for each in iterations[1:]:
+        first, now = iterations[0].settings, each.settings
+        if bool(first.units.family) != bool(now.units.family) or first.prior != now.prior:
+            raise InputError(f"{path}: iteration {each.number} differs in whether rates have units")
+        if first.pump_frequency != now.pump_frequency:
+            raise InputError(
+                f"{path}: iteration {each.number} has another pump frequency, and so another "
+                "detuning; give it a sheet of its own"
+            )
+    return iterations
+
+
+def arrived(iterations: list[Iteration]) -> list[Iteration]:
+    """The iterations up to the first whose files are not all there. A hole is refused."""
+    whole = [not each.missing for each in iterations]
+    count = [*whole, False].index(False)
+    if any(whole[count:]):
+        waiting = iterations[count]
+        raise InputError(
+            f"{waiting.missing[0]} of iteration {waiting.number} is missing, though later "
+            "iterations are there"
+        )
+    return iterations[:count]
+
+
+def sheet_columns(path: str | os.PathLike[str]) -> list[str]:
+    """The settings for which the sheet has a column."""
+    return [key for key, _ in map(_column, _table(Path(path)).header) if key in KEYS]
+
+
+def is_sheet(path: str | os.PathLike[str]) -> bool:
+    """Whether a file has a sheet's header, which no instrument's export has."""
+    try:
+        small = Path(path).is_file() and Path(path).stat().st_size < 1 << 16
+        table = read_table(Path(path), _is_header) if small else None
+    except InputError:
+        return False
+    keys = {_column(cell)[0] for cell in table.header} if table else set()
+    return bool(keys & {"iteration", "epsilon"})
+
+
+def _table(path: Path) -> Table:
+    table = read_table(path, _is_header)
+    if table is None:
+        raise InputError(f"{path} has no header row such as: iteration,file,pump_off,epsilon,phi")
+    return table
+
+
+def _is_header(cells: list[str]) -> bool:
+    keys = {_column(cell)[0] for cell in cells}
+    return "file" in keys and len(keys & {*_COLUMNS}) > 1
+
+
+def _column(title: str) -> tuple[str, str]:
+    """The key and the unit of a column titled "epsilon (MHz)", "Pump off" or "phi_deg"."""
+    match = _UNIT.fullmatch(title)
+    name, unit = (match[1], match[2] or match[3] or "") if match else (title, "")
+    key = re.sub(r"[\s-]+", "_", re.sub(r"\s*/\s*2\s*(π|pi)$", "", name.lower()))
+    return _ALIASES.get(key, key), unit.strip()
+
+
+def _rows(path: Path, table: Table) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The filled cells of each row by key, with decimal points and their column's unit."""
+    columns = [_column(title) for title in table.header]
+    keys = [key for key, _ in columns]
+    for title, key in zip(table.header, keys, strict=True):
+        near = difflib.get_close_matches(key, _COLUMNS, 1, 0.8)
+        near += [name for name in (*_NUMBERS, "pump_off") if key.startswith(f"{name}_")]
+        if key in _COLUMNS and keys.count(key) > 1:
+            raise InputError(f"{path} has two columns for {key}")
+        if key not in _COLUMNS and key in KEYS:
+            raise InputError(f"{path}: {key} holds for all iterations, so it is no column")
+        if key not in _COLUMNS and near:
+            raise InputError(f"{path} has a column {title!r}; is {near[0]} meant?")
+    pairs = (pair for _, row in table.rows for pair in zip(keys, row, strict=False))
+    mended = decimal_points([cell for key, cell in pairs if key in _NUMBERS], table.delimiter)
+    for line, row in table.rows:
+        values: dict[str, Any] = {}
+        with _blaming(path, line):
+            if any(row[len(keys) :]):
+                raise InputError("it has more cells than the header; is there a decimal comma?")
+            for (key, unit), cell in zip(columns, row, strict=False):
+                if key not in _COLUMNS or cell.lower() in _BLANKS:
+                    continue
+                if key in _NUMBERS:
+                    cell = mended(cell.removeprefix("'"))
+                    values[key] = cell if unit_of(cell, key) else f"{cell} {unit}".strip()
+                elif key == "mask":
+                    values[key] = [mended(entry) for entry in cell.split(";")]
+                else:
+                    values[key] = beside(path, cell) if key in _PATHS else cell
+        yield line, values
+
+
+def _grouped(
+    path: Path, rows: Iterator[tuple[int, dict[str, Any]]]
+) -> dict[int, tuple[int, dict[str, Any]]]:
+    """Each iteration's first line, and its values. An empty `iteration` continues the last one."""
+    groups: dict[int, tuple[int, dict[str, Any]]] = {}
+    lines: dict[Path, int] = {}
+    number, numbered = -1, False
+    for line, values in rows:
+        with _blaming(path, line):
+            if "iteration" in values:
+                number, numbered = _whole(values.pop("iteration")), True
+            elif not numbered and values:
+                number += 1
+            if "file" in values and lines.setdefault(values["file"].resolve(), line) != line:
+                raise InputError(f"its file is also on line {lines[values['file'].resolve()]}")
+            first, known = groups.setdefault(number, (line, {}))
+            for key, value in values.items():
+                if key in _PATHS:
+                    known[key] = list(dict.fromkeys([*known.get(key, []), value]))
+                elif known.setdefault(key, value) != value:
+                    raise InputError(
+                        f"{key} is {value}, but iteration {number} (line {first}) has {known[key]}"
+                    )
+    return groups
+
+
+def _whole(cell: str) -> int:
+    number = parse_number(re.sub(r",0{1,2}$", "", cell), "iteration")
+    if number < 0 or number != int(number):
+        raise InputError(f"iteration must be a whole number, not {cell}")
+    return int(number)
+
+
+@contextmanager
+def _blaming(path: Path, line: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}, line {line}: {error}") from None

@@ -1,0 +1,66 @@
+"""A small table of text cells, from CSV as spreadsheets save it."""
+
+import csv
+import io
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from kposense._checks import InputError
+from kposense._yaml import _decode
+
+LARGEST = 1 << 22  # bytes
+_GROUPED = r"(?<![\d.,])[1-9]\d{0,2}%s\d{3}(?![\deE])"  # 2,200 may be two thousand and two hundred
+
+
+class Table(NamedTuple):
+    """The header's cells, and each later row with its line number. Cells are stripped."""
+
+    header: list[str]
+    rows: list[tuple[int, list[str]]]
+    delimiter: str
+
+
+def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> Table | None:
+    """The table under the first row that `is_header`, or None if there is no such row."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(LARGEST + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook: save the sheet as CSV")
+    if len(raw) > LARGEST:
+        raise InputError(f"{path} is over {LARGEST >> 20} MB, which is too large for a sheet")
+    text = _decode(raw).replace("\xa0", " ").replace("\u202f", " ").rstrip("\x1a\0")
+    text = re.sub("[\u200b\ufeff]", "", text)
+    for delimiter in ",;\t|":
+        reader = csv.reader(
+            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
+        )
+        try:
+            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+        except csv.Error:
+            continue
+        rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith("#")]
+        for k, (_, row) in enumerate(rows):
+            if is_header(row):
+                return Table(row, [entry for entry in rows[k + 1 :] if entry[1] != row], delimiter)
+    return None
+
+
+def decimal_points(numbers: list[str], delimiter: str) -> Callable[[str], str]:
+    """What gives the cells of a sheet decimal points, judging by all its cells of `numbers`."""
+    commas = [cell for cell in numbers if re.search(r"\d,\d", cell)]
+    points = [cell for cell in numbers if re.search(r"\d\.\d", cell)]
+    sure = any(not re.search(_GROUPED % ",", cell) for cell in commas)
+    uses_commas = sure or (bool(commas) and delimiter == ";" and not points)
+
+    def mended(cell: str) -> str:
+        mark = r"\." if uses_commas else ","
+        if re.search(_GROUPED % mark, cell):
+            raise InputError(f"{cell!r} may have a mark for thousands or for decimals: remove it")
+        return re.sub(r"(?<=\d),(?=\d)", ".", cell)
+
+    return mended

@@ -1,0 +1,72 @@
+"""Measured traces as `Records`, for the estimators that work in time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from kposense._checks import InputError, positive
+from kposense.lab.measurement import Measurement
+from kposense.lab.periodogram import averaged, periodogram
+from kposense.lab.pooling import resolved_fit
+from kposense.lab.setups import SPAN, Setup
+from kposense.records import Array, Records
+from kposense.sensor import Sensor, in_kappa_units
+
+_STEP = 0.02  # in 1/κ: finer samples are averaged up to the paper's step
+_MOST_SAMPLES = 500_000_000
+
+
+class Calibrated(NamedTuple):
+    """Records, device and prior with κ = 1. A frequency times `kappa` is back in the lab's unit."""
+
+    records: Records
+    sensor: Sensor
+    prior: tuple[float, float]
+    kappa: float
+
+
+def calibrated(measurement: Measurement, prior: tuple[float, float], duration: float) -> Calibrated:
+    """Cut the trace into records of `duration`/κ, remove its offset, and undo the detector.
+
+    The response's phase is unknown, and does not matter to a steady Gaussian current. Records are
+    shorter if no stretch without a gap is that long. Masked tones stay in.
+    """
+    fit, best = resolved_fit([measurement], prior)
+    (setup,), (solution,), kappa = fit.setups, fit.solve(best.omega), fit.kappa
+    binned = max(1, int(_STEP / (kappa * measurement.dt)))
+    dt, runs = binned * measurement.dt, setup.parts[0].bands.source.survey.runs
+    longest = max(run.stop - run.start for run in runs) // binned
+    steps = min(longest, max(2, round(positive("duration", duration) / (kappa * dt))))
+    size = steps * binned
+    starts = [(run.record, k) for run in runs for k in range(run.start, run.stop - size + 1, size)]
+    if len(starts) * steps > _MOST_SAMPLES:
+        raise InputError(f"{measurement.name()} gives over {_MOST_SAMPLES:.0e} calibrated samples")
+
+    frequency = np.pi * np.arange(steps) / (steps * dt)
+    rows = setup.parts[0].rows
+    fitted = setup.frequency[rows], (solution.response + setup.rounding)[rows] * setup.level
+    beyond = _bare_floor(setup, measurement.dt, binned, kappa, fitted[0][-1])
+    known, floor = np.concatenate([fitted, beyond], axis=1)
+    gain = math.sqrt(kappa) * dt * np.exp(-np.interp(frequency, known, np.log(floor)) / 2)
+    offset = np.mean([np.mean(record[k : k + size], dtype=float) for record, k in starts])
+    dy = np.empty((len(starts), steps), np.float32)
+    for row, (record, k) in zip(dy, starts, strict=True):
+        # The cosine transform mirrors a record at its ends, so the filter meets no jump there.
+        row[:] = fft.idct(gain * fft.dct(averaged(record[k : k + size], binned) - offset))
+    scaled = prior[0] / kappa, prior[1] / kappa
+    return Calibrated(
+        Records(dy, dt * kappa, "steady"), in_kappa_units(fit.sensors[0]), scaled, kappa
+    )
+
+
+def _bare_floor(setup: Setup, dt: float, binned: int, kappa: float, top: float) -> Array:
+    """(frequencies, powers) past `top`, where the oscillator adds nothing to the vacuum."""
+    spectrum = periodogram(setup.parts[-1].bands.source.survey, dt, binned, SPAN / kappa)
+    power = spectrum.power
+    first = min(int(top / spectrum.spacing) + 2, len(power))
+    bands = int(np.clip((len(power) - first) * spectrum.segments.sum() / 1000, 1, 200))
+    walls = np.unique(np.linspace(first, len(power), bands + 1).astype(int))
+    means = np.diff(np.append(0, np.cumsum(power[first:]))[walls - first]) / np.diff(walls)
+    return np.array([(walls[1:] + walls[:-1] - 1) / 2 * spectrum.spacing, means])

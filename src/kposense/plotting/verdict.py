@@ -1,0 +1,73 @@
+"""One page on an estimate: the measured spectrum over the model's, the residuals, the posterior."""
+
+import os
+import textwrap
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from kposense.lab.result import Estimate
+from kposense.lab.units import Units
+from kposense.plotting.style import BLUE, DARK_RED, GREEN, GREY, SERIES, figure, literal
+
+_BARE = Units()
+_MOST_WARNINGS, _MOST_LABELS = 5, 8
+
+
+def plot_verdict(found: Estimate, path: str | os.PathLike[str], *, units: Units = _BARE) -> None:
+    """Draw the page to a PDF, PNG or SVG file."""
+    size, name = units.prefixed(found._fit.kappa)
+    unit = f"/2π ({name})" if units.family == "Hz" else f" ({name})" * bool(name)
+    shown = [textwrap.shorten(text, 300) for text in found.warnings[:_MOST_WARNINGS]]
+    notes = [line for text in shown for line in textwrap.wrap(text, 125, initial_indent="• ")]
+    with figure(path, height=7 + 0.15 * len(notes)) as page:
+        spectrum, residuals, posterior = page.subplots(3, 1, height_ratios=[2.4, 1, 1.3])
+        residuals.sharex(spectrum)
+        _draw_spectra(spectrum, residuals, found, size)
+        residuals.set_xlabel(f"frequency ν{unit}")
+        _draw_posterior(posterior, found, size)
+        posterior.set_xlabel(f"detuning ω{unit}")
+        verdict = "the model fits" if found.fit_ok else "THE MODEL DOES NOT FIT"
+        symbol = "ω/2π" if units.family == "Hz" else "ω"
+        page.suptitle(
+            f"{symbol} = {units.with_error(found.omega, found.std)}: {verdict}",
+            color=GREEN if found.fit_ok else DARK_RED,
+        )
+        page.supxlabel(literal("\n".join(notes)), x=0.02, ha="left", fontsize=8, color="0.2")
+
+
+def _draw_spectra(spectrum: Axes, residuals: Axes, found: Estimate, size: float) -> None:
+    colours = cycle(SERIES)
+    for k, each in enumerate(found.spectra):
+        x, colour = each.frequency / size, next(colours) if each.pumped else GREY
+        label = literal(each.name.removeprefix("the ")) if k < _MOST_LABELS else None
+        dots = {"color": colour, "ms": 2.5, "alpha": 0.8 if each.pumped else 0.45, "mew": 0}
+        spectrum.plot(x, each.measured, "o", label=label, **dots)
+        spectrum.plot(x, each.model, color=colour, lw=0.9)
+        residuals.plot(x, each.residuals, "o", **dots)
+    spectrum.set(xscale="log", yscale="log", ylabel="power over the vacuum's")
+    spectrum.set_title(
+        "Measured (dots) and model (lines), with the detector's response divided out"
+    )
+    spectrum.tick_params(labelbottom=False)
+    spectrum.legend(markerscale=2)
+    reach = max(4.0, 1.1 * max(np.abs(each.residuals).max() for each in found.spectra))
+    residuals.axhspan(-2, 2, color="0.92", lw=0, zorder=0)
+    residuals.set(ylim=(-reach, reach), ylabel="residual (deviations)")
+
+
+def _draw_posterior(axes: Axes, found: Estimate, size: float) -> None:
+    total, noise = found.posterior, found._statistical
+    x, height = total.omega / size, total.density / total.density.max()
+    inside = (total.omega >= found.interval[0]) & (total.omega <= found.interval[1])
+    axes.fill_between(x, height, where=inside.tolist(), color=BLUE, alpha=0.2, lw=0, label="95%")
+    axes.plot(x, height, color=BLUE, label="total" if found.budget else "statistical")
+    if found.budget:
+        alone = noise.density / noise.density.max()
+        axes.plot(noise.omega / size, alone, color=GREY, ls="--", lw=0.8, label="noise alone")
+    low, high = total.quantile([1e-4, 1 - 1e-4]) / size
+    axes.set(xlim=(1.1 * low - 0.1 * high, 1.1 * high - 0.1 * low), ylim=(0, 1.08))
+    axes.set_ylabel("posterior (scaled)")
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.legend()
