@@ -1,0 +1,93 @@
+"""Error, coverage and safety of feedback on one record. It takes about ten minutes.
+
+usage: python benchmarks/feedback_accuracy.py [RUNS] [fixed] [tracking] [steps] [trade]
+"""
+
+import sys
+
+from harness import show
+
+# isort: split
+import numpy as np
+
+import kposense as kp
+from kposense.control.closed_loop import close_loop
+
+PRIOR, DT, CAP = (0.7, 2.3), 0.1, 10
+RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+
+
+def histories(eta, runs, stretches, *, cap=CAP, course=float, span=(0.75, 2.25), **options):
+    for run, omega in enumerate(np.random.default_rng(6).uniform(*span, runs)):
+        loop = kp.FeedbackLoop(kp.Sensor(0, 0, eta), PRIOR, DT, cap, **options)
+        diffusion = options.get("diffusion", 0)
+        oscillator = kp.Oscillator(course(omega), DT, seed=(6, run), diffusion=diffusion)
+        yield close_loop(loop, oscillator, stretches)
+
+
+def summary(eta, cap=CAP, **options):
+    """The MSE, the coverage, and the shares of runs that pass the cap and the threshold."""
+    rows = []
+    for h in histories(eta, RUNS, 60, cap=cap, **options):
+        truth, brightest = h.omega[-1], h.steady_photons.max()
+        covered = h.low[-1] <= truth <= h.high[-1]
+        rows.append(((h.mean[-1] - truth) ** 2, covered, brightest > cap, np.isinf(brightest)))
+    return np.mean(rows, axis=0)
+
+
+def fixed():
+    for eta, target in ((1, 1e-5), (0.2, 1.5e-3)):
+        mse, covered, capped, crossed = summary(eta)
+        show(f"eta = {eta}: MSE after 300/kappa", mse, most=target)
+        show("  coverage of the 95% interval", covered, least=0.92, most=0.98)
+        show("  runs that ever pass the cap", capped, most=0.02)
+        show("  runs that ever cross threshold", crossed, most=0.0099)
+
+
+def trade():
+    """A bolder risk, and a cap near the photon number of the paper's last settings."""
+    for eta in (1, 0.2):
+        for options in ({"risk": 0.05}, {"cap": 2.5}):
+            mse, _, capped, crossed = summary(eta, **options)
+            show(f"eta = {eta}, {options}: MSE", mse)
+            show("  runs that ever pass the cap", capped)
+            show("  runs that ever cross threshold", crossed)
+
+
+def tracking():
+    rows = []
+    for h in histories(1, RUNS, 120, diffusion=1e-6):
+        covered = (h.low <= h.omega) & (h.omega <= h.high)
+        bright = h.steady_photons
+        rows.append([(h.mean - h.omega) ** 2, covered, bright > CAP, np.isinf(bright)])
+    mse, covered, capped, crossed = np.mean(rows, axis=0)[:, 59:].mean(axis=1)
+    show("diffusion 1e-6, eta = 1: MSE from 300/kappa to 600/kappa", mse, most=7e-5)
+    show("  coverage of the 95% interval", covered, least=0.92, most=0.98)
+    show("  share of that time past the cap", capped)
+    show("  share of that time past threshold", crossed)
+
+
+def steps():
+    for size in (-0.3, -0.05, 0.3):
+
+        def course(omega, size=size):
+            return lambda t: omega + size * (t > 300)
+
+        for diffusion in (0, 1e-6):
+            rows = []
+            options = {"course": course, "span": (1.1, 1.9), "diffusion": diffusion}
+            for h in histories(1, max(RUNS // 10, 1), 140, **options):
+                lost = h.times[np.abs(h.mean - h.omega) > np.maximum(abs(size) / 10, 4 * h.std)]
+                unstable = 5 * np.isinf(h.steady_photons[60:]).sum()
+                error = h.mean[-1] - h.omega[-1]
+                rows.append((lost.max(initial=300) - 295, unstable, h.photons.max(), error**2))
+            delay, unstable, photons, _ = np.median(rows, axis=0)
+            show(f"step of {size}, diffusion {diffusion:g}: median time to find it", delay)
+            show("  median time past threshold", unstable)
+            show("  median of the highest photon number", photons)
+            show("  MSE 400/kappa later", np.mean(rows, axis=0)[3], most=2e-4)
+
+
+for part in (fixed, tracking, steps, trade):
+    if part.__name__ in sys.argv or len(sys.argv) < 3:
+        part()

@@ -1,0 +1,174 @@
+"""Real-time feedback on one record."""
+
+import os
+import zipfile
+import zlib
+from dataclasses import astuple, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kposense._checks import InputError, interval, non_negative, positive, probability, whole
+from kposense.control.steering import steer
+from kposense.estimation.bank import Bank, filters_for
+from kposense.estimation.density import Posterior
+from kposense.estimation.likelihood import check_step
+from kposense.estimation.nodes import check_width
+from kposense.records import Array, Records
+from kposense.sensor import Sensor, in_kappa_units
+from kposense.storage.atomic import replacing
+
+_FORMAT, _VERSION = "kposense feedback loop", 1
+_WIDEST = 1e3  # in κ
+_RARE_STEPS, _STEPS_WHILE_WANDERING = 1e-15, 1e-8  # in κ
+
+
+class FeedbackLoop:
+    """Follow one record as it comes in, and propose the drive and the phase for its next stretch.
+
+    The record starts from vacuum: the drive comes on with the first sample. Apply `sensor`, pass
+    what was measured to `update`, and repeat, every few 1/κ.
+
+    Args:
+        sensor: the device. Its `epsilon` and `phi` are ignored.
+        max_photons: the cap on the steady photon number.
+        risk: for a fixed frequency anywhere in the prior, the most that the probability can be of
+            ever proposing a drive that passes the cap.
+        diffusion: d Var(ω)/dt, if the frequency wanders.
+        step_rate: how often the frequency is expected to leap. The default, 1e-15 κ, leaves the
+            posterior as it is until the evidence is overwhelming. With diffusion it is 1e-8 κ.
+    """
+
+    def __init__(
+        self,
+        sensor: Sensor,
+        prior: tuple[float, float],
+        dt: float,
+        max_photons: float,
+        *,
+        risk: float = 0.02,
+        diffusion: float = 0.0,
+        step_rate: float | None = None,
+    ) -> None:
+        kappa, (low, high) = _checked(sensor).kappa, interval(prior)
+        self._dt, self._cap = positive("dt", dt), positive("max_photons", max_photons)
+        self._prior, self._risk = (low, high), probability("risk", risk)
+        self._diffusion = non_negative("diffusion", diffusion)
+        if step_rate is None:
+            step_rate = kappa * (_STEPS_WHILE_WANDERING if diffusion else _RARE_STEPS)
+        self._step_rate = non_negative("step_rate", step_rate)
+        check_width(self._prior, kappa, _WIDEST)
+        check_step(self._dt, sensor)
+        rates = self._diffusion / kappa**3, self._step_rate / kappa
+        bank = Bank.at_vacuum((low / kappa, high / kappa), self._dt * kappa, *rates)
+        filters_for(in_kappa_units(sensor), bank.nodes, bank.dt)  # refuses a device that has none
+        self._sensor = sensor
+        self._move_on(bank, 0)
+
+    @property
+    def sensor(self) -> Sensor:
+        """The device as given, with the `epsilon` and `phi` to apply now."""
+        return self._sensor
+
+    @property
+    def posterior(self) -> Posterior:
+        """What the record so far says of the frequency now."""
+        self._found = self._found or self._bank.posterior(self._sensor.kappa)
+        return self._found
+
+    @property
+    def time(self) -> float:
+        """The length of the record so far, gaps included."""
+        return self._bank.samples * self._dt
+
+    def update(self, dy: ArrayLike, *, sensor: Sensor | None = None) -> None:
+        """Take the next stretch, in which NaN marks a gap. A refused one changes nothing.
+
+        Args:
+            sensor: what was really applied during this stretch, if not what was proposed.
+        """
+        applied, kappa = self._sensor if sensor is None else _checked(sensor), self._sensor.kappa
+        if applied.kappa != kappa:
+            raise InputError(f"kappa cannot change in a run, from {kappa:g} to {applied.kappa:g}")
+        stretch = _as_stretch(dy, self._dt)
+        if len(stretch):
+            bank = self._bank.after(stretch, in_kappa_units(applied), kappa**0.5)
+            self._move_on(bank, len(stretch))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole state as plain arrays, in NumPy's .npz format, under exactly this name."""
+        bank, options = self._bank, (self._risk, self._diffusion, self._step_rate)
+        with replacing(path) as partial, partial.open("wb") as file:
+            np.savez(
+                file,
+                format=_FORMAT,
+                version=_VERSION,
+                sensor=astuple(self._sensor),
+                arguments=(*self._prior, self._dt, self._cap, *options),
+                samples=bank.samples,
+                nodes=bank.nodes,
+                fixed=bank.fixed,
+                states=bank.states,
+            )
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "FeedbackLoop":
+        """The loop that `save` wrote. It goes on exactly as the saved one would."""
+        try:
+            with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as saved:
+                return cls._restored(dict(saved))
+        except InputError as error:
+            raise InputError(f"cannot load {path}: {error}") from None
+        except OSError as error:
+            raise InputError(f"cannot load {path}: {error.strerror or error}") from None
+        except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
+            raise InputError(f"cannot load {path}: it is damaged, or not a saved loop") from None
+
+    @classmethod
+    def _restored(cls, saved: dict[str, np.ndarray]) -> "FeedbackLoop":
+        if saved["format"].tolist() != _FORMAT:
+            raise ValueError
+        if (version := int(saved["version"])) != _VERSION:
+            raise InputError(f"its format is version {version}, and this kposense reads {_VERSION}")
+        low, high, dt, cap, risk, diffusion, step_rate = saved["arguments"]
+        sensor = Sensor(*saved["sensor"])
+        loop = cls(
+            sensor, (low, high), dt, cap, risk=risk, diffusion=diffusion, step_rate=step_rate
+        )
+        nodes, states = (np.array(saved[name], float, order="C") for name in ("nodes", "states"))
+        fixed, fresh = saved["fixed"].astype(bool), loop._bank
+        shaped = states.shape == (len(fresh.states), len(nodes)) and fixed.shape == nodes.shape
+        if not (shaped and len(nodes) > 2 and nodes.ndim == 1):
+            raise ValueError
+        if not (np.all(np.diff(nodes) > 0) and np.isfinite([nodes, *states]).all()):
+            raise ValueError
+        samples = whole("samples", saved["samples"], least=0)
+        loop._bank = replace(fresh, nodes=nodes, fixed=fixed, states=states, samples=samples)
+        loop._sensor = sensor
+        return loop
+
+    def _move_on(self, bank: Bank, samples: int) -> None:
+        """Choose the next settings, for a stretch as long as the last, and only then keep `bank`."""
+        wander = self._diffusion * samples * self._dt
+        sketch = bank.sketch(self._sensor.kappa)
+        self._sensor = steer(sketch, self._sensor, self._cap, self._risk, wander)
+        self._bank = bank
+        self._found: Posterior | None = None
+
+
+def _checked(sensor: Sensor) -> Sensor:
+    if not isinstance(sensor, Sensor):
+        raise InputError(f"sensor must be a kp.Sensor, not {type(sensor).__name__}")
+    return sensor
+
+
+def _as_stretch(dy: ArrayLike, dt: float) -> Array:
+    """The samples of one record: a flat array, or a single row."""
+    try:
+        shape = np.shape(dy)
+    except ValueError:
+        raise InputError("a stretch must be a flat array of samples, not a ragged list") from None
+    if not shape or shape[:-1] not in ((), (1,)):
+        raise InputError(f"a stretch must be a flat array of samples, not shaped {shape}")
+    return Records(dy, dt).dy[0] if shape[-1] else np.empty(0)  # type: ignore[arg-type]
