@@ -5,4 +5,4 @@ from kposense.study.job import current_job
 
 with current_job() as job:
     tables = job.first_repeats("estimates"), job.read_each("fisher_rates"), job.read_each("bounds")
-    draw(job.output["figure"], *tables)
+    draw(job.output["figure"], *tables, job["lost_beyond"])

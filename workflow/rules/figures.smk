@@ -20,6 +20,10 @@ def iteration_tables(figure):
     return {name: drawn(figure, name, True) for name in ("estimates", "histograms", "fits")}
 
 
+def tail_of_fig2(_):
+    return STUDIES[CONFIG.figures["fig2"][0]].pick("lost_beyond")
+
+
 FIGURES = {
     "fig1": ("fig1", {"examples": drawn("fig1", "examples")}),
     "fig2": ("fig2", {name: drawn("fig2", name) for name in ("estimates", "fisher_rates", "bounds")}),
@@ -41,7 +45,7 @@ for figure, (script, tables) in FIGURES.items():
         log:
             f"{RESULTS}/logs/{figure}.log",
         params:
-            **job(script),
+            **job(script, tail_of_fig2 if figure == "fig2" else lambda w: {}),
         threads: 1
         resources:
             **needs(),
@@ -49,11 +53,18 @@ for figure, (script, tables) in FIGURES.items():
             SCRIPT
 
 
+def figure_settings(_):
+    keys = ("omega", "eta", "duration", "records", "repeats", "seed")
+    names = [name for names in CONFIG.figures.values() for name in names]
+    return {"studies": {name: STUDIES[name].pick(*keys) for name in names}}
+
+
 rule reproduction:
     localrule: True
     input:
         phases=drawn("fig2", "estimates"),
         lossy=drawn("fig3", "estimates", True),
+        ideal=drawn("fig5", "estimates", True),
         lossy_fits=drawn("fig3", "fits", True),
         ideal_fits=drawn("fig5", "fits", True),
         repeats=drawn("fig4", "fits", True),
@@ -64,7 +75,7 @@ rule reproduction:
     log:
         f"{RESULTS}/logs/reproduction.log",
     params:
-        **job("reproduction"),
+        **job("reproduction", figure_settings),
     threads: 1
     resources:
         **needs(),

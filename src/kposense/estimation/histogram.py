@@ -1,4 +1,4 @@
-"""Histograms of estimates, binned to resolve their peak however sharp it is and however long the tail.
+"""Histograms of estimates, binned to resolve a peak however sharp, under a tail however long.
 
 The paper gives no bins, and they matter: wide ones drag the fitted mode towards the tail.
 """

@@ -19,7 +19,7 @@ class Peak:
     """P(ω) = amplitude × exp(−z²/2) [1 + erf(alpha z)] with z = (ω − mu)/sigma, as a density.
 
     Attributes:
-        mode: where the curve is highest. This is the estimate; like the rest, NaN if the fit failed.
+        mode: where the curve is highest. The estimate; like the rest, NaN if the fit failed.
         failure: why the fit failed, or "".
     """
 

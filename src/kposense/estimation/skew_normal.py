@@ -11,7 +11,7 @@ from kposense._jit import inlined, kernel
 from kposense.records import Array
 
 _STEEPEST = 50.0  # |α|. Beyond it the curve's flank lies between two bins, and α is undetermined.
-_STEPS = 500
+_STEPS = 5000  # some 30 are usual, but a flank that steepens without end takes many
 
 
 @kernel

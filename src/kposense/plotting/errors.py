@@ -1,7 +1,6 @@
 """The estimate's mean, deviation and MSE against time: the paper's Fig. 4."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,12 @@ from matplotlib.axes import Axes
 
 from kposense.plotting.style import MARKERS, SERIES, figure
 from kposense.records import Array
-from kposense.storage.tables import Table
+from kposense.storage.tables import Table, by_study
 
 
 def draw(paths: Sequence[str], errors: list[Table]) -> None:
     """One row of (a) for each study. The first has solid symbols, and the others open ones."""
-    studies = list(by_study(errors))
+    studies = by_study(errors)
     with figure(*paths, height=max(3.8, 1.9 * len(studies))) as drawn:
         grid = drawn.add_gridspec(len(studies), 2)
         squared = drawn.add_subplot(grid[:, 1])
@@ -32,11 +31,6 @@ def draw(paths: Sequence[str], errors: list[Table]) -> None:
         squared.set(xlabel=r"$\kappa t$", ylabel=r"MSE$/\kappa^2$", yscale="log", title="(b)")
         squared.set_xlim(left=0)
         squared.legend()
-
-
-def by_study(tables: list[Table]) -> Iterator[list[Table]]:
-    """The tables of each study's iterations."""
-    return (list(group) for _, group in itertools.groupby(tables, lambda t: t.settings["study"]))
 
 
 def series_style(i: int) -> dict[str, Any]:

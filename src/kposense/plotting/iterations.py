@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from scipy.special import erf
 
-from kposense.plotting.style import BLUE, PAGE, figure, mark_truth
+from kposense.plotting.style import LIGHT_BLUE, PAGE, figure, inset, mark_truth
 from kposense.records import Array
 from kposense.storage.tables import Table
 
@@ -47,19 +47,24 @@ def _densities(omega: Array, edges: Array) -> Array:
 
 
 def _final(axes: Axes, estimates: Table, histograms: Table, fits: Table, span: Array) -> None:
-    """The bins that were fitted, carried on to both sides."""
+    """The bins that were fitted, carried on to both sides, with the peak enlarged in an inset."""
     settings, binned, fit = fits.settings, histograms.rows()[-1], fits.rows()[-1]
     width = max(binned["width"], np.ptp(span) / 1e4)
     edges = np.arange(span[0] + (binned["left"] - span[0]) % width - width, span[-1] + width, width)
-    mark_truth(axes, settings["omega"], settings["prior"])
-    axes.stairs(_densities(estimates["omega"][:, -1:], edges)[0], edges, color=BLUE, fill=True)
-    if fit["ok"]:
-        z = np.linspace(-4, 4, 801)
-        curve = fit["amplitude"] * np.exp(-(z**2) / 2) * (1 + erf(fit["alpha"] * z))
-        axes.plot(fit["mu"] + fit["sigma"] * z, curve, "k--", lw=1, zorder=5)
+    density = _densities(estimates["omega"][:, -1:], edges)[0]
+    zoom = inset(axes, (0.5, 0.3, 0.44, 0.4), "", "")
+    for each in (axes, zoom):
+        mark_truth(each, settings["omega"], settings["prior"])
+        each.stairs(density, edges, color=LIGHT_BLUE, fill=True)
+        if fit["ok"]:
+            z = np.linspace(-4, 4, 801)
+            curve = fit["amplitude"] * np.exp(-(z**2) / 2) * (1 + erf(fit["alpha"] * z))
+            each.plot(fit["mu"] + fit["sigma"] * z, curve, "k--", lw=0.9, zorder=5)
+    middle = binned["left"] + width * len(binned["counts"]) / 2
+    zoom.set(xlim=(middle - 12 * width, middle + 16 * width), yticks=[])
     result = (
         rf"$\omega_\mathrm{{est}} = {fit['mode']:.3f}\kappa$" if fit["ok"] else "the fit failed"
     )
     text = f"{result}\n$\\eta = {settings['eta']:g}$, $N = {settings['records']}$"
-    axes.text(0.88, 0.94, text, ha="right", va="top", transform=axes.transAxes)
+    axes.text(0.88, 0.96, text, ha="right", va="top", size=8, transform=axes.transAxes)
     axes.set(xlim=span[[0, -1]], xlabel=r"$\tilde\omega/\kappa$")

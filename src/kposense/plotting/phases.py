@@ -8,20 +8,24 @@ from matplotlib.axes import Axes
 from kposense.plotting.style import MARKERS, SERIES, figure, inset, mark_truth
 from kposense.storage.tables import Table
 
-_BINS = 90
+_BINS = 176
 
 
 def draw(
-    paths: Sequence[str], estimates: list[Table], rates: list[Table], bounds: list[Table]
+    paths: Sequence[str],
+    estimates: list[Table],
+    rates: list[Table],
+    bounds: list[Table],
+    lost_beyond: float,
 ) -> None:
     """Each list holds one table for each phase."""
     with figure(*paths, height=2.8) as drawn:
         left, right = drawn.subplots(1, 2)
-        _distributions(left, estimates)
+        _distributions(left, estimates, lost_beyond)
         _information(right, rates, bounds)
 
 
-def _distributions(axes: Axes, estimates: list[Table]) -> None:
+def _distributions(axes: Axes, estimates: list[Table], lost_beyond: float) -> None:
     settings, first = estimates[0].settings, np.sort(estimates[0]["omega"][:, -1])
     low, high = settings["prior"]
     edges = np.linspace(low - (high - low) / 8, high + (high - low) / 4, _BINS + 1)
@@ -31,7 +35,7 @@ def _distributions(axes: Axes, estimates: list[Table]) -> None:
         density = np.histogram(ends, edges)[0] / (len(ends) * np.diff(edges))
         label = rf"$\varphi = {table.settings['phi']:.4g}$"
         axes.stairs(density, edges, color=colour, fill=True, alpha=0.25)
-        axes.stairs(density, edges, color=colour, label=label)
+        axes.stairs(density, edges, color=colour, lw=0.7, label=label)
     axes.set(
         xlim=edges[[0, -1]], xlabel=r"$\tilde\omega/\kappa$", ylabel=r"$\kappa P(\tilde\omega)$"
     )
@@ -40,7 +44,7 @@ def _distributions(axes: Axes, estimates: list[Table]) -> None:
 
     tail = inset(axes, (0.55, 0.56, 0.42, 0.4), r"$\omega_0/\kappa$", r"above $\omega_0$ (%)")
     tail.plot(first, 100 * np.linspace(1, 0, len(first), endpoint=False), color=SERIES[0])
-    edge = settings["omega"] + 0.3
+    edge = settings["omega"] + lost_beyond
     share = 100 * np.mean(first > edge)
     tail.plot(edge, share, "ko", ms=2.5)
     tail.annotate(f"{share:.0f}%", (edge, share), (3, 3), textcoords="offset points", size=7)

@@ -1,6 +1,6 @@
 """Between NumPy arrays and Arrow columns, by their buffers.
 
-`pyarrow.array` and `to_numpy` do the same, but import pandas, which doubles the time of a short job.
+`pyarrow.array` and `to_numpy` do the same, but import pandas, which doubles a short job's time.
 """
 
 from typing import Any

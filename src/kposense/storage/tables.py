@@ -1,5 +1,6 @@
 """Parquet files that say what they are: their kind, format version and settings."""
 
+import itertools
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -41,6 +42,11 @@ class Table:
     def frame(self) -> "pd.DataFrame":
         """The table for pandas."""
         return self.arrow.to_pandas()
+
+
+def by_study(tables: Iterable[Table]) -> list[list[Table]]:
+    """Split the tables of several studies' iterations into those of each study."""
+    return [list(group) for _, group in itertools.groupby(tables, lambda t: t.settings["study"])]
 
 
 def write_table(

@@ -54,9 +54,9 @@ class Job:
         """The list of inputs that is named `name`, or after its kind."""
         return [read_table(path, kind) for path in self.input[name or kind]]
 
-    def first_repeats(self, kind: str) -> list[Table]:
-        """The first repeat of each input in the list that is named after its kind."""
-        return [next(read_parts(path, kind)) for path in self.input[kind]]
+    def first_repeats(self, kind: str, name: str | None = None) -> list[Table]:
+        """The first repeat of each of them."""
+        return [next(read_parts(path, kind)) for path in self.input[name or kind]]
 
     def write(self, kind: str, columns: Any) -> None:
         """Write the output that is named after its kind."""

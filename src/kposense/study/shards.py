@@ -10,7 +10,7 @@ from kposense.study.job import Job
 
 
 def pieces(job: Job) -> Iterator[tuple[int, range, slice]]:
-    """Each repeat in the job's shard: its number, its records there, and their rows in the shard."""
+    """Each repeat in the job's shard: its number, its records there, and the rows they fill."""
     first, stop, records = int(job.wildcards["first"]), int(job.wildcards["stop"]), job["records"]
     for repeat in range(first // records, (stop - 1) // records + 1):
         offset = repeat * records

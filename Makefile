@@ -1,0 +1,44 @@
+# Needs Python 3.11 or newer, and nothing else. uv goes in .tools, and the locked packages in .venv.
+PYTHON ?= python3
+CORES ?= all
+UV_VERSION = 0.13.15
+
+SYNC = .tools/bin/python -m uv sync --locked --inexact --quiet
+RUN = .venv/bin/python
+
+.PHONY: figures sweep beyond report test test-slurm benchmarks
+
+figures: .venv/.run
+	$(RUN) -m snakemake --cores $(CORES)
+
+sweep beyond: .venv/.run
+	$(RUN) -m snakemake --cores $(CORES) $@
+
+report: figures
+	$(RUN) -m snakemake --report report.html
+
+test: .venv/.dev
+	$(RUN) -m ruff check
+	$(RUN) -m ruff format --check
+	$(RUN) -m mypy
+	$(RUN) -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+test-slurm: .venv/.run
+	bash tests/cluster/one_node_slurm.sh $(RUN)
+
+benchmarks: .venv/.benchmarks
+	$(RUN) benchmarks/all.py
+
+.tools/.uv:
+	$(PYTHON) -m venv --clear .tools
+	.tools/bin/python -m pip install --quiet uv==$(UV_VERSION)
+	touch $@
+
+.venv/.run: .tools/.uv uv.lock pyproject.toml
+	@echo "Installing the locked packages into .venv"
+	$(SYNC) --no-dev
+	touch $@
+
+.venv/.dev .venv/.benchmarks: .venv/.%: .tools/.uv uv.lock pyproject.toml
+	$(SYNC) --group $*
+	touch $@ .venv/.run

@@ -1,0 +1,5 @@
+"""`python -m kposense` is the command `kposense`."""
+
+from kposense.cli.main import main
+
+raise SystemExit(main())

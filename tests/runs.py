@@ -1,0 +1,61 @@
+"""Running the workflow as a user does, and comparing what it wrote."""
+
+import re
+import subprocess
+import sys
+import time
+
+import yaml
+
+KPOSENSE = [sys.executable, "-m", "kposense"]
+SMALL = {"duration": 40, "records": 48, "iterations": 2, "reports": 4, "resamples": 3, "seed": 1}
+
+
+def configure(folder, studies, **top):
+    folder.mkdir(exist_ok=True)
+    config = {"defaults": SMALL, "studies": studies, **top}
+    (folder / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
+    return folder
+
+
+def start(folder, *arguments, **options):
+    return subprocess.Popen(
+        [*KPOSENSE, "run", *arguments],
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        **options,
+    )
+
+
+def run(folder, *arguments, status=0, **options):
+    process = start(folder, *arguments, **options)
+    output = process.communicate()[0]
+    assert process.returncode == status, output[-6000:]
+    assert "Traceback" not in output, output[-6000:]
+    return output
+
+
+def planned(output):
+    """The rules in the output of a run or a dry run."""
+    return set(re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE))
+
+
+def tables(folder):
+    """The bytes of every table that a run keeps."""
+    paths = sorted((folder / "results").rglob("*.parquet"))
+    return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
+
+
+def differing(ours, theirs):
+    assert ours, "there are no tables"
+    return sorted(name for name in ours | theirs if ours.get(name) != theirs.get(name))
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value
