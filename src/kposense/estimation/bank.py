@@ -22,7 +22,7 @@ from kposense.theory.discrete import exact_steps
 # Takes the states, shaped (ROWS, nodes), through a stretch of samples, in place.
 Filters: TypeAlias = Callable[[Array, Array], None]
 
-_FEWEST_NODES, _NODES_PER_KAPPA = 768, 64
+_FEWEST_NODES, _NODES_PER_KAPPA = 512, 64
 _MOST_ADDED = 4096
 _PERIOD = 2.5  # the longest time between two looks at the nodes
 _BLUR = 1e-5  # the most variance that ω may gain in that time
@@ -90,6 +90,11 @@ class Bank:
         """The posterior now, in the unit in which the linewidth is `kappa`."""
         nodes = self.nodes * kappa
         return drawn(partial(between, nodes, self.states[SCORE]), nodes)
+
+    def sketch(self, kappa: float) -> Posterior:
+        """The posterior at the nodes alone: three a deviation, which is enough to steer by."""
+        scores = self.states[SCORE]
+        return Posterior(self.nodes * kappa, np.exp(scores - scores.max()))
 
     def _drop_failures(self) -> None:
         """Rule out the hypotheses whose filters have overflowed."""
