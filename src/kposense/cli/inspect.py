@@ -48,7 +48,7 @@ def main(arguments: argparse.Namespace) -> int:
     if len({(channel.dt, tuple(map(len, channel.records))) for channel in channels}) > 1:
         warnings.append("the channels differ in step or length: these are of the first")
     first = channels[0]
-    report = {
+    report: dict[str, Any] = {
         "dt": first.dt,
         "samples": max(map(len, first.records)),
         "records": len(first.records),

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from operator import itemgetter
-from os.path import commonprefix
 
 import numpy as np
 
@@ -127,10 +127,14 @@ def _clocks(contents: Contents, arrays: list[Stored]) -> dict[Stored, Column]:
         role = role_of(name, unit) if array.dtype.kind != "c" else ""
         longest = max(array.sides, key=array.shape.__getitem__)
         first = _line(contents, array, longest, 0)
-        if role in ("time", "record") or array.facts.text("class") == "DIMENSION_SCALE" or (
-            len(array.sides) == 1
-            and array.dtype.kind != "c"
-            and rises_evenly(first, strictly=not role)
+        if (
+            role in ("time", "record")
+            or array.facts.text("class") == "DIMENSION_SCALE"
+            or (
+                len(array.sides) == 1
+                and array.dtype.kind != "c"
+                and rises_evenly(first, strictly=not role)
+            )
         ):
             clocks[array] = Column(name, [first], unit)
     return clocks if len(clocks) < len(arrays) else {a: c for a, c in clocks.items() if c.role}
@@ -140,7 +144,8 @@ def _clocks_of(array: Stored, clocks: dict[Stored, Column]) -> list[Column]:
     """Those that fit a side of `array`, from the group nearest to it."""
 
     def nearness(clock: Stored) -> int:
-        return len(commonprefix([clock.name.split("/")[:-1], array.name.split("/")[:-1]]))
+        pairs = zip(clock.group.split("/"), array.group.split("/"), strict=False)
+        return sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
 
     sizes = [array.shape[axis] for axis in array.sides]
     fitting = [c for c, column in clocks.items() if len(column.rows[0]) in sizes]

@@ -1,7 +1,6 @@
 """From a column of times to the step, the gaps and the records."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -38,6 +37,12 @@ class Axis:
     missing: Indices
     coarse: bool = False
 
+    @property
+    def nominal_step(self) -> float:
+        """The step with the fewest digits that the times allow."""
+        rounded = (float(f"{self.step:.{digits}e}") for digits in range(17))
+        return next(step for step in rounded if abs(step - self.step) <= self.error)
+
     def arrange(self, values: Lazy) -> list[Lazy]:
         """A column beside the times as records, with NaN in the gaps."""
         edges = [0, *(np.flatnonzero(self.missing < 0) + 1), len(self.rows) - 1]
@@ -62,13 +67,14 @@ def rises_evenly(values: Lazy, *, strictly: bool = False) -> bool:
     usual = np.median(steps)
     if usual > 0 and np.mean(np.abs(steps - usual) < (0.01 if strictly else 0.4) * usual) > 0.7:
         return bool(np.mean(steps > 0) > 0.8)
-    return not strictly and steps.min() >= 0 and np.count_nonzero(steps) >= _PATTERN
+    return bool(not strictly and steps.min() >= 0 and np.count_nonzero(steps) >= _PATTERN)
 
 
-def find_axis(times: Lazy, expected: float | None = None, cuts: Indices | None = None) -> Axis:
+def find_axis(times: Lazy, last_digit: float, expected: float | None, cuts: Indices | None) -> Axis:
     """Read the times once, a block at a time, and find their grid.
 
     Args:
+        last_digit: the size to which the times are rounded.
         expected: a step from elsewhere, to tell rounded times from rows missing at intervals.
         cuts: rows that start a new record, unless the times run on evenly there.
     """
@@ -86,7 +92,7 @@ def find_axis(times: Lazy, expected: float | None = None, cuts: Indices | None =
         if scan.distance(rounded).max() <= 1.01 * _resolution(times):
             if not np.allclose(forward, 2 * scan.usual, rtol=1e-3, atol=0) or scan.usual == 0:
                 return rounded
-            if _is_rounding(scan.usual, rounded.step, expected):
+            if last_digit > scan.usual / 2 and _is_rounding(scan.usual, rounded.step, expected):
                 return rounded
     if scan.overflowed:
         raise Uneven("its times are not evenly spaced")
@@ -107,7 +113,8 @@ class _Scan:
     def __init__(self, times: Lazy, usual: float) -> None:
         self.usual, self.count, self.overflowed = usual, len(times), False
         stride = self.count // _PROBES + 1
-        rows, before, after, probes, odd_count = [], [], [], [], 0
+        rows: list[Indices] = []
+        before, after, probes, odd_count = [], [], [], 0
         for start, block in blocks(times, overlap=1):
             steps = np.diff(block)
             odd = np.flatnonzero(~((steps > 0.5 * usual) & (steps < 1.5 * usual)))
@@ -120,9 +127,8 @@ class _Scan:
             before.append(block[odd])
             after.append(block[odd + 1])
             probes.append(block[-start % stride : -1 : stride].copy())
-        self.rows, self.before, self.after, self.probes = map(
-            np.concatenate, (rows, before, after, probes)
-        )
+        self.rows, self.probes = np.concatenate(rows), np.concatenate(probes)
+        self.before, self.after = np.concatenate(before), np.concatenate(after)
         self.probed = np.arange(0, self.count - 1, stride)
         self.first, self.last = self.probes[0], block[-1]
 
@@ -136,7 +142,7 @@ class _Scan:
         axis = Axis(float(spans.sum() / steps), 0.0, rows, np.full(len(spans) - 1, -1), coarse)
         jitter = self.distance(axis).max() + np.spacing(max(abs(self.first), abs(self.last)))
         error = float(jitter * len(spans) / steps)
-        return Axis(_shortest(axis.step, error), error, rows, axis.missing, coarse)
+        return replace(axis, error=error)
 
     def distance(self, axis: Axis) -> Array:
         """How far each probed time lies from the grid."""
@@ -155,15 +161,13 @@ def _usual_step(head: Array) -> float:
 
 
 def _resolution(times: Lazy) -> float:
-    """A bound on the last printed digit: the least rise, at the end where that is larger."""
-    ends = (np.diff(times[:_WINDOW]), np.diff(times[-_WINDOW:]))
-    return max((float(steps[steps > 0].min()) for steps in ends if (steps > 0).any()), default=0)
+    """The least rise at one end of the axis, which no rounding error there can pass."""
+    ends = (np.diff(times[:_WINDOW]), np.diff(times[-_WINDOW:])[::-1])
+    return max(float(min(steps[steps > 0][:4], default=0)) for steps in ends)
 
 
 def _is_rounding(usual: float, mean: float, expected: float | None) -> bool:
     """Whether double steps at regular intervals come from rounding, or from missing rows."""
-    if abs(math.log10(usual) - round(math.log10(usual))) > 1e-4:
-        return False  # no last digit has this size
     if expected is None:
         raise Unreadable(
             f"either its step is {usual:.6g} and rows are missing at regular intervals, or it is "
@@ -183,9 +187,3 @@ def _find_gaps(axis: Axis, jumps: Array, cuts: Indices | None) -> None:
     axis.missing[gap] = np.rint(steps[gap]) - 1
     if (records := np.count_nonzero(~gap) + 1) > max(_PATTERN, axis.rows[-1] / _PATTERN):
         raise Uneven(f"its times are not evenly spaced: they leave the grid {records - 1:,} times")
-
-
-def _shortest(value: float, error: float) -> float:
-    """The number with the fewest digits that lies within `error` of `value`."""
-    rounded = (float(f"{value:.{digits}e}") for digits in range(17))
-    return next(number for number in rounded if abs(number - value) <= error)

@@ -40,7 +40,8 @@ def list_files(paths: Paths) -> tuple[list[Path], list[str]]:
         raise InputError(f"traces need a path or a list of paths, not {type(paths).__name__}")
     if not given or not all(map(os.fspath, given)):
         raise InputError("no file of traces was given")
-    files, warnings = [], []
+    files: list[Path] = []
+    warnings: list[str] = []
     for path in (Path(each).expanduser() for each in given):
         with blaming(path):
             files += _in_folder(path, warnings) if path.is_dir() else [path]

@@ -24,7 +24,9 @@ _STEPS = re.compile(
     "|increment|interval|dt|deltat|gridcoldelta|signalresolution"
 )
 _RATES = re.compile("sampl(?:e|ing)(?:rate|freq|frequency)|fs|srate")
-_QUANTITY = re.compile(r"\s*([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(\S*)\s*")
+_QUANTITY = re.compile(  # not 250,000, whose comma may mark thousands or decimals
+    r"(?![1-9]\d{0,2},\d{3}(?![\deE]))([+-]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\d\s,.]*)"
+)
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|(?:\bin |[/_ ])\s*([^/_ ]+|.?Sa?/s))")
 
 

@@ -25,7 +25,10 @@ def read(contents: Contents) -> None:
     with path.open("rb") as file:
         single = file.read(1) == npy_format.MAGIC_PREFIX[:1]
     contents.note("A NumPy array." if single else "An archive of NumPy arrays.")
-    whole: Opener = partial(path.open, "rb")
+
+    def whole() -> IO[bytes]:
+        return path.open("rb")
+
     found = {"": _array("", whole, 0, path.stat().st_size)} if single else _members(path, whole)
     arrays = [array for array in found.values() if array is not None]
     for name in (name for name, array in found.items() if array is None):

@@ -29,6 +29,7 @@ class Column:
     rows: list[Lazy]
     unit: str = ""
     quadrature: str = ""
+    last_digit: float = 0.0  # the size of the last printed one
     axis: Axis | None = field(default=None, init=False)  # kept, since channels share a time
 
     @property
@@ -68,9 +69,12 @@ def add_table(contents: Contents, columns: list[Column], facts: Facts) -> None:
 def find_roles(columns: list[Column]) -> dict[Column, Role]:
     """The columns that are no signals: by their labels, else by how their numbers run."""
     roles: dict[Column, Role] = {}
-    for column in columns if len(columns) > 1 else []:
+    for column in columns:
         role, values = column.role, column.rows[0]
-        if role == "time" or (role in ("ticks", "index") and _counts_up(values)) or (role == "record" and _is_whole(values[:4096])):
+        if len(columns) == 1 and not (role and rises_evenly(values)):
+            break
+        counts = role in ("ticks", "index") and (len(values) < 3 or rises_evenly(values))
+        if role == "time" or counts or (role == "record" and _is_whole(values[:4096])):
             roles[column] = role
     free = [c for c in columns if c not in roles and len(c.rows) == 1 and not volts_in(c.unit)]
     for column in free:
@@ -92,10 +96,6 @@ def _is_whole(values: np.ndarray) -> bool:
     return not np.nansum(values % 1)
 
 
-def _counts_up(values: Lazy) -> bool:
-    return len(values) < 3 or rises_evenly(values)
-
-
 def _timing(
     contents: Contents,
     clock: Column,
@@ -107,8 +107,10 @@ def _timing(
     """The grid of a column of times, ticks or indices, and the step in seconds."""
     times = clock.rows[0]
     unit = clock.unit or (facts.axis_unit if role == "time" else "")
-    origin = times.read(0, 1)[0]
+    origin, end = times.read(0, 1)[0], times.read(len(times) - 1, len(times))[0]
+    last_digit = max(clock.last_digit, float(np.spacing(max(abs(origin), abs(end)))))
     if isinstance(origin, np.integer):  # a count since 1970 has more digits than a float
+        last_digit = 1.0
         times = times.map(lambda ticks: ticks.astype(np.int64) - origin.astype(np.int64))
     elif role == "ticks" and not _is_whole(times[:4096]):
         role = "time"
@@ -119,7 +121,7 @@ def _timing(
     expected = 1.0 if role == "index" else known / size if known and size else None
     called = f"the column {clock.name!r}" if clock.name else "a column with no name"
     try:
-        axis = clock.axis = clock.axis or find_axis(times, expected, cuts)
+        axis = clock.axis = clock.axis or find_axis(times, last_digit, expected, cuts)
     except Uneven as error:
         if contents.given_dt is None:
             raise Unreadable(f"{error}; to ignore {called}, give the step with --dt") from None
@@ -131,7 +133,7 @@ def _timing(
         source = "the one that the file states" if stated else "not in the file"
         contents.note(f"The step is {source}: {called} counts {counts}.")
         return axis, stated
-    dt = float(f"{axis.step * size:.15g}")
+    dt = float(f"{axis.nominal_step * size:.15g}")
     if stated and abs(stated - dt) <= max(2 * axis.error * size, 1e-6 * dt):
         dt = stated
     elif stated and not unit and _is_prefix(dt / stated):

@@ -60,6 +60,8 @@ def read(contents: Contents) -> None:
                 if len(channel) and channel.dtype.kind in "fiucM":
                     name = f"{_plain(group.name)}/{_plain(channel.name)}"
                     arrays.append(_stored(handle, name, channel, _large_chunks(file, channel)))
+    if not arrays:
+        raise Unreadable("it holds no samples, as when it is cut off near its start")
     add_arrays(contents, arrays, groups)
 
 

@@ -20,7 +20,7 @@ from kposense.lab.formats.labels import Facts
 from kposense.lab.formats.lazy import held
 from kposense.lab.formats.table import Column, add_table, find_roles
 from kposense.lab.formats.text_header import companion_facts, find_facts, find_labels
-from kposense.lab.formats.text_layout import COMMENTS, DELIMITERS, Layout, find_layout
+from kposense.lab.formats.text_layout import COMMENTS, DELIMITERS, Layout, find_layout, is_comment
 from kposense.lab.formats.text_rows import OddLine, decode, line_number, parse_rows
 from kposense.lab.formats.text_wide import is_wide, read_wide
 
@@ -58,7 +58,7 @@ def read(contents: Contents) -> None:
         blocks = _blocks(
             contents, file, origin + sum(map(len, chunks[: layout.start])), layout, lines
         )
-        _check_last_line(file, layout)
+        ends = [_split(end, layout) for end in (lines[layout.start :], _last_lines(file, layout))]
     comma = " and decimal commas" if layout.dialect.decimal == "," else ""
     cells = (
         f"{DELIMITERS[layout.dialect.delimiter]} between cells"
@@ -67,7 +67,8 @@ def read(contents: Contents) -> None:
     )
     contents.note(f"Text with {cells}{comma}; the numbers start on line {layout.start + 1}.")
     facts = find_facts(lines, layout) | companion_facts(contents.path)
-    _add_blocks(contents, blocks, layout, facts)
+    digits = [_last_digit(ends, layout, k) for k in layout.columns]
+    _add_blocks(contents, blocks, layout, facts, digits)
 
 
 def _without_wide_characters(file: BinaryIO) -> BinaryIO:
@@ -122,11 +123,11 @@ def _blocks(
             heading = [line.text for line in odd]
             if any(_form(line) in forms or _starts_record(line) for line in heading):
                 blocks.append(_Block(heading))
-            elif stray := [line for line in odd if line.text.lstrip()[0] not in COMMENTS]:
+            elif stray := [line for line in odd if not is_comment(line.text)]:
                 raise _damage(file, stray[0])
             blocks[-1].parts.append(part)
             odd = []
-    if any(line.text.lstrip()[:1] not in COMMENTS + "`" for line in odd):
+    if not all(is_comment(line.text) for line in odd):
         number = line_number(file, odd[0].offset)
         contents.warn(f"the text from line {number:,} on, {odd[0].text[:40]!r}, is ignored")
     return [block for block in blocks if block.parts]
@@ -152,29 +153,54 @@ def _damage(file: BinaryIO, line: OddLine) -> Unreadable:
     return Unreadable(f"line {number:,} is {'cut off' if last else 'damaged'}: {line.fault}")
 
 
-def _check_last_line(file: BinaryIO, layout: Layout) -> None:
-    """Refuse a file that ends within a number, which shows if the others are all longer."""
+def _last_lines(file: BinaryIO, layout: Layout) -> list[str]:
+    """The end of the file. If that is within a number, it shows by the others being longer."""
     end = file.seek(0, 2)
     file.seek(max(0, end - _TAIL))
-    tail = file.read()
-    if tail.endswith((b"\n", b"\r")):
-        return
-    chunks, k = tail.splitlines()[1:], max(layout.filled)
-    rows = [layout.dialect.cells(line) for line in _decoded(chunks)]
-    if not rows or len(rows[-1]) != k + 1 or layout.dialect.number(rows[-1][k]) is None:
-        return
-    cells = [row[k] for row in rows if len(row) > k and re.match(r"[-+.\d]", row[k])]
-    if len(cells) < 4 or re.match(r"(?i)n|#", rows[-1][k]):
-        return
-    before, last = cells[-200:-1], rows[-1][k]
-    for ending in (r"[eE].*", r"[.,]\d*"):
-        *lengths, length = (len("".join(re.findall(ending, cell))) for cell in [*before, last])
+    chunks = file.read().splitlines(keepends=True)[1:][-200:]
+    lines = _decoded(chunks)
+    rows, k = _split(lines, layout), max(layout.filled)
+    if (
+        lines
+        and chunks[-1].endswith(layout.dialect.delimiter.encode())
+        and any(rows[-1])
+        and rows[-1][k:] == [""]
+    ):
+        raise _damage(file, OddLine(end - len(chunks[-1]), lines[-1], "its last cell is empty"))
+    cells = _numbers_in(rows, layout, k)
+    unfinished = len(cells) > 3 and chunks[-1].decode(errors="replace").endswith(cells[-1])
+    for ending in (r"[eE].*", r"[.,]\d*") if unfinished else ():
+        *lengths, length = (len("".join(re.findall(ending, cell))) for cell in cells)
         if len(set(lengths)) == 1 and length < lengths[0]:
-            fault = f"{last!r} is shorter than the numbers above it"
-            raise _damage(file, OddLine(end - len(chunks[-1]), last, fault))
+            fault = f"{cells[-1]!r} is shorter than the numbers above it"
+            raise _damage(file, OddLine(end - len(chunks[-1]), lines[-1], fault))
+    return lines
 
 
-def _add_blocks(contents: Contents, blocks: list[_Block], layout: Layout, facts: Facts) -> None:
+def _split(lines: list[str], layout: Layout) -> list[list[str]]:
+    return [layout.dialect.cells(line) for line in lines]
+
+
+def _numbers_in(rows: list[list[str]], layout: Layout, k: int) -> list[str]:
+    """The cells of a column that are numbers, as they are written."""
+    cells = (cell for row in rows for cell in row[k : k + 1])
+    return [c for c in cells if re.search(r"\d", c) and layout.dialect.number(c) is not None]
+
+
+def _last_digit(ends: list[list[list[str]]], layout: Layout, k: int) -> float:
+    """The size of a column's last printed digit, at the end where that is larger."""
+
+    def exponent(cell: str) -> int:
+        digits, _, power = cell.lower().replace("−", "-").partition("e")
+        return int(power or 0) - len(digits.partition(layout.dialect.decimal)[2])
+
+    finest = (min(map(exponent, _numbers_in(rows, layout, k)), default=-99) for rows in ends)
+    return 10.0 ** min(99, max(finest))
+
+
+def _add_blocks(
+    contents: Contents, blocks: list[_Block], layout: Layout, facts: Facts, digits: list[float]
+) -> None:
     """Blocks under like headings are records of one channel; under unlike ones, channels."""
     shared = set.intersection(*(set(block.heading) for block in blocks))
     size = min(len(block.heading) for block in blocks[1:] or blocks)
@@ -187,7 +213,7 @@ def _add_blocks(contents: Contents, blocks: list[_Block], layout: Layout, facts:
         named = find_labels(block.heading, replace(layout, start=len(block.heading)))
         labels = named if any(name for name, _ in named.values()) and title else labels
         found = replace(contents, channels=[])
-        add_table(found, _columns(contents, block, labels), facts)
+        add_table(found, _columns(contents, block, labels, digits), facts)
         for place, channel in enumerate(found.channels):
             name = title if len(found.channels) == 1 else f"{title}/{channel.name}"
             merged.setdefault((name if title else channel.name, place), []).append(channel)
@@ -195,18 +221,23 @@ def _add_blocks(contents: Contents, blocks: list[_Block], layout: Layout, facts:
         contents.add(replace(joined(channels), name=name))
 
 
-def _columns(contents: Contents, block: _Block, labels: dict[int, tuple[str, str]]) -> list[Column]:
+def _columns(
+    contents: Contents, block: _Block, labels: dict[int, tuple[str, str]], digits: list[float]
+) -> list[Column]:
     """The columns that hold anything, without rows that have no time or only pad the end."""
     arrays = [np.concatenate(parts) for parts in zip(*block.parts, strict=True)]
     block.parts.clear()
     table = [
-        (name, unit, values, blank)
-        for (name, unit), values in zip(labels.values(), arrays, strict=True)
+        (name, unit, digit, values, blank)
+        for (name, unit), digit, values in zip(labels.values(), digits, arrays, strict=True)
         if not (blank := np.isnan(values)).all()
     ]
 
     def columns(rows: slice | np.ndarray) -> list[Column]:
-        return [Column(n, [held(contents.path, v[rows])], unit) for n, unit, v, _ in table]
+        return [
+            Column(n, [held(contents.path, v[rows])], unit, last_digit=digit)
+            for n, unit, digit, v, _ in table
+        ]
 
     whole, blanks = columns(slice(None)), [blank for *_, blank in table]
     if not any(blank.any() for blank in blanks):

@@ -10,7 +10,7 @@ from kposense.lab.formats.text_layout import COMMENTS, DELIMITERS, Dialect, Layo
 
 _BESIDE = 50  # rows of data that may have settings beside them
 _SETTING = re.compile(
-    r"([^\W\d][^:=,;\t]{0,60}?)\s*[:=]\s*([^:=;\t]*?)(?=,? +\w+ *[:=]|[:;\t]|,\D|,?$)"
+    r"([^\W\d][^:=,;\t]{0,60}?)\s*[:=]\s*([^:=;,\s][^:=;\t]*?)(?=,? +\w+ *[:=]|[:;\t]|,\D|,?$)"
 )
 
 

@@ -16,6 +16,7 @@ DELIMITERS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": 
 _SAMPLE = 200  # lines that show the layout
 _LOOK_AHEAD = 50
 _DIGITS = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.I)
+_SHEET_ERROR = re.compile(r"\s*#(?:[A-Z/0]+[!?]|N/A)")
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 
 
@@ -68,6 +69,11 @@ class Layout:
     columns: tuple[int, ...]
 
 
+def is_comment(line: str) -> bool:
+    """Whether a line is a remark, and not a spreadsheet's #VALUE!."""
+    return line.lstrip()[:1] in COMMENTS and not _SHEET_ERROR.match(line)
+
+
 def find_layout(lines: list[str]) -> Layout:
     """The layout of a file that starts with `lines`, judged from the last of them."""
     sample = [line for line in lines[-50 * _SAMPLE :] if re.search("[0-9]", line)][-_SAMPLE:]
@@ -84,6 +90,7 @@ def find_layout(lines: list[str]) -> Layout:
         raise _no_numbers(lines)  # settings with their values, and no data below them
     if dialect.delimiter == "," and usual == "nn" and _has_decimal_commas(lines, start):
         dialect, usual, filled = Dialect(";", ","), "n", (0,)
+    _refuse_thousands([dialect.cells(line) for line in sample], filled)
     beside = set()
     for kinds in [usual, *map(dialect.kinds, lines[start : start + _LOOK_AHEAD])]:
         if all(kinds[k : k + 1] == "n" for k in filled):
@@ -94,6 +101,19 @@ def find_layout(lines: list[str]) -> Layout:
 
 def _no_numbers(lines: list[str]) -> Unreadable:
     return Unreadable(f"no rows of numbers were found up to line {len(lines):,}")
+
+
+def _refuse_thousands(rows: list[list[str]], filled: tuple[int, ...]) -> None:
+    """Refuse 1,234 among whole numbers such as 987, since its mark is unlikely to be decimal."""
+    for k in filled:
+        cells = [row[k] for row in rows if len(row) > k and re.match(r"-?\d", row[k])]
+        grouped = [cell for cell in cells if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell)]
+        whole = [cell for cell in cells if re.fullmatch(r"-?\d{1,3}", cell)]
+        if grouped and len(whole) > 4 and len(grouped) + len(whole) == len(cells):
+            raise Unreadable(
+                f"column {k + 1} has both {whole[0]} and {grouped[0]}, whose mark may separate "
+                "thousands; save it without such marks"
+            )
 
 
 def _find_dialect(sample: list[str]) -> Dialect:
@@ -114,7 +134,7 @@ def _find_start(lines: list[str], dialect: Dialect, filled: tuple[int, ...]) -> 
 
     for index, line in enumerate(lines):
         kinds = kinds_at(index)
-        if set(kinds) - {"n", " "} or kinds[0] != "n" or line.lstrip()[:1] in COMMENTS:
+        if set(kinds) - {"n", " "} or kinds[0] != "n" or is_comment(line):
             continue
         reach = _LOOK_AHEAD if "t" in dialect.kinds(line) else 1
         below = [kinds_at(k) for k in range(index + 1, min(len(lines) - 1, index + 1 + reach))]
@@ -123,8 +143,21 @@ def _find_start(lines: list[str], dialect: Dialect, filled: tuple[int, ...]) -> 
                 continue  # a number among the settings, above the row of names
             if _numbers_the_columns(lines[index : index + 10], dialect, filled):
                 continue
-        return index
+        return index - (index > 0 and _is_spoilt_row(lines[index - 1], dialect, filled))
     raise _no_numbers(lines)
+
+
+def _is_spoilt_row(line: str, dialect: Dialect, filled: tuple[int, ...]) -> bool:
+    """Whether the line above the first clean row is data too, and must not pass as a header."""
+    cells = [cell for k, cell in enumerate(dialect.cells(line)) if k in filled]
+    words = [cell for cell in cells if dialect.number(cell) is None]
+    if any(map(_SHEET_ERROR.match, words)):
+        return True
+    if len(cells) < len(filled) or len(words) == len(cells) or is_comment(line):
+        return False
+    if not words:  # with an empty first cell, unlike the names ",1,2"
+        return not cells[0] and any(re.search("[.,]", cell) for cell in cells)
+    return bool(cells[0]) and (cells[0] not in words or bool(re.search(r"\d\W\d", cells[0])))
 
 
 def _numbers_the_columns(lines: list[str], dialect: Dialect, filled: tuple[int, ...]) -> bool:
