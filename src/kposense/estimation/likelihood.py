@@ -2,12 +2,16 @@
 
 import hashlib
 import math
+from itertools import product
+from typing import TypeAlias
 
 import numpy as np
+from numba import get_num_threads
 from numpy.typing import ArrayLike, NDArray
 
 from kposense._checks import InputError, interval
 from kposense._jit import in_threads
+from kposense._lanes import WIDTH
 from kposense.estimation.kalman import summed_scores
 from kposense.estimation.nodes import Setting, starting_nodes
 from kposense.estimation.search import Curve
@@ -17,8 +21,11 @@ from kposense.theory.discrete import exact_steps, in_blocks
 from kposense.theory.linear import steady_covariance
 from kposense.theory.threshold import critical_frequency
 
+Rows: TypeAlias = NDArray[np.intp]
+
 _SCAN = 1 << 18  # samples searched for gaps at a time
-_TOGETHER = 100  # records that share one table of gains
+_TOGETHER = 16, 128  # the fewest and the most records for which a table of gains is made
+_CHECKED_ROWS, _CHECKED_STEPS = 2, 1 << 14
 _LONGEST_STEP = 1e3  # in 1/κ
 _FIXED_SPACING = 0.125
 
@@ -34,35 +41,48 @@ class Likelihood:
         require_linear(sensor, "the exact likelihood")
         check_step(records.dt, sensor)
         self._records, self._sensor, self._marks = records, sensor, marks
-        self._groups, self.missing = _group_by_gaps(records.dy)
-
-    @property
-    def setting(self) -> Setting:
-        """What `starting_nodes` needs to know."""
-        return setting_of(self._records, self._sensor, self.missing)
+        self._groups, missing = _group_by_gaps(records.dy)
+        self.setting = _setting(records, sensor, missing)
 
     def __call__(self, omegas: Array) -> Array:
-        records, sensor, kappa = self._records, self._sensor, self._sensor.kappa
         values = np.full((len(omegas), len(self._marks)), -np.inf)
-        steady = records.start == "steady"
-        allowed = np.abs(omegas) > (critical_frequency(sensor) if steady else -1)
-        if not allowed.any():
-            return values
-        unit, scaled, dt = in_kappa_units(sensor), omegas[allowed] / kappa, records.dt * kappa
-        tables = exact_steps(unit, scaled, dt)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            q = in_blocks(steady_covariance(unit, scaled) if steady else np.zeros((3, len(scaled))))
-        dy, scale = np.asarray(records.dy), math.sqrt(kappa)
+        steady = self._records.start == "steady"
+        allowed = np.abs(omegas) > (critical_frequency(self._sensor) if steady else -1)
+        if allowed.any():
+            sums = self._scores(omegas[allowed], self._groups, self._marks)
+            values[allowed] = np.where(np.isfinite(sums), sums, -np.inf)
+        return values
 
-        def sum_block(block: int) -> Array:
-            total = np.zeros((len(self._marks), tables.shape[2]))
-            for rows in self._groups:
-                total += summed_scores(dy, rows, scale, dt, tables[block], q[block], self._marks)
+    def misfit(self, omega: float) -> tuple[float, int]:
+        """Σ e²/v over the innovations of the first samples, and their number, which is its mean."""
+        groups, dy = [rows[:_CHECKED_ROWS] for rows in self._groups[:1]], self._records.dy
+        at, marks = np.array([omega]), np.array([min(dy.shape[1], _CHECKED_STEPS)])
+        count = sum(np.count_nonzero(~np.isnan(dy[rows, : marks[0]])) for rows in groups)
+        silent = self._scores(at, groups, marks, volume=0)
+        return 2 * (silent - self._scores(at, groups, marks)).item(), int(count)
+
+    def _scores(
+        self, omegas: Array, groups: list[Rows], marks: NDArray[np.int64], volume: float = 1
+    ) -> Array:
+        records, unit, kappa = self._records, in_kappa_units(self._sensor), self._sensor.kappa
+        scaled, dt, scale = omegas / kappa, records.dt * kappa, volume * math.sqrt(kappa)
+        tables, dy, q = exact_steps(unit, scaled, dt), np.asarray(records.dy), np.zeros((3, 1))
+        if records.start == "steady":
+            with np.errstate(divide="ignore", invalid="ignore"):
+                q = steady_covariance(unit, scaled)
+        starts = in_blocks(np.broadcast_to(q, (3, len(omegas))))
+        shares = min(get_num_threads(), len(groups)) or 1
+
+        def sum_share(task: tuple[int, int]) -> Array:
+            block, share = task
+            total = np.zeros((len(marks), WIDTH))
+            for rows in groups[share::shares]:
+                total += summed_scores(dy, rows, scale, dt, tables[block], starts[block], marks)
             return total.T
 
-        sums = np.concatenate(in_threads(sum_block, range(len(tables))))[: len(scaled)]
-        values[allowed] = np.where(np.isfinite(sums), sums, -np.inf)
-        return values
+        sums = in_threads(sum_share, product(range(len(tables)), range(shares)))
+        sums_by_block = np.reshape(sums, (len(tables), shares, WIDTH, len(marks))).sum(axis=1)
+        return sums_by_block.reshape(-1, len(marks))[: len(omegas)]
 
 
 def fixed_curve(
@@ -74,11 +94,17 @@ def fixed_curve(
     are close enough for `from_curves`, with no further search.
     """
     likelihood = Likelihood(records, sensor, steps_at(times, records))
-    nodes = starting_nodes([setting_of(records, sensor)], interval(prior), spacing=_FIXED_SPACING)
+    nodes = starting_nodes([_setting(records, sensor)], interval(prior), spacing=_FIXED_SPACING)
     return Curve(nodes, likelihood(nodes))
 
 
-def setting_of(records: Records, sensor: Sensor, missing: int = 0) -> Setting:
+def is_blank(records: Records) -> bool:
+    """Whether every sample is NaN."""
+    pieces = (row[k : k + _SCAN] for row in records.dy for k in range(0, len(row), _SCAN))
+    return all(np.isnan(piece).all() for piece in pieces)
+
+
+def _setting(records: Records, sensor: Sensor, missing: int = 0) -> Setting:
     """The `Setting` of records that each lack at most `missing` samples."""
     unwatched = 100 * records.duration if records.start == "steady" else (missing + 1) * records.dt
     return Setting(sensor, records.dt, records.duration, unwatched)
@@ -93,7 +119,7 @@ def check_step(dt: float, sensor: Sensor) -> None:
         )
 
 
-def _group_by_gaps(dy: Array) -> tuple[list[NDArray[np.intp]], int]:
+def _group_by_gaps(dy: Array) -> tuple[list[Rows], int]:
     """Groups of rows that have the same gaps, and the most samples that any row lacks."""
     alike: dict[bytes, list[int]] = {}
     most = 0
@@ -107,9 +133,6 @@ def _group_by_gaps(dy: Array) -> tuple[list[NDArray[np.intp]], int]:
         if missing < len(row):
             alike.setdefault(digest.digest(), []).append(j)
             most = max(most, missing)
-    groups = [
-        np.array(rows[first : first + _TOGETHER])
-        for rows in alike.values()
-        for first in range(0, len(rows), _TOGETHER)
-    ]
-    return groups, most if groups else dy.shape[1]
+    size = int(np.clip(math.ceil(len(dy) / get_num_threads()), *_TOGETHER))
+    groups = [np.array(rows) for rows in alike.values()]
+    return [rows[j : j + size] for rows in groups for j in range(0, len(rows), size)], most

@@ -37,7 +37,7 @@ class Setting(NamedTuple):
 
 
 def starting_nodes(
-    settings: Iterable[Setting], prior: tuple[float, float], *, spacing: float = 0.5
+    settings: Iterable[Setting], prior: tuple[float, float], *, spacing: float = 0.7
 ) -> Array:
     """Nodes across the prior, from each of which to the next n changes by about `spacing`."""
     settings = set(settings)

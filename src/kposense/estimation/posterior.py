@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from kposense._checks import InputError, interval
 from kposense.estimation.density import Posterior
-from kposense.estimation.likelihood import Likelihood
+from kposense.estimation.likelihood import Likelihood, is_blank
 from kposense.estimation.nodes import starting_nodes
 from kposense.estimation.search import Curve, from_curves, refine
 from kposense.records import Array, Records, steps_at
@@ -37,16 +37,12 @@ def posterior(
     longest = max((part for part, _ in sets), key=lambda part: part.duration)
     asked = np.empty(0) if times is None else steps_at(times, longest) * longest.dt
     likelihoods = [Likelihood(part, device, _marks(part, asked)) for part, device in sets]
-    if all(
-        likelihood.missing == part.dy.shape[1]
-        for likelihood, (part, _) in zip(likelihoods, sets, strict=True)
-    ):
-        raise InputError("the records are empty: every sample is NaN")
 
     def evaluate(omegas: Array) -> Array:
         return sum((each(omegas) for each in likelihoods[1:]), likelihoods[0](omegas))
 
     nodes, values = refine(evaluate, starting_nodes([each.setting for each in likelihoods], prior))
+    notes += _scale_notes(likelihoods, nodes[values[:, -1].argmax()])
     *course, found = (from_curves([Curve(nodes, column)], notes=notes) for column in values.T)
     return replace(found, times=asked, course=tuple(course))
 
@@ -66,6 +62,8 @@ def _paired(
         raise InputError(
             f"{len(parts)} sets of records need one sensor or {len(parts)}, not {len(sensors)}"
         )
+    if all(map(is_blank, parts)):
+        raise InputError("the records are empty: every sample is NaN")
     return list(zip(parts, sensors, strict=True))
 
 
@@ -87,4 +85,17 @@ def _threshold_notes(sets: list[tuple[Records, Sensor]], prior: tuple[float, flo
         return []
     return [
         "part of the prior is past threshold, where there is no steady state, and gets no weight"
+    ]
+
+
+def _scale_notes(likelihoods: list[Likelihood], omega: float) -> list[str]:
+    """Warn of records that are far louder or quieter than the model at its best ω."""
+    misfit, count = np.sum([each.misfit(omega) for each in likelihoods], axis=0)
+    ratio = max(misfit, 0) / count if count else 1
+    # The cube root of χ²/N is close to normal, with a variance of 2/9N.
+    if abs(ratio - 1) < 0.05 or abs(np.cbrt(ratio) - 1) < 6 * np.sqrt(2 / (9 * count)):
+        return []
+    return [
+        f"the records' noise has {ratio:.3g} times the model's variance, so the posterior cannot "
+        "be trusted; dy must be scaled so that the vacuum's has variance dt"
     ]

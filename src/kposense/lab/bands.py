@@ -33,7 +33,7 @@ class Bands:
         images: the multiples of the sampling frequency whose aliases matter.
     """
 
-    source: Periodogram
+    dt: float
     frequency: Array
     stretches: Array
     counts: Array
@@ -63,7 +63,7 @@ class Bands:
 
     def _sampled(self, sensor: Sensor, omegas: Array, frequency: Array) -> Array:
         """The spectrum of the means over a step."""
-        turn = 2 * math.pi / self.source.dt
+        turn = 2 * math.pi / self.dt
         aliases = frequency + turn * np.array(self.images)[:, np.newaxis]
         excess = model_spectrum(sensor, omegas, aliases.ravel()).reshape(-1, *aliases.shape) - 1
         return 1 + np.einsum("okf,kf->of", excess, np.sinc(aliases / turn) ** 2)
@@ -94,7 +94,7 @@ def in_bands(
         at = (shift + sign * walls)[:, np.newaxis]
         weights += sign * np.diff(_gathered(at - first) - _gathered(at - last), axis=0) / size
     return Bands(
-        spectrum,
+        spectrum.dt,
         (first + last - 1) / 2 * spacing,
         sums / size,
         EFFICIENCY * np.outer(spectrum.segments, size),

@@ -17,7 +17,7 @@ _CELLS = 2048
 
 
 def knobs_of(measurements: Sequence[Measurement]) -> list[Knob]:
-    """One knob for each uncertain field, since a calibration's error is common to all iterations."""
+    """One knob for each uncertain field, since its error is common to all iterations."""
     sizes = {name: [m.uncertainties.get(name, 0.0) for m in measurements] for name in DEVICE}
     return merged([Knob(name, tuple(row)) for name, row in sizes.items()])
 
@@ -27,7 +27,7 @@ def aliasing_knob(fit: Fit) -> Knob:
     sizes = [0.0] * len(fit.sensors)
     for setup in fit.setups:
         for part in setup.parts:
-            sizes[part.measurement] = setup.aliased * fit.sensors[part.measurement].eta
+            sizes[part.trace.measurement] = setup.aliased * fit.sensors[part.trace.measurement].eta
     return Knob("eta", tuple(sizes))
 
 

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from kposense.lab.climbing import Knob, adjust, is_acceptable, nodes_for, summit
+from kposense.lab.climbing import Knob, adjust, is_acceptable, nodes_for, stiffest_fit, summit
 from kposense.lab.response import Smooth
 from kposense.lab.units import Units
 from kposense.lab.whittle import Fit
@@ -25,19 +26,27 @@ _TRIALS = {  # values to start from: factors on a rate or on η, and steps of th
 _GAIN = 10  # the least fall in deviance of a slip that is worth naming
 
 
+class Slip(NamedTuple):
+    """A mistake undone: the fit then, its best deviance, and how to say it."""
+
+    fit: Fit
+    deviance: float
+    words: str
+
+
 def likely_cause(fit: Fit, deviance: float, prior: tuple[float, float], units: Units) -> str:
     """One line on what would make the model fit, given that its best `deviance` is too high."""
 
-    def fits(trial: Fit, reached: float) -> bool:
-        return reached < deviance - _GAIN and is_acceptable(trial, reached, 3.5)
+    slips = sorted(_slips(fit, prior), key=lambda slip: slip.deviance)
+    inputs = sorted(_other_inputs(fit, prior, units), key=lambda slip: slip.deviance)
+    limit = min(deviance - _GAIN, min(slip.deviance for slip in slips + inputs) + _GAIN)
 
-    slips = sorted(_slips(fit, prior), key=lambda slip: slip[1])
-    inputs = sorted(_other_inputs(fit, prior, units), key=lambda slip: slip[1])
-    best = min((reached for _, reached, _ in slips + inputs), default=math.inf)
-    for trial, reached, words in slips:
-        if fits(trial, reached) and reached < best + _GAIN:
-            return words
-    options = [words for trial, r, words in inputs if fits(trial, r) and r < best + _GAIN]
+    def fitting(tried: list[Slip]) -> list[str]:
+        return [s.words for s in tried if s.deviance < limit and is_acceptable(s.fit, s.deviance, 3.5)]
+
+    if named := fitting(slips):
+        return named[0]
+    options = fitting(inputs)
     if options:
         return f"it would fit with {', or with '.join(options)}; check the calibration"
     return (
@@ -53,28 +62,48 @@ def deviance_without_pump(fit: Fit, prior: tuple[float, float]) -> float:
     return float(idle.deviance(nodes_for(idle, *prior) if warm else np.array(prior[:1])).min())
 
 
-def _slips(fit: Fit, prior: tuple[float, float]) -> Iterator[tuple[Fit, float, str]]:
-    """Mistakes of one definite size."""
-
-    def tried(trial: Fit, words: str, factor: float = 1.0) -> tuple[Fit, float, str]:
-        nodes = nodes_for(trial, prior[0] * factor, prior[1] * factor, 8)
-        return trial, summit(trial, nodes, 1.0).deviance, words
-
-    yield fit, deviance_without_pump(fit, prior) - _GAIN / 2, PUMP_OFF
+def scale_slips(fit: Fit, prior: tuple[float, float]) -> Iterator[Slip]:
+    """A factor of 2π on every rate, either way."""
     for factor, size in ((2 * math.pi, "larger"), (1 / (2 * math.pi), "smaller")):
         scaled = [
             replace(s, kappa=s.kappa * factor, epsilon=s.epsilon * factor, chi=s.chi * factor)
             for s in fit.sensors
         ]
         words = f"it would fit with all rates 2π times {size}: a rate in Hz means rate/2π"
-        yield tried(replace(fit, sensors=scaled), words, factor)
+        yield _tried(replace(fit, sensors=scaled), (prior[0] * factor, prior[1] * factor), words)
+
+
+def hidden_scale_slip(fit: Fit, prior: tuple[float, float]) -> str | None:
+    """Without a pump-off trace, a resonance 2π times wider can pass for the detector's low-pass.
+
+    Only the vacuum beyond it tells them apart, so this looks farther than the fit does.
+    """
+    setups = [setup.farther(2 * math.pi) for setup in fit.setups if not setup.calibrated]
+    if not setups:
+        return None
+    rival = next(scale_slips(Fit(setups, [s.responses[1] for s in setups], fit.sensors), prior))
+    if not is_acceptable(rival.fit, rival.deviance, 3.5):
+        return None
+    given = stiffest_fit(setups, fit.sensors, prior)
+    beaten = rival.deviance < _tried(given, prior, "").deviance - 2 * _GAIN
+    return rival.words if beaten else None
+
+
+def _tried(fit: Fit, prior: tuple[float, float], words: str) -> Slip:
+    return Slip(fit, summit(fit, nodes_for(fit, *prior, 8), 1.0).deviance, words)
+
+
+def _slips(fit: Fit, prior: tuple[float, float]) -> Iterator[Slip]:
+    """Mistakes of one definite size. The pump off is the simplest, and so gets a head start."""
+    yield Slip(fit, deviance_without_pump(fit, prior) - _GAIN / 2, PUMP_OFF)
+    yield from scale_slips(fit, prior)
     flipped = replace(fit, sensors=[replace(s, phi=-s.phi) for s in fit.sensors])
-    yield tried(flipped, "it would fit with the opposite sign of phi")
+    yield _tried(flipped, prior, "it would fit with the opposite sign of phi")
     mirrored = replace(fit, sensors=[replace(s, phi=math.pi / 2 - s.phi) for s in fit.sensors])
-    yield tried(mirrored, "it would fit with the opposite sign of the detuning")
+    yield _tried(mirrored, prior, "it would fit with the opposite sign of the detuning")
     if any(setup.calibrated for setup in fit.setups):
         words = "the trace and the pump-off trace differ in gain: take both on one range and scale"
-        yield tried(_with_own_gains(fit), words)
+        yield _tried(_with_own_gains(fit), prior, words)
 
 
 def _with_own_gains(fit: Fit) -> Fit:
@@ -90,7 +119,7 @@ def _with_own_gains(fit: Fit) -> Fit:
 
 def _other_inputs(
     fit: Fit, prior: tuple[float, float], units: Units
-) -> Iterator[tuple[Fit, float, str]]:
+) -> Iterator[Slip]:
     """The best value of each input alone."""
     for name, values in _TRIALS.items():
         scales = name in ("kappa", "epsilon", "eta")
@@ -103,7 +132,8 @@ def _other_inputs(
         k = int(np.argmin([found.deviance for found in summits]))
         best = adjust(starts[k], summits[k].omega, prior, [knob], tied=False)
         value = getattr(best.fit.sensors[-1], name)
+        value = value % math.pi if name == "phi" else value
         rounded = float(f"{value:.3g}")
         text = {"phi": units.phase(value, digits=3), "eta": rounded, "thermal": rounded}.get(name)
         text = units.rate(value, error=value / 10) if text is None else text
-        yield best.fit, float(best.residuals @ best.residuals), f"{name} = {text}"
+        yield Slip(best.fit, best.deviance, f"{name} = {text}")

@@ -61,6 +61,11 @@ class Adjusted(NamedTuple):
     residuals: Array
     slopes: Array
 
+    @property
+    def deviance(self) -> float:
+        """With the turns' share, if they have a prior."""
+        return float(self.residuals @ self.residuals)
+
 
 def nodes_for(fit: Fit, low: float, high: float, density: float = 16) -> Array:
     """Frequencies that see every bump of the likelihood: even, and crowding towards threshold."""
@@ -117,7 +122,7 @@ def stiffest_fit(setups: list[Setup], sensors: list[Sensor], prior: tuple[float,
 
 
 def adjust(
-    fit: Fit, omega: float, prior: tuple[float, float], knobs: Sequence[Knob], *, tied: bool
+    fit: Fit, omega: float, prior: tuple[float, float], knobs: Sequence[Knob], *, tied: bool, climb: bool = True
 ) -> Adjusted:
     """Climb from `omega`, turning the knobs too. If they are `tied`, a turn costs one deviation."""
     stops = [np.divide(prior, fit.kappa), *(knob.stops(fit.sensors) for knob in knobs)]
@@ -151,7 +156,7 @@ def adjust(
         return columns
 
     x = np.clip(np.append(omega / fit.kappa, np.zeros(len(knobs))), lower, upper)
-    if knobs:
+    if knobs and climb:
         options = {"method": "dogbox", "x_scale": "jac", "ftol": 1e-4, "max_nfev": 30}
         x = least_squares(residuals, x, slopes, (lower, upper), **options).x
     return Adjusted(turned(x), float(x[0] * fit.kappa), residuals(x), slopes(x))

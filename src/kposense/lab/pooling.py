@@ -30,7 +30,7 @@ def pooled_estimate(
     verdict = judge(fit, best.omega, prior, merged([*knobs, aliasing]), units)
     statistical = _posterior(fit, best, prior)
     budget = shifts(fit, best.omega, knobs)
-    warnings = [*verdict.faults, *statistical.warnings, *verdict.notes]
+    warnings = [*verdict.faults, *verdict.notes, *statistical.warnings]
     aliased = -shifts(fit, best.omega, merged([aliasing])).get("eta", 0.0)
     if knobs and abs(aliased) > 0.1 * statistical.std:
         budget["aliasing"] = aliased / math.sqrt(3)  # the root mean square, from none to all
@@ -75,7 +75,7 @@ def resolved_fit(
         best = summit(fit, nodes_for(fit, *prior))
         if not math.isfinite(best.deviance):
             raise InputError("no frequency in the prior has a steady state at all these drives")
-        spectra = [part.bands.source for setup in setups for part in setup.parts if part.pumped]
+        spectra = [part.trace.spectrum for setup in setups for part in setup.parts if part.trace.pumped]
         had = min(spectrum.length * spectrum.dt for spectrum in spectra) * fit.kappa
         several = any(s.segments.sum() >= 2 * len(s.survey.runs) for s in spectra)
         if had < 0.8 * span or not several or (blurred := blur(fit, best.omega)) < _SHARP:

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.linalg import block_diag, orth
 from scipy.special import chdtrc, gammainc, ndtri
 
-from kposense.lab.climbing import Adjusted
+from kposense.lab.climbing import Adjusted, Knob, adjust
 from kposense.lab.whittle import signed_roots
 from kposense.records import Array
 
-_MODES = (2, 6, 18)  # smooth shapes of misfit, which a test of all bands at once would dilute
+_MODES = (2, 12)  # smooth shapes of misfit, which a test of all bands at once would dilute
 
 
 class Drift(NamedTuple):
@@ -30,25 +30,27 @@ def normal_scores(ratio: Array, count: Array) -> Array:
 
 
 def misfit_probability(best: Adjusted) -> float:
-    """The least of four χ² tests, times four: of all bands, and of three sets of smooth shapes."""
+    """The least of four χ² tests, times four.
+
+    They look at all bands, at two sets of smooth shapes, and at what another φ or η would change.
+    With ω those two span every spectrum that an oscillator can have.
+    """
     setups, solutions = best.fit.setups, best.fit.solve(best.omega)
     scores, row, places = best.residuals.copy(), 0, []
     for setup, solution in zip(setups, solutions, strict=True):
         scores[row : row + len(setup.power)] = normal_scores(
             setup.power / solution.mean, setup.count
         )
-        places += [(row + p.rows.start, p.bands.count) for p in setup.parts if p.pumped]
+        places += [(row + p.rows.start, p.bands.count) for p in setup.parts if p.trace.pumped]
         row += len(setup.power)
     detector = block_diag(*(solution.slopes for solution in solutions))
     fitted = _span(np.hstack([np.pad(detector, ((0, len(scores) - row), (0, 0))), best.slopes]))
     scores -= fitted @ (fitted.T @ scores)
     chances = [chdtrc(max(1, len(scores) - fitted.shape[1]), scores @ scores)]
-    for modes in _MODES:
-        shapes = np.zeros((len(scores), len(places), modes))
-        for k, (first, count) in enumerate(places):
-            angles = np.pi * np.outer(np.linspace(0, 1, len(count)), np.arange(modes))
-            shapes[first : first + len(count), k] = np.sqrt(count)[:, np.newaxis] * np.cos(angles)
-        columns = shapes.reshape(len(scores), -1)
+    knobs = [Knob(name, (0.01,) * len(best.fit.sensors)) for name in ("phi", "eta")]
+    others = adjust(best.fit, best.omega, (-np.inf, np.inf), knobs, tied=False, climb=False).slopes
+    for shapes in [others[:, 1:], *(_smooth_shapes(places, row, modes) for modes in _MODES)]:
+        columns = np.pad(shapes, ((0, len(scores) - row), (0, 0)))
         if (tested := _span(columns - fitted @ (fitted.T @ columns))).size:
             chances.append(chdtrc(tested.shape[1], np.sum((scores @ tested) ** 2)))
     return float(min(1, len(chances) * min(chances)))
@@ -64,11 +66,20 @@ def drift_probabilities(best: Adjusted) -> Drift:
             bands, mean = part.bands, solution.mean[part.rows]
             scores = normal_scores(bands.stretches / (setup.level * mean), bands.counts)
             level.append(_changes(scores, bands.counts, np.ones(len(mean))))
-            if part.pumped:
+            if part.trace.pumped:
                 slope = np.log(nudged.mean[part.rows] / mean)
                 slope -= np.average(slope, weights=bands.count)
                 frequency.append(_changes(scores, bands.counts, slope))
     return Drift(_least_of(frequency), _least_of(level))
+
+
+def _smooth_shapes(places: list[tuple[int, Array]], rows: int, modes: int) -> Array:
+    """Cosines over the bands of each trace, given its first row and its counts."""
+    shapes = np.zeros((rows, len(places), modes))
+    for k, (first, count) in enumerate(places):
+        angles = np.pi * np.outer(np.linspace(0, 1, len(count)), np.arange(modes))
+        shapes[first : first + len(count), k] = np.sqrt(count)[:, np.newaxis] * np.cos(angles)
+    return shapes.reshape(rows, -1)
 
 
 def _changes(scores: Array, counts: Array, shape: Array) -> list[float]:

@@ -57,7 +57,7 @@ def spectra_of(fit: Fit, omega: float) -> tuple[Spectrum, ...]:
         scores = normal_scores(setup.power / solution.mean, setup.count)
         columns = setup.frequency, setup.power / vacuum, solution.mean / vacuum, scores
         spectra += [
-            Spectrum(part.name, part.pumped, *(column[part.rows] for column in columns))
+            Spectrum(part.trace.name, part.trace.pumped, *(column[part.rows] for column in columns))
             for part in setup.parts
         ]
     return tuple(spectra)

@@ -13,7 +13,7 @@ from kposense.lab.measurement import Measurement
 from kposense.lab.periodogram import Periodogram, periodogram
 from kposense.lab.response import Response, low_passes, splines
 from kposense.lab.survey import survey
-from kposense.lab.tones import find_tones, masked_bins
+from kposense.lab.tones import Mask, find_tones, masked_bins
 from kposense.records import Array
 
 SPAN = 256  # the least duration of a segment, in 1/κ, where the records allow it
@@ -23,14 +23,22 @@ _STOP_BAND = 30  # or end where the detector passes this many times less power
 _FEWEST_BANDS = 10
 
 
-class Part(NamedTuple):
-    """One trace among the bands of a setup."""
+class Trace(NamedTuple):
+    """One trace's periodogram, and what it belongs to."""
 
-    bands: Bands
-    rows: slice
+    spectrum: Periodogram
+    mask: Mask
     measurement: int
     pumped: bool
     name: str
+
+
+class Part(NamedTuple):
+    """One trace among the bands of a setup."""
+
+    trace: Trace
+    bands: Bands
+    rows: slice
     tones: list[float]
 
 
@@ -41,11 +49,14 @@ class Setup:
     The mean power is R × (the oscillator's spectrum) + `rounding`.
 
     Attributes:
-        aliased: the largest share of the vacuum's power that sampling may have folded into the band.
+        features: the highest frequency at which the oscillator can shape the spectrum.
+        aliased: the largest share of the vacuum's power that may be aliased noise.
         responses: the families to try for R, from the stiffest on.
     """
 
     parts: list[Part]
+    kappa: float
+    features: float
     level: float
     frequency: Array
     power: Array
@@ -57,7 +68,12 @@ class Setup:
     @property
     def calibrated(self) -> bool:
         """Whether it has a pump-off trace."""
-        return not self.parts[-1].pumped
+        return not self.parts[-1].trace.pumped
+
+    def farther(self, factor: float) -> "Setup":
+        """The same traces, in bands that go `factor` times as far where the detector allows."""
+        traces = [part.trace for part in self.parts]
+        return _banded(traces, self.kappa, self.features, factor * _FLOOR)
 
 
 def setups_of(
@@ -78,43 +94,47 @@ def _setup(
     features = kappa + farthest
     binned = int(_STEP / (features * dt))
     binned = binned if binned >= 4 else 1
-    traces = [(index, True, measurements[index].on) for index in group]
-    traces += [(group[0], False, first.off)] if first.off else []
-    names = [measurements[index].name(pumped=pumped) for index, pumped, _ in traces]
     stuck = max(64, math.ceil(4 / (kappa * dt)))
-    spectra = [
-        periodogram(survey(found.records, stuck, name), dt, binned, span / kappa, name)
-        for (_, _, found), name in zip(traces, names, strict=True)
-    ]
-    level, top, aliased = _floor(spectra[-1], features, pumped=first.off is None)
+    sources = [(index, True, measurements[index].on) for index in group]
+    sources += [(group[0], False, first.off)] if first.off else []
+    traces = []
+    for index, pumped, source in sources:
+        name = measurements[index].name(pumped=pumped)
+        spectrum = periodogram(survey(source.records, stuck, name), dt, binned, span / kappa, name)
+        traces.append(Trace(spectrum, measurements[index].mask, index, pumped, name))
+    return _banded(traces, kappa, features, _FLOOR)
+
+
+def _banded(traces: list[Trace], kappa: float, features: float, reach: float) -> Setup:
+    last = traces[-1]
+    level, passed, aliased = _floor(last.spectrum, features, pumped=last.pumped)
+    top = min(max(reach * features, 32 * last.spectrum.spacing), passed)
     parts, row = [], 0
-    for (index, pumped, _), name, spectrum in zip(traces, names, spectra, strict=True):
-        masked = masked_bins(spectrum, measurements[index].mask)
-        bands = in_bands(spectrum, masked, kappa, features, top)
+    for trace in traces:
+        masked = masked_bins(trace.spectrum, trace.mask)
+        bands = in_bands(trace.spectrum, masked, kappa, features, top)
         if (size := len(bands.frequency)) < _FEWEST_BANDS:
-            raise InputError(
-                f"{name} leaves {size} frequency bands: it is too short, or masked out"
-            )
-        tones = find_tones(spectrum, masked, top, kappa)
-        parts.append(Part(bands, slice(row, row + size), index, pumped, name, tones))
+            raise InputError(f"{trace.name} leaves {size} bands: it is too short, or masked out")
+        tones = find_tones(trace.spectrum, masked, top, kappa)
+        parts.append(Part(trace, bands, slice(row, row + size), tones))
         row += size
     frequency = np.concatenate([part.bands.frequency for part in parts])
     return Setup(
         parts,
+        kappa,
+        features,
         level,
         frequency,
         np.maximum(np.concatenate([part.bands.power for part in parts]) / level, 1e-30),
         np.concatenate([part.bands.count for part in parts]),
-        np.concatenate([p.bands.source.rounding / level + 0 * p.bands.count for p in parts]),
+        np.concatenate([p.trace.spectrum.rounding / level + 0 * p.bands.count for p in parts]),
         aliased,
-        splines(frequency, parts[-1].bands.frequency, kappa)
-        if first.off
-        else low_passes(frequency, spectra[-1].dt),
+        low_passes(frequency, last.spectrum.dt) if last.pumped else splines(frequency, parts[-1].bands.frequency, kappa),
     )
 
 
 def _floor(spectrum: Periodogram, features: float, *, pumped: bool) -> tuple[float, float, float]:
-    """The vacuum's rough level, the last useful frequency, and the largest aliased share.
+    """The vacuum's rough level, the end of the pass band, and the largest aliased share.
 
     A scope samples a filtered current, so the filter's tail folds into the band. Under one pole
     that adds a third of the power at Nyquist's frequency, and under a steeper filter less. A floor
@@ -130,7 +150,6 @@ def _floor(spectrum: Periodogram, features: float, *, pumped: bool) -> tuple[flo
     walls = np.unique(np.geomspace(edge, len(power) - 1, 25).astype(int))
     means = np.add.reduceat(power[: walls[-1]], walls[:-1]) / np.diff(walls)
     passed = walls[1:][means > level / _STOP_BAND].max(initial=edge)
-    top = min(max(_FLOOR * features, 32 * spectrum.spacing), passed * spectrum.spacing)
     last = max(float(power[-len(power) // 8 :].mean()) - spectrum.rounding, 0)
     falls = last < level * (0.6 - 2 / math.sqrt(count * edge))
-    return level, top, last / (3 * level * spectrum.binned**2) if falls else 0.0
+    return level, passed * spectrum.spacing, last / (3 * level * spectrum.binned**2) if falls else 0.0

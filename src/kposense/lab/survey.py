@@ -88,7 +88,7 @@ class _Rail:
             return
         if self.sign * extreme > self.reach:
             self.reach, self.count, self.beside, self.visits = self.sign * extreme, 0, 0, 0
-        edge = extreme - self.sign * 1.5 * self.quantum
+        edge = extreme - self.sign * 1.2 * self.quantum
         near = np.flatnonzero(block >= edge if self.sign > 0 else block <= edge)
         at = near[block[near] == extreme]
         self.count += len(at)
@@ -96,7 +96,7 @@ class _Rail:
         self.visits += 1 + int(np.count_nonzero(np.diff(at) > 1))
 
     def clipped(self) -> int:
-        return self.count if self.visits >= _VISITS and self.count > 2 * self.beside else 0
+        return self.count if self.visits >= _VISITS and 1.5 * self.count > self.beside else 0
 
 
 def _glance(records: list[Samples], name: str) -> Array:

@@ -36,7 +36,7 @@ def calibrated(measurement: Measurement, prior: tuple[float, float], duration: f
     fit, best = resolved_fit([measurement], prior)
     (setup,), (solution,), kappa = fit.setups, fit.solve(best.omega), fit.kappa
     binned = max(1, int(_STEP / (kappa * measurement.dt)))
-    dt, runs = binned * measurement.dt, setup.parts[0].bands.source.survey.runs
+    dt, runs = binned * measurement.dt, setup.parts[0].trace.spectrum.survey.runs
     longest = max(run.stop - run.start for run in runs) // binned
     steps = min(longest, max(2, round(positive("duration", duration) / (kappa * dt))))
     size = steps * binned
@@ -63,7 +63,7 @@ def calibrated(measurement: Measurement, prior: tuple[float, float], duration: f
 
 def _bare_floor(setup: Setup, dt: float, binned: int, kappa: float, top: float) -> Array:
     """(frequencies, powers) past `top`, where the oscillator adds nothing to the vacuum."""
-    spectrum = periodogram(setup.parts[-1].bands.source.survey, dt, binned, SPAN / kappa)
+    spectrum = periodogram(setup.parts[-1].trace.spectrum.survey, dt, binned, SPAN / kappa)
     power = spectrum.power
     first = min(int(top / spectrum.spacing) + 2, len(power))
     bands = int(np.clip((len(power) - first) * spectrum.segments.sum() / 1000, 1, 200))

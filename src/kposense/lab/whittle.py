@@ -87,8 +87,8 @@ class Fit:
         """The expected power over the vacuum's, shaped (omegas, bands)."""
         shapes = np.ones((len(omegas), len(setup.power)))
         for part in setup.parts:
-            sensor = self.sensors[part.measurement]
-            sensor = sensor if part.pumped else replace(sensor, epsilon=0.0)
+            sensor = self.sensors[part.trace.measurement]
+            sensor = sensor if part.trace.pumped else replace(sensor, epsilon=0.0)
             if sensor.epsilon or sensor.thermal:
                 shapes[:, part.rows] = part.bands.expected(sensor, omegas)
         return np.maximum(shapes, 1e-12)

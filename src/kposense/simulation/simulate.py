@@ -4,7 +4,7 @@ import psutil
 
 from kposense._checks import InputError, finite, whole
 from kposense.records import SIMULATED_DTYPE, Records, Start, check_start, steps_in
-from kposense.sensor import Sensor, require_linear
+from kposense.sensor import Sensor
 from kposense.simulation.gaussian import gaussian_records
 from kposense.simulation.seeds import Seed, seed_parts, stream
 from kposense.theory.threshold import require_stable
@@ -21,7 +21,11 @@ def simulate(
     first: int = 0,
     start: Start = "vacuum",
 ) -> Records:
-    """Draw `n` records of dy = √(2κη) ⟨x_φ⟩ dt + dw, exact at any dt, as float32.
+    """Draw `n` records of dy = √(2κη) ⟨x_φ⟩ dt + dw, as float32.
+
+    Without Kerr they are exact at any dt, and the drive must be below threshold. With Kerr they
+    come from the full dynamics in Fock space, at any drive, with a cut-off and an inner step that
+    are chosen and checked automatically; a state that needs over 2048 levels is refused.
 
     Record j depends on the seed and on j alone, so a large set can be made in shards.
 
@@ -39,7 +43,11 @@ def simulate(
             f"{shape[0]} records of {shape[1]} samples take {size / 1e9:.3g} GB, more than the "
             "memory here; make them in shards, with first="
         )
-    require_linear(sensor, "simulate")
-    require_stable(sensor, omega)
-    dy = gaussian_records(sensor, omega, dt, shape, start, lambda j: stream(parts, first + j))
+    if sensor.chi:
+        # Imported here, so that a job without Kerr does not pay for the sparse solvers.
+        from kposense.simulation.kerr import kerr_records as make
+    else:
+        require_stable(sensor, omega)
+        make = gaussian_records
+    dy = make(sensor, omega, dt, shape, start, lambda j: stream(parts, first + j))
     return Records(dy, dt, start)

@@ -87,9 +87,20 @@ class Lazy:
         return Lazy(self.path, int(places[-1]), read)
 
 
-def held(path: Path, values: np.ndarray) -> Lazy:
-    """A row that is already in memory. Its slices are copies, as those of a file are."""
-    return Lazy(path, len(values), lambda a, b: values[a:b].copy())
+def held(path: Path, *parts: np.ndarray) -> Lazy:
+    """A row that is already in memory, in parts. Its slices are copies, as those of a file are."""
+    starts = np.cumsum([0, *map(len, parts)])
+
+    def read(a: int, b: int) -> np.ndarray:
+        return np.concatenate([parts[k][span] for k, span in spans(starts, a, b)])
+
+    return Lazy(path, int(starts[-1]), read)
+
+
+def spans(starts: Indices, start: int, stop: int) -> Iterator[tuple[int, slice]]:
+    """The parts that a stretch touches, each with its share. Part k begins at `starts[k]`."""
+    for k in range(np.searchsorted(starts, start, "right") - 1, np.searchsorted(starts, stop)):
+        yield k, slice(int(max(start - starts[k], 0)), int(min(stop, starts[k + 1]) - starts[k]))
 
 
 def blocks(samples: Samples, overlap: int = 0) -> Iterator[tuple[int, Array]]:

@@ -14,7 +14,7 @@ from nptdms.log import log_manager
 from kposense.lab.formats.arrays import Index, Stored, add_arrays
 from kposense.lab.formats.contents import Contents, Unreadable
 from kposense.lab.formats.labels import Facts
-from kposense.lab.formats.lazy import read_strided
+from kposense.lab.formats.lazy import read_strided, spans
 
 _LARGE_CHUNK = 1 << 20  # values
 _INTERLEAVED, _BIG_ENDIAN, _DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
@@ -85,18 +85,18 @@ def _logging_to(contents: Contents) -> Iterator[None]:
 
 
 def _stored(handle: _Handle, name: str, channel: TdmsChannel, chunks: list[_Chunk]) -> Stored:
+    starts = np.cumsum([0, *(chunk.length for chunk in chunks)])
+
     def read(index: Index) -> np.ndarray:
         span = index[0] if isinstance(index[0], slice) else slice(0, 1)
         with handle.opened():
             if not chunks:
                 return channel.read_data(span.start, span.stop - span.start)
-            parts, first = [], 0
-            for offset, length, stride, dtype in chunks:
-                start, stop = max(span.start - first, 0), min(span.stop - first, length)
-                if start < stop:
-                    place = offset + start * stride
-                    parts.append(read_strided(handle.file, place, stop - start, stride, dtype))
-                first += length
+            parts = []
+            for k, share in spans(starts, span.start, span.stop):
+                offset, _, stride, dtype = chunks[k]
+                place, length = offset + share.start * stride, share.stop - share.start
+                parts.append(read_strided(handle.file, place, length, stride, dtype))
         return channel._scale_data(SimpleNamespace(data=np.concatenate(parts), scaler_data={}))
 
     return Stored(name, (len(channel),), channel.dtype, read, Facts(channel.properties.items()))

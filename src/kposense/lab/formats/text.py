@@ -225,23 +225,17 @@ def _columns(
     contents: Contents, block: _Block, labels: dict[int, tuple[str, str]], digits: list[float]
 ) -> list[Column]:
     """The columns that hold anything, without rows that have no time or only pad the end."""
-    arrays = [np.concatenate(parts) for parts in zip(*block.parts, strict=True)]
-    block.parts.clear()
-    table = [
-        (name, unit, digit, values, blank)
-        for (name, unit), digit, values in zip(labels.values(), digits, arrays, strict=True)
-        if not (blank := np.isnan(values)).all()
-    ]
-
-    def columns(rows: slice | np.ndarray) -> list[Column]:
-        return [
-            Column(n, [held(contents.path, v[rows])], unit, last_digit=digit)
-            for n, unit, digit, v, _ in table
-        ]
-
-    whole, blanks = columns(slice(None)), [blank for *_, blank in table]
-    if not any(blank.any() for blank in blanks):
-        return whole
-    if clocks := [whole.index(c) for c, role in find_roles(whole).items() if role != "record"]:
-        return columns(~blanks[clocks[0]])
-    return columns(slice(np.flatnonzero(~np.all(blanks, axis=0))[-1] + 1))
+    columns, whole = [], True
+    by_column = zip(*block.parts, strict=True)
+    for (name, unit), digit, parts in zip(labels.values(), digits, by_column, strict=True):
+        row = held(contents.path, *parts)
+        if (missing := sum(np.count_nonzero(np.isnan(part)) for part in parts)) < len(row):
+            columns.append(Column(name, [row], unit, last_digit=digit))
+            whole = whole and not missing
+    if whole:
+        return columns
+    blank = {column: np.isnan(column.rows[0][:]) for column in columns}
+    kept: slice | np.ndarray = slice(np.flatnonzero(~np.all(list(blank.values()), axis=0))[-1] + 1)
+    if clocks := [column for column, role in find_roles(columns).items() if role != "record"]:
+        kept = ~blank[clocks[0]]
+    return [replace(c, rows=[held(contents.path, c.rows[0][:][kept])]) for c in columns]

@@ -1,0 +1,150 @@
+"""The linear device that stands in for one with Kerr, in the steady state.
+
+Taking the state for a Gaussian with n = ⟨a†a⟩ and m = ⟨a²⟩ turns the Kerr term into a frequency
+ω + 4χn and a complex drive ε + 2χm. With κ = 1 and Ω = ω + χ(6n + 1), these agree with the state
+that they make when
+
+    (n − n̄)(¼ + Ω²) = ε² (n + ½),    m = −iε (2n + 1)/(1 + 2iΩ).
+
+This is right to first order in χ, and is the linear theory at χ = 0. It holds where
+`kerr_validity` allows; past threshold it finds as little as a third of the photons.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kposense._checks import InputError
+from kposense.records import Array
+from kposense.sensor import Sensor, in_kappa_units
+from kposense.theory.fisher import _NUDGE, phase_grid, rates
+from kposense.theory.threshold import drive_for_photons, photon_number
+
+_MOST_STEPS = 10_000
+
+
+class Effective(NamedTuple):
+    """The linear device of each ω, with κ = 1. It has the fields that `spectrum.factors` reads."""
+
+    omega: Array
+    epsilon: Array
+    turn: Array  # its homodyne phase is φ − turn
+    eta: float
+    thermal: float
+
+
+def kerr_photons(sensor: Sensor, omega: ArrayLike) -> Array:
+    """n. Where χω < 0 allows several, this is the dimmest, which a start from vacuum finds."""
+    if sensor.chi == 0:
+        return photon_number(sensor, omega)
+    unit = in_kappa_units(sensor)
+    heat, drive, slope = unit.thermal + 0.5, unit.epsilon**2, 6 * unit.chi
+    base = np.divide(omega, sensor.kappa) + unit.chi + slope * unit.thermal
+
+    def excess(v: Array) -> Array:  # a cubic in v = n − n̄, which starts below zero
+        return v * (0.25 + (base + slope * v) ** 2) - drive * (v + heat)
+
+    # Its first root lies before its first maximum if that is positive, and is its only one if not.
+    crest = (-2 * base * np.sign(slope) - np.sqrt(np.maximum(base**2 - 0.75 + 3 * drive, 0))) / 3
+    crest = np.maximum(crest / abs(slope), 0)
+    beyond = heat + (np.abs(base) + 2 * unit.epsilon) / abs(slope)
+    high = np.log(np.where(excess(crest) > 0, crest, beyond))
+    low = np.full_like(high, -80.0)
+    for _ in range(60):
+        middle = (low + high) / 2
+        above = excess(np.exp(middle)) > 0
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return unit.thermal + np.exp(high) * (drive > 0)
+
+
+def kerr_drive_for_photons(sensor: Sensor, omega: float, photons: float) -> float:
+    """The highest ε up to which `kerr_photons` stays at or under `photons`."""
+    drive = drive_for_photons(sensor, _detuning(omega, sensor.chi, photons), photons)
+    if sensor.chi * (omega + sensor.chi) >= 0:
+        return drive
+    # The shift runs towards threshold, so a dimmer state may take more drive than this one.
+    n = sensor.thermal + (photons - sensor.thermal) * np.geomspace(1e-4, 1, 400)
+    return max(drive_for_photons(sensor, _detuning(omega, sensor.chi, k), k) for k in n)
+
+
+def kerr_moments(unit: Sensor, omega: ArrayLike) -> tuple[Array, Any]:
+    """n and the complex m, at κ = 1."""
+    n = kerr_photons(unit, omega)
+    return n, _pairs(unit, np.asarray(omega), n)
+
+
+def kerr_covariance(unit: Sensor, omega: ArrayLike) -> Array:
+    """(Qxx, Qxp, Qpp), as `linear.steady_covariance` gives them without Kerr."""
+    n, m = kerr_moments(unit, omega)
+    return np.array([n + m.real, m.imag, n - m.real])
+
+
+def effective(unit: Sensor, omega: ArrayLike) -> Effective:
+    """The linear device for each of `omega`, at κ = 1. With Kerr it is always below threshold."""
+    return _device(unit, np.asarray(omega), kerr_photons(unit, omega))
+
+
+def effective_sensor(sensor: Sensor, omega: float) -> tuple[Sensor, float]:
+    """The sensor with χ = 0, and its ω, that has this one's steady state and spectrum."""
+    kappa = sensor.kappa
+    shifted, epsilon, turn, *_ = effective(in_kappa_units(sensor), omega / kappa)
+    linear = replace(sensor, epsilon=epsilon * kappa, phi=sensor.phi - turn, chi=0.0)
+    return linear, float(shifted) * kappa
+
+
+def kerr_rates(unit: Sensor, omega: ArrayLike, phi: ArrayLike) -> Array:
+    """k_F at κ = 1, as `fisher.rates`, with all three settings of the linear device following ω."""
+    if unit.chi == 0:
+        return rates(unit, omega, phi)
+    omega, n = np.asarray(omega), kerr_photons(unit, omega)
+    step = 1e-5 / (1 + n)
+    now, up, down = (effective(unit, omega + k * step) for k in (0, 1, -1))
+    run = up.omega - down.omega
+    # `rates` differentiates along an imaginary step in ω, so the drive and the phase step with it.
+    nudged: Any = now._replace(
+        epsilon=now.epsilon + 1j * _NUDGE * (up.epsilon - down.epsilon) / run
+    )
+    phase = phi - now.turn - 1j * _NUDGE * (up.turn - down.turn) / run
+    return rates(nudged, now.omega, phase) * (run / (2 * step)) ** 2
+
+
+def kerr_best_phase(sensor: Sensor, omega: float) -> float:
+    """The φ in [0, π) with the highest `kerr_rates`, from a grid that crowds where they peak."""
+    linear, shifted = effective_sensor(sensor, omega)
+    grid = phase_grid(in_kappa_units(linear), shifted / sensor.kappa) + sensor.phi - linear.phi
+    values = kerr_rates(in_kappa_units(sensor), omega / sensor.kappa, grid)
+    return float(grid[values.argmax()] % math.pi % math.pi)  # −1e-20 % π rounds to π
+
+
+def fastest_rate(unit: Sensor, omega: Any) -> Any:
+    """A scale for the motion at κ = 1. No drive pushes the Kerr shift 2χn far past |ω| + ε."""
+    return 1 + unit.thermal + abs(omega) + unit.epsilon + 4 * abs(unit.chi) * (1 + 2 * unit.thermal)
+
+
+def inner_steps(dt: float, rate: float, turn: float) -> int:
+    """In how many steps to cut a sample, so that `rate` times a step is at most `turn`."""
+    if dt * rate > _MOST_STEPS * turn:
+        raise InputError(
+            f"with Kerr, a sample of this device takes over {_MOST_STEPS} inner steps; check that "
+            "omega, epsilon, chi and kappa share one unit, and that dt is in its reciprocal"
+        )
+    return math.ceil(dt * rate / turn)
+
+
+def _detuning(omega: Any, chi: float, n: Any) -> Any:
+    """Ω."""
+    return omega + chi * (6 * n + 1)
+
+
+def _pairs(unit: Sensor, omega: Array, n: Array) -> Any:
+    """m."""
+    return -1j * unit.epsilon * (2 * n + 1) / (1 + 2j * _detuning(omega, unit.chi, n))
+
+
+def _device(unit: Sensor, omega: Array, n: Array) -> Effective:
+    drive = unit.epsilon + 2 * unit.chi * _pairs(unit, omega, n)
+    shifted = omega + 4 * unit.chi * n
+    return Effective(shifted, np.abs(drive), np.angle(drive) / 2, unit.eta, unit.thermal)
