@@ -42,7 +42,7 @@ class Likelihood:
         check_step(records.dt, sensor)
         self._records, self._sensor, self._marks = records, sensor, marks
         self._groups, missing = _group_by_gaps(records.dy)
-        self.setting = _setting(records, sensor, missing)
+        self.setting = setting_of(records, sensor, missing)
 
     def __call__(self, omegas: Array) -> Array:
         values = np.full((len(omegas), len(self._marks)), -np.inf)
@@ -94,7 +94,7 @@ def fixed_curve(
     are close enough for `from_curves`, with no further search.
     """
     likelihood = Likelihood(records, sensor, steps_at(times, records))
-    nodes = starting_nodes([_setting(records, sensor)], interval(prior), spacing=_FIXED_SPACING)
+    nodes = starting_nodes([setting_of(records, sensor)], interval(prior), spacing=_FIXED_SPACING)
     return Curve(nodes, likelihood(nodes))
 
 
@@ -104,7 +104,7 @@ def is_blank(records: Records) -> bool:
     return all(np.isnan(piece).all() for piece in pieces)
 
 
-def _setting(records: Records, sensor: Sensor, missing: int = 0) -> Setting:
+def setting_of(records: Records, sensor: Sensor, missing: int = 0) -> Setting:
     """The `Setting` of records that each lack at most `missing` samples."""
     unwatched = 100 * records.duration if records.start == "steady" else (missing + 1) * records.dt
     return Setting(sensor, records.dt, records.duration, unwatched)
