@@ -11,6 +11,7 @@ include: "workflow/rules/ekf.smk"
 include: "workflow/rules/posterior.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/sweeps.smk"
+include: "workflow/rules/beyond.smk"
 
 
 report: "workflow/report/workflow.rst"
@@ -31,6 +32,11 @@ rule studies:
 rule sweep:
     input:
         expand(rules.sweep_plot.output, study=CONFIG.sweeps),
+
+
+rule beyond:
+    input:
+        [figure_files(name) for name in CONFIG.beyond],
 
 
 onerror:

@@ -77,12 +77,42 @@ studies:
       eta: [0.2, 1.0]
       estimator: [ekf, posterior]
 
+  # Two more, which `beyond` sets against feedback: the error against the number of records
+  paper_by_time: {repeats: 40, seed: 8, grid: {records: [25, 50, 100, 200], eta: [0.2, 1.0]}}
+  pooled_by_time:
+    estimator: posterior
+    dt: 0.1
+    repeats: 40
+    seed: 9
+    # The paper's protocol ends at about 2.5 photons.
+    grid: {records: [1, 4, 15, 50, 200], eta: [0.2, 1.0], max_photons: [2.5, 10]}
+
 figures:                  # and the studies that each draws
   fig1: [best_phase]
   fig2: [best_phase, poor_phase]
   fig3: [lossy]
   fig4: [lossy_repeats, ideal_repeats]
   fig5: [ideal]
+
+beyond:                   # the figures of the target `beyond`. `quick` holds their small sizes.
+  estimators:             # studies in pairs, on the same records
+    ekf: [lossy_repeats, ideal_repeats]
+    posterior: [lossy_posterior, ideal_posterior]
+  tail:
+    study: best_phase     # gives all that is not varied below
+    phases: [0.1072, 0.5, 1.0]
+    guess: [0.7, 0.85, 1.0, 1.1, 1.2, 1.35, 1.5, 1.7, 1.9, 2.1, 2.3]
+    v: [0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10]
+    phi: [0.0, 0.05, 0.1072, 0.2, 0.3, 0.4, 0.5, 0.7, 1.0, 1.5, 2.0, 2.4, 2.8, 3.0]
+    variance_floor: 0.01  # to test whether the filter's variance collapses too soon,
+    speed_limit: 1.0      # and whether its first steps overshoot
+  feedback:
+    paper: paper_by_time
+    pooled: pooled_by_time  # feedback runs at each eta and max_photons of this sweep
+    duration: 1000
+    samples: 50           # between updates
+    runs: 100
+    quick: {duration: 100, runs: 4}
 
 pin_controls: false       # true: use each study's printed_controls, not those that the protocol found
 shard_megabytes: 300      # records are made and filtered in temporary files of this size

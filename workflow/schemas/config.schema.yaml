@@ -20,6 +20,32 @@ properties:
       fig3: {$ref: "#/$defs/one_study"}
       fig4: {$ref: "#/$defs/studies"}
       fig5: {$ref: "#/$defs/one_study"}
+  beyond:
+    type: [object, "null"]
+    additionalProperties: false
+    properties:
+      estimators:
+        type: object
+        additionalProperties: false
+        required: [ekf, posterior]
+        properties:
+          ekf: {$ref: "#/$defs/studies"}
+          posterior: {$ref: "#/$defs/studies"}
+      tail:
+        type: object
+        additionalProperties: false
+        required: [study, phases, guess, v, phi, variance_floor, speed_limit]
+        properties:
+          study: {$ref: "#/$defs/name"}
+          phases: {$ref: "#/$defs/numbers"}
+          guess: {$ref: "#/$defs/numbers"}
+          v: {$ref: "#/$defs/numbers", items: {$ref: "#/$defs/positive"}}
+          phi: {$ref: "#/$defs/numbers"}
+          variance_floor: {$ref: "#/$defs/positive"}
+          speed_limit: {$ref: "#/$defs/positive"}
+      feedback:
+        $ref: "#/$defs/feedback"
+        required: [paper, pooled, duration, samples, runs]
   pin_controls: {$ref: "#/$defs/switch"}
   shard_megabytes: {description: above 0 and at most 300, type: number, exclusiveMinimum: 0, maximum: 300}
   quick: {$ref: "#/$defs/switch"}
@@ -77,7 +103,7 @@ $defs:
       controls: {$ref: "#/$defs/controls"}
       printed_controls: {$ref: "#/$defs/controls"}
       follow: {description: the name of a study, type: [string, "null"]}
-      like: {description: the name of a study, type: string}
+      like: {$ref: "#/$defs/name"}
       sheet: {description: the path of a sample sheet, type: string}
       lab: {description: the path of a settings file, type: string}
       grid:
@@ -93,6 +119,19 @@ $defs:
             to: {$ref: "#/$defs/number"}
             count: {description: from 2 to 10000, type: integer, minimum: 2, maximum: 10000}
 
+  feedback:
+    type: object
+    additionalProperties: false
+    properties:
+      paper: {$ref: "#/$defs/name"}
+      pooled: {$ref: "#/$defs/name"}
+      duration: {$ref: "#/$defs/positive"}
+      samples: {$ref: "#/$defs/count"}
+      runs: {$ref: "#/$defs/count"}
+      quick: {$ref: "#/$defs/feedback"}
+
+  name: {description: the name of a study, type: string}
+  numbers: {description: a list of numbers, type: array, items: {$ref: "#/$defs/number"}, minItems: 1}
   number: {description: a number, type: number}
   number_or_null: {description: a number or null, type: [number, "null"]}
   positive: {description: a number above 0, type: number, exclusiveMinimum: 0}

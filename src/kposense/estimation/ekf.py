@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kposense._checks import InputError, finite, interval, non_negative, positive
-from kposense._jit import in_threads, inlined, kernel
-from kposense._lanes import WIDTH, Mask, column, failures, spread, store, where
+from kposense._jit import in_threads, kernel
+from kposense._lanes import WIDTH, column, failures, store
 from kposense.estimation.ekf_limits import check_step
-from kposense.estimation.ekf_step import Matrix, Model, Vector, condition, predict, symmetric
+from kposense.estimation.ekf_restart import initial, is_healthy, restart
+from kposense.estimation.ekf_step import Model, condition, model_of, predict
 from kposense.records import Array, Records, even_times, steps_at
 from kposense.sensor import Sensor
 
@@ -65,8 +66,7 @@ def run_ekf(
     guess = (low + high) / 2 if guess is None else finite("guess", guess)
     start = guess / kappa, non_negative("state_variance", state_variance), positive("v", v)
     limit = positive("f_max", f_max)
-    cos, sin, g = math.cos(sensor.phi), math.sin(sensor.phi), math.sqrt(sensor.eta / 2)
-    model = Model(sensor.epsilon / kappa, sensor.eta, cos, sin, g, records.dt * kappa)
+    model = model_of(sensor, records.dt)
 
     if times is None:
         times = even_times(records.duration, records.dt, _REPORTS)
@@ -102,59 +102,17 @@ def _filter(
     """Filter up to WIDTH records. Bit j of a step's flag says that record j restarted there."""
     means, variances = np.empty((len(marks), WIDTH)), np.empty((len(marks), WIDTH))
     flags = np.zeros(dy.shape[1], np.uint16)
-    x, sigma = _initial(*start)
+    x, sigma = initial(*start)
     done = 0
     for report, mark in enumerate(marks):
         for step in range(done, mark):
             x, sigma = predict(x, sigma, model)
             x, sigma = condition(x, sigma, scale * column(dy, step), model)
-            norm = x[0] * x[0] + x[1] * x[1] + x[2] * x[2] + x[3] * x[3] + x[4] * x[4] + x[5] * x[5]
-            healthy = norm <= f_max * f_max  # false for NaN too
+            healthy = is_healthy(x, f_max)
             if failures(healthy):
                 flags[step] = failures(healthy)
-                x, sigma = _restart(healthy, x, sigma, start)
+                x, sigma = restart(healthy, x, sigma, start)
         done = mark
         store(means, report, x[5])
         store(variances, report, sigma[5][5])
     return means, variances, flags
-
-
-@inlined
-def _initial(guess: float, state_variance: float, v: float) -> tuple[Vector, Matrix]:
-    o, one, s = spread(0.0), spread(1.0), spread(state_variance)
-    return (o, o, one, one, o, spread(guess)), (
-        (s, o, o, o, o, o),
-        (o, s, o, o, o, o),
-        (o, o, s, o, o, o),
-        (o, o, o, s, o, o),
-        (o, o, o, o, s, o),
-        (o, o, o, o, o, spread(v)),
-    )
-
-
-@inlined
-def _restart(
-    healthy: Mask, x: Vector, sigma: Matrix, start: tuple[float, float, float]
-) -> tuple[Vector, Matrix]:
-    x0, sigma0 = _initial(*start)
-    rows = (
-        _choose(healthy, sigma[0], sigma0[0]),
-        _choose(healthy, sigma[1], sigma0[1]),
-        _choose(healthy, sigma[2], sigma0[2]),
-        _choose(healthy, sigma[3], sigma0[3]),
-        _choose(healthy, sigma[4], sigma0[4]),
-        _choose(healthy, sigma[5], sigma0[5]),
-    )
-    return _choose(healthy, x, x0), symmetric(rows)
-
-
-@inlined
-def _choose(mask: Mask, u: Vector, v: Vector) -> Vector:
-    return (
-        where(mask, u[0], v[0]),
-        where(mask, u[1], v[1]),
-        where(mask, u[2], v[2]),
-        where(mask, u[3], v[3]),
-        where(mask, u[4], v[4]),
-        where(mask, u[5], v[5]),
-    )

@@ -5,10 +5,12 @@ tuples of six numbers and Σ is a tuple of six rows. A number is a float or `Lan
 drops every product whose result `symmetric` throws away.
 """
 
+import math
 from typing import NamedTuple, TypeAlias
 
 from kposense._jit import inlined
 from kposense._lanes import Lanes
+from kposense.sensor import Sensor
 
 Vector: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 Matrix: TypeAlias = tuple[Vector, Vector, Vector, Vector, Vector, Vector]
@@ -23,6 +25,12 @@ class Model(NamedTuple):
     sin: float
     g: float  # √(η/2), so that G = g (s₁, s₂, 0, 0, 0, 0) and H = 2g (cos, sin, 0, 0, 0, 0)
     dt: float
+
+
+def model_of(sensor: Sensor, dt: float) -> Model:
+    """The constants for `sensor`, in units of its κ."""
+    cos, sin, g = math.cos(sensor.phi), math.sin(sensor.phi), math.sqrt(sensor.eta / 2)
+    return Model(sensor.epsilon / sensor.kappa, sensor.eta, cos, sin, g, dt * sensor.kappa)
 
 
 @inlined

@@ -74,18 +74,40 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
         for name in names:
             with _about(f"figure {figure}"):
                 _look_up(staged, name)
+    sweeps = {name: study for name, study in studies.items() if study.grid}
+    _check_beyond(beyond, staged, sweeps)
     if quick:
         beyond = {name: _merged(keys, keys.get("quick", {})) for name, keys in beyond.items()}
     return Config(
         Path("results/quick" if quick else "results"),
         shard_megabytes,
         staged,
-        {name: study for name, study in studies.items() if study.grid},
+        sweeps,
         {name: study for name, study in studies.items() if study.sheet},
         figures,
         beyond,
         quick,
     )
+
+
+def _check_beyond(
+    beyond: Mapping[str, Any], staged: Mapping[str, Study], sweeps: Mapping[str, Study]
+) -> None:
+    """Refuse a figure of `beyond` that names a study which it cannot draw."""
+    with _about("beyond.estimators"):
+        pairs = beyond.get("estimators", {})
+        if len({len(names) for names in pairs.values()}) > 1:
+            raise InputError("ekf and posterior must name equally many studies")
+        for estimator, names in pairs.items():
+            for name in names:
+                if _look_up(staged, name).estimator != estimator:
+                    raise InputError(f"{name} must have `estimator: {estimator}`")
+    with _about("beyond.tail"):
+        if "tail" in beyond and not _look_up(staged, beyond["tail"]["study"]).controls:
+            raise InputError("its study must have `controls`")
+    with _about("beyond.feedback"):
+        for key in ("paper", "pooled") if "feedback" in beyond else ():
+            _look_up(sweeps, beyond["feedback"][key], "sweep")
 
 
 @contextmanager
@@ -160,9 +182,9 @@ def _suggestion(word: Any, known: Any) -> str:
     return f"; did you mean {close[0]!r}?" if close else ""
 
 
-def _look_up(named: Mapping[str, Any], name: str) -> Any:
+def _look_up(named: Mapping[str, Any], name: str, what: str = "plain study") -> Any:
     if name not in named:
-        raise InputError(f"there is no plain study {name!r}{_suggestion(name, named)}")
+        raise InputError(f"there is no {what} {name!r}{_suggestion(name, named)}")
     return named[name]
 
 
