@@ -11,10 +11,10 @@ import harness
 
 harness.one_core()
 
-import numpy as np  # noqa: E402
+import numpy as np
 
-import kposense as kp  # noqa: E402
-from kposense.lab.scope import Scope  # noqa: E402
+import kposense as kp
+from kposense.lab.scope import Scope
 
 MILLIONS = int(sys.argv[1]) if sys.argv[1:] else 100
 SENSOR, PRIOR = kp.Sensor(1.009, 2.7437, 0.2), (0.7, 2.3)

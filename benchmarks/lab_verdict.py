@@ -6,6 +6,7 @@ Usage: lab_verdict.py [TRIALS]. Each good case gets twice as many.
 import sys
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import harness
 import numpy as np
@@ -33,6 +34,9 @@ BAD = {  # κT with a pump-off trace, and without one; a fitted gain makes a wro
     "drift of 0.1κ": (20_000, None),
 }
 
+# Naming the cause takes most of the time, and has no say in the verdict.
+mock.patch("kposense.lab.verdict.likely_cause", return_value="not looked for").start()
+
 for row, (sensor, duration, n, pump_off) in enumerate(GOOD):
     pairs = (traces(sensor, duration, (row, k), n=n) for k in range(2 * TRIALS))
     flagged = [not fitted(on, off if pump_off else None, sensor).fit_ok for on, off in pairs]
@@ -43,6 +47,8 @@ for row, (case, durations) in enumerate(BAD.items(), len(GOOD)):
     for duration, pump_off in zip(durations, (True, False), strict=True):
         if duration:
             sets = (bad_traces(case, duration, (row, k)) for k in range(TRIALS))
-            flagged = [not fitted(on, off if pump_off else None, dt=dt).fit_ok for on, off, dt in sets]
+            flagged = [
+                not fitted(on, off if pump_off else None, dt=dt).fit_ok for on, off, dt in sets
+            ]
             name = f"bad: {case}, {duration}/κ" + ", no pump-off" * (not pump_off)
             harness.show(name, np.mean(flagged), least=0.99)

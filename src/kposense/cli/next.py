@@ -5,7 +5,7 @@ import json
 
 from kposense.cli._lab import add_lab_arguments, finish, run_lab
 from kposense.lab import report
-from kposense.lab.advice import advise
+from kposense.lab.advice import Known, advise
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,8 +19,8 @@ def main(arguments: argparse.Namespace) -> int:
     """Estimate from whatever was measured, and print the next settings."""
     outcome = run_lab(arguments, need_data=False)
     settings, measurements, found, waiting = outcome
-    chosen = advise(settings, found)
-    warnings = [*chosen.warnings, *waiting]
+    chosen = advise(settings, found and Known(found._statistical, found.budget, found.fit_ok))
+    warnings = list(dict.fromkeys([*(found.warnings if found else ()), *chosen.warnings, *waiting]))
     if arguments.json:
         fields = report.next_fields(chosen, settings) | {"warnings": warnings}
         return finish(arguments, outcome, json.dumps(fields, allow_nan=False))

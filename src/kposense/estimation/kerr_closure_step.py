@@ -111,11 +111,3 @@ def _flow(shift: Lanes, re: Lanes, im: Lanes, time: float) -> Matrix:
 @inlined
 def _times(matrix: Matrix, v: Pair) -> Pair:
     return dot(matrix[0], v), dot(matrix[1], v)
-
-
-@inlined
-def _log(value: Lanes, scratch: Array) -> Lanes:
-    store(scratch, 0, value)
-    for lane in range(WIDTH):
-        scratch[0, lane] = np.log(scratch[0, lane])
-    return load(scratch, 0)

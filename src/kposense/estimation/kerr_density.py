@@ -13,6 +13,7 @@ operation, so too few levels make the model a poor one, but never an unstable on
 
 import cmath
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -27,6 +28,7 @@ from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.kerr_master import gaussian_frame, liouvillian, operators, positions
 
 _CONDITION = 1e7  # the most by which the eigenvectors of c may magnify rounding errors in ρ
+_TAMING = 1e-3  # the least Kerr coefficient of the device to which a frame is fitted
 _STRAY = 0.1  # a record whose top levels are this full on average has outgrown them
 
 
@@ -61,7 +63,9 @@ def density_likelihood(
 
 @lru_cache(maxsize=128)
 def _model(unit: Sensor, omega: float, h: float, levels: int, start: Start) -> Model:
-    frame = gaussian_frame(unit, omega, 0.5)
+    # A frame that follows ω smoothly, and never stretches further than the levels could fill.
+    tame = replace(unit, chi=math.copysign(max(abs(unit.chi), _TAMING), omega))
+    frame = gaussian_frame(tame, omega, 0.5)
     least = math.atanh(_CONDITION ** (-1 / levels))
     angle, squeeze, _ = frame = frame._replace(
         squeeze=(frame.squeeze**8 + least**8) ** (1 / 8), size=levels

@@ -1,7 +1,9 @@
 """What to measure next, with the calibration's uncertainties counted in the risk."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,33 +11,39 @@ from kposense._checks import InputError
 from kposense.control.next_settings import NextSettings, next_settings
 from kposense.estimation.density import Posterior
 from kposense.lab.budget import widened
-from kposense.lab.result import Estimate
 from kposense.lab.settings import Settings
 from kposense.theory.threshold import critical_drive
 
+UNFIT = "since the model does not fit, these settings rest on the prior alone"
 
-def advise(settings: Settings, found: Estimate | None) -> NextSettings:
-    """The next drive and phase: from `found`, or from the prior if there is no fit to trust."""
+
+class Known(NamedTuple):
+    """As much of an `Estimate` as the next settings depend on."""
+
+    statistical: Posterior
+    budget: Mapping[str, float]
+    fit_ok: bool
+
+
+def advise(settings: Settings, known: Known | None) -> NextSettings:
+    """The next drive and phase: from what is `known`, or else from the prior alone."""
     if settings.max_photons is None:
-        raise InputError("the next settings need max_photons, the cap on the photon number")
-    cap, trusted = settings.max_photons, found if found and found.fit_ok else None
-    known = trusted._statistical if trusted else Posterior(np.array(settings.prior), np.ones(2))
-    shifts = dict(trusted.budget) if trusted else {}
-    plain = next_settings(
-        known if trusted else settings.prior, settings.sensor, max_photons=cap, risk=settings.risk
-    )
+        raise InputError("no value for max_photons: give --max-photons, or a settings file")
+    cap, sensor, risk = settings.max_photons, settings.sensor, settings.risk
+    if known and not known.fit_ok:
+        chosen = advise(settings, None)
+        return replace(chosen, warnings=(UNFIT, *chosen.warnings))
+    density = known.statistical if known else Posterior(np.array(settings.prior), np.ones(2))
+    chosen = next_settings(density if known else settings.prior, sensor, max_photons=cap, risk=risk)
+
     # An error of ε or κ moves the threshold as well as the estimate; their difference counts.
-    kappa, errors = settings.sensor.kappa, settings.uncertainties(plain.sensor)
-    nearest = max(float(np.abs(known.quantile(np.linspace(0.01, 0.99, 99))).min()), kappa / 4)
-    nearest = math.copysign(nearest, known.mean)
-    slopes = {"epsilon": float(critical_drive(nearest, kappa)), "kappa": -kappa / 4}
+    shifts, errors = dict(known.budget if known else {}), settings.uncertainties(chosen.sensor)
+    least = float(np.abs(density.quantile(np.linspace(0.01, 0.99, 99))).min())
+    nearest = math.copysign(max(least, sensor.kappa / 4), density.mean)
+    slopes = {"epsilon": float(critical_drive(nearest, sensor.kappa)), "kappa": -sensor.kappa / 4}
     for name, slope in slopes.items():
         shifts[name] = shifts.get(name, 0.0) - slope / nearest * errors.get(name, 0.0)
-    blurred = widened(known, math.hypot(*shifts.values()))
-    chosen = plain
-    if blurred is not known:
-        chosen = next_settings(blurred, settings.sensor, max_photons=cap, risk=settings.risk)
-    warnings = [*(found.warnings if found else ()), *chosen.warnings]
-    if found and not trusted:
-        warnings.append("since the model does not fit, these settings rest on the prior alone")
-    return replace(chosen, warnings=tuple(dict.fromkeys(warnings)))
+    blurred = widened(density, math.hypot(*shifts.values()))
+    if blurred is density:
+        return chosen
+    return next_settings(blurred, sensor, max_photons=cap, risk=risk)

@@ -51,21 +51,22 @@ class Bands:
         """The mean power of each band."""
         return (self.counts * self.stretches).sum(axis=0) / self.count
 
-    def expected(self, sensor: Sensor, omegas: Array) -> Array:
+    def expected(self, sensor: Sensor, omegas: Array, exact: bool = True) -> Array:
         """The mean power over the vacuum's, shaped (omegas, bands)."""
-        return self._sampled(sensor, omegas, self.cells) @ self.weights
+        return self._sampled(sensor, omegas, self.cells, exact) @ self.weights
 
     def blur(self, sensor: Sensor, omega: float) -> float:
         """The largest share by which the window changes a band: small if the lines are resolved."""
         omegas = np.array([omega])
-        sharp = self._sampled(sensor, omegas, self.frequency)
+        sharp = self._sampled(sensor, omegas, self.frequency, True)
         return float(np.abs(self.expected(sensor, omegas) / sharp - 1).max())
 
-    def _sampled(self, sensor: Sensor, omegas: Array, frequency: Array) -> Array:
+    def _sampled(self, sensor: Sensor, omegas: Array, frequency: Array, exact: bool) -> Array:
         """The spectrum of the means over a step."""
         turn = 2 * math.pi / self.dt
         aliases = frequency + turn * np.array(self.images)[:, np.newaxis]
-        excess = model_spectrum(sensor, omegas, aliases.ravel()).reshape(-1, *aliases.shape) - 1
+        spectra = model_spectrum(sensor, omegas, aliases.ravel(), exact=exact)
+        excess = spectra.reshape(-1, *aliases.shape) - 1
         return 1 + np.einsum("okf,kf->of", excess, np.sinc(aliases / turn) ** 2)
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from kposense.estimation.density import Posterior
-from kposense.lab.climbing import Knob, nodes_for, summit
+from kposense.lab.climbing import Knob, adjust, nodes_for, summit
 from kposense.lab.measurement import Measurement
 from kposense.lab.settings import DEVICE
 from kposense.lab.whittle import Fit
@@ -55,7 +55,8 @@ def shifts(fit: Fit, omega: float, knobs: Sequence[Knob]) -> dict[str, float]:
         for turns in np.clip([-_DEVIATIONS, _DEVIATIONS], *knob.stops(fit.sensors)):
             if abs(turns) > 0.1 or not np.any(np.abs(knob.stops(fit.sensors)) > 0.1):
                 moved = replace(ideal, sensors=knob.turned(fit.sensors, turns))
-                best = summit(moved, np.union1d(nodes_for(moved, low, high), omega), 1e-4)
+                start = summit(moved.rough, np.union1d(nodes_for(moved, low, high), omega), 1e-2)
+                best = adjust(moved, start.omega, (low, high), [], tied=False)
                 slopes.append((best.omega - omega) / turns if turns else 0.0)
         moves[knob.name] = float(max(slopes, key=abs))
     return moves

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kposense.lab.climbing import Knob, adjust, is_acceptable, nodes_for, stiffest_fit, summit
+from kposense.lab.climbing import Knob, adjust, is_acceptable, nodes_for, summit
 from kposense.lab.response import Smooth
 from kposense.lab.units import Units
 from kposense.lab.whittle import Fit
@@ -22,6 +22,7 @@ _TRIALS = {  # values to start from: factors on a rate or on η, and steps of th
     "eta": (0.1, 0.3, 0.6, 1.5, 3.0),
     "phi": tuple(np.arange(-5.5, 6) * math.pi / 12),
     "thermal": (0.1, 0.5, 2.0),
+    "chi": (-0.002, 0.005, 0.03),  # of κ
 }
 _GAIN = 10  # the least fall in deviance of a slip that is worth naming
 
@@ -36,13 +37,15 @@ class Slip(NamedTuple):
 
 def likely_cause(fit: Fit, deviance: float, prior: tuple[float, float], units: Units) -> str:
     """One line on what would make the model fit, given that its best `deviance` is too high."""
-
+    fit = fit.rough
     slips = sorted(_slips(fit, prior), key=lambda slip: slip.deviance)
     inputs = sorted(_other_inputs(fit, prior, units), key=lambda slip: slip.deviance)
     limit = min(deviance - _GAIN, min(slip.deviance for slip in slips + inputs) + _GAIN)
 
     def fitting(tried: list[Slip]) -> list[str]:
-        return [s.words for s in tried if s.deviance < limit and is_acceptable(s.fit, s.deviance, 3.5)]
+        return [
+            s.words for s in tried if s.deviance < limit and is_acceptable(s.fit, s.deviance, 3.5)
+        ]
 
     if named := fitting(slips):
         return named[0]
@@ -57,7 +60,7 @@ def likely_cause(fit: Fit, deviance: float, prior: tuple[float, float], units: U
 
 def deviance_without_pump(fit: Fit, prior: tuple[float, float]) -> float:
     """The deviance if the drive never reached the oscillator."""
-    idle = fit.changed(epsilon=0.0)
+    idle = fit.rough.changed(epsilon=0.0)
     warm = any(sensor.thermal for sensor in fit.sensors)
     return float(idle.deviance(nodes_for(idle, *prior) if warm else np.array(prior[:1])).min())
 
@@ -70,7 +73,9 @@ def scale_slips(fit: Fit, prior: tuple[float, float]) -> Iterator[Slip]:
             for s in fit.sensors
         ]
         words = f"it would fit with all rates 2π times {size}: a rate in Hz means rate/2π"
-        yield _tried(replace(fit, sensors=scaled), (prior[0] * factor, prior[1] * factor), words)
+        yield _tried(
+            replace(fit.rough, sensors=scaled), (prior[0] * factor, prior[1] * factor), words
+        )
 
 
 def hidden_scale_slip(fit: Fit, prior: tuple[float, float]) -> str | None:
@@ -81,12 +86,12 @@ def hidden_scale_slip(fit: Fit, prior: tuple[float, float]) -> str | None:
     setups = [setup.farther(2 * math.pi) for setup in fit.setups if not setup.calibrated]
     if not setups:
         return None
-    rival = next(scale_slips(Fit(setups, [s.responses[1] for s in setups], fit.sensors), prior))
-    if not is_acceptable(rival.fit, rival.deviance, 3.5):
-        return None
-    given = stiffest_fit(setups, fit.sensors, prior)
-    beaten = rival.deviance < _tried(given, prior, "").deviance - 2 * _GAIN
-    return rival.words if beaten else None
+    supple = Fit(setups, [setup.responses[3] for setup in setups], fit.sensors).rough
+    rival = next(scale_slips(supple, prior))
+    given = _tried(supple, prior, "")
+    # So far out neither need fit well, since aliases and the detector's ripple come in.
+    excess = max(rival.deviance - supple.freedom, 0)
+    return rival.words if given.deviance - rival.deviance > 2 * _GAIN + 2 * excess else None
 
 
 def _tried(fit: Fit, prior: tuple[float, float], words: str) -> Slip:
@@ -117,13 +122,12 @@ def _with_own_gains(fit: Fit) -> Fit:
     return replace(fit, responses=responses)
 
 
-def _other_inputs(
-    fit: Fit, prior: tuple[float, float], units: Units
-) -> Iterator[Slip]:
+def _other_inputs(fit: Fit, prior: tuple[float, float], units: Units) -> Iterator[Slip]:
     """The best value of each input alone."""
     for name, values in _TRIALS.items():
         scales = name in ("kappa", "epsilon", "eta")
-        knob = Knob(name, tuple(getattr(s, name) if scales else 1.0 for s in fit.sensors))
+        step = fit.kappa if name == "chi" else 1.0
+        knob = Knob(name, tuple(getattr(s, name) if scales else step for s in fit.sensors))
         if not any(knob.sizes):
             continue
         turns = np.clip([0.0, *np.subtract(values, scales)], *knob.stops(fit.sensors))
@@ -135,5 +139,5 @@ def _other_inputs(
         value = value % math.pi if name == "phi" else value
         rounded = float(f"{value:.3g}")
         text = {"phi": units.phase(value, digits=3), "eta": rounded, "thermal": rounded}.get(name)
-        text = units.rate(value, error=value / 10) if text is None else text
+        text = units.rate(value, error=abs(value) / 10) if text is None else text
         yield Slip(best.fit, best.deviance, f"{name} = {text}")

@@ -16,8 +16,8 @@ from kposense.theory.threshold import critical_frequency
 
 _RIVALS = 3  # minima that are followed to their bottoms
 _PRICE = 4.0  # the deviance that one more parameter of the response has to save
-_RANGES = {"kappa": (0.0, math.inf), "epsilon": (0.0, math.inf), "thermal": (0.0, math.inf)}
-_RANGES |= {"eta": (0.0, 1.0)}
+_SLACK = 4.0  # deviations by which a stated calibration may be off
+_RANGES = dict.fromkeys(("kappa", "epsilon", "thermal"), (0.0, math.inf)) | {"eta": (0.0, 1.0)}
 
 
 class Summit(NamedTuple):
@@ -52,19 +52,15 @@ class Adjusted(NamedTuple):
     """A fit whose knobs were turned to suit the data.
 
     Attributes:
-        residuals: those of each setup's `Solution`, then minus the turns if they have a prior.
-        slopes: the derivatives of the residuals by ω and by each knob.
+        turns: how far each knob went.
+        deviance: with the turns' share, if they were tied.
     """
 
     fit: Fit
     omega: float
-    residuals: Array
-    slopes: Array
-
-    @property
-    def deviance(self) -> float:
-        """With the turns' share, if they have a prior."""
-        return float(self.residuals @ self.residuals)
+    knobs: Sequence[Knob]
+    turns: Array
+    deviance: float
 
 
 def nodes_for(fit: Fit, low: float, high: float, density: float = 16) -> Array:
@@ -122,11 +118,13 @@ def stiffest_fit(setups: list[Setup], sensors: list[Sensor], prior: tuple[float,
 
 
 def adjust(
-    fit: Fit, omega: float, prior: tuple[float, float], knobs: Sequence[Knob], *, tied: bool, climb: bool = True
+    fit: Fit, omega: float, prior: tuple[float, float], knobs: Sequence[Knob], *, tied: bool
 ) -> Adjusted:
     """Climb from `omega`, turning the knobs too. If they are `tied`, a turn costs one deviation."""
     stops = [np.divide(prior, fit.kappa), *(knob.stops(fit.sensors) for knob in knobs)]
     lower, upper = np.transpose(stops)
+    if tied:
+        lower[1:], upper[1:] = np.maximum(lower[1:], -_SLACK), np.minimum(upper[1:], _SLACK)
     size = sum(len(setup.power) for setup in fit.setups) + tied * len(knobs)
 
     def turned(x: Array) -> Fit:
@@ -156,7 +154,7 @@ def adjust(
         return columns
 
     x = np.clip(np.append(omega / fit.kappa, np.zeros(len(knobs))), lower, upper)
-    if knobs and climb:
-        options = {"method": "dogbox", "x_scale": "jac", "ftol": 1e-4, "max_nfev": 30}
-        x = least_squares(residuals, x, slopes, (lower, upper), **options).x
-    return Adjusted(turned(x), float(x[0] * fit.kappa), residuals(x), slopes(x))
+    options = {"method": "dogbox", "x_scale": "jac", "ftol": 1e-4, "max_nfev": 30}
+    x = least_squares(residuals, x, slopes, (lower, upper), **options).x
+    deviance = float(np.sum(residuals(x) ** 2))
+    return Adjusted(turned(x), float(x[0] * fit.kappa), knobs, x[1:], deviance)

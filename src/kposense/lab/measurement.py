@@ -63,6 +63,11 @@ class Measurement:
         return f"{kind} of {self.label}" if self.label else kind
 
 
+def starts_in_vacuum(traces: Traces) -> bool:
+    """Whether these are simulated records whose drive came on as they began."""
+    return (traces.stored or {}).get("start") == "vacuum"
+
+
 def check_scales(measurement: Measurement, prior: tuple[float, float]) -> None:
     """Refuse a step or a prior that cannot belong with this κ, before any sample is read."""
     kappa, farthest = measurement.sensor.kappa, max(map(abs, prior))

@@ -10,10 +10,10 @@ from kposense.estimation.density import Posterior
 from kposense.estimation.search import search
 from kposense.lab.budget import aliasing_knob, knobs_of, merged, shifts, widened
 from kposense.lab.climbing import Summit, nodes_for, stiffest_fit, summit
-from kposense.lab.measurement import Measurement, check_scales
-from kposense.lab.model import has_steady_state
+from kposense.lab.measurement import Measurement, check_scales, starts_in_vacuum
+from kposense.lab.model import has_steady_state, model_warnings
 from kposense.lab.result import Estimate, spectra_of
-from kposense.lab.setups import SPAN, setups_of
+from kposense.lab.setups import SETTLING, SPAN, setups_of
 from kposense.lab.units import Units
 from kposense.lab.verdict import blur, judge
 from kposense.lab.whittle import Fit
@@ -40,6 +40,8 @@ def pooled_estimate(
             f"aliased, which would move omega by {units.rate(aliased, error=abs(aliased))}: "
             "sample faster, or filter more steeply"
         )
+    for sensor in fit.sensors:
+        warnings += model_warnings(sensor, best.omega, statistical.std)
     warnings += _caveats(measurements)
     total = widened(statistical, math.hypot(*budget.values()))
     return Estimate(
@@ -75,7 +77,9 @@ def resolved_fit(
         best = summit(fit, nodes_for(fit, *prior))
         if not math.isfinite(best.deviance):
             raise InputError("no frequency in the prior has a steady state at all these drives")
-        spectra = [part.trace.spectrum for setup in setups for part in setup.parts if part.trace.pumped]
+        spectra = [
+            part.trace.spectrum for setup in setups for part in setup.parts if part.trace.pumped
+        ]
         had = min(spectrum.length * spectrum.dt for spectrum in spectra) * fit.kappa
         several = any(s.segments.sum() >= 2 * len(s.survey.runs) for s in spectra)
         if had < 0.8 * span or not several or (blurred := blur(fit, best.omega)) < _SHARP:
@@ -97,8 +101,11 @@ def _caveats(measurements: Sequence[Measurement]) -> Iterator[str]:
     for measurement in measurements:
         for traces in filter(None, (measurement.on, measurement.off)):
             yield from traces.warnings
-        if (measurement.on.stored or {}).get("start") == "vacuum":
-            yield f"{measurement.name()} starts from the vacuum, but is taken for a steady one"
+        if starts_in_vacuum(measurement.on):
+            yield (
+                f"{measurement.name()} starts from the vacuum, so up to {SETTLING}/kappa of each "
+                "record is left out and the rest taken for steady; kp.posterior is exact for it"
+            )
         if not measurement.off:
             yield (
                 f"{measurement.name()} has no pump-off trace, so its gain, offset and a low-pass "

@@ -3,14 +3,18 @@
 Each returns the probability that good data would look as bad.
 """
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, orth
 from scipy.special import chdtrc, gammainc, ndtri
 
-from kposense.lab.climbing import Adjusted, Knob, adjust
-from kposense.lab.whittle import signed_roots
+from kposense.lab.climbing import Adjusted, Knob
+from kposense.lab.setups import Setup
+from kposense.lab.whittle import Solution, signed_roots
 from kposense.records import Array
 
 _MODES = (2, 12)  # smooth shapes of misfit, which a test of all bands at once would dilute
@@ -35,22 +39,23 @@ def misfit_probability(best: Adjusted) -> float:
     They look at all bands, at two sets of smooth shapes, and at what another φ or η would change.
     With ω those two span every spectrum that an oscillator can have.
     """
-    setups, solutions = best.fit.setups, best.fit.solve(best.omega)
-    scores, row, places = best.residuals.copy(), 0, []
-    for setup, solution in zip(setups, solutions, strict=True):
-        scores[row : row + len(setup.power)] = normal_scores(
-            setup.power / solution.mean, setup.count
-        )
-        places += [(row + p.rows.start, p.bands.count) for p in setup.parts if p.trace.pumped]
-        row += len(setup.power)
+    fit, solutions = best.fit, best.fit.solve(best.omega)
+    pairs = zip(fit.setups, solutions, strict=True)
+    bands = np.concatenate([normal_scores(s.power / found.mean, s.count) for s, found in pairs])
+    scores = np.append(bands, -best.turns)  # each knob's prior is one more measurement
+
+    def padded(columns: Array) -> Array:
+        return np.pad(columns, ((0, len(best.turns)), (0, 0)))
+
     detector = block_diag(*(solution.slopes for solution in solutions))
-    fitted = _span(np.hstack([np.pad(detector, ((0, len(scores) - row), (0, 0))), best.slopes]))
+    device = padded(_slopes(best, solutions, [None, *best.knobs]))
+    device[len(bands) :, 1:] = np.eye(len(best.turns))
+    fitted = _span(np.hstack([padded(detector), device]))
     scores -= fitted @ (fitted.T @ scores)
     chances = [chdtrc(max(1, len(scores) - fitted.shape[1]), scores @ scores)]
-    knobs = [Knob(name, (0.01,) * len(best.fit.sensors)) for name in ("phi", "eta")]
-    others = adjust(best.fit, best.omega, (-np.inf, np.inf), knobs, tied=False, climb=False).slopes
-    for shapes in [others[:, 1:], *(_smooth_shapes(places, row, modes) for modes in _MODES)]:
-        columns = np.pad(shapes, ((0, len(scores) - row), (0, 0)))
+    others = [Knob(name, (0.01,) * len(fit.sensors)) for name in ("phi", "eta")]
+    smooth = [_smooth_shapes(fit.setups, modes) for modes in _MODES]
+    for columns in map(padded, [_slopes(best, solutions, others), *smooth]):
         if (tested := _span(columns - fitted @ (fitted.T @ columns))).size:
             chances.append(chdtrc(tested.shape[1], np.sum((scores @ tested) ** 2)))
     return float(min(1, len(chances) * min(chances)))
@@ -73,13 +78,37 @@ def drift_probabilities(best: Adjusted) -> Drift:
     return Drift(_least_of(frequency), _least_of(level))
 
 
-def _smooth_shapes(places: list[tuple[int, Array]], rows: int, modes: int) -> Array:
-    """Cosines over the bands of each trace, given its first row and its counts."""
-    shapes = np.zeros((rows, len(places), modes))
-    for k, (first, count) in enumerate(places):
+def _slopes(best: Adjusted, solutions: list[Solution], knobs: Sequence[Knob | None]) -> Array:
+    """How far a turn of each knob, or for None a rise of ω by κ, moves each band, in deviations.
+
+    The residuals' own derivatives would not do. They hold the noise, which then tests itself.
+    """
+    fit, columns = best.fit, []
+    for knob in knobs:
+        if knob is None:
+            step = math.copysign(1e-6, best.omega)
+            moved, omega = fit, best.omega + step * fit.kappa
+        else:
+            step = math.copysign(1e-4, knob.stops(fit.sensors)[1] - 1e-4)
+            moved, omega = replace(fit, sensors=knob.turned(fit.sensors, step)), best.omega
+        column = []
+        for setup, found in zip(fit.setups, solutions, strict=True):
+            rise = moved.shapes(setup, np.array([omega])) - fit.shapes(
+                setup, np.array([best.omega])
+            )
+            column.append(np.sqrt(setup.count) * found.response * rise[0] / (step * found.mean))
+        columns.append(np.concatenate(column))
+    return np.transpose(columns)
+
+
+def _smooth_shapes(setups: list[Setup], modes: int) -> Array:
+    """Cosines over the bands of each trace with the pump on."""
+    blocks = []
+    for part in (part for setup in setups for part in setup.parts):
+        count = part.bands.count
         angles = np.pi * np.outer(np.linspace(0, 1, len(count)), np.arange(modes))
-        shapes[first : first + len(count), k] = np.sqrt(count)[:, np.newaxis] * np.cos(angles)
-    return shapes.reshape(rows, -1)
+        blocks.append(part.trace.pumped * np.sqrt(count)[:, np.newaxis] * np.cos(angles))
+    return block_diag(*blocks)
 
 
 def _changes(scores: Array, counts: Array, shape: Array) -> list[float]:

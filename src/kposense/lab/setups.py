@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kposense._checks import InputError
 from kposense.lab.bands import Bands, in_bands
-from kposense.lab.measurement import Measurement
+from kposense.lab.measurement import Measurement, starts_in_vacuum
 from kposense.lab.periodogram import Periodogram, periodogram
 from kposense.lab.response import Response, low_passes, splines
 from kposense.lab.survey import survey
@@ -17,6 +17,7 @@ from kposense.lab.tones import Mask, find_tones, masked_bins
 from kposense.records import Array
 
 SPAN = 256  # the least duration of a segment, in 1/κ, where the records allow it
+SETTLING = 30  # in 1/κ, for records that start from the vacuum
 _STEP = 0.15  # finer samples are averaged up to this step, over the highest frequency of interest
 _FLOOR = 4  # the bands go this many times past that frequency, to see the bare vacuum
 _STOP_BAND = 30  # or end where the detector passes this many times less power
@@ -100,7 +101,12 @@ def _setup(
     traces = []
     for index, pumped, source in sources:
         name = measurements[index].name(pumped=pumped)
-        spectrum = periodogram(survey(source.records, stuck, name), dt, binned, span / kappa, name)
+        found = survey(source.records, stuck, name)
+        if pumped and starts_in_vacuum(source):
+            skip = min(round(SETTLING / (kappa * dt)), len(source.records[0]) // 2)
+            runs = [r._replace(start=max(r.start, skip)) for r in found.runs if r.stop > skip]
+            found = replace(found, runs=runs)
+        spectrum = periodogram(found, dt, binned, span / kappa, name)
         traces.append(Trace(spectrum, measurements[index].mask, index, pumped, name))
     return _banded(traces, kappa, features, _FLOOR)
 
@@ -129,7 +135,9 @@ def _banded(traces: list[Trace], kappa: float, features: float, reach: float) ->
         np.concatenate([part.bands.count for part in parts]),
         np.concatenate([p.trace.spectrum.rounding / level + 0 * p.bands.count for p in parts]),
         aliased,
-        low_passes(frequency, last.spectrum.dt) if last.pumped else splines(frequency, parts[-1].bands.frequency, kappa),
+        low_passes(frequency, last.spectrum.dt)
+        if last.pumped
+        else splines(frequency, parts[-1].bands.frequency, kappa),
     )
 
 
@@ -152,4 +160,8 @@ def _floor(spectrum: Periodogram, features: float, *, pumped: bool) -> tuple[flo
     passed = walls[1:][means > level / _STOP_BAND].max(initial=edge)
     last = max(float(power[-len(power) // 8 :].mean()) - spectrum.rounding, 0)
     falls = last < level * (0.6 - 2 / math.sqrt(count * edge))
-    return level, passed * spectrum.spacing, last / (3 * level * spectrum.binned**2) if falls else 0.0
+    return (
+        level,
+        passed * spectrum.spacing,
+        last / (3 * level * spectrum.binned**2) if falls else 0.0,
+    )

@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kposense.lab.causes import PUMP_OFF, deviance_without_pump, hidden_scale_slip, likely_cause, scale_slips
+from kposense.lab.causes import (
+    PUMP_OFF,
+    deviance_without_pump,
+    hidden_scale_slip,
+    likely_cause,
+    scale_slips,
+)
 from kposense.lab.climbing import Adjusted, Knob, adjust, nodes_for, summit
 from kposense.lab.residuals import drift_probabilities, misfit_probability
 from kposense.lab.setups import Part
@@ -52,7 +58,7 @@ def judge(
         notes.insert(
             0,
             "the data cannot be told from noise: the pump may be off, and if it is on, a longer "
-            "trace or a stronger drive is needed"
+            "trace or a stronger drive is needed",
         )
     if not faults and blur(fit, omega) > _BLURRED:
         notes.append(
@@ -83,13 +89,13 @@ def _trace_faults(part: Part, units: Units) -> Iterator[str]:
 
 
 def _trace_notes(part: Part) -> Iterator[str]:
-    spectrum, found = part.trace.spectrum, part.trace.spectrum.survey
+    name, spectrum, found = part.trace.name, part.trace.spectrum, part.trace.spectrum.survey
     if _GRAZED < found.clipped <= _CLIPPED:
-        yield f"{part.trace.name} is clipped in {found.clipped:.3%} of its samples, which is still mild"
+        yield f"{name} is clipped in {found.clipped:.3%} of its samples, which is still mild"
     if found.missing:
-        yield f"{part.trace.name} has gaps or stuck values: {100 * found.missing:.2g}% of it is left out"
+        yield f"{name} has gaps or stuck values: {100 * found.missing:.2g}% of it is left out"
     if spectrum.used < 0.7:
-        yield f"only {spectrum.used:.0%} of {part.trace.name} lies in stretches long enough to use"
+        yield f"only {spectrum.used:.0%} of {name} lies in stretches long enough to use"
 
 
 def _misfit(
@@ -122,14 +128,14 @@ def _beyond_the_prior(
     best: Adjusted, deviance: float, prior: tuple[float, float], units: Units, fits: bool
 ) -> Iterator[str]:
     """Look as far again on both sides, without crossing zero, where the mirror image lies."""
-    fit, (low, high) = best.fit, prior
+    fit, (low, high) = best.fit.rough, prior
     reach = max(high - low, fit.kappa)
     below = max(low - reach, 0.0) if low >= 0 else low - reach
     above = min(high + reach, 0.0) if high <= 0 else high + reach
     sides = [(a, b) for a, b in ((below, low), (high, above)) if a < b]
     outside = min((summit(fit, nodes_for(fit, *side, 8)) for side in sides), key=lambda s: s[1])
     if outside.deviance < deviance - _DECISIVE:
-        there = adjust(fit, outside.omega, (below, above), [], tied=True)
+        there = adjust(best.fit, outside.omega, (below, above), [], tied=True)
         real = deviance_without_pump(fit, prior) > outside.deviance + _DECISIVE
         if real and (fits or misfit_probability(there) >= _MISFIT / 10):
             place = units.rate(outside.omega, error=fit.kappa / 10)
@@ -142,6 +148,6 @@ def _slow_detector(best: Adjusted) -> Iterator[str]:
         at_kappa = np.interp(best.fit.kappa, setup.frequency, solution.response)
         if not setup.calibrated and at_kappa < 0.6 * solution.response[0]:
             yield (
-                f"{setup.parts[0].trace.name} fits only behind a low-pass as narrow as the resonance: "
-                "check kappa and the units, and give a pump-off trace"
+                f"{setup.parts[0].trace.name} fits only behind a low-pass as narrow as the "
+                "resonance: check kappa and the units, and give a pump-off trace"
             )

@@ -35,11 +35,16 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The setups, a family of responses for each, and the sensor of each measurement."""
+    """The setups, a family of responses for each, and the sensor of each measurement.
+
+    Attributes:
+        exact: whether Kerr is solved for, as `model_spectrum` explains.
+    """
 
     setups: list[Setup]
     responses: list[Response]
     sensors: list[Sensor]
+    exact: bool = True
 
     @property
     def kappa(self) -> float:
@@ -51,6 +56,11 @@ class Fit:
         """The number of bands, less that of the parameters."""
         bands = sum(len(setup.power) for setup in self.setups)
         return max(1, bands - sum(response.basis.shape[1] for response in self.responses) - 1)
+
+    @property
+    def rough(self) -> "Fit":
+        """The same fit with the quick model of Kerr. Without Kerr there is no difference."""
+        return replace(self, exact=False)
 
     def changed(self, **fields: float) -> "Fit":
         """The same data, with these fields set in every sensor."""
@@ -67,14 +77,14 @@ class Fit:
         for setup, response in zip(self.setups, self.responses, strict=True):
             size = max(1, _BATCH // response.basis.size)
             for rows in (allowed[k : k + size] for k in range(0, len(allowed), size)):
-                total[rows] += _profile(setup, response, self._shapes(setup, omegas[rows]))[1]
+                total[rows] += _profile(setup, response, self.shapes(setup, omegas[rows]))[1]
         return total
 
     def solve(self, omega: float) -> list[Solution]:
         """Each setup's solution at a frequency that the sensors allow."""
         solutions = []
         for setup, family in zip(self.setups, self.responses, strict=True):
-            shape = self._shapes(setup, np.array([omega]))
+            shape = self.shapes(setup, np.array([omega]))
             parameters, _ = _profile(setup, family, shape)
             mean, slopes = (rows[0] for rows in _linearised(setup, family, shape, parameters))
             response = family.curve(parameters)[0][0]
@@ -83,14 +93,14 @@ class Fit:
             solutions.append(Solution(response, mean, residuals, slopes))
         return solutions
 
-    def _shapes(self, setup: Setup, omegas: Array) -> Array:
+    def shapes(self, setup: Setup, omegas: Array) -> Array:
         """The expected power over the vacuum's, shaped (omegas, bands)."""
         shapes = np.ones((len(omegas), len(setup.power)))
         for part in setup.parts:
             sensor = self.sensors[part.trace.measurement]
             sensor = sensor if part.trace.pumped else replace(sensor, epsilon=0.0)
             if sensor.epsilon or sensor.thermal:
-                shapes[:, part.rows] = part.bands.expected(sensor, omegas)
+                shapes[:, part.rows] = part.bands.expected(sensor, omegas, self.exact)
         return np.maximum(shapes, 1e-12)
 
 

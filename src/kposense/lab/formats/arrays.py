@@ -182,22 +182,24 @@ def _columns(contents: Contents, array: Stored, along: int, timed: bool) -> list
     lines = [_line(contents, array, along, k) for k in range(count)]
     real = array.dtype.kind != "c"
     tall = along == array.sides[0]
-    clocked = count > 1 and real and not timed and rises_evenly(lines[0], strictly=count > _FEW)
+    times = lines[0] if real else lines[0].map(np.real)
+    clocked = count > 1 and not timed and rises_evenly(times, strictly=count > _FEW)
     if count > 1 and (clocked or count == 2 or (tall and count <= _FEW)):
         names = [f"{name}/{k + 1 - clocked}" if name else "" for k in range(count)]
         columns = [Column(n, [line], unit) for n, line in zip(names, lines, strict=True)]
-        if clocked:
-            columns[0] = Column("", lines[:1])
     else:
         columns = [Column(name, lines, unit)]
-    if real:
-        return columns
+    clock = [Column("", [times])] if clocked else []
+    return clock + (columns[clocked:] if real else _quadratures(contents, columns[clocked:]))
+
+
+def _quadratures(contents: Contents, columns: list[Column]) -> list[Column]:
     contents.note("Complex samples are split into I, the real part, and Q.")
     return [
         Column(
             f"{c.name or (k + 1 if k or columns[1:] else '')}/{part}".lstrip("/"),
             [row.map(take) for row in c.rows],
-            unit,
+            c.unit,
             part,
         )
         for k, c in enumerate(columns)

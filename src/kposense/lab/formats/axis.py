@@ -43,8 +43,14 @@ class Axis:
         rounded = (float(f"{self.step:.{digits}e}") for digits in range(17))
         return next(step for step in rounded if abs(step - self.step) <= self.error)
 
+    @property
+    def lone_rows(self) -> Indices:
+        """Rows that would be a record by themselves, such as settings or totals."""
+        apart = np.r_[True, self.missing < 0, True]
+        return self.rows[:-1][apart[:-1] & apart[1:] & (np.diff(self.rows) == 1)]
+
     def arrange(self, values: Lazy) -> list[Lazy]:
-        """A column beside the times as records, with NaN in the gaps."""
+        """A column beside the times as records, with NaN in the gaps and without lone rows."""
         edges = [0, *(np.flatnonzero(self.missing < 0) + 1), len(self.rows) - 1]
         within(len(edges) - 1, MAX_RECORDS, "records")
         records = []
@@ -55,7 +61,7 @@ class Axis:
             else:
                 lost = np.cumsum([0, *self.missing[first : last - 1], 0])
                 records.append(values.spread(rows, rows - rows[0] + lost))
-        return records
+        return [record for record in records if len(record) > 1]
 
 
 def rises_evenly(values: Lazy, *, strictly: bool = False) -> bool:

@@ -11,6 +11,7 @@ Role: TypeAlias = Literal["time", "ticks", "index", "record", "frequency", ""]
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _SPELT = {"milli": "m", "micro": "u", "nano": "n", "pico": "p", "femto": "f", "µ": "u", "μ": "u"}
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _ROLES: dict[Role, str] = {
     "ticks": "timestamps?|ticks?",
     "time": "t|(?:rel(?:ative)?|elapsed|sample)?times?(?:axis|base|vector)?|tlist|zeit|temps",
@@ -21,7 +22,7 @@ _ROLES: dict[Role, str] = {
 _COUNTS = ("sequence", "sample", "samples", "point", "points", "index")
 _STEPS = re.compile(
     "(?:sampl(?:e|ing)|time|horiz(?:ontal)?|[xt]|wf)(?:interval|period|step|inc|incr|increment)"
-    "|increment|interval|dt|deltat|gridcoldelta|signalresolution"
+    "|increment|interval|dt|delta[xt]|[xt]delta|gridcoldelta|(?:signal|h)resolution"
 )
 _RATES = re.compile("sampl(?:e|ing)(?:rate|freq|frequency)|fs|srate")
 _QUANTITY = re.compile(  # not 250,000, whose comma may mark thousands or decimals
@@ -59,12 +60,12 @@ def is_unit(text: str) -> bool:
 
 def bare_unit(text: str) -> str:
     """A unit without the brackets or the "in" around it."""
-    return text.strip("()[] ").removeprefix("in ")
+    return text.translate(_WIDE_BRACKETS).strip("()[] ").removeprefix("in ")
 
 
 def split_label(label: str) -> tuple[str, str]:
     """The name and the unit in "Time (ms)", "C1 in V", "t/us" or "time_ns"."""
-    if found := _WITH_UNIT.fullmatch(label):
+    if found := _WITH_UNIT.fullmatch(label.translate(_WIDE_BRACKETS)):
         name, unit = found[1], found[2] or found[3] or ""
         timed = role_of(name) == "time"
         if found[2] is not None and (is_unit(unit) or timed):
@@ -74,6 +75,12 @@ def split_label(label: str) -> tuple[str, str]:
         if seconds_in(unit) and (_STEPS.fullmatch(key_of(name)) or role_of(name) == "ticks"):
             return label, unit
     return label, label if seconds_in(label) or volts_in(label) else ""
+
+
+def bracketed(label: str) -> str:
+    """The word in brackets that ends a label, such as a unit that is not known here."""
+    found = re.search(r"[(\[](\S+)[)\]]$", label.translate(_WIDE_BRACKETS))
+    return found[1] if found else ""
 
 
 def role_of(name: str, unit: str = "") -> Role:
@@ -152,6 +159,12 @@ class Facts:
         kind = key_of(self.text("waveformtype", "format", "dataformat", "datatype"))
         marks = self.text("iqcenterfrequency", "iqspan", "iqrbw", "iqfftlength")
         return bool(marks) or kind in ("iq", "iqinterleaved", "interleavediq")
+
+    @property
+    def envelope(self) -> bool:
+        """Whether the values are the extremes within each step, and not samples."""
+        mode = self.text("pointformat", "ptfmt", "acquisitionmode", "acqmode", "type")
+        return key_of(mode) in ("env", "envelope", "peak", "peakdetect", "pdetect")
 
     def _quantities(self, keys: re.Pattern[str]) -> Iterable[tuple[float, str]]:
         for key, (text, unit) in self._found.items():

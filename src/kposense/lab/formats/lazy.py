@@ -17,6 +17,7 @@ from kposense.records import Array
 
 BLOCK = 1 << 18  # samples handled at a time
 _BYTES = 1 << 22  # read at a time
+_OVER_RANGE = 9e36  # instruments write 9.9e37 for infinity, and netCDF fills with 9.97e36
 Indices = NDArray[np.int64]
 
 
@@ -43,10 +44,12 @@ class Lazy:
             values = np.asarray(self.read(start, last + 1), dtype=float)
             if len(values) != last + 1 - start:
                 raise Unreadable("it is cut off, or has changed since it was opened")
-            if (infinite := np.isinf(values)).any():
+            if max(np.fmax.reduce(values), -np.fmin.reduce(values)) > _OVER_RANGE:
+                at = np.argmax(np.abs(values) > _OVER_RANGE)
+                size = "infinite" if np.isinf(values[at]) else f"{values[at]:g}"
                 raise Unreadable(
-                    f"sample {start + infinite.argmax() + 1:,} is infinite, as when the input "
-                    "is over range; write NaN to mark a gap"
+                    f"sample {start + at + 1:,} is {size}, as when the input is over range; "
+                    "write NaN to mark a gap"
                 )
         return values[:: wanted.step]
 

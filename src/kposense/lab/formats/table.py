@@ -15,7 +15,15 @@ from kposense.lab.formats.contents import (
     Unreadable,
     within,
 )
-from kposense.lab.formats.labels import Facts, Role, hertz_in, role_of, seconds_in, volts_in
+from kposense.lab.formats.labels import (
+    Facts,
+    Role,
+    bracketed,
+    hertz_in,
+    role_of,
+    seconds_in,
+    volts_in,
+)
 from kposense.lab.formats.lazy import Indices, Lazy, blocks
 
 _LENGTHS = ("recordlength", "segmentsize", "numberofdatapoints", "points", "numpoints")
@@ -44,6 +52,8 @@ def add_table(contents: Contents, columns: list[Column], facts: Facts) -> None:
         len(columns) > 1 and columns[0].role == "frequency" and rises_evenly(columns[0].rows[0])
     ):
         raise Unreadable("its axis is a frequency, so it holds a spectrum; save the time trace")
+    if facts.envelope:
+        contents.warn("it is a peak-detect capture, whose noise is not that of plain samples")
     roles = find_roles(columns)
     signals = [column for column in columns if column not in roles]
     labels = [column for column, role in roles.items() if role == "record"]
@@ -106,7 +116,7 @@ def _timing(
 ) -> tuple[Axis | None, float | None]:
     """The grid of a column of times, ticks or indices, and the step in seconds."""
     times = clock.rows[0]
-    unit = clock.unit or (facts.axis_unit if role == "time" else "")
+    unit = clock.unit or (bracketed(clock.name) or facts.axis_unit if role == "time" else "")
     origin, end = times.read(0, 1)[0], times.read(len(times) - 1, len(times))[0]
     last_digit = max(clock.last_digit, float(np.spacing(max(abs(origin), abs(end)))))
     if isinstance(origin, np.integer):  # a count since 1970 has more digits than a float
@@ -156,7 +166,9 @@ def _report_axis(contents: Contents, axis: Axis) -> None:
             f"its times skip {gaps.sum():,} of the samples, first after data row {row:,}; "
             "these are read as gaps"
         )
-    if (axis.missing < 0).any():
+    if (lone := axis.lone_rows).size:
+        contents.warn(f"rows off the grid of times are left out, first data row {lone[0] + 1:,}")
+    elif (axis.missing < 0).any():
         contents.note("A record ends wherever the time starts again, or jumps to a new capture.")
 
 

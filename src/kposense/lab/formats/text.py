@@ -26,6 +26,7 @@ from kposense.lab.formats.text_wide import is_wide, read_wide
 
 _HEAD = 1 << 22  # bytes within which the numbers must start
 _TAIL = 1 << 14
+_PREAMBLE = 8  # lines of bare numbers, such as the length and the step, above one column
 _MAX_ODD_LINES = 1000  # in a row
 _NEXT_RECORD = re.compile(r"segment|record|frame|chunk|shot|\brun|trig|date|\d:\d\d", re.I)
 
@@ -59,16 +60,41 @@ def read(contents: Contents) -> None:
             contents, file, origin + sum(map(len, chunks[: layout.start])), layout, lines
         )
         ends = [_split(end, layout) for end in (lines[layout.start :], _last_lines(file, layout))]
-    comma = " and decimal commas" if layout.dialect.decimal == "," else ""
-    cells = (
-        f"{DELIMITERS[layout.dialect.delimiter]} between cells"
-        if layout.width > 1
-        else "one column"
-    )
-    contents.note(f"Text with {cells}{comma}; the numbers start on line {layout.start + 1}.")
+        if layout.width == 1 and len(blocks) == 1:
+            _check_one_column(contents, file, blocks[0], layout)
+    _describe(contents, layout, ends[0][-1])
     facts = find_facts(lines, layout) | companion_facts(contents.path)
     digits = [_last_digit(ends, layout, k) for k in layout.columns]
     _add_blocks(contents, blocks, layout, facts, digits)
+
+
+def _describe(contents: Contents, layout: Layout, row: list[str]) -> None:
+    comma = " and decimal commas" if layout.dialect.decimal == "," else ""
+    between = f"{DELIMITERS[layout.dialect.delimiter]} between cells"
+    cells = between if layout.width > 1 else "one column"
+    contents.note(f"Text with {cells}{comma}; the numbers start on line {layout.start + 1}.")
+    for k, cell in enumerate(row[: layout.width]):
+        if k not in layout.columns and layout.dialect.number(cell) is None:
+            contents.note(f"Column {k + 1} is left out: {cell[:40]!r} is not a plain number.")
+
+
+def _check_one_column(contents: Contents, file: BinaryIO, block: _Block, layout: Layout) -> None:
+    """With no times to go by, look for empty lines, and for a header of bare numbers."""
+    rows = sum(len(part[0]) for part in block.parts)
+    start = file.seek(max(0, file.seek(0, 2) - _TAIL))
+    tail = file.read().splitlines(keepends=True)
+    while tail and layout.dialect.kinds(decode(tail[-1]).strip())[:1] != "n":
+        tail.pop()
+    last = start + len(b"".join(tail).rstrip())
+    if 0 < (skipped := line_number(file, last) - layout.start - rows) < rows / 2:
+        contents.warn(
+            f"lines with no number are skipped, {skipped:,} in all; write NaN for a lost sample"
+        )
+    head = block.parts[0][0]
+    extra, below = rows - head[0], np.abs(head[_PREAMBLE:_TAIL])
+    if extra in range(1, _PREAMBLE + 1) and below.size and head[0] > 4 * np.fmax.reduce(below):
+        block.parts[0] = [head[int(extra) :]]
+        contents.warn(f"its first number counts the samples, so {extra:g} lines are its header")
 
 
 def _without_wide_characters(file: BinaryIO) -> BinaryIO:

@@ -9,6 +9,7 @@ from kposense.lab.formats.labels import Facts, bare_unit, is_unit, key_of, role_
 from kposense.lab.formats.text_layout import COMMENTS, DELIMITERS, Dialect, Layout
 
 _BESIDE = 50  # rows of data that may have settings beside them
+_NO_NAME = re.compile(r"=|:([\s,;]|[-+.\d]+$|$)|^\d+([-/.:]\d+){2}")  # a setting, or a date
 _SETTING = re.compile(
     r"([^\W\d][^:=,;\t]{0,60}?)\s*[:=]\s*([^:=;,\s][^:=;\t]*?)(?=,? +\w+ *[:=]|[:;\t]|,\D|,?$)"
 )
@@ -89,7 +90,7 @@ def _label_cells(line: str, layout: Layout) -> list[str] | None:
 def _are_names(cells: list[str], layout: Layout, sure: bool) -> bool:
     """Whether a row names the columns, and is not a setting with its value."""
     numbers = [cell for cell in cells if layout.dialect.number(cell) is not None]
-    if not cells or any(re.search("=|:( |$)", cell) for cell in cells):
+    if not cells or any(_NO_NAME.search(cell) for cell in cells):
         return False
     if not numbers:
         return True

@@ -85,7 +85,7 @@ def find_layout(lines: list[str]) -> Layout:
     if "n" not in usual:
         raise _no_numbers(lines)
     filled = tuple(k for k, kind in enumerate(usual) if kind == "n")
-    start = _find_start(lines, dialect, filled)
+    start = _find_start(lines, dialect, filled, indented=usual.startswith(" n"))
     if "t" in usual and (votes[usual] < len(sample) / 2 or len(lines) - start < _LOOK_AHEAD / 5):
         raise _no_numbers(lines)  # settings with their values, and no data below them
     if dialect.delimiter == "," and usual == "nn" and _has_decimal_commas(lines, start):
@@ -127,7 +127,9 @@ def _find_dialect(sample: list[str]) -> Dialect:
     return max(dialects, key=score)
 
 
-def _find_start(lines: list[str], dialect: Dialect, filled: tuple[int, ...]) -> int:
+def _find_start(lines: list[str], dialect: Dialect, filled: tuple[int, ...], indented: bool) -> int:
+    """The first row. If rows are `indented` by an empty cell, a word there names a setting."""
+
     def kinds_at(index: int) -> str:
         kinds = dialect.kinds(lines[index])
         return "".join(kinds[k : k + 1] or "?" for k in filled)
@@ -135,6 +137,8 @@ def _find_start(lines: list[str], dialect: Dialect, filled: tuple[int, ...]) -> 
     for index, line in enumerate(lines):
         kinds = kinds_at(index)
         if set(kinds) - {"n", " "} or kinds[0] != "n" or is_comment(line):
+            continue
+        if indented and dialect.kinds(line)[0] == "t":
             continue
         reach = _LOOK_AHEAD if "t" in dialect.kinds(line) else 1
         below = [kinds_at(k) for k in range(index + 1, min(len(lines) - 1, index + 1 + reach))]

@@ -65,7 +65,11 @@ def line_number(file: BinaryIO, offset: int) -> int:
     count = 1
     for start, data in _pieces(file, _PIECE):
         data = data[: offset - start]
-        count += data.count(b"\n") + (b"\r" in data and data.count(b"\r") - data.count(b"\r\n"))
+        codes = np.frombuffer(data, np.uint8)
+        ends = codes == ord("\n")
+        if b"\r" in data:
+            ends |= (codes == ord("\r")) & ~np.append(ends[1:], False)
+        count += int(np.count_nonzero(ends))
         if start + len(data) >= offset:
             break
     return count
