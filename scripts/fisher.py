@@ -6,7 +6,7 @@ import numpy as np
 
 from kposense.study.job import current_job
 from kposense.theory.bounds import fisher_information, quantum_fisher_rate
-from kposense.theory.fisher import phase_grid, rates
+from kposense.theory.fisher import phase_grid, rates, squeezed_phase
 
 with current_job() as job:
     job.controls()
@@ -17,5 +17,5 @@ with current_job() as job:
     bounds = {"classical": 1 / (records * information), "quantum": 1 / (records * quantum)}
     job.write("bounds", {"time": times, "information": information, **bounds})
 
-    phases = np.unique(np.append(phase_grid(sensor, omega), sensor.phi) % np.pi)
+    phases = np.unique(np.append(phase_grid(squeezed_phase(sensor, omega)), sensor.phi) % np.pi)
     job.write("fisher_rates", {"phi": phases, "rate": rates(sensor, omega, phases)})

@@ -2,9 +2,13 @@
 
 from kposense.study.job import current_job
 from kposense.study.posteriors import courses
+from kposense.theory.kerr_validity import closure_warnings
 
 
 def rows(repeat, course):
+    if repeat == 0:
+        for note in closure_warnings(job.sensor(), course[-1].mode, course[-1].std):
+            job.say(note, "warning")
     for time, found in zip(job["times"], course, strict=True):
         low, high = found.interval(0.95)
         numbers = {"mean": found.mean, "mode": found.mode, "std": found.std}

@@ -24,7 +24,7 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "n
 
 def inlined(function: Function) -> Function:
     """Compile a small function into each kernel that calls it."""
-    options = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
+    options: Any = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
     return numba.njit(**options)(function)
 
 

@@ -77,8 +77,10 @@ def test_failed_fits_are_counted_and_left_out():
     assert np.isnan([errors.mean[1], errors.std[1], errors.mse[1]]).all()
 
 
-def test_resampling_gives_about_the_scatter_of_repeats():
+def test_resampling_errs_on_the_wide_side_of_the_scatter_of_repeats():
+    """A mode's bootstrap is known to run wide; docs/paper.md says by how much."""
     sets = np.random.default_rng(3).normal(size=(200, 400))
     repeats = kp.error_statistics([kp.fit_peak(values).mode for values in sets]).std
-    resampled = [kp.error_statistics(kp.resample_peaks(s, 40, seed=1)).std for s in sets[:10]]
+    resampled = [kp.error_statistics(kp.resample_peaks(s, 20, seed=1)).std for s in sets]
     assert np.mean(resampled) == pytest.approx(repeats, rel=0.3)
+    assert np.mean(resampled) > repeats

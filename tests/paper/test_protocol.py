@@ -22,7 +22,9 @@ def test_the_papers_estimates_give_the_papers_drives():
         assert (sensor.epsilon, sensor.phi, note) == pytest.approx((*expected, ""), abs=1e-5)
 
 
-@given(st.floats(0.05, 2), st.floats(-3, 3), st.sampled_from(["mean", "geometric", "harmonic", 0.9]))
+@given(
+    st.floats(0.05, 2), st.floats(-3, 3), st.sampled_from(["mean", "geometric", "harmonic", 0.9])
+)
 def test_a_drive_stays_below_the_estimated_threshold(epsilon, estimate, rule):
     sensor, note = updated(kp.Sensor(epsilon, 0, 0.5), estimate, rule, 0.1)
     critical = np.hypot(estimate, 0.5)

@@ -94,7 +94,9 @@ def test_bad_input_names_its_cause(change, cause):
         kp.simulate(SENSOR, **{"omega": 1.0, "duration": 10, "dt": 0.02, "seed": 1, **change})
 
 
-@pytest.mark.parametrize("values", [(1, 0, 0), (1, 0, 1.1), (-1, 0, 1), (1, np.nan, 1), ("1", 0, 1)])
+@pytest.mark.parametrize(
+    "values", [(1, 0, 0), (1, 0, 1.1), (-1, 0, 1), (1, np.nan, 1), ("1", 0, 1)]
+)
 def test_impossible_sensors_are_refused(values):
     with pytest.raises(kp.InputError):
         kp.Sensor(*values)

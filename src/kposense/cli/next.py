@@ -19,7 +19,8 @@ def main(arguments: argparse.Namespace) -> int:
     """Estimate from whatever was measured, and print the next settings."""
     outcome = run_lab(arguments, need_data=False)
     settings, measurements, found, waiting = outcome
-    chosen = advise(settings, found and Known(found._statistical, found.budget, found.fit_ok))
+    known = Known(found._statistical, found.budget, found.fit_ok) if found else None
+    chosen = advise(settings, known)
     warnings = list(dict.fromkeys([*(found.warnings if found else ()), *chosen.warnings, *waiting]))
     if arguments.json:
         fields = report.next_fields(chosen, settings) | {"warnings": warnings}

@@ -1,6 +1,7 @@
 """A feedback loop closed round a simulated oscillator, and what happened in it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class History:
     posteriors: tuple[Posterior, ...]
 
     def density(self, edges: Array) -> Array:
-        """The mean density between each two `edges`, shaped (times, bins). No peak slips through."""
+        """The mean density in each bin, shaped (times, bins), so that no peak slips through."""
         below = [np.interp(edges, found.omega, found._cumulative) for found in self.posteriors]
         return np.diff(below) / np.diff(edges)
 
@@ -47,7 +48,7 @@ def close_loop(
     loop: FeedbackLoop, oscillator: Oscillator, stretches: int, *, samples: int = 50
 ) -> History:
     """Drive `oscillator` as `loop` says, for `stretches` of `samples` each."""
-    rows, posteriors = [], []
+    rows, posteriors = list[Any](), []
     for _ in range(whole("stretches", stretches)):
         sensor = loop.sensor
         loop.update(oscillator.run(sensor, samples))

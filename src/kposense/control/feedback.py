@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from kposense._checks import InputError, interval, non_negative, positive, probability, whole
 from kposense.control.steering import steer
-from kposense.estimation.bank import Bank, filters_for
+from kposense.estimation.bank import Bank
 from kposense.estimation.density import Posterior
 from kposense.estimation.likelihood import check_step
 from kposense.estimation.nodes import check_width
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.storage.atomic import replacing
+from kposense.theory.kerr_validity import closure_warnings
 
 _FORMAT, _VERSION = "kposense feedback loop", 1
 _WIDEST = 1e3  # in κ
@@ -62,8 +63,8 @@ class FeedbackLoop:
         check_step(self._dt, sensor)
         rates = self._diffusion / kappa**3, self._step_rate / kappa
         bank = Bank.at_vacuum((low / kappa, high / kappa), self._dt * kappa, *rates)
-        filters_for(in_kappa_units(sensor), bank.nodes, bank.dt)  # refuses a device that has none
         self._sensor = sensor
+        self._found: Posterior | None = None
         self._move_on(bank, 0)
 
     @property
@@ -74,7 +75,10 @@ class FeedbackLoop:
     @property
     def posterior(self) -> Posterior:
         """What the record so far says of the frequency now."""
-        self._found = self._found or self._bank.posterior(self._sensor.kappa)
+        if self._found is None:
+            found = self._bank.posterior(self._sensor.kappa)
+            notes = closure_warnings(self._sensor, found.mode, found.std)
+            self._found = replace(found, _notes=tuple(notes)) if notes else found
         return self._found
 
     @property
@@ -97,7 +101,7 @@ class FeedbackLoop:
             self._move_on(bank, len(stretch))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state as plain arrays, in NumPy's .npz format, under exactly this name."""
+        """Write the whole state in NumPy's .npz format, under exactly this name."""
         bank, options = self._bank, (self._risk, self._diffusion, self._step_rate)
         with replacing(path) as partial, partial.open("wb") as file:
             np.savez(
@@ -149,12 +153,12 @@ class FeedbackLoop:
         return loop
 
     def _move_on(self, bank: Bank, samples: int) -> None:
-        """Choose the next settings, for a stretch as long as the last, and only then keep `bank`."""
+        """Choose the settings for a stretch as long as the last, and only then keep `bank`."""
         wander = self._diffusion * samples * self._dt
         sketch = bank.sketch(self._sensor.kappa)
         self._sensor = steer(sketch, self._sensor, self._cap, self._risk, wander)
         self._bank = bank
-        self._found: Posterior | None = None
+        self._found = None
 
 
 def _checked(sensor: Sensor) -> Sensor:

@@ -9,11 +9,12 @@ from kposense._checks import interval, positive, probability
 from kposense.estimation.density import Posterior, probability_within
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.theory.fisher import rates, squeezed_phase
-from kposense.theory.threshold import critical_frequency, drive_for_photons
+from kposense.theory.fisher import highest_phase
+from kposense.theory.kerr_effective import kerr_rates, kerr_squeezed_phase
+from kposense.theory.kerr_validity import highest_drive, most_photons
+from kposense.theory.threshold import critical_frequency
 
 _POINTS = 128  # frequencies that stand for the posterior
-_RIVALS = 4  # peaks in φ that are followed to their tops
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class NextSettings:
 
     Attributes:
         sensor: the device as given, with the new `epsilon` and `phi`.
-        threshold_risk: the probability that this drive is past threshold.
+        threshold_risk: the probability that this drive is past the threshold √(ω² + κ²/4).
         fisher_rate: the k_F to expect, as a geometric mean over the posterior.
         warnings: reasons to doubt these numbers.
     """
@@ -42,6 +43,8 @@ def next_settings(
 ) -> NextSettings:
     """The strongest drive that the cap allows, and the φ with the highest mean of ln k_F.
 
+    With Kerr the drive also stays where the state is nearly Gaussian; see docs/kerr.md.
+
     Args:
         found: the posterior so far or, before any record, the prior as (low, high).
         sensor: the device. Its `epsilon` and `phi` are ignored.
@@ -52,16 +55,24 @@ def next_settings(
     notes = list(found.warnings) if isinstance(found, Posterior) else []
     if not isinstance(found, Posterior):
         found = Posterior(np.array(interval(found)), np.ones(2))
-    if sensor.chi:
-        notes.append("the settings, the risk and the rate are those of the device without Kerr")
     reach = float(np.abs(found.omega).max())
     least = brentq(
         lambda size: probability_within(found, size) - risk, 0, reach, xtol=1e-14 * reach
     )
-    driven = replace(sensor, epsilon=drive_for_photons(sensor, least, cap))
-    phi, rate = best_phase(driven, representatives(found, least, _POINTS))
+    omegas = representatives(found, least, _POINTS)
+    driven = replace(sensor, epsilon=safe_drive(sensor, least, omegas, cap))
+    if (allowed := min(most_photons(sensor, omega) for omega in omegas[[0, -1]])) < cap:
+        notes.append(f"Kerr holds the drive to {allowed:.3g} photons, which is under the cap")
+    phi, rate = best_phase(driven, omegas)
     beyond = probability_within(found, critical_frequency(driven))
     return NextSettings(replace(driven, phi=phi), beyond, rate, tuple(notes))
+
+
+def safe_drive(sensor: Sensor, least: float, omegas: Array, cap: float) -> float:
+    """The highest ε for |ω| = `least`, on either side of zero where the rising `omegas` lie."""
+    return min(
+        highest_drive(sensor, omega, cap) for omega in {*np.copysign(least, omegas[[0, -1]])}
+    )
 
 
 def representatives(found: Posterior, least: float, count: int) -> Array:
@@ -75,22 +86,8 @@ def best_phase(sensor: Sensor, omegas: Array) -> tuple[float, float]:
     unit, scaled = in_kappa_units(sensor), omegas / sensor.kappa
 
     def merit(phases: Array) -> Array:
-        values = rates(unit, scaled, phases[..., np.newaxis])
+        values = kerr_rates(unit, scaled, phases[..., np.newaxis])
         return np.log(np.maximum(values, 1e-300)).mean(axis=-1)
 
-    # Near threshold narrow peaks close in on the squeezed quadrature, so the grid does too.
-    near = np.geomspace(1e-9, 0.1, 80)
-    offsets = np.unique([*near, *-near, *np.linspace(-1.6, 1.6, 129)])
-    grid = squeezed_phase(unit, scaled[len(scaled) // 2]) + offsets
-    values = merit(grid)
-    padded = np.pad(values, 1, constant_values=-np.inf)
-    tops = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-    tops = tops[np.argsort(-values[tops])[:_RIVALS]]
-    low, high = grid[np.maximum(tops - 1, 0)], grid[np.minimum(tops + 1, len(grid) - 1)]
-    for _ in range(6):
-        phases = np.linspace(low, high, 9)
-        values = merit(phases)
-        best = phases[values.argmax(axis=0), np.arange(len(tops))]
-        low, high = best - (high - low) / 8, best + (high - low) / 8
-    phi = best[values.max(axis=0).argmax()] % np.pi % np.pi  # −1e-20 % π rounds to π
-    return float(phi), float(np.exp(values.max())) / sensor.kappa
+    phi, highest = highest_phase(merit, kerr_squeezed_phase(unit, scaled[len(scaled) // 2]))
+    return phi, float(np.exp(highest)) / sensor.kappa

@@ -13,13 +13,14 @@ from kposense.control.next_settings import next_settings
 from kposense.control.plan import Plan
 from kposense.control.update import first_settings, updated
 from kposense.estimation.ekf import run_ekf
-from kposense.estimation.likelihood import fixed_curve
+from kposense.estimation.fixed_curve import fixed_curve
 from kposense.estimation.peak import fit_peak
 from kposense.estimation.search import Curve, from_curves
 from kposense.records import Records, steps_in
 from kposense.sensor import Sensor
 from kposense.simulation.seeds import Seed, seed_parts
 from kposense.simulation.simulate import simulate
+from kposense.theory.kerr_validity import closure_warnings
 from kposense.theory.threshold import critical_drive
 
 _HELD = 1 << 23  # samples in memory at a time
@@ -40,8 +41,8 @@ class Protocol:
 
     Attributes:
         iterations: its rounds, up to the one that ended it.
-        outcome: "finished"; "crossed", if a drive was past the true threshold; or "failed", if a
-            histogram could not be fitted.
+        outcome: "finished"; "crossed", if a drive was past the true threshold of a device without
+            Kerr; or "failed", if a histogram could not be fitted.
     """
 
     iterations: tuple[Iteration, ...]
@@ -97,7 +98,7 @@ def run_protocol(
             sensor, note = estimator.steer(sensor)
         else:
             sensor, note = first_settings(sensor, prior, plan.margin, plan.epsilon0), ""
-        if sensor.epsilon >= critical_drive(omega, sensor.kappa):
+        if sensor.epsilon >= critical_drive(omega, sensor.kappa) and not sensor.chi:
             return ended("crossed", f"the drive {sensor.epsilon:.6g} is past the true threshold")
         estimate, std, failure = estimator.estimate(records(i), sensor)
         if failure:
@@ -138,6 +139,8 @@ class _Exact:
         earlier = self.curves if self.plan.pool else []
         self.curves = [*earlier, Curve(nodes[0], np.sum(values, axis=0)[:, -1])]
         self.found = from_curves(self.curves)
+        for note in closure_warnings(sensor, self.found.mode, self.found.std):
+            warnings.warn(note, stacklevel=3)
         return self.found.mean, self.found.std, ""
 
     def steer(self, sensor: Sensor) -> tuple[Sensor, str]:

@@ -9,13 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from kposense.control.next_settings import representatives
+from kposense.control.next_settings import representatives, safe_drive
 from kposense.estimation.density import Posterior
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.theory.fisher import squeezed_phase
+from kposense.theory.kerr_effective import effective, kerr_squeezed_phase
 from kposense.theory.spectrum import factors
-from kposense.theory.threshold import drive_for_photons
 
 _POINTS = 8  # frequencies that stand for the posterior
 # Each of the lower half against its mate in the upper half, then every other against the last.
@@ -34,7 +33,7 @@ def steer(found: Posterior, sensor: Sensor, cap: float, risk: float, wander: flo
     omegas = representatives(found, abs(nearest), _POINTS)
     margin = np.abs(omegas).min() - abs(nearest)
     least = max(abs(nearest) + margin - math.sqrt(margin**2 - 2 * math.log(risk) * wander), 0)
-    driven = replace(sensor, epsilon=drive_for_photons(sensor, least, cap))
+    driven = replace(sensor, epsilon=safe_drive(sensor, least, omegas, cap))
     rivals = np.append(omegas, nearest) / sensor.kappa
     return replace(driven, phi=_telling_phase(in_kappa_units(driven), rivals))
 
@@ -45,7 +44,7 @@ def nearest_to_threshold(found: Posterior, risk: float) -> float:
     A frequency is ruled out while its likelihood is under `risk` times the mean likelihood of all
     those of greater size. At the true frequency, the ratio of that mean to its own likelihood is a
     martingale of mean 1, whatever settings are chosen. By Ville's inequality it ever reaches
-    1/`risk` with probability at most `risk`: for any truth, any length of run and any pace of looks.
+    1/`risk` with probability at most `risk`, for any truth, length of run and pace of looks.
     """
     omega, density = found.omega, np.maximum(found.density, 1e-300)
     cells = np.convolve(np.diff(omega), [0.5, 0.5])
@@ -69,14 +68,17 @@ def _telling_phase(unit: Sensor, omegas: Array) -> float:
     is k_F times their squared distance, but it also sees two far ones that look alike. Features
     much slower than the oscillator itself are left out: the settings change before they show.
     """
-    poles = 0.25 + omegas**2 - unit.epsilon**2
+    linear = effective(unit, omegas)
+    poles = 0.25 + linear.omega**2 - linear.epsilon**2
     slowest = float(poles[-1])
     finest = 0.06 * slowest / (slowest + unit.epsilon**2)
     near = finest * (0.1 / finest) ** _LADDER[:-1]
-    phases = squeezed_phase(unit, omegas[_POINTS // 2]) + np.concatenate([_AROUND, near, -near])
+    centre = kerr_squeezed_phase(unit, omegas[_POINTS // 2])
+    phases = centre + np.concatenate([_AROUND, near, -near])
     low, high = min(0.3 * slowest, 0.03), 2 + 2 * math.sqrt(poles.max())
     nu = np.unique(np.concatenate([low * (high / low) ** _LADDER, np.sqrt(poles[poles > 4])]))
-    d0, n0, n1 = (part[..., np.newaxis] for part in factors(unit, omegas, phases[:, np.newaxis]))
+    turned = phases[:, np.newaxis] - linear.turn
+    d0, n0, n1 = (part[..., np.newaxis] for part in factors(linear, linear.omega, turned))
     spectra = ((n0 - nu**2) ** 2 + (n1 * nu) ** 2) / ((d0 - nu**2) ** 2 + nu**2)
     one, other = spectra[:, _PAIRS[0]], spectra[:, _PAIRS[1]]
     widths = np.convolve(np.diff(nu), [0.5, 0.5])

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from kposense._checks import InputError
 from kposense.estimation.density import Posterior
 from kposense.estimation.kalman import ROWS, SCORE, advance_bank
+from kposense.estimation.kerr_closure import closure_filters
 from kposense.estimation.mesh import between, missing_nodes, needed_nodes
 from kposense.estimation.mixing import mix
 from kposense.estimation.search import drawn
 from kposense.records import Array
-from kposense.sensor import Sensor, require_linear
+from kposense.sensor import Sensor
 from kposense.theory.discrete import exact_steps
 
 # Takes the states, shaped (ROWS, nodes), through a stretch of samples, in place.
@@ -29,8 +30,9 @@ _BLUR = 1e-5  # the most variance that ω may gain in that time
 
 
 def filters_for(unit: Sensor, nodes: Array, dt: float) -> Filters:
-    """The filters of a device. Any that carry a mean and a covariance fit the bank."""
-    require_linear(unit, "feedback")
+    """The filters of a device: exact without Kerr, and the closure with it."""
+    if unit.chi:
+        return closure_filters(unit, nodes, dt)
     tables = exact_steps(unit, nodes, dt)
     return lambda dy, states: advance_bank(dy, dt, tables, states)
 

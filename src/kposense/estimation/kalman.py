@@ -30,7 +30,7 @@ ROWS, _OWN = 7, 3
 TILE = 256  # samples whose gains are computed at a time
 _HUGE = 1e10  # a Q beyond this would lose too many digits to the next sample
 _SETTLED = 2e-15  # the relative change of Q in a step that is mere rounding
-_GRAIN = 2.0**-18  # sums of multiples of this are exact, whatever their order
+GRAIN = 2.0**-18  # sums of multiples of this are exact, whatever their order
 
 
 @kernel
@@ -51,7 +51,7 @@ def summed_scores(
         _advance(dy, rows, done, mark, scale, dt, table, state, gains)
         total, done = spread(0.0), mark
         for j in range(len(rows)):
-            total += rint(load(state, SCORE + _OWN * j) / _GRAIN) * _GRAIN
+            total += rint(load(state, SCORE + _OWN * j) / GRAIN) * GRAIN
         store(sums, report, total)
     return sums
 

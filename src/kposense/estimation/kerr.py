@@ -12,16 +12,14 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kposense._lanes import WIDTH
 from kposense.estimation.density import Posterior
 from kposense.estimation.kerr_method import Closure, Density, choose_method, rough_method
-from kposense.estimation.likelihood import Likelihood, check_step, setting_of
+from kposense.estimation.likelihood import Likelihood, Part, check_step, setting_of
 from kposense.estimation.nodes import starting_nodes
 from kposense.estimation.search import Curve, from_curves, refine
-from kposense.records import Array, Records
-from kposense.sensor import Sensor
+from kposense.records import Array
 
 Window: TypeAlias = tuple[float, float]
 
@@ -31,14 +29,6 @@ _RULED_OUT = 25.0  # nats under the top
 _CUT_OFF = 12.0  # a window whose end is less than this under the top was too narrow
 _NARROW = 0.15  # in κ: a window in which the likelihood has no bump
 _TOLERANCE = 0.05  # nats
-
-
-class Part(NamedTuple):
-    """A set of records, its device, and the rising counts of samples at which to report."""
-
-    records: Records
-    sensor: Sensor
-    marks: NDArray[np.int64]
 
 
 class _Fit(NamedTuple):

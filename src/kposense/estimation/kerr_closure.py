@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from kposense._jit import in_threads
 from kposense._lanes import WIDTH
-from kposense.estimation.kalman import QPP, QXP, QXX, ROWS, SCORE
+from kposense.estimation.kalman import GRAIN, QPP, QXP, QXX, ROWS, SCORE
 from kposense.estimation.kerr_closure_step import advance_closure
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units
@@ -25,7 +25,7 @@ _TOGETHER = 256  # records whose states are held at a time
 def closure_likelihood(
     records: Records, sensor: Sensor, marks: NDArray[np.int64], omegas: Array, substeps: int
 ) -> Array:
-    """What `Likelihood` gives without Kerr, shaped (omegas, marks). Failed filters give NaN."""
+    """What `Likelihood` gives without Kerr, shaped (omegas, marks). Failed filters give −∞."""
     unit, scaled, dt = in_kappa_units(sensor), omegas / sensor.kappa, records.dt * sensor.kappa
     dy, scale = np.asarray(records.dy), math.sqrt(sensor.kappa)
     first = np.zeros((ROWS, len(scaled)))
@@ -41,13 +41,14 @@ def closure_likelihood(
             advance_closure(
                 rows[:, done:mark], scale, tables[block], unit.chi, dt, substeps, states
             )
-            sums.append(states[:, SCORE].sum(axis=0))
+            sums.append(np.rint(states[:, SCORE] / GRAIN).sum(axis=0) * GRAIN)
             done = mark
         return np.transpose(sums)
 
     tasks = [(block, row) for row in range(0, len(dy), _TOGETHER) for block in range(len(tables))]
     sums = np.reshape(in_threads(sum_rows, tasks), (-1, len(tables) * WIDTH, len(marks)))
-    return sums.sum(axis=0)[: len(omegas)]
+    values = sums.sum(axis=0)[: len(omegas)]
+    return np.where(np.isfinite(values), values, -np.inf)
 
 
 def closure_steps(sensor: Sensor, reach: float, dt: float, turn: float = DIM) -> int:

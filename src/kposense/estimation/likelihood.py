@@ -2,20 +2,20 @@
 
 import hashlib
 import math
+from dataclasses import replace
 from itertools import product
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numba import get_num_threads
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from kposense._checks import InputError, interval
+from kposense._checks import InputError
 from kposense._jit import in_threads
 from kposense._lanes import WIDTH
 from kposense.estimation.kalman import summed_scores
-from kposense.estimation.nodes import Setting, starting_nodes
-from kposense.estimation.search import Curve
-from kposense.records import Array, Records, steps_at
+from kposense.estimation.nodes import Setting
+from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units, require_linear
 from kposense.theory.discrete import exact_steps, in_blocks
 from kposense.theory.linear import steady_covariance
@@ -27,7 +27,14 @@ _SCAN = 1 << 18  # samples searched for gaps at a time
 _TOGETHER = 16, 128  # the fewest and the most records for which a table of gains is made
 _CHECKED_ROWS, _CHECKED_STEPS = 2, 1 << 14
 _LONGEST_STEP = 1e3  # in 1/κ
-_FIXED_SPACING = 0.125
+
+
+class Part(NamedTuple):
+    """A set of records, its device, and the rising counts of samples at which to report."""
+
+    records: Records
+    sensor: Sensor
+    marks: NDArray[np.int64]
 
 
 class Likelihood:
@@ -49,24 +56,16 @@ class Likelihood:
         steady = self._records.start == "steady"
         allowed = np.abs(omegas) > (critical_frequency(self._sensor) if steady else -1)
         if allowed.any():
-            sums = self._scores(omegas[allowed], self._groups, self._marks)
+            sums = self._scores(omegas[allowed])
             values[allowed] = np.where(np.isfinite(sums), sums, -np.inf)
         return values
 
-    def misfit(self, omega: float) -> tuple[float, int]:
-        """Σ e²/v over the innovations of the first samples, and their number, which is its mean."""
-        groups, dy = [rows[:_CHECKED_ROWS] for rows in self._groups[:1]], self._records.dy
-        at, marks = np.array([omega]), np.array([min(dy.shape[1], _CHECKED_STEPS)])
-        count = sum(np.count_nonzero(~np.isnan(dy[rows, : marks[0]])) for rows in groups)
-        silent = self._scores(at, groups, marks, volume=0)
-        return 2 * (silent - self._scores(at, groups, marks)).item(), int(count)
-
-    def _scores(
-        self, omegas: Array, groups: list[Rows], marks: NDArray[np.int64], volume: float = 1
-    ) -> Array:
+    def _scores(self, omegas: Array, volume: float = 1) -> Array:
+        groups, marks = self._groups, self._marks
         records, unit, kappa = self._records, in_kappa_units(self._sensor), self._sensor.kappa
         scaled, dt, scale = omegas / kappa, records.dt * kappa, volume * math.sqrt(kappa)
-        tables, dy, q = exact_steps(unit, scaled, dt), np.asarray(records.dy), np.zeros((3, 1))
+        tables, dy = exact_steps(unit, scaled, dt), np.asarray(records.dy)
+        q: Array = np.zeros((3, 1))
         if records.start == "steady":
             with np.errstate(divide="ignore", invalid="ignore"):
                 q = steady_covariance(unit, scaled)
@@ -85,17 +84,12 @@ class Likelihood:
         return sums_by_block.reshape(-1, len(marks))[: len(omegas)]
 
 
-def fixed_curve(
-    records: Records, sensor: Sensor, prior: tuple[float, float], times: ArrayLike
-) -> Curve:
-    """The log-likelihood, shaped (nodes, times), on nodes that do not depend on the samples.
-
-    The values of the shards of a set add up, to the last bit, to those of the whole set. The nodes
-    are close enough for `from_curves`, with no further search.
-    """
-    likelihood = Likelihood(records, sensor, steps_at(times, records))
-    nodes = starting_nodes([setting_of(records, sensor)], interval(prior), spacing=_FIXED_SPACING)
-    return Curve(nodes, likelihood(nodes))
+def misfit(records: Records, sensor: Sensor, omega: float) -> tuple[float, int]:
+    """Σ e²/v over the innovations of the first samples, and their number, which is its mean."""
+    head = replace(records, dy=records.dy[:_CHECKED_ROWS, :_CHECKED_STEPS])
+    likelihood = Likelihood(head, sensor, np.array([head.dy.shape[1]]))
+    silent, heard = (likelihood._scores(np.array([omega]), volume).item() for volume in (0, 1))
+    return 2 * (silent - heard), int(np.count_nonzero(~np.isnan(head.dy)))
 
 
 def is_blank(records: Records) -> bool:

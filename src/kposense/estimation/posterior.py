@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from kposense._checks import InputError, interval
 from kposense.estimation.density import Posterior
-from kposense.estimation.likelihood import Likelihood, is_blank
+from kposense.estimation.likelihood import Likelihood, Part, is_blank, misfit
 from kposense.estimation.nodes import starting_nodes
 from kposense.estimation.search import Curve, from_curves, refine
 from kposense.records import Array, Records, steps_at
 from kposense.sensor import Sensor
+from kposense.theory.kerr_effective import effective_sensor
 from kposense.theory.threshold import critical_frequency
 
 
@@ -25,7 +26,8 @@ def posterior(
 ) -> Posterior:
     """p(ω | records) ∝ Π p(dy | ω), for a flat prior, from one Kalman filter for each ω.
 
-    It is exact at any dt. The records are read in place, so they can be mapped from a file.
+    Without Kerr it is exact at any dt. With Kerr it filters the density matrix, and warns where
+    that falls short. The records are read in place, so they can be mapped from a file.
 
     Args:
         records: one set, or a list of sets that differ in length, step, start or settings.
@@ -33,18 +35,29 @@ def posterior(
         times: rising times at which to fill `course`, each counted from every record's own start.
     """
     sets, prior = _paired(records, sensor), interval(prior)
-    notes = _threshold_notes(sets, prior)
     longest = max((part for part, _ in sets), key=lambda part: part.duration)
     asked = np.empty(0) if times is None else steps_at(times, longest) * longest.dt
-    likelihoods = [Likelihood(part, device, _marks(part, asked)) for part, device in sets]
+    parts = [Part(part, device, _marks(part, asked)) for part, device in sets]
+    notes = _threshold_notes([(part, device) for part, device in sets if not device.chi], prior)
+    if any(device.chi for _, device in sets):
+        from kposense.estimation.kerr import kerr_curve  # its solvers are slow to import
+
+        (nodes, values), doubts = kerr_curve(parts, prior)
+        notes += doubts
+    else:
+        nodes, values = _exact_curve(parts, prior)
+    notes += _scale_notes(parts, nodes[values[:, -1].argmax()])
+    *course, found = (from_curves([Curve(nodes, column)], notes=notes) for column in values.T)
+    return replace(found, times=asked, course=tuple(course))
+
+
+def _exact_curve(parts: list[Part], prior: tuple[float, float]) -> Curve:
+    likelihoods = [Likelihood(*part) for part in parts]
 
     def evaluate(omegas: Array) -> Array:
         return sum((each(omegas) for each in likelihoods[1:]), likelihoods[0](omegas))
 
-    nodes, values = refine(evaluate, starting_nodes([each.setting for each in likelihoods], prior))
-    notes += _scale_notes(likelihoods, nodes[values[:, -1].argmax()])
-    *course, found = (from_curves([Curve(nodes, column)], notes=notes) for column in values.T)
-    return replace(found, times=asked, course=tuple(course))
+    return refine(evaluate, starting_nodes([each.setting for each in likelihoods], prior))
 
 
 def _paired(
@@ -88,10 +101,10 @@ def _threshold_notes(sets: list[tuple[Records, Sensor]], prior: tuple[float, flo
     ]
 
 
-def _scale_notes(likelihoods: list[Likelihood], omega: float) -> list[str]:
+def _scale_notes(parts: list[Part], omega: float) -> list[str]:
     """Warn of records that are far louder or quieter than the model at its best ω."""
-    misfit, count = np.sum([each.misfit(omega) for each in likelihoods], axis=0)
-    ratio = max(misfit, 0) / count if count else 1
+    total, count = np.sum([misfit(p.records, *effective_sensor(p.sensor, omega)) for p in parts], 0)
+    ratio = max(total, 0) / count if count else 1
     # The cube root of χ²/N is close to normal, with a variance of 2/9N.
     if abs(ratio - 1) < 0.05 or abs(np.cbrt(ratio) - 1) < 6 * np.sqrt(2 / (9 * count)):
         return []

@@ -85,7 +85,7 @@ def summit(fit: Fit, nodes: Array, tolerance: float = 0.05) -> Summit:
             rise = depths[sides].max() - depths[low]
             if rise < tolerance or depths[low] - rise > best.deviance:
                 break
-            grid = np.union1d(np.linspace(*grid[sides], 14), grid[low])
+            grid = np.union1d(np.linspace(grid[sides[0]], grid[sides[1]], 14), grid[low])
             depths = fit.deviance(grid)
             low = depths.argmin()
         if depths[low] < best.deviance:
@@ -122,7 +122,7 @@ def adjust(
 ) -> Adjusted:
     """Climb from `omega`, turning the knobs too. If they are `tied`, a turn costs one deviation."""
     stops = [np.divide(prior, fit.kappa), *(knob.stops(fit.sensors) for knob in knobs)]
-    lower, upper = np.transpose(stops)
+    lower, upper = np.array(stops).T
     if tied:
         lower[1:], upper[1:] = np.maximum(lower[1:], -_SLACK), np.minimum(upper[1:], _SLACK)
     size = sum(len(setup.power) for setup in fit.setups) + tied * len(knobs)

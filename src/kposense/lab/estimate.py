@@ -103,7 +103,7 @@ def _as_traces(source: Any, dt: float | None, channel: str | int | None) -> Trac
 
 def _rows(values: Any) -> list[Any]:
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     samples = np.asarray(values)
     if samples.dtype.kind == "c":
         raise InputError("the samples are complex: pass the one quadrature that phi describes")

@@ -83,8 +83,8 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     """Check and convert typed values. Before anything is `measured`, ε and φ may be missing."""
     needed = ["kappa", "eta", "prior", *["epsilon", "phi"] * measured]
     if missing := [key for key in needed if key not in values]:
-        options = ", ".join(f"--{key}" for key in missing)
-        raise InputError(f"no value for {', '.join(missing)}: give {options}, or a settings file")
+        flags = ", ".join(f"--{key}" for key in missing)
+        raise InputError(f"no value for {', '.join(missing)}: give {flags}, or a settings file")
     seen: dict[str, Rate] = {}
 
     def rate(text: Any, name: str) -> float:

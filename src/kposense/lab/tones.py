@@ -64,5 +64,5 @@ def _skirts(spectrum: Periodogram, power: Array, line: int) -> slice:
     distance = np.arange(1, _REACH) - 0.5
     envelope = 2.5 / (np.pi * distance * np.maximum((2 * distance / FLANK) ** 2 - 1, 1)) ** 2
     noise = around / np.sqrt(spectrum.segments.sum())
-    reach = max(_GUARD, np.count_nonzero(power[line] * envelope > noise / 3))
+    reach = max(_GUARD, int(np.count_nonzero(power[line] * envelope > noise / 3)))
     return slice(max(0, line - reach), line + reach + 1)

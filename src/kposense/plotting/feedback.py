@@ -21,7 +21,7 @@ def draw(
     """`cases` rise in η and then in the photon cap, and `density` is the last one's first run."""
     etas = sorted({case.settings["eta"] for case in cases})
     with figure(*paths, height=5.6) as drawn:
-        left, right = drawn.subfigures(1, 2, width_ratios=(1, 1.15))
+        left, right = drawn.subfigures(1, 2, squeeze=False, width_ratios=(1, 1.15))[0]
         _one_run(left.subplots(4, sharex=True, height_ratios=(2, 1, 1, 1)), cases[-1], density)
         panels = right.subplots(len(etas), sharex=True, sharey=True, squeeze=False)[:, 0]
         for number, (axes, eta) in enumerate(zip(panels, etas, strict=True)):
@@ -53,7 +53,7 @@ def _one_run(panels: Sequence[Axes], case: Table, density: Table) -> None:
     ]:
         axes.stairs(run[name], times, baseline=None, color=BLUE)
         axes.set_ylabel(label)
-    drive.axhline(critical_drive(settings["omega"]), c="0.2", ls="--", lw=0.8)
+    drive.axhline(float(critical_drive(settings["omega"])), c="0.2", ls="--", lw=0.8)
     photons.plot(run["time"], run["photons"], c=GREY, lw=0.5, label="in this run")
     photons.stairs(
         run["steady_photons"], times, baseline=None, color=BLUE, label="steady", zorder=3

@@ -3,6 +3,7 @@
 import os
 import textwrap
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -42,7 +43,7 @@ def _draw_spectra(spectrum: Axes, residuals: Axes, found: Estimate, size: float)
     for k, each in enumerate(found.spectra):
         x, colour = each.frequency / size, next(colours) if each.pumped else GREY
         label = literal(each.name.removeprefix("the ")) if k < _MOST_LABELS else None
-        dots = {"color": colour, "ms": 2.5, "alpha": 0.8 if each.pumped else 0.45, "mew": 0}
+        dots: Any = {"color": colour, "ms": 2.5, "alpha": 0.8 if each.pumped else 0.45, "mew": 0}
         spectrum.plot(x, each.measured, "o", label=label, **dots)
         spectrum.plot(x, each.model, color=colour, lw=0.9)
         residuals.plot(x, each.residuals, "o", **dots)

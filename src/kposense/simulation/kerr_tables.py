@@ -6,7 +6,7 @@ what lets the cut-off grow without changing a digit of any record.
 
 import cmath
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,7 +66,7 @@ def _window(hops: float) -> int:
 
 
 @inlined
-def _spread_out(start: int, diagonal: Array, lower: NDArray[np.complex128]) -> NDArray[np.inexact]:
+def _spread_out(start: int, diagonal: Array, lower: Any) -> NDArray[np.complex128]:
     """Row `start` of e^{−iM} for a Hermitian tridiagonal M, by Taylor series of argument ≤ 4."""
     size = len(diagonal)
     parts = int((np.abs(diagonal).max() + 2 * np.abs(lower).max()) / 4) + 1

@@ -32,8 +32,9 @@ class State(Protocol):
 class Oscillator:
     """An oscillator that starts in vacuum, and keeps its state from one stretch to the next.
 
-    It is exact at any dt, for a frequency that is constant within each sample. A drive past
-    threshold is allowed, and makes the signal grow. How a record is cut up makes no difference.
+    Without Kerr it is exact at any dt, for a frequency that is constant within each sample, and how
+    a record is cut up makes no difference. A drive past threshold is allowed, and makes the signal
+    grow. With Kerr it runs in Fock space, as `simulate` does.
 
     Args:
         omega: the frequency, or a function of time such as `lambda t: 1.0 if t < 200 else 1.3`.
@@ -98,7 +99,11 @@ class Oscillator:
 
 def _vacuum_for(unit: Sensor) -> State:
     """The kind of state that the device needs."""
-    return _Gaussian()
+    if not unit.chi:
+        return _Gaussian()
+    from kposense.simulation.kerr import FockState  # its sparse solvers are slow to import
+
+    return FockState()
 
 
 class _Gaussian:
@@ -113,7 +118,7 @@ class _Gaussian:
         return (x * x + p * p + xx + pp) / 2
 
     def advance(self, unit: Sensor, omegas: Array, dt: float, noise: np.random.Generator) -> Array:
-        require_linear(unit, "the Gaussian oscillator")
+        require_linear(unit, "an oscillator that started without Kerr")
         dy = noise.standard_normal(len(omegas))
         _colour(dy, exact_steps(unit, omegas, dt), self._moments)
         return dy

@@ -68,7 +68,7 @@ def tail_row(estimates: Table) -> Row:
     spread = 2 * math.sqrt(0.37 * 0.63 * (1 / 2000 + 1 / len(ends)))
     quantity, note = "share of estimates above 1.3 in Fig. 2", f"From {len(ends):,} records."
     why = "The share depends on how the records are sampled, which the paper does not say."
-    return row(quantity, 0.37, np.mean(ends > 1.3), 0.005 + spread, note, why)
+    return row(quantity, 0.37, float(np.mean(ends > 1.3)), 0.005 + spread, note, why)
 
 
 def protocol_rows(fits: list[Table], repeats: list[Table]) -> Iterator[Row]:

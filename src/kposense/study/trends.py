@@ -110,7 +110,7 @@ def _trend(quantity: str, samples: list[Array], holds: Callable[..., object], no
         why = "It holds in our run, but a step lies within the sampling error."
     else:
         why = "It fails in our run, but within the sampling error."
-    return row(quantity, 1, share, 0.05, note, why)
+    return row(quantity, 1, float(share), 0.05, note, why)
 
 
 def _errors(fits: Table, modes: Array) -> Array:

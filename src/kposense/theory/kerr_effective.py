@@ -20,14 +20,14 @@ from numpy.typing import ArrayLike
 from kposense._checks import InputError
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.theory.fisher import _NUDGE, phase_grid, rates
+from kposense.theory.fisher import NUDGE, rates, squeezed_phase
 from kposense.theory.threshold import drive_for_photons, photon_number
 
 _MOST_STEPS = 10_000
 
 
 class Effective(NamedTuple):
-    """The linear device of each ω, with κ = 1. It has the fields that `spectrum.factors` reads."""
+    """The `Linear` device of each ω."""
 
     omega: Array
     epsilon: Array
@@ -73,7 +73,7 @@ def kerr_drive_for_photons(sensor: Sensor, omega: float, photons: float) -> floa
 def kerr_moments(unit: Sensor, omega: ArrayLike) -> tuple[Array, Any]:
     """n and the complex m, at κ = 1."""
     n = kerr_photons(unit, omega)
-    return n, _pairs(unit, np.asarray(omega), n)
+    return n, -1j * unit.epsilon * (2 * n + 1) / (1 + 2j * _detuning(omega, unit.chi, n))
 
 
 def kerr_covariance(unit: Sensor, omega: ArrayLike) -> Array:
@@ -84,15 +84,20 @@ def kerr_covariance(unit: Sensor, omega: ArrayLike) -> Array:
 
 def effective(unit: Sensor, omega: ArrayLike) -> Effective:
     """The linear device for each of `omega`, at κ = 1. With Kerr it is always below threshold."""
-    return _device(unit, np.asarray(omega), kerr_photons(unit, omega))
+    omega = np.asarray(omega)
+    if unit.chi == 0:
+        return Effective(omega, np.asarray(unit.epsilon), np.zeros(()), unit.eta, unit.thermal)
+    n, m = kerr_moments(unit, omega)
+    drive, shifted = unit.epsilon + 2 * unit.chi * m, omega + 4 * unit.chi * n
+    return Effective(shifted, np.abs(drive), np.angle(drive) / 2, unit.eta, unit.thermal)
 
 
 def effective_sensor(sensor: Sensor, omega: float) -> tuple[Sensor, float]:
     """The sensor with χ = 0, and its ω, that has this one's steady state and spectrum."""
     kappa = sensor.kappa
-    shifted, epsilon, turn, *_ = effective(in_kappa_units(sensor), omega / kappa)
+    shifted, epsilon, turn = map(float, effective(in_kappa_units(sensor), omega / kappa)[:3])
     linear = replace(sensor, epsilon=epsilon * kappa, phi=sensor.phi - turn, chi=0.0)
-    return linear, float(shifted) * kappa
+    return linear, shifted * kappa
 
 
 def kerr_rates(unit: Sensor, omega: ArrayLike, phi: ArrayLike) -> Array:
@@ -104,19 +109,15 @@ def kerr_rates(unit: Sensor, omega: ArrayLike, phi: ArrayLike) -> Array:
     now, up, down = (effective(unit, omega + k * step) for k in (0, 1, -1))
     run = up.omega - down.omega
     # `rates` differentiates along an imaginary step in ω, so the drive and the phase step with it.
-    nudged: Any = now._replace(
-        epsilon=now.epsilon + 1j * _NUDGE * (up.epsilon - down.epsilon) / run
-    )
-    phase = phi - now.turn - 1j * _NUDGE * (up.turn - down.turn) / run
+    nudged: Any = now._replace(epsilon=now.epsilon + 1j * NUDGE * (up.epsilon - down.epsilon) / run)
+    phase = np.subtract(phi, now.turn) - 1j * NUDGE * (up.turn - down.turn) / run
     return rates(nudged, now.omega, phase) * (run / (2 * step)) ** 2
 
 
-def kerr_best_phase(sensor: Sensor, omega: float) -> float:
-    """The φ in [0, π) with the highest `kerr_rates`, from a grid that crowds where they peak."""
-    linear, shifted = effective_sensor(sensor, omega)
-    grid = phase_grid(in_kappa_units(linear), shifted / sensor.kappa) + sensor.phi - linear.phi
-    values = kerr_rates(in_kappa_units(sensor), omega / sensor.kappa, grid)
-    return float(grid[values.argmax()] % math.pi % math.pi)  # −1e-20 % π rounds to π
+def kerr_squeezed_phase(unit: Sensor, omega: float) -> float:
+    """The phase with the least noise at zero frequency, at κ = 1."""
+    linear = effective(unit, omega)
+    return float(squeezed_phase(linear, linear.omega) + linear.turn)
 
 
 def fastest_rate(unit: Sensor, omega: Any) -> Any:
@@ -137,14 +138,3 @@ def inner_steps(dt: float, rate: float, turn: float) -> int:
 def _detuning(omega: Any, chi: float, n: Any) -> Any:
     """Ω."""
     return omega + chi * (6 * n + 1)
-
-
-def _pairs(unit: Sensor, omega: Array, n: Array) -> Any:
-    """m."""
-    return -1j * unit.epsilon * (2 * n + 1) / (1 + 2j * _detuning(omega, unit.chi, n))
-
-
-def _device(unit: Sensor, omega: Array, n: Array) -> Effective:
-    drive = unit.epsilon + 2 * unit.chi * _pairs(unit, omega, n)
-    shifted = omega + 4 * unit.chi * n
-    return Effective(shifted, np.abs(drive), np.angle(drive) / 2, unit.eta, unit.thermal)

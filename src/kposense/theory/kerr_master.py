@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import eigh, eigh_tridiagonal
 from scipy.sparse.linalg import splu
@@ -29,7 +30,7 @@ _TAIL = 1e-8
 
 
 class Frame(NamedTuple):
-    """The mode b of a = e^{i angle} (b cosh squeeze + b† sinh squeeze), and its number of levels."""
+    """The mode b of a = e^{i angle} (b cosh squeeze + b† sinh squeeze), and its levels."""
 
     angle: float
     squeeze: float
@@ -107,13 +108,13 @@ def positions(size: int) -> tuple[Array, Array]:
     return values, vectors * np.sign(vectors[-1])
 
 
-def sector(size: int, parity: int) -> Array:
+def sector(size: int, parity: int) -> NDArray[np.intp]:
     """Where ρₘₙ with m − n of this parity lie in the flattened ρ. 𝓛 keeps the two sets apart."""
     levels = np.arange(size)
     return np.flatnonzero((levels[:, np.newaxis] + levels) % 2 == parity)
 
 
-def resolvent(generator: Any, places: Array, rate: float) -> Callable[[Any], Any]:
+def resolvent(generator: Any, places: NDArray[np.intp], rate: float) -> Callable[[Any], Any]:
     """The map (rate − 𝓛)⁻¹ within one `sector`."""
     block = rate * sparse.eye_array(len(places)) - generator[places][:, places]
     return splu(block.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve

@@ -4,13 +4,24 @@ With κ = 1, d(s) = s² + s + d₀ has the oscillator's poles, and n(s) = s² + 
 the filter that whitens the record.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units, require_linear
+
+
+class Linear(Protocol):
+    """A `Sensor` with κ = 1, or the device that stands in for one with Kerr."""
+
+    @property
+    def epsilon(self) -> Any: ...
+    @property
+    def eta(self) -> float: ...
+    @property
+    def thermal(self) -> float: ...
 
 
 class Factors(NamedTuple):
@@ -21,7 +32,7 @@ class Factors(NamedTuple):
     n1: Array
 
 
-def factors(unit: Sensor, omega: ArrayLike, phi: ArrayLike) -> Factors:
+def factors(unit: Linear, omega: ArrayLike, phi: ArrayLike) -> Factors:
     """Factor the spectrum, at κ = 1. `omega` and `phi` broadcast, and `omega` may be complex."""
     epsilon, eta, thermal = unit.epsilon, unit.eta, unit.thermal
     omega, cos, sin = np.asarray(omega), np.cos(phi), np.sin(phi)
