@@ -1,13 +1,13 @@
 """The posterior of each repeat at each time, given the earlier iterations too."""
 
+from kposense.estimation.fixed_curve import curve_warnings
 from kposense.study.job import current_job
 from kposense.study.posteriors import courses
-from kposense.theory.kerr_validity import closure_warnings
 
 
 def rows(repeat, course):
     if repeat == 0:
-        for note in closure_warnings(job.sensor(), course[-1].mode, course[-1].std):
+        for note in curve_warnings(job.sensor(), job["dt"], course[-1]):
             job.say(note, "warning")
     for time, found in zip(job["times"], course, strict=True):
         low, high = found.interval(0.95)

@@ -66,6 +66,7 @@ class FeedbackLoop:
         self._sensor = sensor
         self._found: Posterior | None = None
         self._move_on(bank, 0)
+        self._applied = self._sensor
 
     @property
     def sensor(self) -> Sensor:
@@ -77,7 +78,7 @@ class FeedbackLoop:
         """What the record so far says of the frequency now."""
         if self._found is None:
             found = self._bank.posterior(self._sensor.kappa)
-            notes = closure_warnings(self._sensor, found.mode, found.std)
+            notes = closure_warnings(self._applied, found.mode, found.std)
             self._found = replace(found, _notes=tuple(notes)) if notes else found
         return self._found
 
@@ -99,6 +100,7 @@ class FeedbackLoop:
         if len(stretch):
             bank = self._bank.after(stretch, in_kappa_units(applied), kappa**0.5)
             self._move_on(bank, len(stretch))
+            self._applied = applied
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state in NumPy's .npz format, under exactly this name."""
@@ -109,6 +111,7 @@ class FeedbackLoop:
                 format=_FORMAT,
                 version=_VERSION,
                 sensor=astuple(self._sensor),
+                applied=astuple(self._applied),
                 arguments=(*self._prior, self._dt, self._cap, *options),
                 samples=bank.samples,
                 nodes=bank.nodes,
@@ -149,7 +152,7 @@ class FeedbackLoop:
             raise ValueError
         samples = whole("samples", saved["samples"], least=0)
         loop._bank = replace(fresh, nodes=nodes, fixed=fixed, states=states, samples=samples)
-        loop._sensor = sensor
+        loop._sensor, loop._applied = sensor, Sensor(*saved["applied"])
         return loop
 
     def _move_on(self, bank: Bank, samples: int) -> None:

@@ -13,14 +13,13 @@ from kposense.control.next_settings import next_settings
 from kposense.control.plan import Plan
 from kposense.control.update import first_settings, updated
 from kposense.estimation.ekf import run_ekf
-from kposense.estimation.fixed_curve import fixed_curve
+from kposense.estimation.fixed_curve import curve_warnings, fixed_curve
 from kposense.estimation.peak import fit_peak
 from kposense.estimation.search import Curve, from_curves
 from kposense.records import Records, steps_in
 from kposense.sensor import Sensor
 from kposense.simulation.seeds import Seed, seed_parts
 from kposense.simulation.simulate import simulate
-from kposense.theory.kerr_validity import closure_warnings
 from kposense.theory.threshold import critical_drive
 
 _HELD = 1 << 23  # samples in memory at a time
@@ -80,7 +79,7 @@ def run_protocol(
         raise InputError(f"run_protocol has no option {min(unknown)!r}")
     plan, omega, prior = Plan(**options), finite("omega", omega), interval(prior)
     n, rounds = whole("n", n), list[Iteration]()
-    estimator = (_Paper if plan.estimator == "ekf" else _Exact)(plan, prior)
+    estimator = _Paper(plan, prior) if plan.estimator == "ekf" else _Exact(plan, prior, dt)
 
     def records(i: int) -> Iterator[Records]:
         held, seeds = max(_HELD // steps_in(duration, dt), 1), (*seed_parts(seed), i, repeat)
@@ -129,8 +128,8 @@ class _Paper:
 class _Exact:
     """The posterior of all the records so far."""
 
-    def __init__(self, plan: Plan, prior: tuple[float, float]) -> None:
-        self.plan, self.prior, self.curves = plan, prior, list[Curve]()
+    def __init__(self, plan: Plan, prior: tuple[float, float], dt: float) -> None:
+        self.plan, self.prior, self.dt, self.curves = plan, prior, dt, list[Curve]()
 
     def estimate(self, parts: Iterator[Records], sensor: Sensor) -> tuple[float, float, str]:
         nodes, values = zip(
@@ -139,7 +138,7 @@ class _Exact:
         earlier = self.curves if self.plan.pool else []
         self.curves = [*earlier, Curve(nodes[0], np.sum(values, axis=0)[:, -1])]
         self.found = from_curves(self.curves)
-        for note in closure_warnings(sensor, self.found.mode, self.found.std):
+        for note in curve_warnings(sensor, self.dt, self.found):
             warnings.warn(note, stacklevel=3)
         return self.found.mean, self.found.std, ""
 

@@ -14,12 +14,15 @@ from kposense.estimation.density import Posterior
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.kerr_effective import effective, kerr_squeezed_phase
+from kposense.theory.kerr_validity import most_photons
 from kposense.theory.spectrum import factors
 
 _POINTS = 8  # frequencies that stand for the posterior
 # Each of the lower half against its mate in the upper half, then every other against the last.
 _PAIRS = np.array([[0, 1, 2, 3, 1, 3, 5, 7], [4, 5, 6, 7, 8, 8, 8, 8]])
 _AROUND = np.linspace(-np.pi / 2, np.pi / 2, 32, endpoint=False)
+_BIAS_SHARE = 0.5  # of the error bar now; a run's mean of that is twice its last value
+_DIMMEST = 0.05  # photons
 _LADDER = np.linspace(0, 1, 9)
 
 
@@ -33,6 +36,9 @@ def steer(found: Posterior, sensor: Sensor, cap: float, risk: float, wander: flo
     omegas = representatives(found, abs(nearest), _POINTS)
     margin = np.abs(omegas).min() - abs(nearest)
     least = max(abs(nearest) + margin - math.sqrt(margin**2 - 2 * math.log(risk) * wander), 0)
+    if sensor.chi:  # the filters' bias must stay under the error bar as that shrinks
+        unbiased = most_photons(sensor, nearest, _BIAS_SHARE * found.std)
+        cap = min(cap, max(unbiased, sensor.thermal + _DIMMEST))
     driven = replace(sensor, epsilon=safe_drive(sensor, least, omegas, cap))
     rivals = np.append(omegas, nearest) / sensor.kappa
     return replace(driven, phi=_telling_phase(in_kappa_units(driven), rivals))

@@ -1,16 +1,17 @@
 """A log-likelihood that can be computed in shards, stored, and added up."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense._checks import interval
-from kposense.estimation.kerr_closure import BRIGHT, closure_likelihood, closure_steps
+from kposense.estimation.density import Posterior
 from kposense.estimation.likelihood import Likelihood, setting_of
 from kposense.estimation.nodes import starting_nodes
 from kposense.estimation.search import Curve
 from kposense.records import Records, steps_at
 from kposense.sensor import Sensor
 
-_SPACING = 0.125
+_SPACING, _KERR_SPACING = 0.125, 0.25  # Kerr blunts the likelihood's detail
 
 
 def fixed_curve(
@@ -19,12 +20,22 @@ def fixed_curve(
     """The log-likelihood, shaped (nodes, times), on nodes that do not depend on the samples.
 
     The values of the shards of a set add up, to the last bit, to those of the whole set. The nodes
-    are close enough for `from_curves`, with no further search. With Kerr this is the closure's
-    likelihood, since the density matrix is too dear for so many nodes.
+    are close enough for `from_curves`, with no further search.
     """
-    marks, prior = steps_at(times, records), interval(prior)
-    nodes = starting_nodes([setting_of(records, sensor)], prior, spacing=_SPACING)
+    marks, spacing = steps_at(times, records), _KERR_SPACING if sensor.chi else _SPACING
+    nodes = starting_nodes([setting_of(records, sensor)], interval(prior), spacing=spacing)
     if not sensor.chi:
         return Curve(nodes, Likelihood(records, sensor, marks)(nodes))
-    substeps = closure_steps(sensor, max(map(abs, prior)), records.dt, BRIGHT)
-    return Curve(nodes, closure_likelihood(records, sensor, marks, nodes, substeps))
+    from kposense.estimation.kerr_method import fixed_method  # its solvers are slow to import
+
+    values, _ = fixed_method(sensor, records.dt).likelihood(records, sensor, marks, nodes)
+    return Curve(nodes, np.where(np.isfinite(values), values, -np.inf))
+
+
+def curve_warnings(sensor: Sensor, dt: float, found: Posterior) -> list[str]:
+    """Where Kerr makes a posterior from `fixed_curve` doubtful."""
+    if not sensor.chi:
+        return []
+    from kposense.estimation.kerr_method import fixed_method_warnings
+
+    return fixed_method_warnings(sensor, dt, found.mode, found.std)

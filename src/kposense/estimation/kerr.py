@@ -29,6 +29,7 @@ _RULED_OUT = 25.0  # nats under the top
 _CUT_OFF = 12.0  # a window whose end is less than this under the top was too narrow
 _NARROW = 0.15  # in κ: a window in which the likelihood has no bump
 _TOLERANCE = 0.05  # nats
+_BUDGET = 400  # nodes; far out of its range the closure is chaotic, and no number would do
 
 
 class _Fit(NamedTuple):
@@ -43,7 +44,7 @@ def kerr_curve(parts: Sequence[Part], prior: Window) -> tuple[Curve, list[str]]:
     for part in parts:
         check_step(part.records.dt, part.sensor)
     stages = _stages(parts)
-    fit = closure_fit(stages[0], prior)
+    fit = _closure_fit(stages[0], prior)
     # The closure can prefer a wrong peak, so it is trusted to rule out far frequencies only.
     slack = parts[0].sensor.kappa + 10 * fit.biases.max()
     everywhere = windows = (
@@ -64,7 +65,7 @@ def kerr_curve(parts: Sequence[Part], prior: Window) -> tuple[Curve, list[str]]:
     return fit.curve, list(dict.fromkeys(notes))
 
 
-def closure_fit(parts: Sequence[Part], prior: Window) -> _Fit:
+def _closure_fit(parts: Sequence[Part], prior: Window) -> _Fit:
     """The fit by the closure alone."""
     reach = max(map(abs, prior))
     methods = [rough_method(p.records, p.sensor, reach) if p.sensor.chi else None for p in parts]
@@ -107,9 +108,10 @@ def _improved(
         if attempt and methods == fit.methods:
             break
         fit = _fit(parts, methods, nodes, prior)
-        trials, precision = parts, fit.found.std
-        if fit.biases.max() <= precision:
+        if fit.biases.max() <= fit.found.std:
             break
+        # A fit that has outgrown its levels can be far too sure of itself.
+        trials, precision = parts, max(fit.found.std, precision / 4)
     return fit
 
 
@@ -130,7 +132,10 @@ def _fit(
         biases.update(zip(omegas, np.transpose([bias for _, bias in results]), strict=True))
         return np.nan_to_num(sum(values for values, _ in results), nan=-np.inf, neginf=-np.inf)
 
-    curves = [refine(evaluate, start, tolerance=_TOLERANCE) for start in nodes]
+    batch = 1 if any(isinstance(method, Density) for method in methods) else WIDTH
+    curves = [
+        refine(evaluate, at, tolerance=_TOLERANCE, batch=batch, budget=_BUDGET) for at in nodes
+    ]
     omegas, values = (np.concatenate(arrays) for arrays in zip(*curves, strict=True))
     best = omegas[values[:, -1].argmax()]
     between = [(a.nodes[-1] + b.nodes[0]) / 2 for a, b in pairwise(curves)]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from kposense._jit import in_threads
 from kposense._lanes import WIDTH
-from kposense.estimation.kalman import GRAIN, QPP, QXP, QXX, ROWS, SCORE
+from kposense.estimation.kalman import QPP, QXP, QXX, ROWS, SCORE
 from kposense.estimation.kerr_closure_step import advance_closure
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units
@@ -41,7 +41,7 @@ def closure_likelihood(
             advance_closure(
                 rows[:, done:mark], scale, tables[block], unit.chi, dt, substeps, states
             )
-            sums.append(np.rint(states[:, SCORE] / GRAIN).sum(axis=0) * GRAIN)
+            sums.append(states[:, SCORE].sum(axis=0))
             done = mark
         return np.transpose(sums)
 

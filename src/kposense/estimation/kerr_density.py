@@ -61,7 +61,7 @@ def density_likelihood(
     return np.array(values), np.maximum(np.mean(tails, axis=1), np.max(tails, axis=1) - _STRAY)
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=512)
 def _model(unit: Sensor, omega: float, h: float, levels: int, start: Start) -> Model:
     # A frame that follows ω smoothly, and never stretches further than the levels could fill.
     tame = replace(unit, chi=math.copysign(max(abs(unit.chi), _TAMING), omega))

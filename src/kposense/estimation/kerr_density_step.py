@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kposense._jit import inlined, kernel
-from kposense._lanes import WIDTH, Lanes, column, load, log, spread, store, where
+from kposense._lanes import WIDTH, Lanes, column, load, log, rint, spread, store, where
+from kposense.estimation.kalman import GRAIN
 from kposense.records import Array
 
 _RUN = 8  # densities that are multiplied before a logarithm is taken
@@ -77,7 +78,7 @@ def advance_densities(
                 if step % _RUN == 0:
                     total, product = total + log(product), spread(1.0)
             done = mark
-            store(lanes, 0, total + log(product))
+            store(lanes, 0, rint((total + log(product)) / GRAIN) * GRAIN)
             sums[report] += lanes[0, : len(block)].sum()
         store(lanes, 1, tail / max(done, 1))
         for j in range(len(block)):

@@ -12,13 +12,21 @@ from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.kerr_effective import fastest_rate
 from kposense.theory.kerr_master import gaussian_frame
-from kposense.theory.kerr_validity import bias_warnings, closure_bias, closure_warnings, strain
+from kposense.theory.kerr_validity import (
+    bias_warnings,
+    closure_bias,
+    closure_warnings,
+    holds,
+    strain,
+)
 
 _SHARE = 1 / 3  # of the precision that the step may cost, and the cut-off too
 _FAINT = 2e-4  # a strain under which the closure's error bar is right
 _STEP_BIAS = 0.005  # measured, in units of the fastest rate times the step squared
+_CUT_BIAS = 0.5  # measured, in units of κ times the top two levels' probability
 _LONGEST_TURN, _COARSEST_TURN = 3.0, 0.7  # that rate times a step: of a sample, and of a bin
 _FEWEST_LEVELS, _MOST_LEVELS = 6, 20
+_FIXED_LEVELS, _FIXED_STEP = 14, 0.1  # the step in 1/κ
 _FULLEST, _SPOILT = 1e-3, 1e-2  # the top two levels' probability: at most, and past any use
 _BINNING_LOSS = 0.02  # the share of samples that bins may waste, at gaps and at the end
 _SCAN = 1 << 14  # bins searched for gaps at a time
@@ -56,7 +64,8 @@ class Density:
         values, tails = density_likelihood(
             records, sensor, marks, omegas, self.levels, self.binning
         )
-        return values, tails * sensor.kappa + _step_bias(sensor, omegas, records.dt * self.binning)
+        step_bias = _step_bias(sensor, omegas, records.dt * self.binning)
+        return values, _CUT_BIAS * tails * sensor.kappa + step_bias
 
     def warnings(self, sensor: Sensor, omega: float, bias: float, std: float) -> list[str]:
         """What to say of the estimate `omega` ± `std`."""
@@ -66,6 +75,18 @@ class Density:
 def rough_method(records: Records, sensor: Sensor, reach: float, turn: float = DIM) -> Closure:
     """The closure, for frequencies up to |ω| = `reach`."""
     return Closure(closure_steps(sensor, reach, records.dt, turn))
+
+
+def fixed_method(sensor: Sensor, dt: float) -> Density:
+    """A method that depends on no sample, for the drives that the controls allow."""
+    return Density(_FIXED_LEVELS, max(1, int(_FIXED_STEP / (dt * sensor.kappa) + 1e-9)))
+
+
+def fixed_method_warnings(sensor: Sensor, dt: float, omega: float, std: float) -> list[str]:
+    """What to say of an estimate `omega` ± `std` that rests on `fixed_method`."""
+    method = fixed_method(sensor, dt)
+    bias = float(_step_bias(sensor, omega, dt * method.binning))
+    return closure_warnings(sensor, omega) or method.warnings(sensor, omega, bias, std)
 
 
 def choose_method(
@@ -78,18 +99,37 @@ def choose_method(
     unit, fallback = in_kappa_units(sensor), rough_method(records, sensor, reach, BRIGHT)
     turn = fastest_rate(unit, omega / sensor.kappa) * records.dt * sensor.kappa
     step_bias = float(_step_bias(sensor, omega, records.dt))
+    # Where χω < 0, records can leave for a bright state. Too few levels then fit them badly and
+    # yet look empty at the top, whereas the closure follows, and says that it is out of its range.
+    towards = sensor.chi * omega < 0
+    if towards and not holds(sensor, omega):
+        return fallback
     if turn > _LONGEST_TURN or step_bias > max(gaussian, allowed):
         return fallback
-    binning = _binning(records, min(_COARSEST_TURN / turn, math.sqrt(allowed / step_bias)))
-    wanted, steps = min(allowed / sensor.kappa, _FULLEST), np.array([trial.dy.shape[1]])
-    least = gaussian_frame(unit, omega / sensor.kappa, wanted).size
+    coarsest = _COARSEST_TURN / turn
+    wanted = min(allowed / (_CUT_BIAS * sensor.kappa), _FULLEST)
+    levels, tail = _cut_off(trial, sensor, omega, _binning(trial, coarsest), wanted)
+    passable = 0 if towards else min(_SPOILT, gaussian / (_CUT_BIAS * sensor.kappa))
+    if tail > max(wanted, passable):
+        return fallback
+    return Density(levels, _binning(records, min(coarsest, math.sqrt(allowed / step_bias))))
+
+
+def _cut_off(
+    trial: Records, sensor: Sensor, omega: float, binning: int, wanted: float
+) -> tuple[int, float]:
+    """The fewest levels whose top two are at most `wanted` full, or the most that help."""
+    least = gaussian_frame(in_kappa_units(sensor), omega / sensor.kappa, wanted).size
     first = min(max(least + least % 2, _FEWEST_LEVELS), _MOST_LEVELS)
+    steps, best = np.array([trial.dy.shape[1]]), (first, math.inf)
     for levels in range(first, _MOST_LEVELS + 1, 2):
         tail = density_likelihood(trial, sensor, steps, np.array([omega]), levels, binning)[1][0]
+        if not tail < best[1]:
+            break
+        best = levels, tail
         if tail <= wanted:
             break
-    useful = tail <= wanted or tail <= min(_SPOILT, gaussian / sensor.kappa)
-    return Density(levels, binning) if useful else fallback
+    return best
 
 
 def _step_bias(sensor: Sensor, omega: float | Array, step: float) -> Array:

@@ -19,7 +19,6 @@ _DEPTH = 30.0  # nats under the top, below which a frequency needs no detail
 _TOLERANCE = 0.01  # nats, on a cautious estimate of the interpolant's error at the top
 _FINEST = 2e-3  # of the posterior's width; finer detail is noise or a jump
 _ROUNDS = 30
-_BATCH = 16
 _MOST_NEW_NODES = 20_000
 
 
@@ -50,15 +49,26 @@ def search(
 
 
 def refine(
-    evaluate: Callable[[Array], Array], nodes: Array, *, tolerance: float = _TOLERANCE
+    evaluate: Callable[[Array], Array],
+    nodes: Array,
+    *,
+    tolerance: float = _TOLERANCE,
+    batch: int = 16,
+    budget: int | None = None,
 ) -> Curve:
-    """Add nodes until the interpolant is right wherever it may come near its top, at each time."""
+    """Add nodes until the interpolant is right wherever it may come near its top, at each time.
+
+    Args:
+        batch: how many frequencies `evaluate` takes at the cost of one.
+        budget: if given, make do with so many new nodes, however rough the likelihood is.
+    """
     nodes = np.unique(nodes)
-    values, most = np.asarray(evaluate(nodes), dtype=float), len(nodes) + _MOST_NEW_NODES
+    values = np.asarray(evaluate(nodes), dtype=float)
+    most = len(nodes) + (budget or _MOST_NEW_NODES)
     for _ in range(_ROUNDS):
         columns = values.reshape(len(nodes), -1).T
         excess = np.max([_errors_that_matter(nodes, column) for column in columns], axis=0)
-        parts = _parts_needed(excess / tolerance)
+        parts = _parts_needed(excess / tolerance, batch)
         new = np.setdiff1d(subdivided(nodes, parts), nodes, assume_unique=True)
         if not len(new):
             return Curve(nodes, values)
@@ -66,6 +76,8 @@ def refine(
             break
         places = np.searchsorted(nodes, new)
         nodes, values = np.insert(nodes, places, new), np.insert(values, places, evaluate(new), 0)
+    if budget:
+        return Curve(nodes, values)
     raise InputError(
         "the likelihood is too rough to search; check the scale of dy, and the units of dt, "
         "the sensor and the prior"
@@ -101,14 +113,14 @@ def drawn(function: Callable[[Array], Array], omega: Array, notes: Iterable[str]
     return Posterior(points[distinct], np.exp(values[distinct] - top), tuple(notes))
 
 
-def _parts_needed(excess: Array) -> NDArray[np.intp]:
+def _parts_needed(excess: Array, batch: int) -> NDArray[np.intp]:
     """In how many parts to cut each interval, from its error over the tolerance.
 
     The filters run in batches, so the spare places of the last go to the next worst intervals.
     """
     need = np.minimum(excess, 1e6) ** (1 / 6)
     parts = np.clip(np.ceil(need), 1, 4).astype(np.intp)
-    for _ in range(-np.sum(parts - 1) % _BATCH):
+    for _ in range(-np.sum(parts - 1) % batch):
         parts[np.argmax(need / parts)] += 1
     return parts
 

@@ -16,7 +16,8 @@ from kposense.theory.kerr_effective import kerr_drive_for_photons, kerr_photons
 
 _STRAIN = 0.05
 _STRAIN_TOWARDS = 0.005  # where the Kerr shift runs towards threshold, and a bright state waits
-_BIAS = 4.0  # in units of |χ| n
+_LEEWAY = 1.1
+_BIAS = 1.5  # the closure's, over κ times the strain
 
 
 def strain(sensor: Sensor, omega: ArrayLike) -> Array:
@@ -25,12 +26,17 @@ def strain(sensor: Sensor, omega: ArrayLike) -> Array:
     return abs(sensor.chi) / sensor.kappa * n * (n + 1)
 
 
-def most_photons(sensor: Sensor, omega: float) -> float:
-    """The photon number at which the strain reaches its limit; infinite without Kerr."""
+def most_photons(sensor: Sensor, omega: float, bias: float = math.inf) -> float:
+    """The photon number at which the strain reaches its limit, or `closure_bias` reaches `bias`."""
     if sensor.chi == 0:
         return math.inf
     limit = _STRAIN if sensor.chi * omega >= 0 else _STRAIN_TOWARDS
-    return math.sqrt(0.25 + limit * sensor.kappa / abs(sensor.chi)) - 0.5
+    return math.sqrt(0.25 + min(limit * sensor.kappa, bias / _BIAS) / abs(sensor.chi)) - 0.5
+
+
+def holds(sensor: Sensor, omega: float) -> bool:
+    """Whether the drive respects `most_photons`, with room for the error of an estimate `omega`."""
+    return bool(kerr_photons(sensor, omega) <= _LEEWAY * most_photons(sensor, omega))
 
 
 def highest_drive(sensor: Sensor, omega: float, max_photons: float = math.inf) -> float:
@@ -46,7 +52,7 @@ def highest_drive(sensor: Sensor, omega: float, max_photons: float = math.inf) -
 
 def closure_bias(sensor: Sensor, omega: ArrayLike) -> Array:
     """A bound on the closure's bias, in the unit of ω. It holds up to `most_photons`."""
-    return _BIAS * abs(sensor.chi) * kerr_photons(sensor, omega)
+    return _BIAS * sensor.kappa * strain(sensor, omega)
 
 
 def closure_warnings(sensor: Sensor, omega: float, std: float = math.inf) -> list[str]:
@@ -54,7 +60,7 @@ def closure_warnings(sensor: Sensor, omega: float, std: float = math.inf) -> lis
     if sensor.chi == 0:
         return []
     photons, allowed = float(kerr_photons(sensor, omega)), most_photons(sensor, omega)
-    if photons > allowed * (1 + 1e-6):
+    if not holds(sensor, omega):
         return [
             f"the Kerr approximation does not hold here: at chi = {sensor.chi / sensor.kappa:.3g} "
             f"kappa it is good up to {allowed:.3g} photons, and this drive makes at least "
