@@ -113,6 +113,13 @@ beyond:                   # the figures of the target `beyond`. `quick` holds th
     samples: 50           # between updates
     runs: 100
     quick: {duration: 100, runs: 4}
+  kerr:
+    study: best_phase     # gives the device, the duration and the step
+    chi: [0.002, 0.006, 0.02, 0.1]
+    drive: [0.6, 0.7, 0.8, 0.9, 0.95, 1.0, 1.1, 1.2]  # over the threshold without Kerr
+    records: 100
+    repeats: 8
+    quick: {chi: [0.02, 0.1], drive: [0.7, 0.9], records: 32, repeats: 2}
 
 pin_controls: false       # true: use each study's printed_controls, not those that the protocol found
 shard_megabytes: 300      # records are made and filtered in temporary files of this size

@@ -1,4 +1,4 @@
-"""Figures that the paper does not have: the exact estimator, the long tail, and feedback."""
+"""Figures that the paper does not have: the exact estimator, the long tail, feedback, Kerr."""
 
 
 def beyond(figure):
@@ -76,6 +76,34 @@ def feedback_files(name):
     return [beyond_file(f"feedback/{case}/{name}") for case in feedback_cases()]
 
 
+def kerr_settings(w):
+    options = beyond("kerr")
+    study = STUDIES[options["study"]]
+    keys = (*STAGE_KEYS["simulate"], *STAGE_KEYS["filter"], *STAGE_KEYS["histogram"])
+    own = {key: options[key] for key in ("drive", "records", "repeats")}
+    return study.pick(*keys) | own | {"chi": float(w.chi)}
+
+
+def kerr_work(w):
+    settings = kerr_settings(w)
+    records = len(settings["drive"]) * settings["repeats"] * settings["records"]
+    return 200 * records * settings["duration"] / settings["dt"]
+
+
+rule kerr_study:
+    output:
+        kerr=beyond_file("kerr/chi{chi}"),
+    log:
+        f"{RESULTS}/logs/kerr-chi{{chi}}.log",
+    params:
+        **job("kerr", kerr_settings),
+    threads: 1
+    resources:
+        **needs(lambda w: 1e8, kerr_work),
+    shell:
+        SCRIPT
+
+
 for figure, tables in {
     "estimators": {
         "ekf": lambda w: all_iterations(beyond("estimators")["ekf"], "errors"),
@@ -91,6 +119,7 @@ for figure, tables in {
             for key in ("paper", "pooled")
         ],
     },
+    "kerr": {"kerr": lambda w: expand(rules.kerr_study.output, chi=sorted(beyond("kerr")["chi"]))},
 }.items():
 
     rule:

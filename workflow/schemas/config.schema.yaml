@@ -46,6 +46,9 @@ properties:
       feedback:
         $ref: "#/$defs/feedback"
         required: [paper, pooled, duration, samples, runs]
+      kerr:
+        $ref: "#/$defs/kerr"
+        required: [study, chi, drive, records, repeats]
   pin_controls: {$ref: "#/$defs/switch"}
   shard_megabytes: {description: above 0 and at most 300, type: number, exclusiveMinimum: 0, maximum: 300}
   quick: {$ref: "#/$defs/switch"}
@@ -129,6 +132,17 @@ $defs:
       samples: {$ref: "#/$defs/count"}
       runs: {$ref: "#/$defs/count"}
       quick: {$ref: "#/$defs/feedback"}
+
+  kerr:
+    type: object
+    additionalProperties: false
+    properties:
+      study: {$ref: "#/$defs/name"}
+      chi: {$ref: "#/$defs/numbers", items: {$ref: "#/$defs/positive"}}
+      drive: {$ref: "#/$defs/numbers", items: {$ref: "#/$defs/positive"}}
+      records: {$ref: "#/$defs/count"}
+      repeats: {$ref: "#/$defs/count"}
+      quick: {$ref: "#/$defs/kerr"}
 
   name: {description: the name of a study, type: string}
   numbers: {description: a list of numbers, type: array, items: {$ref: "#/$defs/number"}, minItems: 1}

@@ -29,6 +29,7 @@ COLUMNS = {
     "tail_landscape": "phi omega log_likelihood",
     "feedback": "run:i time mean std low high epsilon phi steady_photons photons",
     "feedback_density": "time density:[]",
+    "kerr": "chi epsilon phi photons estimator:s bias error warned",
     "runs": f"point:s {_RUN}",
     "sweep": f"point:s {_RUN} error",
     "sweep_summary": "point:s runs:i bias mse median_error crossed lost",

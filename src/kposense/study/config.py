@@ -105,6 +105,9 @@ def _check_beyond(
     with _about("beyond.tail"):
         if "tail" in beyond and not _look_up(staged, beyond["tail"]["study"]).controls:
             raise InputError("its study must have `controls`")
+    with _about("beyond.kerr"):
+        if "kerr" in beyond:
+            _look_up(staged, beyond["kerr"]["study"])
     with _about("beyond.feedback"):
         for key in ("paper", "pooled") if "feedback" in beyond else ():
             _look_up(sweeps, beyond["feedback"][key], "sweep")

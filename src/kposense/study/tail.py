@@ -53,7 +53,7 @@ class TailStudy:
             "variance floor": Remedy(variance_floor=job["variance_floor"]),
             "speed limit": Remedy(speed_limit=job["speed_limit"]),
             "kept in prior": Remedy(lowest=job["prior"][0], highest=job["prior"][1]),
-            "never uphill": Remedy(highest=start[0]),
+            "capped at guess": Remedy(highest=start[0]),
         }.items():
             ends = remedied_estimates(self.records, self.sensor, start, job["f_max"], remedy)
             yield self._row("remedy", name, ends)

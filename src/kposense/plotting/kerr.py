@@ -1,0 +1,69 @@
+"""What Kerr does to both estimators, and how hard to drive."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from kposense.plotting.style import BLUE, GREY, RED, SERIES, figure
+from kposense.sensor import Sensor
+from kposense.storage.tables import Table
+from kposense.theory.kerr_validity import highest_drive
+from kposense.theory.threshold import critical_drive
+
+_ESTIMATORS = {"ekf": ("the paper's estimator", "s", RED), "posterior": ("posterior", "o", BLUE)}
+_DRIVE = r"$\epsilon/\epsilon_c$"
+
+
+def draw(paths: Sequence[str], cases: list[Table]) -> None:
+    """`cases` rise in χ. A symbol is open where most results failed or came with a warning."""
+    with figure(*paths, height=4.8) as drawn:
+        grid = drawn.subplots(2, 3)
+        for (bias, error), (name, (label, marker, _)), letters in zip(
+            grid.T, _ESTIMATORS.items(), ("ad", "be"), strict=False
+        ):
+            for case, colour in zip(cases, SERIES * len(cases), strict=False):
+                chi = rf"$\chi = {case.settings['chi']:g}\kappa$"
+                _against_drive(bias, case, name, "bias", c=colour, marker=marker, label=chi)
+                _against_drive(error, case, name, "error", c=colour, marker=marker)
+            bias.axhline(0, c="0.2", ls="--", lw=0.8)
+            bias.set_yscale("symlog", linthresh=0.01)
+            bias.set(ylim=(-1, 3), ylabel=r"bias$/\kappa$", title=f"({letters[0]}) {label}")
+            error.set(yscale="log", ylim=(1e-4, 3), ylabel=r"rms error$/\kappa$")
+            error.set_title(f"({letters[1]}) {label}")
+        drawn.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=7)
+        _best(grid[0, 2], grid[1, 2], cases)
+
+
+def _against_drive(axes: Axes, case: Table, name: str, column: str, **style: Any) -> None:
+    rows = case["estimator"] == name
+    drive, values = np.array(case.settings["drive"]), case[column][rows]
+    axes.plot(drive, values, **style)
+    warned = case["warned"][rows] >= 0.5
+    axes.plot(drive[warned], values[warned], **style | {"label": None}, ls="", mfc="white")
+    axes.set_xlabel(_DRIVE)
+
+
+def _best(drives: Axes, errors: Axes, cases: list[Table]) -> None:
+    """The drive with the least error and no warning, and that error, against χ."""
+    settings, chis = cases[0].settings, [case.settings["chi"] for case in cases]
+    for name, (label, marker, colour) in _ESTIMATORS.items():
+        sound = np.array(
+            [np.where(c["warned"] < 0.5, c["error"], np.inf)[c["estimator"] == name] for c in cases]
+        )
+        best = np.array(settings["drive"])[sound.argmin(axis=1)]
+        drives.plot(chis, best, c=colour, marker=marker, ls="", label=label)
+        errors.plot(chis, sound.min(axis=1), c=colour, marker=marker, label=label)
+    span, omega = np.geomspace(chis[0] / 2, chis[-1] * 1.5, 60), settings["omega"]
+    for sign, style, words in [(1, "-", ">"), (-1, ":", "<")]:
+        signed = sign * np.copysign(span, omega)
+        limit = [highest_drive(Sensor(0, 0, 1, chi=chi), omega) for chi in signed]
+        label = rf"the rule, $\chi\omega {words} 0$"
+        drives.plot(span, limit / critical_drive(omega), c=GREY, ls=style, label=label)
+    drives.set(xscale="log", xlabel=r"$|\chi|/\kappa$", ylabel=_DRIVE, title="(c) the best drive")
+    drives.set_ylim(bottom=0)
+    drives.legend(loc="lower left", fontsize=7, labelspacing=0.2)
+    errors.set(xscale="log", yscale="log", xlabel=r"$\chi/\kappa$", ylabel=r"rms error$/\kappa$")
+    errors.set_title("(f) the error at the best drive")
+    errors.legend(fontsize=7)

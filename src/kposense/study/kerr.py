@@ -1,0 +1,41 @@
+"""The paper's estimator and the posterior, on the same records of a device with Kerr."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kposense.control.next_settings import best_phase
+from kposense.estimation.ekf import run_ekf
+from kposense.estimation.errors import error_statistics
+from kposense.estimation.peak import fit_peak
+from kposense.estimation.posterior import posterior
+from kposense.simulation.simulate import simulate
+from kposense.study.job import Job
+from kposense.theory.kerr_effective import kerr_photons
+from kposense.theory.threshold import critical_drive
+
+
+def errors_at(job: Job, drive: float, number: int) -> Iterator[dict[str, Any]]:
+    """A row for each estimator, at `drive` times the linear threshold and the best phase there."""
+    omega, prior = job["omega"], job["prior"]
+    sensor = replace(job.sensor(), epsilon=drive * float(critical_drive(omega)))
+    sensor = replace(sensor, phi=best_phase(sensor, np.array([omega]))[0])
+    options = job.pick("guess", "v", "state_variance", "f_max")
+    modes, found = [], []
+    for repeat in range(job["repeats"]):
+        sizes = job["duration"], job["dt"], job["records"]
+        records = simulate(sensor, omega, *sizes, seed=(job["seed"], number, repeat))
+        ends = run_ekf(records, replace(sensor, chi=0), prior, **options).omega[:, -1]
+        modes.append(fit_peak(ends, **job.pick("peak_share", "peak_bins", "bins")).mode)
+        found.append(posterior(records, sensor, prior))
+
+    place = vars(sensor) | {"photons": float(kerr_photons(sensor, omega))}
+    for name, estimates, warned in [
+        ("ekf", modes, np.isnan(modes)),
+        ("posterior", [each.mean for each in found], [bool(each.warnings) for each in found]),
+    ]:
+        errors = error_statistics(estimates, omega)
+        numbers = {"bias": errors.mean - omega, "error": errors.mse**0.5, "warned": np.mean(warned)}
+        yield place | {"estimator": name, **numbers}
