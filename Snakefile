@@ -12,6 +12,7 @@ include: "workflow/rules/posterior.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/sweeps.smk"
 include: "workflow/rules/beyond.smk"
+include: "workflow/rules/measured.smk"
 
 
 report: "workflow/report/workflow.rst"
@@ -37,6 +38,14 @@ rule sweep:
 rule beyond:
     input:
         [figure_files(name) for name in CONFIG.beyond],
+
+
+rule measured:
+    localrule: True
+    input:
+        measured_advice,
+    shell:
+        "cat {input:q}"
 
 
 onerror:

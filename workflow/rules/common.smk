@@ -31,6 +31,7 @@ with one_line_errors():
     schema = HOME / "workflow/schemas/config.schema.yaml"
     CONFIG = load_config(own if own.exists() else HOME / own, config, schema)
     RESULTS, STUDIES = CONFIG.results, CONFIG.studies
+    STAGED = STUDIES | CONFIG.measured
     if workflow.is_main_process and not workflow.dryrun:
         claim_folder()
         unfinished = [
@@ -139,7 +140,7 @@ def stage(script, after=(), **options):
 
     def settings(w, script=script):
         place = {"iteration": int(w.i)} if "i" in w.keys() else {}
-        return {"study": w.study} | place | STUDIES[w.study].pick(*STAGE_KEYS[script])
+        return {"study": w.study} | place | STAGED[w.study].pick(*STAGE_KEYS[script])
 
     def before(w):
         return after and [controls(w), [[settings(w, name), code(name)] for name in after]]
@@ -165,7 +166,7 @@ def shard_work(w):
 
 SHARD_NEEDS = needs(lambda w: 4 * shard_samples(w), shard_work)
 TABLE_NEEDS = needs(
-    lambda w: sizes.repeat_bytes(STUDIES[w.study]), lambda w: sizes.table_work(STUDIES[w.study])
+    lambda w: sizes.repeat_bytes(STAGED[w.study]), lambda w: sizes.table_work(STAGED[w.study])
 )
 
 

@@ -13,7 +13,7 @@ from kposense.lab.measurement import Measurement
 from kposense.lab.pooling import pooled_estimate
 from kposense.lab.result import Estimate
 from kposense.lab.settings import KEYS, Settings, parse_settings, read_settings
-from kposense.lab.sheet import Iteration, arrived, is_sheet, read_sheet, sheet_columns
+from kposense.lab.sheet import Iteration, arrived, is_sheet, read_sheet, sheet_columns, waiting
 
 BAD_FIT = 3
 _PLOTS = (".pdf", ".png", ".svg")
@@ -75,7 +75,7 @@ def run_lab(arguments: argparse.Namespace, *, need_data: bool) -> Outcome:
             raise InputError(f"{twice[0]} is given both as an option and as a column of {sheet}")
         planned = read_sheet(sheet, values)
         iterations = arrived(planned)
-        warnings = [f"iteration {i.number} waits for {i.missing[0]}" for i in planned if i.missing]
+        warnings = waiting(planned)
     else:
         planned = (
             [Iteration(None, tuple(map(Path, files)), parse_settings(values))] if files else []

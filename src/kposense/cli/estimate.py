@@ -2,10 +2,9 @@
 
 import argparse
 import json
-from typing import Any
 
 from kposense.cli._lab import add_lab_arguments, finish, run_lab
-from kposense.lab.report import estimate_fields, estimate_lines, understood, warning_lines
+from kposense.lab import report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,9 +17,9 @@ def main(arguments: argparse.Namespace) -> int:
     outcome = run_lab(arguments, need_data=True)
     settings, measurements, found, waiting = outcome
     assert found is not None
-    warnings = [*found.warnings, *waiting]
     if arguments.json:
-        report: dict[str, Any] = estimate_fields(found, settings) | {"warnings": warnings}
-        return finish(arguments, outcome, json.dumps(report, allow_nan=False))
-    lines = understood(settings, measurements) + estimate_lines(found, settings)
-    return finish(arguments, outcome, "\n".join(lines + warning_lines(warnings)).rstrip())
+        warnings = report.all_warnings(found, None, waiting)
+        fields = report.estimate_fields(found, settings) | {"warnings": warnings}
+        return finish(arguments, outcome, json.dumps(fields, allow_nan=False))
+    lines = report.full_report(settings, measurements, found, None, waiting)
+    return finish(arguments, outcome, "\n".join(lines).rstrip())

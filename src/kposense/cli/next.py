@@ -5,7 +5,7 @@ import json
 
 from kposense.cli._lab import add_lab_arguments, finish, run_lab
 from kposense.lab import report
-from kposense.lab.advice import Known, advise
+from kposense.lab.advice import advise
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,13 +19,10 @@ def main(arguments: argparse.Namespace) -> int:
     """Estimate from whatever was measured, and print the next settings."""
     outcome = run_lab(arguments, need_data=False)
     settings, measurements, found, waiting = outcome
-    known = Known(found._statistical, found.budget, found.fit_ok) if found else None
-    chosen = advise(settings, known)
-    warnings = list(dict.fromkeys([*(found.warnings if found else ()), *chosen.warnings, *waiting]))
+    chosen = advise(settings, found)
     if arguments.json:
+        warnings = report.all_warnings(found, chosen, waiting)
         fields = report.next_fields(chosen, settings) | {"warnings": warnings}
         return finish(arguments, outcome, json.dumps(fields, allow_nan=False))
-    lines = report.understood(settings, measurements)
-    lines += report.estimate_lines(found, settings) if found else []
-    lines += report.next_lines(chosen, settings) + report.warning_lines(warnings)
+    lines = report.full_report(settings, measurements, found, chosen, waiting)
     return finish(arguments, outcome, "\n".join(lines).rstrip())

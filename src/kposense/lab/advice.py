@@ -1,9 +1,7 @@
 """What to measure next, with the calibration's uncertainties counted in the risk."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,21 +9,14 @@ from kposense._checks import InputError
 from kposense.control.next_settings import NextSettings, next_settings
 from kposense.estimation.density import Posterior
 from kposense.lab.budget import widened
+from kposense.lab.result import Estimate
 from kposense.lab.settings import Settings
 from kposense.theory.threshold import critical_drive
 
 UNFIT = "since the model does not fit, these settings rest on the prior alone"
 
 
-class Known(NamedTuple):
-    """As much of an `Estimate` as the next settings depend on."""
-
-    statistical: Posterior
-    budget: Mapping[str, float]
-    fit_ok: bool
-
-
-def advise(settings: Settings, known: Known | None) -> NextSettings:
+def advise(settings: Settings, known: Estimate | None) -> NextSettings:
     """The next drive and phase: from what is `known`, or else from the prior alone."""
     if settings.max_photons is None:
         raise InputError("no value for max_photons: give --max-photons, or a settings file")
@@ -33,7 +24,7 @@ def advise(settings: Settings, known: Known | None) -> NextSettings:
     if known and not known.fit_ok:
         chosen = advise(settings, None)
         return replace(chosen, warnings=(UNFIT, *chosen.warnings))
-    density = known.statistical if known else Posterior(np.array(settings.prior), np.ones(2))
+    density = known._statistical if known else Posterior(np.array(settings.prior), np.ones(2))
     chosen = next_settings(density if known else settings.prior, sensor, max_photons=cap, risk=risk)
 
     # An error of ε or κ moves the threshold as well as the estimate; their difference counts.

@@ -1,4 +1,4 @@
-"""From the iterations of a sheet, or of one command, to their measurements and their estimate."""
+"""From the iterations of a sheet, or of one command, to their measurements."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -6,9 +6,7 @@ from pathlib import Path
 
 from kposense._checks import InputError
 from kposense.lab.measurement import Measurement
-from kposense.lab.pooling import pooled_estimate
 from kposense.lab.reading import read_traces
-from kposense.lab.result import Estimate
 from kposense.lab.sheet import Iteration
 from kposense.lab.traces import Traces
 
@@ -34,9 +32,3 @@ def measurements_of(iterations: Sequence[Iteration]) -> list[Measurement]:
             Measurement(on, off, settings.sensor, settings.uncertainties(), settings.mask, label)
         )
     return measurements
-
-
-def estimate_from(iterations: Sequence[Iteration]) -> Estimate:
-    """Pool the iterations, of which there is at least one."""
-    settings = iterations[-1].settings
-    return pooled_estimate(measurements_of(iterations), settings.prior, settings.units)

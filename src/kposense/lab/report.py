@@ -45,7 +45,29 @@ def next_fields(chosen: NextSettings, settings: Settings) -> dict[str, Any]:
     }
 
 
-def understood(settings: Settings, measurements: Sequence[Measurement]) -> list[str]:
+def full_report(
+    settings: Settings,
+    measurements: Sequence[Measurement],
+    found: Estimate | None,
+    chosen: NextSettings | None,
+    notes: Sequence[str] = (),
+) -> list[str]:
+    """What was understood, found and chosen, as far as there is any, and then the warnings."""
+    lines = _understood(settings, measurements)
+    lines += _estimate_lines(found, settings) if found else []
+    lines += _next_lines(chosen, settings) if chosen else []
+    return lines + [f"warning: {warning}" for warning in all_warnings(found, chosen, notes)]
+
+
+def all_warnings(
+    found: Estimate | None, chosen: NextSettings | None, notes: Sequence[str]
+) -> list[str]:
+    """Each warning once."""
+    said = [warning for result in (found, chosen) if result for warning in result.warnings]
+    return list(dict.fromkeys([*said, *notes]))
+
+
+def _understood(settings: Settings, measurements: Sequence[Measurement]) -> list[str]:
     """The inputs as they were read, each also in the form that was not typed."""
     units = settings.units
     rows = [("prior", " to ".join(map(units.rate, settings.prior)))]
@@ -62,7 +84,7 @@ def understood(settings: Settings, measurements: Sequence[Measurement]) -> list[
     return _section("Understood" if units.family else "Understood (bare rates are angular)", rows)
 
 
-def estimate_lines(found: Estimate, settings: Settings) -> list[str]:
+def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
     """The frequency, the verdict and the budget."""
     units, std = settings.units, found.std
     rows = [
@@ -81,7 +103,7 @@ def estimate_lines(found: Estimate, settings: Settings) -> list[str]:
     return _section("Estimate", rows) + (_section(title, budget) if found.budget else [])
 
 
-def next_lines(chosen: NextSettings, settings: Settings) -> list[str]:
+def _next_lines(chosen: NextSettings, settings: Settings) -> list[str]:
     """The next drive and phase, the risk, and the precision after a round time near 10⁴/κ."""
     units, sensor = settings.units, chosen.sensor
     duration = 10.0 ** round(math.log10(1e4 / sensor.kappa))
@@ -98,11 +120,6 @@ def next_lines(chosen: NextSettings, settings: Settings) -> list[str]:
         words = f"± {units.rate(std, error=std)} at best from {_time(duration, units)}"
         rows += [("precision", f"{words}, and half of that from four times as long")]
     return _section("Next", rows)
-
-
-def warning_lines(warnings: Sequence[str]) -> list[str]:
-    """One line each."""
-    return [f"warning: {warning}" for warning in warnings]
 
 
 def _resonator(found: Estimate, settings: Settings) -> float | None:

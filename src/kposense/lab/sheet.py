@@ -77,6 +77,11 @@ def arrived(iterations: list[Iteration]) -> list[Iteration]:
     return iterations[:count]
 
 
+def waiting(iterations: list[Iteration]) -> list[str]:
+    """A line on each iteration whose files are not all there."""
+    return [f"iteration {i.number} waits for {i.missing[0]}" for i in iterations if i.missing]
+
+
 def sheet_columns(path: str | os.PathLike[str]) -> list[str]:
     """The settings for which the sheet has a column."""
     return [key for key, _ in map(_column, _table(Path(path)).header) if key in KEYS]

@@ -41,7 +41,8 @@ def _against_drive(axes: Axes, case: Table, name: str, column: str, **style: Any
     drive, values = np.array(case.settings["drive"]), case[column][rows]
     axes.plot(drive, values, **style)
     warned = case["warned"][rows] >= 0.5
-    axes.plot(drive[warned], values[warned], **style | {"label": None}, ls="", mfc="white")
+    style |= {"label": "", "ls": "", "mfc": "white"}
+    axes.plot(drive[warned], values[warned], **style)
     axes.set_xlabel(_DRIVE)
 
 

@@ -30,6 +30,8 @@ COLUMNS = {
     "feedback": "run:i time mean std low high epsilon phi steady_photons photons",
     "feedback_density": "time density:[]",
     "kerr": "chi epsilon phi photons estimator:s bias error warned",
+    "measured": "iteration:i epsilon phi omega std std_statistical low high unit:s fit_ok:b note:s",
+    "next": "epsilon phi unit:s threshold_risk fisher_rate note:s",
     "runs": f"point:s {_RUN}",
     "sweep": f"point:s {_RUN} error",
     "sweep_summary": "point:s runs:i bias mse median_error crossed lost",

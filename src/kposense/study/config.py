@@ -63,6 +63,8 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
         with _about(f"study {name}"):
             if study.follow:
                 study = staged[name] = replace(study, iterations=_leader(staged, [name]).iterations)
+            if study.lab and not study.sheet:
+                raise InputError("`lab` goes with a `sheet` of measured traces")
             if not study.sheet:
                 plain = points(study)
                 check_limits(plain, None if study.grid else shard_megabytes)

@@ -33,9 +33,9 @@ def errors_at(job: Job, drive: float, number: int) -> Iterator[dict[str, Any]]:
 
     place = vars(sensor) | {"photons": float(kerr_photons(sensor, omega))}
     for name, estimates, warned in [
-        ("ekf", modes, np.isnan(modes)),
-        ("posterior", [each.mean for each in found], [bool(each.warnings) for each in found]),
+        ("ekf", modes, np.isnan(modes).mean()),
+        ("posterior", [f.mean for f in found], np.mean([bool(f.warnings) for f in found])),
     ]:
         errors = error_statistics(estimates, omega)
-        numbers = {"bias": errors.mean - omega, "error": errors.mse**0.5, "warned": np.mean(warned)}
+        numbers = {"bias": errors.mean - omega, "error": errors.mse**0.5, "warned": warned}
         yield place | {"estimator": name, **numbers}

@@ -14,6 +14,7 @@ from kposense.theory.threshold import drive_for_photons, require_stable
 _DEVICE = ("eta", "thermal", "chi")
 _RECORDS = (*_DEVICE, "omega", "dt", "duration", "records", "seed")
 _FILTER = ("prior", "reports", "warm_start", "guess", "v", "state_variance", "f_max")
+_ADVICE = ("sheet", "lab", "estimator", "max_photons", "risk", "margin", "epsilon0")
 _BINS = ("peak_share", "peak_bins", "bins")
 
 # A stage reruns when one of its keys changes, or when a stage before it has run.
@@ -34,6 +35,10 @@ STAGE_KEYS = {
     "fisher": (*_DEVICE, "omega", "duration", "records", "seed"),
     "examples": ("converged_within", "lost_beyond"),
     "summary": (),
+    "calibrate": ("sheet", "lab", "duration"),
+    "filter_measured": _FILTER[1:],
+    "measure": (*_ADVICE, *_BINS, "pool", "update", "resamples", "seed"),
+    "advise": _ADVICE,
 }
 
 

@@ -1,0 +1,93 @@
+"""What the jobs of a measured study share: its estimates and its advice, by either estimator."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kposense._checks import InputError
+from kposense.control.next_settings import NextSettings
+from kposense.control.update import first_settings, updated
+from kposense.estimation.density import probability_within
+from kposense.estimation.errors import error_statistics
+from kposense.estimation.resampling import resample_peaks
+from kposense.lab.advice import advise
+from kposense.lab.report import next_fields
+from kposense.lab.result import Estimate
+from kposense.lab.settings import Settings
+from kposense.storage.atomic import replacing
+from kposense.study.job import Job
+from kposense.study.sheets import SheetStudy
+from kposense.theory.threshold import critical_frequency
+
+_SCATTER_ONLY = (
+    "the paper's estimator has no error bar of its own: this one is the scatter under resampling, "
+    "and leaves out the estimator's bias"
+)
+
+
+def sheet_of(job: Job) -> SheetStudy:
+    """The job's sample sheet. A job that gives no advice has no cap and no risk of its own."""
+    cap, risk = job.settings.get("max_photons", 1), job.settings.get("risk", 0.5)
+    return SheetStudy.read(job["sheet"], job["lab"], cap, risk)
+
+
+def by_the_paper(job: Job, found: Estimate) -> Estimate:
+    """`found`, with the mode of the EKF's estimates in the place of the posterior's mean."""
+    fit, ends = job.read("fits").rows()[-1], job.read("estimates")["omega"][:, -1]
+    if not fit["ok"]:
+        raise InputError(
+            f"the paper's estimator fails on {len(ends)} records, since {fit['failure']}; measure "
+            "for longer, cut the trace finer with `duration`, or use `estimator: posterior`"
+        )
+    bin_rule = job.pick("peak_share", "peak_bins", "bins")
+    modes = resample_peaks(ends, max(job["resamples"], 2), seed=job["seed"], **bin_rule)
+    omega, scatter = fit["mode"] * job["kappa"], float(error_statistics(modes).std) * job["kappa"]
+    std = math.hypot(scatter, *found.budget.values())
+    return replace(
+        found,
+        omega=omega,
+        std=std,
+        std_statistical=scatter,
+        interval=(omega - 1.96 * std, omega + 1.96 * std),
+        warnings=(*found.warnings, _SCATTER_ONLY),
+    )
+
+
+def advice(job: Job, settings: Settings, found: Estimate | None) -> NextSettings:
+    """The next settings, by the study's estimator. The paper's rule knows no cap."""
+    if job["estimator"] == "posterior" or (found and not found.fit_ok):
+        return advise(settings, found)
+    if found is None:
+        epsilon0 = job["epsilon0"] and job["epsilon0"] * settings.sensor.kappa
+        sensor = first_settings(settings.sensor, settings.prior, job["margin"], epsilon0)
+        return NextSettings(sensor, 0.0, math.nan, ())
+    sensor, note = updated(settings.sensor, found.omega, job["update"], job["margin"])
+    risk = probability_within(found.posterior, max(critical_frequency(sensor), 0))
+    return NextSettings(sensor, risk, math.nan, (note,) if note else ())
+
+
+def measured_row(number: int, found: Estimate, settings: Settings) -> dict[str, Any]:
+    """A row of the table `measured`, in the user's units."""
+    names = "epsilon", "omega", "std", "std_statistical", "low", "high"
+    rates = settings.sensor.epsilon, found.omega, found.std, found.std_statistical, *found.interval
+    return dict(zip(names, np.vectorize(settings.units.number)(rates), strict=True)) | {
+        "iteration": number,
+        "phi": settings.sensor.phi,
+        "unit": settings.units.family or "angular",
+        "fit_ok": found.fit_ok,
+        "note": "\n".join(found.warnings),
+    }
+
+
+def write_advice(job: Job, chosen: NextSettings, settings: Settings) -> None:
+    """Write the output `next`."""
+    job.write("next", [next_fields(chosen, settings) | {"note": "\n".join(chosen.warnings)}])
+
+
+def write_text(job: Job, lines: Iterable[str]) -> None:
+    """Write the output `text`."""
+    with replacing(job.output["text"]) as partial:
+        partial.write_text("\n".join(lines).rstrip() + "\n", encoding="utf-8")

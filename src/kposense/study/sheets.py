@@ -1,0 +1,54 @@
+"""A study's sample sheet, as the workflow sees it: what has arrived, and whether it has changed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from kposense.lab.settings import Settings, parse_settings, read_settings
+from kposense.lab.sheet import Iteration, arrived, read_sheet, waiting
+
+
+@dataclass(frozen=True)
+class SheetStudy:
+    """The iterations whose files are all there, the latest settings, and what is awaited."""
+
+    arrived: list[Iteration]
+    settings: Settings
+    waiting: list[str]
+
+    @classmethod
+    def read(cls, sheet: str, lab: str | None, max_photons: float, risk: float) -> "SheetStudy":
+        """Read the sheet and the settings file, whose cap and risk come before the study's."""
+        values = {"max_photons": max_photons, "risk": risk} | (read_settings(lab) if lab else {})
+        planned = read_sheet(sheet, values)
+        there = arrived(planned)
+        latest = there[-1:] or planned[:1]
+        settings = latest[0].settings if latest else parse_settings(values, measured=False)
+        return cls(there, settings, waiting(planned))
+
+    @property
+    def state(self) -> list[str]:
+        """Text that changes when the advice may."""
+        return [repr(self.settings), *self.waiting]
+
+    def up_to(self, number: int, *, pool: bool) -> list[Iteration]:
+        """The iteration with this number, after all the earlier ones if they are pooled."""
+        earlier = [each for each in self.arrived if (each.number or 0) <= number]
+        return earlier if pool else earlier[-1:]
+
+    @staticmethod
+    def stamp(iterations: Sequence[Iteration]) -> list[object]:
+        """Plain data that changes with their settings or files, even for an older copy of one."""
+        files = [(str(f), f.stat().st_size, f.stat().st_mtime_ns) for f in _files(iterations)]
+        return [*map(repr, iterations), *files]
+
+    @staticmethod
+    def bytes_of(iterations: Sequence[Iteration]) -> int:
+        """The size of their files."""
+        return sum(file.stat().st_size for file in _files(iterations))
+
+
+def _files(iterations: Sequence[Iteration]) -> Iterator[Path]:
+    for each in iterations:
+        for path in (*each.files, *each.settings.pump_off):
+            yield from filter(Path.is_file, sorted(path.iterdir()) if path.is_dir() else [path])
