@@ -1,0 +1,115 @@
+import json
+import math
+import shutil
+
+import pytest
+
+from kposense.cli.main import main
+
+TRUTH = 2.137e6
+DEVICE = "--kappa 2MHz --eta 0.3 --prior 1.4MHz 4.6MHz"
+SECOND = f"second.csv --pump-off pump_off.csv {DEVICE} --epsilon 2.15MHz --phi 160deg"
+SHEET = "sheet.csv --settings device.yaml"
+
+
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("example")
+    assert main(["example", str(folder)]) == 0
+    return folder
+
+
+@pytest.fixture
+def call(example, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(example, tmp_path / "mes données"))
+
+    def call(line, status=0):
+        capsys.readouterr()
+        assert main(line.split()) == status
+        out, err = capsys.readouterr()
+        assert err.count("\n") == (status == 2)
+        return json.loads(out) if "--json" in line and status != 2 else out + err
+
+    return call
+
+
+def test_hertz_in_gives_hertz_out(call):
+    found = call(f"estimate {SECOND} --pump-frequency 12GHz --json")
+    assert (found["unit"], found["fit_ok"]) == ("Hz", True)
+    assert abs(found["omega"] - TRUTH) < 3 * found["std"] < 4e4
+    assert found["interval"][0] < found["omega"] < found["interval"][1]
+    assert found["resonator"] == pytest.approx(6e9 + found["omega"], abs=1)
+
+
+def test_radians_give_the_same_answer(call):
+    kappa, epsilon, low, high = (f"{2e6 * math.pi * f}rad/s" for f in (2, 2.15, 1.4, 4.6))
+    words = f"--kappa {kappa} --epsilon {epsilon} --prior {low} {high} --phi {math.radians(160)}"
+    angular = call(f"estimate second.csv --pump-off pump_off.csv --eta 30% {words} --json")
+    hertz = call(f"estimate {SECOND} --json")
+    assert angular["unit"] == "rad/s"
+    assert angular["omega"] == pytest.approx(2 * math.pi * hertz["omega"], rel=1e-6)
+
+
+def test_the_text_echoes_the_inputs_and_the_budget(call, tmp_path):
+    text = call(f"estimate {SECOND} --epsilon-std 1% --plot page.png")
+    assert "2 MHz ± 0" not in text
+    assert "× 2π = 1.25664e+07 rad/s" in text
+    assert "Budget" in text
+    assert "statistical only" not in text
+    assert (tmp_path / "mes données" / "page.png").stat().st_size > 1e4
+
+
+def test_a_bad_fit_still_prints_and_ends_with_status_3(call):
+    found = call(f"estimate {SECOND.replace('160deg', '40deg')} --json", status=3)
+    assert not found["fit_ok"]
+    chosen = call(f"next {SECOND.replace('160deg', '40deg')} --max-photons 5 --json", status=3)
+    assert chosen["epsilon"] == call(f"next {DEVICE} --max-photons 5 --json")["epsilon"]
+
+
+def test_the_first_drive_is_safe_for_the_whole_prior(call):
+    first = call(f"next {DEVICE} --max-photons 5 --json")
+    assert first["epsilon"] == pytest.approx(math.hypot(1.4e6, 1e6) * (5 / 5.5) ** 0.5, rel=3e-3)
+    assert (first["threshold_risk"], first["unit"]) == (0, "Hz")
+
+
+def test_uncertainty_and_kerr_lower_the_next_drive(call):
+    plain = call(f"next {SHEET} --json")["epsilon"]
+    assert 2.15e6 < plain < math.hypot(TRUTH, 1e6)
+    assert call(f"next {SHEET} --eta-std 10% --phi-std 3deg --json")["epsilon"] < plain
+    kerr = call(f"next {DEVICE} --max-photons 5 --chi -20kHz --json")
+    assert kerr["epsilon"] < 1.3e6
+    assert "Kerr" in kerr["warnings"][-1]
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        "\ufeffIteration;File;Epsilon (MHz);Phi (deg);note\r\n"
+        "0;first.csv;1,64;106;=1+1\r\n1;second.csv;2,15;160;\r\n;;;;\r\n",
+        "file\tε\tφ\nfirst.csv\t1640 kHz\t106°\nsecond.csv\t2.15MHz\t160°\nlater.csv\t2MHz\t1\n",
+    ],
+)
+def test_a_sheet_as_people_save_it_gives_the_same_result(call, tmp_path, sheet):
+    clean = call(f"estimate {SHEET} --json")["omega"]
+    (tmp_path / "mes données" / "sheet.csv").write_bytes(sheet.encode())
+    assert call(f"estimate {SHEET} --json")["omega"] == pytest.approx(clean, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("2MHz", "2", "has no unit"),
+        ("2MHz", "2mHz", "millihertz"),
+        ("160deg", "160", "write 160deg"),
+        ("0.3", "1.3", "eta must lie"),
+        ("1.4MHz 4.6MHz", "4.6MHz 1.4MHz", "low to high"),
+        ("second.csv", "third.csv", "third.csv"),
+        ("--eta 0.3", "", "no value for eta"),
+    ],
+)
+def test_bad_input_gets_one_line(call, old, new, words):
+    assert words in call(f"estimate {SECOND.replace(old, new)}", status=2)
+
+
+def test_the_example_overwrites_nothing(call):
+    assert "exists already" in call("example .", status=2)

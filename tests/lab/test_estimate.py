@@ -1,0 +1,144 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from lab_bench import LOSSY, PRIOR, SCOPE, bad_traces, fitted, tone, traces
+
+import kposense as kp
+from kposense.lab.measurement import Measurement
+from kposense.lab.traces import Traces
+from kposense.lab.whitening import calibrated
+
+
+@pytest.fixture(scope="module")
+def good():
+    return traces(LOSSY, 20_000, 1)
+
+
+def test_scope_traces_give_an_honest_error_bar_near_the_bound():
+    found = [fitted(*traces(LOSSY, 4000, (2, k))) for k in range(40)]
+    errors, stds = np.array([(each.omega - 1, each.std) for each in found]).T
+    assert abs(errors.mean()) < 3 * stds.mean() / 40**0.5
+    assert np.std(errors / stds) == pytest.approx(1, abs=0.35)
+    assert 1 < stds.mean() * (kp.fisher_rate(LOSSY, 1) * 4000) ** 0.5 < 1.5
+    assert sum(not each.fit_ok for each in found) <= 2
+
+
+def test_gain_and_offset_make_no_difference(good):
+    plain, scaled = fitted(*good), fitted(*(1e3 * trace - 70 for trace in good))
+    assert scaled.omega == pytest.approx(plain.omega, abs=0.01 * plain.std)
+    assert "statistical only" in plain.warnings[-1]
+
+
+def test_without_a_pump_off_trace_it_fits_the_detector_and_warns(good):
+    found = fitted(good[0], None)
+    assert abs(found.omega - 1) < 3 * found.std < 0.01
+    assert "no pump-off trace" in found.warnings[0]
+
+
+def test_a_short_pump_off_trace_widens_the_error_bar(good):
+    assert fitted(good[0], good[1][:, :20_000]).std > fitted(*good).std
+
+
+def test_the_budget_holds_the_shifts_that_wrong_inputs_cause(good):
+    errors = {"epsilon": 0.005, "kappa": 0.02, "phi": 0.01, "eta": 0.01, "thermal": 0.02}
+    found = fitted(*good, uncertainties=errors)
+    for name, error in errors.items():
+        moved = fitted(*good, replace(LOSSY, **{name: getattr(LOSSY, name) + error}))
+        assert found.budget[name] == pytest.approx(moved.omega - found.omega, rel=0.3, abs=3e-4)
+    assert found.std == pytest.approx(
+        np.linalg.norm([found.std_statistical, *found.budget.values()])
+    )
+    assert np.diff(found.interval) == pytest.approx(3.92 * found.std, rel=0.02)
+
+
+def test_the_total_interval_covers_a_miscalibrated_device():
+    covered, errors = [], {"epsilon": 0.01, "phi": 0.03}
+    for k, (de, dphi) in enumerate(np.random.default_rng(3).normal(0, [0.01, 0.03], (20, 2))):
+        true = replace(LOSSY, epsilon=LOSSY.epsilon + de, phi=LOSSY.phi + dphi)
+        found = fitted(*traces(true, 8000, (3, k)), uncertainties=errors)
+        covered.append(found.interval[0] < 1 < found.interval[1])
+    assert sum(covered) >= 17
+    assert found.std > 2 * found.std_statistical
+
+
+def test_kerr_enters_the_fit_and_the_budget():
+    sensor = replace(LOSSY, chi=0.01)
+    on, off = traces(sensor, 1000, 4, n=16)
+    found = fitted(on, off, sensor, uncertainties={"chi": 0.001})
+    assert found.fit_ok
+    assert abs(found.omega - 1) < 3 * found.std_statistical
+    shift = fitted(on, off).omega - found.omega
+    assert shift > 0.05
+    assert found.budget["chi"] == pytest.approx(-shift / 10, rel=0.5)
+
+
+def test_a_negative_detuning_works():
+    sensor = replace(LOSSY, phi=np.pi / 2 - LOSSY.phi)
+    found = fitted(*traces(sensor, 5000, 5, omega=-1), sensor, (-2.3, -0.7))
+    assert abs(found.omega + 1) < 3 * found.std < 0.03
+
+
+@pytest.mark.parametrize(
+    ("case", "duration", "words"),
+    [
+        ("pump off", 40_000, "pump off"),
+        ("sine wave", 500, "tone"),
+        ("weak tone", 20_000, "--mask"),
+        ("half the width", 20_000, "does not fit"),
+        ("scaled by 1.1", 5000, "differ in gain"),
+        ("rates 2π too small", 5000, "2π times"),
+        ("rates 2π too large", 5000, "2π times"),
+        ("clipped at 2.5σ", 2000, "clipped"),
+        ("drift of 0.1κ", 20_000, "drifts"),
+    ],
+)
+def test_bad_traces_are_flagged_with_their_cause(case, duration, words):
+    on, off, dt = bad_traces(case, duration, (6,))
+    found = fitted(on, off, dt=dt)
+    assert not found.fit_ok
+    assert words in found.warnings[0]
+
+
+def test_a_frequency_beyond_the_prior_is_flagged(good):
+    found = fitted(*good, prior=(1.1, 2.3))
+    assert not found.fit_ok
+    assert "widen the prior" in found.warnings[0]
+
+
+def test_a_masked_tone_and_gaps_do_no_harm(good):
+    on, off = good
+    spoilt = on + tone(on, 2.0, 0.003)
+    spoilt[:, 100_000:130_000] = np.nan
+    found = fitted(spoilt, off, mask=[2.0])
+    assert found.fit_ok
+    assert found.omega == pytest.approx(fitted(on, off).omega, abs=found.std)
+    assert "gaps" in found.warnings[0]
+
+
+def test_a_trace_like_noise_gets_a_warning():
+    faint = replace(LOSSY, epsilon=0.1)
+    assert "cannot be told from noise" in fitted(*traces(faint, 500, 7), faint).warnings[0]
+
+
+def test_calibrated_records_suit_the_exact_likelihood(good):
+    on, off = (Traces(list(trace), SCOPE.dt) for trace in good)
+    records, sensor, prior, _ = calibrated(Measurement(on, off, LOSSY), PRIOR, 500)
+    found = kp.posterior(records, sensor, prior)
+    assert found.mean == pytest.approx(fitted(*good).omega, abs=found.std)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"dt": None}, "no time axis"),
+        ({"dt": 5.0}, "sampled too slowly"),
+        ({"dt": 1e-9}, "too short"),
+        ({"prior": (0.1, 0.5)}, "past threshold"),
+        ({"prior": (3000, 3001)}, "detuning"),
+        ({"uncertainties": {"gain": 1}}, "takes no uncertainty"),
+    ],
+)
+def test_inputs_that_cannot_be_right_are_refused(good, change, words):
+    with pytest.raises(kp.InputError, match=words):
+        fitted(*good, **change)
