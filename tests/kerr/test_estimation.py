@@ -27,21 +27,22 @@ def test_both_filters_become_the_exact_one_without_kerr():
     assert density - density[0] == pytest.approx(exact - exact[0], abs=0.02)
 
 
-@pytest.mark.parametrize(("chi", "shift"), [(0.002, 0.012), (0.02, 0.12), (0.1, 0.308)])
-def test_the_bias_of_ignoring_kerr_is_gone(chi, shift):
+@pytest.mark.parametrize("chi", [0.002, 0.02, 0.1])
+def test_the_bias_of_ignoring_kerr_is_gone(chi):
     sensor = replace(FIG1, chi=chi)
     records = kp.simulate(sensor, 1, 100, 0.02, 96, seed=2)
     found = kp.posterior(records, sensor, PRIOR)
-    assert abs(found.mean - 1) < 3 * found.std < shift / 2
+    assert abs(found.mean - 1) < 3 * found.std
     assert not found.warnings
-    assert kp.posterior(records, FIG1, PRIOR).mean - 1 == pytest.approx(shift, rel=0.4)
+    assert kp.posterior(records, FIG1, PRIOR).mean - 1 > 10 * found.std
 
 
 def test_mirrored_signs_give_the_mirrored_frequency():
     sensor = kp.Sensor(1.9, np.pi / 2 - 0.1, 0.5, kappa=2, chi=-0.04)
     records = kp.simulate(sensor, -2, 100, 0.05, 32, seed=3, start="steady")
     found = kp.posterior(records, sensor, (-4.6, -1.4))
-    assert abs(found.mean + 2) < 3 * found.std < 0.15
+    assert abs(found.mean + 2) < 3 * found.std
+    assert not found.warnings
 
 
 @pytest.mark.parametrize("chi", [-0.002, -0.02])

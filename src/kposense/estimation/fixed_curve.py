@@ -11,7 +11,7 @@ from kposense.estimation.search import Curve
 from kposense.records import Records, steps_at
 from kposense.sensor import Sensor
 
-_SPACING, _KERR_SPACING = 0.125, 0.25  # Kerr blunts the likelihood's detail
+_SPACING = 0.125
 
 
 def fixed_curve(
@@ -22,8 +22,8 @@ def fixed_curve(
     The values of the shards of a set add up, to the last bit, to those of the whole set. The nodes
     are close enough for `from_curves`, with no further search.
     """
-    marks, spacing = steps_at(times, records), _KERR_SPACING if sensor.chi else _SPACING
-    nodes = starting_nodes([setting_of(records, sensor)], interval(prior), spacing=spacing)
+    marks = steps_at(times, records)
+    nodes = starting_nodes([setting_of(records, sensor)], interval(prior), spacing=_SPACING)
     if not sensor.chi:
         return Curve(nodes, Likelihood(records, sensor, marks)(nodes))
     from kposense.estimation.kerr_method import fixed_method  # its solvers are slow to import

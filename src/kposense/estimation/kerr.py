@@ -150,7 +150,7 @@ def _fit(
 def _nodes(
     parts: Sequence[Part], window: Window, guess: Posterior | None = None, spacing: float = 0.5
 ) -> Array:
-    """Where to start in a window: as without Kerr, and at a peak that is known."""
+    """Where to start in a window: by the effective device, and at a peak that is known."""
     low, high = window
     if guess and high - low <= _NARROW * parts[0].sensor.kappa:
         return np.interp(-np.cos(np.linspace(0, np.pi, 8)), [-1, 1], window)

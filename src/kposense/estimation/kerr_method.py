@@ -11,7 +11,7 @@ from kposense.estimation.kerr_density import density_likelihood
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.kerr_effective import fastest_rate
-from kposense.theory.kerr_master import gaussian_frame
+from kposense.theory.kerr_master import gaussian_frame, gaussian_tail
 from kposense.theory.kerr_validity import (
     bias_warnings,
     closure_bias,
@@ -27,6 +27,7 @@ _CUT_BIAS = 0.5  # measured, in units of κ times the top two levels' probabilit
 _LONGEST_TURN, _COARSEST_TURN = 3.0, 0.7  # that rate times a step: of a sample, and of a bin
 _FEWEST_LEVELS, _MOST_LEVELS = 6, 20
 _FIXED_LEVELS, _FIXED_STEP = 14, 0.1  # the step in 1/κ
+_WEAK = 0.002  # under this χ/κ, the controls allow more photons than those levels hold
 _FULLEST, _SPOILT = 1e-3, 1e-2  # the top two levels' probability: at most, and past any use
 _BINNING_LOSS = 0.02  # the share of samples that bins may waste, at gaps and at the end
 _SCAN = 1 << 14  # bins searched for gaps at a time
@@ -64,8 +65,11 @@ class Density:
         values, tails = density_likelihood(
             records, sensor, marks, omegas, self.levels, self.binning
         )
-        step_bias = _step_bias(sensor, omegas, records.dt * self.binning)
-        return values, _CUT_BIAS * tails * sensor.kappa + step_bias
+        return values, self.bias(sensor, records.dt, omegas, tails)
+
+    def bias(self, sensor: Sensor, dt: float, omega: float | Array, tail: float | Array) -> Array:
+        """A bound on the bias, given the probability of the top two levels."""
+        return _CUT_BIAS * tail * sensor.kappa + _step_bias(sensor, omega, dt * self.binning)
 
     def warnings(self, sensor: Sensor, omega: float, bias: float, std: float) -> list[str]:
         """What to say of the estimate `omega` ± `std`."""
@@ -79,13 +83,15 @@ def rough_method(records: Records, sensor: Sensor, reach: float, turn: float = D
 
 def fixed_method(sensor: Sensor, dt: float) -> Density:
     """A method that depends on no sample, for the drives that the controls allow."""
-    return Density(_FIXED_LEVELS, max(1, int(_FIXED_STEP / (dt * sensor.kappa) + 1e-9)))
+    levels = _FIXED_LEVELS if abs(sensor.chi) >= _WEAK * sensor.kappa else _MOST_LEVELS
+    return Density(levels, max(1, int(_FIXED_STEP / (dt * sensor.kappa) + 1e-9)))
 
 
 def fixed_method_warnings(sensor: Sensor, dt: float, omega: float, std: float) -> list[str]:
     """What to say of an estimate `omega` ± `std` that rests on `fixed_method`."""
     method = fixed_method(sensor, dt)
-    bias = float(_step_bias(sensor, omega, dt * method.binning))
+    tail = gaussian_tail(in_kappa_units(sensor), omega / sensor.kappa, method.levels - 2)
+    bias = float(method.bias(sensor, dt, omega, tail))
     return closure_warnings(sensor, omega) or method.warnings(sensor, omega, bias, std)
 
 

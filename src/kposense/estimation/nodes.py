@@ -17,7 +17,7 @@ from kposense.estimation.interpolation import midpoints, subdivided
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.fisher import NUDGE
-from kposense.theory.spectrum import factors
+from kposense.theory.kerr_effective import nudged_factors
 
 _WIDEST = 1e4  # in κ
 
@@ -67,7 +67,7 @@ def check_width(prior: tuple[float, float], kappa: float, widest: float) -> None
 def _pace(setting: Setting, omega: Array) -> Array:
     """The relative change of the filter per unit of ω."""
     sensor, kappa = setting.sensor, setting.sensor.kappa
-    d0, n0, n1 = factors(in_kappa_units(sensor), omega / kappa + 1j * NUDGE, sensor.phi)
+    d0, n0, n1 = nudged_factors(in_kappa_units(sensor), omega / kappa, sensor.phi)
     zeros = _relative_change(omega / kappa, n0, n1, setting.duration * kappa)
     poles = _relative_change(omega / kappa, d0, np.ones_like(d0), setting.unwatched * kappa)
     aliases = min(setting.dt * kappa, 20)  # after 20/κ the oscillator has forgotten its phase

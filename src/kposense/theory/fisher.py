@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units, require_linear
-from kposense.theory.spectrum import Linear, factors
+from kposense.theory.spectrum import Factors, Linear, factors
 from kposense.theory.threshold import require_stable
 
 NUDGE = 1e-40  # an imaginary step gives a derivative with no loss of digits
@@ -31,11 +31,15 @@ def optimal_phase(sensor: Sensor, omega: float) -> float:
 
 
 def rates(unit: Linear, omega: ArrayLike, phi: ArrayLike) -> Array:
-    """k_F at κ = 1, below threshold. `omega` and `phi` broadcast.
+    """k_F at κ = 1, below threshold. `omega` and `phi` broadcast."""
+    return rates_of(factors(unit, np.asarray(omega) + 1j * NUDGE, phi))
+
+
+def rates_of(nudged: Factors) -> Array:
+    """k_F, from factors whose imaginary parts are NUDGE times their slopes in ω.
 
     Whittle's integral is the squared H₂ norm of ∂n/n − ∂d/d, which residues give in closed form.
     """
-    nudged = factors(unit, np.asarray(omega) + 1j * NUDGE, phi)
     d0, n0, n1 = (part.real for part in nudged)
     dd0, dn0, dn1 = (part.imag / NUDGE for part in nudged)
     zeros = (dn1**2 + dn0**2 / n0) / (2 * n1)

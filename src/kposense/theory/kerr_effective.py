@@ -20,7 +20,8 @@ from numpy.typing import ArrayLike
 from kposense._checks import InputError
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.theory.fisher import NUDGE, rates, squeezed_phase
+from kposense.theory.fisher import NUDGE, rates_of, squeezed_phase
+from kposense.theory.spectrum import Factors, factors
 from kposense.theory.threshold import drive_for_photons, photon_number
 
 _MOST_STEPS = 10_000
@@ -100,18 +101,20 @@ def effective_sensor(sensor: Sensor, omega: float) -> tuple[Sensor, float]:
     return linear, shifted * kappa
 
 
-def kerr_rates(unit: Sensor, omega: ArrayLike, phi: ArrayLike) -> Array:
-    """k_F at κ = 1, as `fisher.rates`, with all three settings of the linear device following ω."""
+def nudged_factors(unit: Sensor, omega: ArrayLike, phi: ArrayLike) -> Factors:
+    """The spectrum's factors at ω + i NUDGE, with all three settings of the device following ω."""
+    omega = np.asarray(omega)
     if unit.chi == 0:
-        return rates(unit, omega, phi)
-    omega, n = np.asarray(omega), kerr_photons(unit, omega)
-    step = 1e-5 / (1 + n)
-    now, up, down = (effective(unit, omega + k * step) for k in (0, 1, -1))
-    run = up.omega - down.omega
-    # `rates` differentiates along an imaginary step in ω, so the drive and the phase step with it.
-    nudged: Any = now._replace(epsilon=now.epsilon + 1j * NUDGE * (up.epsilon - down.epsilon) / run)
-    phase = np.subtract(phi, now.turn) - 1j * NUDGE * (up.turn - down.turn) / run
-    return rates(nudged, now.omega, phase) * (run / (2 * step)) ** 2
+        return factors(unit, omega + 1j * NUDGE, phi)
+    step = 1e-5 / (1 + kerr_photons(unit, omega))
+    now, up, down = (np.array(effective(unit, omega + k * step)[:3]) for k in (0, 1, -1))
+    shifted, epsilon, turn = now + 1j * NUDGE * (up - down) / (2 * step)
+    return factors(Effective(shifted, epsilon, turn, unit.eta, unit.thermal), shifted, phi - turn)
+
+
+def kerr_rates(unit: Sensor, omega: ArrayLike, phi: ArrayLike) -> Array:
+    """k_F at κ = 1, of the effective device."""
+    return rates_of(nudged_factors(unit, omega, phi))
 
 
 def kerr_squeezed_phase(unit: Sensor, omega: float) -> float:

@@ -70,11 +70,13 @@ def steady_state(
 
 def gaussian_frame(unit: Sensor, omega: float, tail: float) -> Frame:
     """The frame in which the effective linear device is thermal, and all but `tail` of it fits."""
-    n, m = kerr_moments(unit, omega)
-    long, short = n + 0.5 + abs(m), max(n + 0.5 - abs(m), 0.25)
-    heat = max(math.sqrt(long * short) - 0.5, 1e-9)
-    size = math.ceil(-math.log(tail) / math.log1p(1 / heat))
-    return Frame(cmath.phase(m) / 2, math.log(long / short) / 4, size)
+    angle, squeeze, heat = _as_thermal(unit, omega)
+    return Frame(angle, squeeze, math.ceil(-math.log(tail) / math.log1p(1 / heat)))
+
+
+def gaussian_tail(unit: Sensor, omega: float, levels: int) -> float:
+    """The probability that the effective linear device has beyond so many levels of that frame."""
+    return float((1 + 1 / _as_thermal(unit, omega)[2]) ** -levels)
 
 
 def operators(unit: Sensor, omega: float, frame: Frame) -> tuple[Any, Any]:
@@ -140,6 +142,13 @@ def pure_states(unit: Sensor, omega: float) -> tuple[Array, Any]:
             return weights / weights.sum(), plain / np.sqrt(np.maximum(weights, 1e-300))
         levels = 2 * levels
     raise InputError(_too_large(unit, omega))
+
+
+def _as_thermal(unit: Sensor, omega: float) -> tuple[float, float, float]:
+    """The angle, the squeeze and the occupation of the effective device's steady state."""
+    n, m = kerr_moments(unit, omega)
+    long, short = n + 0.5 + abs(m), max(n + 0.5 - abs(m), 0.25)
+    return cmath.phase(m) / 2, math.log(long / short) / 4, max(math.sqrt(long * short) - 0.5, 1e-9)
 
 
 def _solve(unit: Sensor, omega: float, frame: Frame) -> Steady:
