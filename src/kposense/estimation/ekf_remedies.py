@@ -1,7 +1,7 @@
 """The paper's filter with one suspected fault taken out, to see whether its tail goes too."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,12 +46,17 @@ def _filter(
         omega = _clip(x[5], before - reach, before + reach)
         omega = _clip(omega, spread(remedy.lowest), spread(remedy.highest))
         variance = _clip(sigma[5][5], spread(remedy.variance_floor), spread(math.inf))
-        x, sigma = (*x[:5], omega), (*sigma[:5], (*sigma[5][:5], variance))
+        x, sigma = _ending(x, omega), _ending(sigma, _ending(sigma[5], variance))
         if failures(is_healthy(x, f_max)):
             x, sigma = restart(is_healthy(x, f_max), x, sigma, start)
     ends = np.empty((1, WIDTH))
     store(ends, 0, x[5])
     return ends
+
+
+@inlined
+def _ending(six: Any, last: Any) -> Any:
+    return six[0], six[1], six[2], six[3], six[4], last
 
 
 @inlined

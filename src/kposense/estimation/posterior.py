@@ -14,6 +14,7 @@ from kposense.estimation.search import Curve, from_curves, refine
 from kposense.records import Array, Records, steps_at
 from kposense.sensor import Sensor
 from kposense.theory.kerr_effective import effective_sensor
+from kposense.theory.kerr_validity import holds
 from kposense.theory.threshold import critical_frequency
 
 
@@ -105,8 +106,10 @@ def _scale_notes(parts: list[Part], omega: float) -> list[str]:
     """Warn of records that are far louder or quieter than the model at its best ω."""
     total, count = np.sum([misfit(p.records, *effective_sensor(p.sensor, omega)) for p in parts], 0)
     ratio = max(total, 0) / count if count else 1
+    # Past its range, the linear device that stands in for Kerr can show a gross error only.
+    slack = 1.05 if all(not p.sensor.chi or holds(p.sensor, omega) for p in parts) else 4
     # The cube root of χ²/N is close to normal, with a variance of 2/9N.
-    if abs(ratio - 1) < 0.05 or abs(np.cbrt(ratio) - 1) < 6 * np.sqrt(2 / (9 * count)):
+    if 1 / slack < ratio < slack or abs(np.cbrt(ratio) - 1) < 6 * np.sqrt(2 / (9 * count)):
         return []
     return [
         f"the records' noise has {ratio:.3g} times the model's variance, so the posterior cannot "

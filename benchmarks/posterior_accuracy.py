@@ -1,0 +1,48 @@
+"""The posterior's error beside the bound and the paper's estimator, and its coverage. Not timed."""
+
+from harness import show
+
+# isort: split
+import numpy as np
+
+import kposense as kp
+
+PRIOR = 0.7, 2.3
+FIG4 = [
+    (0.760, 1.7353, 0.2),
+    (0.918, 2.4632, 0.2),
+    (1.009, 2.7437, 0.2),
+    (0.760, 2.996, 1),
+    (0.928, 0.048, 1),
+    (1.021, 0.139, 1),
+]
+
+for case, sensor in enumerate(kp.Sensor(*setting) for setting in FIG4):
+    ours, paper = [], []
+    for repeat in range(1000):
+        records = kp.simulate(sensor, 1, 300, 0.02, 200, seed=(1, case, repeat))
+        ours.append(kp.posterior(records, sensor, PRIOR).mean)
+        paper.append(kp.fit_peak(kp.run_ekf(records, sensor, PRIOR).omega[:, -1]).mode)
+    bound = kp.cramer_rao_bound(sensor, 1, 300, n=200)
+    show(f"η = {sensor.eta:g}, ε = {sensor.epsilon:g}: the Cramér–Rao bound", bound)
+    show("  the posterior's MSE over it", kp.error_statistics(ours, 1).mse / bound, most=1.25)
+    show("  the paper's MSE over it", kp.error_statistics(paper, 1).mse / bound)
+
+for case, sensor in enumerate(kp.Sensor(*setting) for setting in FIG4[::3]):
+    for n in (1, 200):
+        covered = []
+        for repeat, omega in enumerate(np.random.default_rng((2, case, n)).uniform(*PRIOR, 2000)):
+            records = kp.simulate(sensor, omega, 300, 0.1, n, seed=(2, case, n, repeat))
+            low, high = kp.posterior(records, sensor, PRIOR).interval(0.95)
+            covered.append(low < omega < high)
+        name = f"η = {sensor.eta:g}, {n} × 300/κ: coverage of the 95% interval"
+        show(name, np.mean(covered), least=0.93, most=0.97)
+
+sensor = kp.Sensor(1, 0.1072, 1)
+records = kp.simulate(sensor, 1, 100, 0.02, 2000, seed=3)
+ours = np.array([kp.posterior(kp.Records(dy, 0.02), sensor, PRIOR).mean for dy in records.dy])
+paper = kp.run_ekf(records, sensor, PRIOR).omega[:, -1]
+show("single records of Fig. 1: the posterior's share above 1.3", np.mean(ours > 1.3), most=0.01)
+show("  the EKF's", np.mean(paper > 1.3))
+show("  the posterior's MSE", np.mean((ours - 1) ** 2))
+show("  the EKF's", np.mean((paper - 1) ** 2))

@@ -1,0 +1,22 @@
+"""The posterior over the whole prior beside our EKF on the same records, on one core."""
+
+from harness import best_time, one_core, show
+
+one_core()
+
+import kposense as kp
+
+PRIOR = 0.7, 2.3
+
+
+def seconds(estimator, sensor, duration=300, n=200):
+    records = kp.simulate(sensor, 1, duration, 0.02, n, seed=1)
+    return best_time(lambda: estimator(records, sensor, PRIOR))
+
+
+for sensor in (kp.Sensor(0.76, 1.7353, 0.2), kp.Sensor(1.021, 0.139, 1)):
+    ours = seconds(kp.posterior, sensor)
+    show(f"η = {sensor.eta:g}, ε = {sensor.epsilon:g}: 200 × 15,000 samples, in ms", 1e3 * ours)
+    show("  over our EKF", ours / seconds(kp.run_ekf, sensor), most=5)
+    show("  ten times the records", seconds(kp.posterior, sensor, n=2000) / ours, most=11)
+    show("  ten times the duration", seconds(kp.posterior, sensor, duration=3000) / ours, most=11)
