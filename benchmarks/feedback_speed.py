@@ -11,21 +11,31 @@ import numpy as np
 import kposense as kp
 
 
-def update_times(updates, sensor, **options):
+def running(samples, sensor, **options):
+    """A function that makes one more update after so many samples, and returns its milliseconds."""
     loop = kp.FeedbackLoop(sensor, (0.7, 2.3), 0.1, 10, **options)
-    oscillator, times = kp.Oscillator(1.2, 0.1, seed=1, **options), []
-    for _ in range(updates):
+    oscillator = kp.Oscillator(1.2, 0.1, seed=1, **options)
+
+    def update():
         dy, begin = oscillator.run(loop.sensor, 50), time.perf_counter()
         loop.update(dy)
-        times.append(1e3 * (time.perf_counter() - begin))
-    return np.array(times)
+        return 1e3 * (time.perf_counter() - begin)
+
+    for _ in range(samples // 50):
+        update()
+    return update
 
 
-for options in ({}, {"diffusion": 1e-6}):
-    update_times(30, kp.Sensor(0, 0, 1), **options)
-    times = update_times(20_020, kp.Sensor(0, 0, 1), **options)
-    early, late = np.median(times[10:30]), np.median(times[-20:])
-    show(f"50 samples{', tracking' * bool(options)}: ms after a thousand samples", early, most=3)
+for name, chi, options in [
+    ("fixed", 0, {}),
+    ("tracking", 0, {"diffusion": 1e-6}),
+    ("Kerr", 0.01, {}),
+]:
+    sensor, times = kp.Sensor(0, 0, 1, chi=chi), []
+    old = running(1_000_000, sensor, **options)
+    for _ in range(50):  # in turns, so that a change in the machine's pace hits both
+        young = running(1000, sensor, **options)
+        times += [(young(), old()) for _ in range(5)]
+    early, late = np.median(times, axis=0)
+    show(f"{name}: ms for 50 samples, after a thousand", early, most=3)
     show("  after a million, over that", late / early, most=1.2)
-    show("  ms of the slowest in a thousand", np.quantile(times, 0.999))
-show("50 samples with Kerr, in ms", np.median(update_times(100, kp.Sensor(0, 0, 1, chi=0.01))))

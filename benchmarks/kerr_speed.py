@@ -1,11 +1,13 @@
 """Records with Kerr from us, from QuTiP and from dynamiqs, on one core.
 
-The peers get their fastest solver, for pure states, with one step a sample, and the fewest levels
-at which the master equation's photon number is right to 1%. Our error is shown beside that.
+The measure of accuracy is the steady photon number, and the tolerance is 0.3%. The peers get their
+solvers for pure states, and the fewest levels that meet it. QuTiP is let off with one step a
+sample. The step of dynamiqs is of first order, so its error at one step tells how many it needs.
 """
 
 import itertools
 import sys
+from functools import partial
 from pathlib import Path
 
 from harness import best_time, one_core, show
@@ -22,7 +24,7 @@ from independent import fock_system, qutip_records
 import kposense as kp
 from kposense.simulation.kerr import FockStates
 
-DT, STEPS = 0.02, 2000
+DT, STEPS, TOLERANCE = 0.02, 2000, 0.003
 
 
 def photons(sensor, levels):
@@ -33,37 +35,55 @@ def photons(sensor, levels):
 def our_photons(sensor):
     """The mean over 16 long records, and its standard error."""
     states, streams = FockStates(np.ones((1, 16))), np.random.default_rng(1).spawn(16)
-    looks = [
-        (states.advance(sensor, np.ones(250), DT, streams), states.photons)[1] for _ in range(8000)
-    ]
+    looks = []
+    for _ in range(20_000):
+        states.advance(sensor, np.ones(250), DT, streams)
+        looks.append(states.photons)
     means = np.mean(looks[10:], axis=0)
     return means.mean(), means.std(ddof=1) / 4
 
 
-def dynamiqs_records(sensor, levels, n):
+def solved_by_dynamiqs(sensor, levels, n, times, substeps, **options):
     _, h, c, _ = fock_system(sensor, 1, levels)
     h, c = (dq.asqarray(operator.full(), layout=dq.dia) for operator in (h, c))
-    times, keys = DT * np.arange(STEPS + 1), jax.random.split(jax.random.key(1), n)
-    method = dq.method.Rouchon1(dt=DT)
-    result = dq.dssesolve(h, [c], dq.fock(levels, 0), times, keys, method=method, save_states=False)
-    return np.asarray(result.measurements)[:, 0] * DT
+    keys, method = jax.random.split(jax.random.key(1), n), dq.method.Rouchon1(dt=DT / substeps)
+    start = dq.fock(levels, 0)
+    return dq.dssesolve(h, [c], start, times, keys, method=method, save_states=False, **options)
+
+
+def dynamiqs_speed(sensor, levels, substeps):
+    """Samples a second, in the better of two batches."""
+    times = DT * np.arange(STEPS // 4 + 1)
+
+    def records(n):
+        return np.asarray(solved_by_dynamiqs(sensor, levels, n, times, substeps).measurements)
+
+    return max(n * (STEPS // 4) / best_time(partial(records, n), 2) for n in (32, 256))
 
 
 def compare(sensor):
     exact = photons(sensor, 120)
-    levels = next(n for n in itertools.count(6, 2) if abs(photons(sensor, n) / exact - 1) < 0.01)
+    errors = ((n, photons(sensor, n) / exact - 1) for n in itertools.count(6, 2))
+    levels = next(n for n, error in errors if abs(error) < TOLERANCE)
     mean, error = our_photons(sensor)
     ours = 512 * STEPS / best_time(lambda: kp.simulate(sensor, 1, STEPS * DT, DT, 512, seed=1))
     show(f"χ = {sensor.chi:g}, ε = {sensor.epsilon:g}: thousand samples a second", ours / 1e3)
-    show("  our photon number's error, in %", 100 * (mean / exact - 1), least=-1, most=1)
-    show("  its standard error", 100 * error / exact)
+    show("  our photon number's error", abs(mean / exact - 1), most=TOLERANCE)
+    show("  its standard error", error / exact)
     show("  the peers' levels", levels)
-    time = best_time(
-        lambda: qutip_records(sensor, 1, STEPS * DT, DT, 4, levels, seed=1, substeps=1), 2
+    by_qutip = partial(qutip_records, sensor, 1, STEPS * DT, DT, 4, levels, seed=1, substeps=1)
+    show("  our speed over QuTiP's", ours * best_time(by_qutip, 2) / (4 * STEPS), least=100)
+
+    times, number = 4.0 * np.arange(101), [dq.number(levels)]
+    course = solved_by_dynamiqs(sensor, levels, 1024, times, 1, exp_ops=number).expects
+    error = abs(np.asarray(course).real[..., 5:].mean() / photons(sensor, levels) - 1)
+    substeps = max(1, int(error / TOLERANCE))
+    show("  the error of dynamiqs at one step a sample", error)
+    show("  our speed over its speed there", ours / dynamiqs_speed(sensor, levels, 1))
+    show("  the steps that it needs", substeps)
+    show(
+        "  our speed over its speed then", ours / dynamiqs_speed(sensor, levels, substeps), least=10
     )
-    show("  our speed over QuTiP's", ours * time / (4 * STEPS), least=100)
-    times = [best_time(lambda n=n: dynamiqs_records(sensor, levels, n), 2) / n for n in (16, 128)]
-    show("  our speed over dynamiqs's", ours * min(times) / STEPS, least=10)
 
 
 for epsilon, chi in ((1, 0.02), (1, 0.1), (1.4, 0.02)):

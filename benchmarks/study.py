@@ -6,6 +6,7 @@ import sys
 import tempfile
 import threading
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from harness import best_time, measure, show
@@ -93,16 +94,14 @@ def threads():
         show(f"{name}: two threads over one", one / two)
 
     # Two hardware threads of one core share its vector units. Whole processes show that ceiling.
-    code = "import runpy; runpy.run_path(%r)['filter_for_a_while']()" % __file__
-    alone, together = (
-        best_time(lambda k=k: [p.wait() for p in [_start(code) for _ in range(k)]], 1)
-        for k in (1, 2)
-    )
+    alone, together = (best_time(partial(filter_in_processes, count), 1) for count in (1, 2))
     show("for comparison, two separate processes of the EKF over one", 2 * alone / together)
 
 
-def _start(code):
-    return subprocess.Popen([sys.executable, "-c", code], cwd=Path(__file__).parent)
+def filter_in_processes(count):
+    command = [sys.executable, "-c", "import study; study.filter_for_a_while()"]
+    for process in [subprocess.Popen(command, cwd=Path(__file__).parent) for _ in range(count)]:
+        process.wait()
 
 
 def filter_for_a_while():
