@@ -23,6 +23,7 @@ from independent import fock_system, qutip_records
 
 import kposense as kp
 from kposense.simulation.kerr import FockStates
+from kposense.simulation.seeds import stream
 
 DT, STEPS, TOLERANCE = 0.02, 2000, 0.003
 
@@ -34,7 +35,7 @@ def photons(sensor, levels):
 
 def our_photons(sensor):
     """The mean over 16 long records, and its standard error."""
-    states, streams = FockStates(np.ones((1, 16))), np.random.default_rng(1).spawn(16)
+    states, streams = FockStates(np.ones((1, 16))), [stream((1,), j) for j in range(16)]
     looks = []
     for _ in range(20_000):
         states.advance(sensor, np.ones(250), DT, streams)

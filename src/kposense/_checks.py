@@ -12,6 +12,8 @@ class InputError(ValueError):
 
 def finite(name: str, value: Any) -> float:
     """Return `value` as a float, if it is a finite real number."""
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):

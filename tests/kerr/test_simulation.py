@@ -8,6 +8,7 @@ from scipy.signal import welch
 
 import kposense as kp
 from kposense.simulation.kerr import FockStates
+from kposense.simulation.seeds import stream
 from kposense.theory.kerr_effective import effective_sensor
 from kposense.theory.kerr_spectrum import kerr_spectrum
 from kposense.theory.spectrum import spectrum
@@ -33,7 +34,7 @@ def test_the_photon_number_follows_the_master_equation(case):
     a, h, c, unseen = fock_system(sensor, 1, 40)
     expected = qt.mesolve(h, qt.basis(40), [0, 4], [c, *unseen], e_ops=[a.dag() * a]).expect[0][1]
     for block in range(200):
-        streams = [np.random.default_rng((block, lane)) for lane in range(16)]
+        streams = [stream((block,), lane) for lane in range(16)]
         states = FockStates(np.ones((1, 16)))
         states.advance(sensor, np.ones(40), 0.1, streams)
         photons += list(states.photons)

@@ -19,6 +19,7 @@ from kposense.records import SIMULATED_DTYPE, Array, Start
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.simulation.kerr_step import Scheme, empty_states, run_steps
 from kposense.simulation.kerr_tables import evolution, splitting
+from kposense.simulation.normals import fill_normal
 from kposense.theory.discrete import in_blocks
 from kposense.theory.kerr_effective import fastest_rate, inner_steps
 from kposense.theory.kerr_master import MOST_LEVELS, pure_states
@@ -26,7 +27,7 @@ from kposense.theory.kerr_master import MOST_LEVELS, pure_states
 _TURN = 0.16  # the fastest rate of the device, times the inner step
 _DROPPED = 3e-5  # the amplitude, per time, below which a level is dropped
 _MISFIT = 0.05  # per time: more than this, and the light was not drawn from its true law
-_BATCH = 512  # inner steps that are drawn, and if need be repeated with more levels, at a time
+_BATCH = 2048  # inner steps that are drawn, and if need be repeated with more levels, at a time
 _SLIP = 1 / 16  # how far ω may stray from that of the tables
 
 
@@ -64,7 +65,7 @@ class FockStates:
             batch = omegas[done : done + max(1, _BATCH // substeps)]
             batch = batch[np.logical_and.accumulate(np.abs(batch - batch[0]) <= _SLIP)]
             light = self._detect(unit, np.repeat(batch, substeps), dt / substeps, streams)
-            samples = light.reshape(self._count, len(batch), substeps).sum(axis=2)
+            samples = sum(light[:, k::substeps] for k in range(substeps))
             dy[:, done : done + len(batch)] = samples * math.sqrt(dt / substeps)
             done += len(batch)
         self._rate = rate * math.exp(-len(omegas) * dt)
@@ -82,9 +83,13 @@ class FockStates:
         self, unit: Sensor, omegas: Array, h: float, streams: Sequence[np.random.Generator]
     ) -> Array:
         """What each detector reads in an inner step at each of `omegas`, in vacuum deviations."""
-        shape = len(omegas), 4 if unit.thermal else 2  # the last is the vacuum that dilutes
-        draws = np.stack([stream.standard_normal(shape) for stream in streams], axis=-1)
-        lanes, slips = in_blocks(draws)[0], (omegas - omegas[0]) * h
+        # For each oscillator: the detector's draws, two rows for heat, and the vacuum that dilutes.
+        kinds = 3 if unit.thermal else 1
+        draws = np.zeros((WIDTH, kinds + (unit.eta < 1), len(omegas)))
+        for stream, own in zip(streams, draws, strict=False):
+            fill_normal(stream, own.ravel())
+        draws[self._count :] = draws[0]
+        lanes, slips = draws[:, :kinds].T.copy(), (omegas - omegas[0]) * h
         before, light = self._psi, np.empty((len(omegas), WIDTH))
         levels = len(before)
         while True:
@@ -100,8 +105,10 @@ class FockStates:
                 f"the state in Fock space changes too fast for an inner step of {h:.3g}/kappa; "
                 "use a dt several times shorter than that"
             )
-        seen = light[:, : self._count]
-        return (math.sqrt(unit.eta) * seen + math.sqrt(1 - unit.eta) * draws[:, -1]).T.copy()
+        seen, vacuum = light.T[: self._count], draws[: self._count, -1]
+        if unit.eta == 1:
+            return seen
+        return math.sqrt(unit.eta) * seen + math.sqrt(1 - unit.eta) * vacuum
 
 
 class FockState:
@@ -131,12 +138,13 @@ def kerr_records(
     """Simulate the records in blocks of WIDTH, on several threads."""
     unit, omega = in_kappa_units(sensor), omega / sensor.kappa
     weights, states = pure_states(unit, omega) if start == "steady" else ([1.0], np.ones((1, 1)))
+    borders = np.cumsum(weights)[:-1]
     dy, omegas = np.empty(shape, SIMULATED_DTYPE), np.broadcast_to(omega, shape[1])
 
     def make_block(first: int) -> None:
         block = dy[first : first + WIDTH]
         streams = [stream(first + j) for j in range(len(block))]
-        oscillators = FockStates(states[:, [s.choice(len(weights), p=weights) for s in streams]])
+        oscillators = FockStates(states[:, np.searchsorted(borders, [s.random() for s in streams])])
         block[:] = oscillators.advance(unit, omegas, dt * sensor.kappa, streams)
         block /= math.sqrt(sensor.kappa)
 

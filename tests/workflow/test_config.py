@@ -1,0 +1,63 @@
+from dataclasses import asdict
+from pathlib import Path
+
+import pytest
+from runs import configure, run
+
+import kposense as kp
+from kposense._yaml import load_yaml
+from kposense.study.config import load_config
+from kposense.study.settings import Study
+
+HOME = Path(__file__).parents[2]
+SCHEMA = HOME / "workflow/schemas/config.schema.yaml"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(keys, encoding="utf-8"):
+        (tmp_path / "config.yaml").write_text(f"studies:\r\n  s: {{{keys}}}\r\n", encoding)
+        return load_config(tmp_path / "config.yaml", {}, SCHEMA)
+
+    return load
+
+
+def test_the_shipped_defaults_are_those_that_stand_in_for_missing_keys():
+    shipped = load_yaml(HOME / "config.yaml")["defaults"]
+    assert asdict(Study(**shipped | {"prior": tuple(shipped["prior"])})) == asdict(Study())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_numbers_with_exponents_are_numbers(load, encoding):
+    study = load("dt: 1e-3, records: 2e3", encoding).studies["s"]
+    assert (study.dt, repr(study.records)) == (0.001, "2000")
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ("recrods: 5", "no key 'recrods'; did you mean 'records'"),
+        ("eta: 1.2", r"eta must be a number in \(0, 1\]"),
+        ("eta: 0", "eta must be"),
+        ("prior: [2.3, 0.7]", "from low to high"),
+        ("epsilon0: 0.9", "lowest threshold in the prior"),
+        ("dt: 0.2", "too coarse for the EKF"),
+        ("records: 1e12", "past the limit.* GB"),
+        ("controls: [[1.2, 0]]", "past the threshold"),
+        ("follow: s", "circle"),
+        ("grid: {eta: [0.5, 2]}", "eta must be"),
+        ("eta: 0.5, eta: 0.6", "twice"),
+        ("lab: device.yaml", "goes with a `sheet`"),
+    ],
+)
+def test_a_bad_study_is_named(load, keys, words):
+    with pytest.raises(kp.InputError, match=words):
+        load(keys)
+
+
+def test_a_study_too_large_for_the_disk_gets_one_line_and_no_job(tmp_path):
+    huge = {"records": 20_000, "reports": 1000, "repeats": 1000, "duration": 20}
+    output = run(configure(tmp_path, dict.fromkeys("abcdefgh", huge)), "studies", status=2)
+    (line,) = [line for line in output.splitlines() if not line.startswith("Using")]
+    assert "GB is free" in line
+    assert not list(tmp_path.glob("results/*"))

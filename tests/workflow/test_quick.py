@@ -1,0 +1,55 @@
+"""The shipped config at its quick sizes: every target, figure and table."""
+
+import pandas as pd
+import pytest
+from runs import planned, run
+
+from kposense.storage.tables import read_header
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("étude rapide")
+    run(folder, "--quick")
+    return folder
+
+
+def assert_drawn(folder, *names):
+    for name in names:
+        assert (folder / f"results/quick/{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert (folder / f"results/quick/{name}.png").stat().st_size > 20_000
+
+
+def test_it_makes_five_figures_and_the_table(folder):
+    assert_drawn(folder, *(f"figures/fig{k}" for k in range(1, 6)))
+    table = pd.read_parquet(folder / "results/quick/reproduction.parquet")
+    assert list(table)[:5] == ["quantity", "paper", "ours", "tolerance", "agrees"]
+    assert len(table) >= 15
+    assert table.agrees[table.note == "No sampling."].all()
+    assert [path.name for path in (folder / "results").iterdir()] == ["quick"]
+    assert (folder / "config.yaml").exists()
+
+
+def test_every_table_names_its_format_version_and_settings(folder):
+    headers = [read_header(path) for path in folder.glob("results/**/*.parquet")]
+    assert {header["format"] for header in headers} == {1}
+    assert all(header["settings"] and header["version"] for header in headers)
+    assert "records" not in {header["kind"] for header in headers}
+
+
+def test_a_second_run_does_nothing(folder):
+    assert not planned(run(folder, "--quick"))
+
+
+def test_the_report_holds_the_figures_and_the_table(folder):
+    run(folder, "--quick", "--report", "report.html")
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert all(name in page for name in ("fig1.png", "fig5.png", "reproduction.html"))
+
+
+def test_beyond_makes_its_four_figures(folder):
+    small = "quick_limits={records: 48, repeats: 2, duration: 30, reports: 4, iterations: 2}"
+    run(folder, "--quick", "beyond", "--config", small)
+    assert_drawn(
+        folder, *(f"figures/{name}" for name in ("estimators", "tail", "feedback", "kerr"))
+    )
