@@ -28,6 +28,7 @@ rule all:
 rule studies:
     input:
         expand(rules.summary.output, study=STUDIES),
+        all_iterations(STUDIES, "errors"),
 
 
 rule sweep:

@@ -17,4 +17,4 @@ with current_job() as job:
         measured.write_advice(job, chosen, sheet.settings)
         lines = report.full_report(sheet.settings, [], None, chosen)
     step = sheet.waiting or [f"Measure at these settings, add a row to {job['sheet']}, and rerun."]
-    measured.write_text(job, [f"Study {job['study']}", "", *lines, "", *step])
+    measured.write_text(job, [f"Study {job['study']}", "", "\n".join(lines).rstrip(), "", *step])

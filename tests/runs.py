@@ -39,7 +39,7 @@ def run(folder, *arguments, status=0, **options):
 
 def planned(output):
     """The rules in the output of a run or a dry run."""
-    return set(re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE))
+    return set(re.findall(r"^ *(?:local)?rule (\w+):", output, re.MULTILINE))
 
 
 def tables(folder):

@@ -52,6 +52,7 @@ def test_a_full_disk(clean, folder):
     mount = ["mount", "-t", "tmpfs", "-o", "size=1m", "tmpfs", records]
     if shutil.which("mount") and not subprocess.run(mount, capture_output=True).returncode:
         try:
+            (records / "kept").touch()  # or Snakemake would remove the empty mount point
             output = run(folder, "studies", status=1)
         finally:
             subprocess.run(["umount", records], check=True)
@@ -67,16 +68,17 @@ def test_a_full_disk(clean, folder):
     ("spoil", "words"),
     [
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "is cut off"),
-        (lambda path: pd.DataFrame({"omega": [1.0]}).to_parquet(path), "did not write"),
+        (
+            lambda path: pd.DataFrame({"omega": [1.0]}).to_parquet(path),
+            "is a Parquet file that kposense did not write",
+        ),
     ],
 )
 def test_a_spoilt_table_is_named_and_not_read(clean, tmp_path, spoil, words):
     folder = shutil.copytree(clean, tmp_path / "copy")
     spoil(folder / "results/study/iter1/fits.parquet")
     output = run(folder, "studies", status=1)
-    assert f"results/study/iter1/fits.parquet {words}" in output.replace(
-        "is a Parquet file that kposense ", ""
-    )
+    assert f"results/study/iter1/fits.parquet {words}" in output
     (folder / "results/study/iter1/fits.parquet").unlink()
     run(folder, "studies")
     assert not differing(tables(clean), tables(folder))

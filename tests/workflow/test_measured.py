@@ -28,7 +28,7 @@ def test_the_workflow_goes_as_far_as_the_data_and_resumes(tmp_path):
         output = run(tmp_path, "measured")
         assert all(os.path.samestat(path.stat(), was) for path, was in files.items())
         assert all(path.stat().st_mtime_ns == was.st_mtime_ns for path, was in files.items())
-    assert "i=0" not in output
+    assert ", i=0" not in output
     assert "add a row to" in output
     assert 1.6e6 < drives[0] < drives[1] < (TRUTH**2 + 1e12) ** 0.5
 

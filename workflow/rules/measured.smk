@@ -20,12 +20,11 @@ def used(w):
     return sheet(w.study).up_to(int(w.i), pool=STAGED[w.study].pool and not is_ekf(w))
 
 
-def traces(w):
-    return [str(path) for each in used(w) for path in (*each.files, *each.settings.pump_off)]
-
-
 def traced(script):
-    """The params of a stage that tracks its own rows of the sheet, so that a new row spares it."""
+    """The params of a stage that tracks its own rows of the sheet, so that a new row spares it.
+
+    The user's files are no inputs: Snakemake would miss an older copy, and misread braces in a name.
+    """
 
     def tracked(w):
         return [stage(script)["tracked"](w), code("calibrate"), SheetStudy.stamp(used(w))]
@@ -44,8 +43,6 @@ def last_estimate(w):
 
 
 rule calibrate:
-    input:
-        traces=traces,
     output:
         records=f"{ITERATION}/calibrated.parquet",
     log:
@@ -82,7 +79,6 @@ rule filter_measured:
 
 rule measure:
     input:
-        traces=traces,
         fits=branch(is_ekf, rules.fit.output.fits),
         estimates=branch(is_ekf, rules.filter_measured.output.estimates),
     output:
