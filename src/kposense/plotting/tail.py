@@ -65,5 +65,6 @@ def _remedies(axes: Axes, tail: Table, phases: list[float]) -> None:
         bars = axes.barh(places, tail["tail"][rows], height, color=series_style(i)["color"])
         axes.bar_label(bars, fmt="{:.1%}", padding=1.5, fontsize=6)
     axes.set_yticks(range(rows.sum()), tail["remedy"][rows])
+    axes.tick_params(axis="y", length=0)
     axes.margins(x=0.25, y=0.02)
     axes.invert_yaxis()
