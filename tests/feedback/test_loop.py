@@ -77,6 +77,14 @@ def test_after_a_step_it_backs_off_and_locks_again(step, diffusion):
     assert 5 < run.steady_photons[-1] < 12
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_frequency_that_leaves_the_prior_causes_no_runaway(seed):
+    oscillator = kp.Oscillator(lambda t: 0.75 - 1e-4 * t, DT, seed=seed)
+    run = close_loop(new_loop(diffusion=1e-6), oscillator, 240)
+    assert run.photons.max() < 1e4
+    assert any(found.at_edge for found in run.posteriors[-20:])
+
+
 def test_a_restored_loop_goes_on_exactly(tmp_path):
     loop, oscillator = new_loop(diffusion=1e-6), kp.Oscillator(1.2, DT, seed=6)
     close_loop(loop, oscillator, 20, samples=37)

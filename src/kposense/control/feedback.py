@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense._checks import InputError, interval, non_negative, positive, probability, whole
-from kposense.control.steering import steer
+from kposense.control.steering import drive_ceiling, steer
 from kposense.estimation.bank import Bank
 from kposense.estimation.density import Posterior
 from kposense.estimation.likelihood import check_step
@@ -157,9 +157,10 @@ class FeedbackLoop:
 
     def _move_on(self, bank: Bank, samples: int) -> None:
         """Choose the settings for a stretch as long as the last, and only then keep `bank`."""
-        wander = self._diffusion * samples * self._dt
-        sketch = bank.sketch(self._sensor.kappa)
-        self._sensor = steer(sketch, self._sensor, self._cap, self._risk, wander)
+        elapsed, sketch = samples * self._dt, bank.sketch(self._sensor.kappa)
+        wander, brightness = self._diffusion * elapsed, bank.photons / self._cap
+        ceiling = drive_ceiling(self._sensor, elapsed, brightness) if samples else np.inf
+        self._sensor = steer(sketch, self._sensor, self._cap, self._risk, wander, ceiling)
         self._bank = bank
         self._found = None
 

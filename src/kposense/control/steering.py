@@ -22,15 +22,20 @@ _POINTS = 8  # frequencies that stand for the posterior
 _PAIRS = np.array([[0, 1, 2, 3, 1, 3, 5, 7], [4, 5, 6, 7, 8, 8, 8, 8]])
 _AROUND = np.linspace(-np.pi / 2, np.pi / 2, 32, endpoint=False)
 _BIAS_SHARE = 0.5  # of the error bar now; a run's mean of that is twice its last value
+_GLARE = 10  # at the cap, a fluctuation of that size comes once in 600 looks
+_ADVANCE, _RETREAT = 0.04, 0.02  # of ln ε, in κ
 _DIMMEST = 0.05  # photons
 _LADDER = np.linspace(0, 1, 9)
 
 
-def steer(found: Posterior, sensor: Sensor, cap: float, risk: float, wander: float) -> Sensor:
+def steer(
+    found: Posterior, sensor: Sensor, cap: float, risk: float, wander: float, ceiling: float
+) -> Sensor:
     """The drive that reaches `cap` at the most dangerous frequency not ruled out, and its phase.
 
     Args:
         wander: the variance that ω may gain before the next choice.
+        ceiling: the highest drive to propose.
     """
     nearest = nearest_to_threshold(found, risk)
     omegas = representatives(found, abs(nearest), _POINTS)
@@ -39,9 +44,19 @@ def steer(found: Posterior, sensor: Sensor, cap: float, risk: float, wander: flo
     if sensor.chi:  # the filters' bias must stay under the error bar as that shrinks
         unbiased = most_photons(sensor, nearest, _BIAS_SHARE * found.std)
         cap = min(cap, max(unbiased, sensor.thermal + _DIMMEST))
-    driven = replace(sensor, epsilon=safe_drive(sensor, least, omegas, cap))
+    driven = replace(sensor, epsilon=min(safe_drive(sensor, least, omegas, cap), ceiling))
     rivals = np.append(omegas, nearest) / sensor.kappa
     return replace(driven, phi=_telling_phase(in_kappa_units(driven), rivals))
+
+
+def drive_ceiling(sensor: Sensor, elapsed: float, brightness: float) -> float:
+    """How high the drive may go after a stretch that ended at `brightness` times the cap.
+
+    Once ω has left the prior, the posterior can be sure and wrong. So whatever that says, the drive
+    rises slowly enough for an overshoot to show in time, and falls while the oscillator glares.
+    """
+    change = -_RETREAT if brightness > _GLARE else _ADVANCE
+    return sensor.epsilon * math.exp(np.clip(change * sensor.kappa * elapsed, -1, 100))
 
 
 def nearest_to_threshold(found: Posterior, risk: float) -> float:

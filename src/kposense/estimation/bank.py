@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from kposense._checks import InputError
 from kposense.estimation.density import Posterior
-from kposense.estimation.kalman import ROWS, SCORE, advance_bank
+from kposense.estimation.kalman import ROWS, SCORE, P, X, advance_bank
 from kposense.estimation.kerr_closure import closure_filters
 from kposense.estimation.mesh import between, missing_nodes, needed_nodes
 from kposense.estimation.mixing import mix
@@ -97,6 +97,12 @@ class Bank:
         """The posterior at the nodes alone: three a deviation, which is enough to steer by."""
         scores = self.states[SCORE]
         return Posterior(self.nodes * kappa, np.exp(scores - scores.max()))
+
+    @property
+    def photons(self) -> float:
+        """|⟨a⟩|² now, by the most probable filter."""
+        x, p = self.states[[X, P], self.states[SCORE].argmax()]
+        return float(x * x + p * p) / 2
 
     def _drop_failures(self) -> None:
         """Rule out the hypotheses whose filters have overflowed."""
