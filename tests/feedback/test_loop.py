@@ -78,9 +78,10 @@ def test_after_a_step_it_backs_off_and_locks_again(step, diffusion):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_frequency_that_leaves_the_prior_causes_no_runaway(seed):
+def test_a_frequency_that_leaves_the_prior_is_followed_and_then_causes_no_runaway(seed):
     oscillator = kp.Oscillator(lambda t: 0.75 - 1e-4 * t, DT, seed=seed)
-    run = close_loop(new_loop(diffusion=1e-6), oscillator, 240)
+    run = close_loop(new_loop(diffusion=1e-6), oscillator, 440)
+    assert run.mean[200] == pytest.approx(0.65, abs=0.025)
     assert run.photons.max() < 1e4
     assert any(found.at_edge for found in run.posteriors[-20:])
 

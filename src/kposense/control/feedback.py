@@ -36,7 +36,7 @@ class FeedbackLoop:
         max_photons: the cap on the steady photon number.
         risk: for a fixed frequency anywhere in the prior, the most that the probability can be of
             ever proposing a drive that passes the cap.
-        diffusion: d Var(ω)/dt, if the frequency wanders.
+        diffusion: d Var(ω)/dt, if the frequency wanders. The prior is then that of its start.
         step_rate: how often the frequency is expected to leap. The default, 1e-15 κ, leaves the
             posterior as it is until the evidence is overwhelming. With diffusion it is 1e-8 κ.
     """
@@ -61,6 +61,8 @@ class FeedbackLoop:
         self._step_rate = non_negative("step_rate", step_rate)
         check_width(self._prior, kappa, _WIDEST)
         check_step(self._dt, sensor)
+        if self._diffusion > kappa**3:
+            raise InputError(f"diffusion = {diffusion:g} is over kappa³, and too fast to follow")
         rates = self._diffusion / kappa**3, self._step_rate / kappa
         bank = Bank.at_vacuum((low / kappa, high / kappa), self._dt * kappa, *rates)
         self._sensor = sensor

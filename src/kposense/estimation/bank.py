@@ -26,6 +26,7 @@ Filters: TypeAlias = Callable[[Array, Array], None]
 _FEWEST_NODES, _NODES_PER_KAPPA = 512, 64
 _MOST_ADDED = 4096
 _PERIOD = 2.5  # the longest time between two looks at the nodes
+_WANDERING = 1e4  # the nodes reach as far past the prior as ω wanders in this time
 _BLUR = 1e-5  # the most variance that ω may gain in that time
 
 
@@ -62,10 +63,13 @@ class Bank:
     def at_vacuum(
         cls, prior: tuple[float, float], dt: float, diffusion: float, step_rate: float
     ) -> "Bank":
-        """The bank before any sample."""
-        count = max(_FEWEST_NODES, math.ceil(_NODES_PER_KAPPA * (prior[1] - prior[0])))
-        nodes = np.unique(np.linspace(*prior, count))
+        """The bank before any sample. It leaves room for ω to wander out of the prior."""
+        (low, high), room = prior, math.sqrt(diffusion * _WANDERING)
+        count = max(_FEWEST_NODES, math.ceil(_NODES_PER_KAPPA * (high - low + 2 * room)))
+        nodes = np.unique(np.linspace(low - room, high + room, count))
         fixed, states = np.ones(len(nodes), bool), np.zeros((ROWS, len(nodes)))
+        outside = (nodes - np.clip(nodes, low, high)) / np.diff(nodes).max()
+        states[SCORE] = -np.minimum(outside**2 / 4, 40)
         return cls(dt, diffusion, step_rate, nodes, fixed, states)
 
     def after(self, dy: Array, unit: Sensor, scale: float) -> "Bank":
