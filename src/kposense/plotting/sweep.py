@@ -18,6 +18,13 @@ _PANELS = {
     "crossed": "(d) share that crossed threshold",
     "lost": "(e) share that got lost",
 }
+_SYMBOLS = {
+    "omega": r"$\omega/\kappa$",
+    "eta": r"$\eta$",
+    "chi": r"$\chi/\kappa$",
+    "duration": r"$\kappa t$",
+    "dt": r"$\kappa\,\mathrm{d}t$",
+}
 _MOST_LABELS = 12
 
 
@@ -26,7 +33,8 @@ def draw(paths: Sequence[str], summary: Table) -> None:
     along, *others = summary.settings["axes"]
     lines = defaultdict(list)
     for row in summary.rows():
-        lines[", ".join(f"{key} = {_short(row[key])}" for key in others)].append(row)
+        values = (f"{_SYMBOLS.get(key, key)} = {_short(row[key])}" for key in others)
+        lines[", ".join(values)].append(row)
     with figure(*paths, height=4.4) as drawn:
         *panels, key = drawn.subplots(2, 3).flat
         for axes, (column, title) in zip(panels, _PANELS.items(), strict=True):
@@ -36,7 +44,7 @@ def draw(paths: Sequence[str], summary: Table) -> None:
                 x, y = [row[along] for row in rows], [row[column] for row in rows]
                 x = x if isinstance(x[0], float) else [_short(value) for value in x]
                 axes.plot(x, y, **series_style(i), label=label)
-            axes.set(title=title, xlabel=along)
+            axes.set(title=title, xlabel=_SYMBOLS.get(along, along))
             if isinstance(x[0], float) and 0 < 30 * x[0] < x[-1]:
                 axes.set_xscale("log")
             if column in ("crossed", "lost"):
