@@ -12,7 +12,7 @@ import harness
 import numpy as np
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from lab_bench import IDEAL, LOSSY, bad_traces, fitted, traces
+from lab_bench import IDEAL, LOSSY, bad_traces, fitted, rippled, traces
 
 TRIALS = int(sys.argv[1]) if sys.argv[1:] else 200
 GOOD = [  # the sensor, κT, the records, and whether there is a pump-off trace
@@ -42,6 +42,11 @@ for row, (sensor, duration, n, pump_off) in enumerate(GOOD):
     flagged = [not fitted(on, off if pump_off else None, sensor).fit_ok for on, off in pairs]
     name = f"good: η = {sensor.eta:g}, ε = {sensor.epsilon:g}, {n} × {duration}/κ"
     harness.show(name + ", no pump-off" * (not pump_off), np.mean(flagged), most=0.02)
+
+for kind in ("filter", "echo"):
+    pairs = (traces(LOSSY, 20_000, (99, k)) for k in range(2 * TRIALS))
+    flagged = [not fitted(rippled(on, kind), rippled(off, kind)).fit_ok for on, off in pairs]
+    harness.show(f"good: 20000/κ, with the ripple of one {kind}", np.mean(flagged), most=0.02)
 
 for row, (case, durations) in enumerate(BAD.items(), len(GOOD)):
     for duration, pump_off in zip(durations, (True, False), strict=True):

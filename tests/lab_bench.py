@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import pi
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import cheby1, lfilter, sosfilt
 
 import kposense as kp
 from kposense.lab.scope import Scope
@@ -24,6 +24,13 @@ def traces(sensor, duration, seed, *, omega=1.0, scope=SCOPE, n=1):
 
 def fitted(on, off, sensor=LOSSY, prior=PRIOR, **options):
     return kp.estimate(on, sensor, prior, pump_off=off, **{"dt": SCOPE.dt} | options)
+
+
+def rippled(trace, kind):
+    """Behind a steep filter with 0.5 dB of ripple, or a cable that echoes 5% after 2/κ."""
+    if kind == "echo":
+        return trace + 0.05 * np.roll(trace, round(2 / SCOPE.dt), axis=-1)
+    return sosfilt(cheby1(5, 0.5, 8 * SCOPE.dt / pi, output="sos"), trace - trace.mean())
 
 
 def tone(like, frequency, amplitude):

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from lab_bench import LOSSY, PRIOR, SCOPE, bad_traces, fitted, tone, traces
+from lab_bench import LOSSY, PRIOR, SCOPE, bad_traces, fitted, rippled, tone, traces
 
 import kposense as kp
 from kposense.lab.measurement import Measurement
@@ -34,6 +34,19 @@ def test_without_a_pump_off_trace_it_fits_the_detector_and_warns(good):
     found = fitted(good[0], None)
     assert abs(found.omega - 1) < 3 * found.std < 0.01
     assert "no pump-off trace" in found.warnings[0]
+
+
+@pytest.mark.parametrize("kind", ["filter", "echo"])
+def test_a_pump_off_trace_takes_out_the_detector_s_ripple(kind):
+    pairs = ([rippled(trace, kind) for trace in traces(LOSSY, 25_000, (8, k))] for k in range(6))
+    found = [fitted(*pair) for pair in pairs]
+    assert all(each.fit_ok and abs(each.omega - 1) < 3.5 * each.std for each in found)
+
+
+def test_ripple_without_a_pump_off_trace_is_flagged_and_asks_for_one(good):
+    found = fitted(rippled(good[0], "filter"), None)
+    assert not found.fit_ok
+    assert "give a pump-off trace" in found.warnings[0]
 
 
 def test_a_short_pump_off_trace_widens_the_error_bar(good):

@@ -50,12 +50,17 @@ def likely_cause(fit: Fit, deviance: float, prior: tuple[float, float], units: U
     if named := fitting(slips):
         return named[0]
     options = fitting(inputs)
-    if options:
-        return f"it would fit with {', or with '.join(options)}; check the calibration"
-    return (
-        "no one input explains it; look at the plot, and check the units, the calibration, and "
+    detector = (
         "that the detector was the same for all traces"
+        if all(setup.calibrated for setup in fit.setups)
+        else "give a pump-off trace, since the detector may be no plain low-pass"
     )
+    finding = (
+        f"it would fit with {', or with '.join(options)}; check the calibration"
+        if options
+        else "no one input explains it; look at the plot, check the units and the calibration"
+    )
+    return f"{finding}, and {detector}"
 
 
 def deviance_without_pump(fit: Fit, prior: tuple[float, float]) -> float:

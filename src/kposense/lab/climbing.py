@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.special import chdtri
 
 from kposense.lab.setups import Setup
 from kposense.lab.whittle import Fit
@@ -16,6 +17,7 @@ from kposense.theory.threshold import critical_frequency
 
 _RIVALS = 3  # minima that are followed to their bottoms
 _PRICE = 4.0  # the deviance that one more parameter of the response has to save
+_BY_CHANCE = 0.003  # or many of them together: a saving that noise gives this rarely
 _SLACK = 4.0  # deviations by which a stated calibration may be off
 _RANGES = dict.fromkeys(("kappa", "epsilon", "thermal"), (0.0, math.inf)) | {"eta": (0.0, 1.0)}
 
@@ -107,14 +109,18 @@ def stiffest_fit(setups: list[Setup], sensors: list[Sensor], prior: tuple[float,
         for rank, family in enumerate(setup.responses):
             fit = Fit([setup], [family], sensors)
             omega, deviance = summit(fit, nodes_for(fit, *prior))
-            price = deviance + _PRICE * family.basis.shape[1]
-            if price >= lowest:
+            if deviance + _price(family.basis.shape[1] - kept.basis.shape[1]) >= lowest:
                 if is_acceptable(fit, deviance, 1.5):
                     break
             elif not rank or family.is_plausible(fit.solve(omega)[0].response, setup.count):
-                kept, lowest = family, price
+                kept, lowest = family, deviance
         chosen.append(kept)
     return Fit(setups, chosen, sensors)
+
+
+def _price(parameters: int) -> float:
+    """The deviance that so many more parameters must save. Ripple needs dozens at once."""
+    return min(_PRICE * parameters, chdtri(parameters, _BY_CHANCE)) if parameters else 0.0
 
 
 def adjust(

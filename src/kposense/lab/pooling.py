@@ -109,7 +109,7 @@ def _caveats(measurements: Sequence[Measurement]) -> Iterator[str]:
         if not measurement.off:
             yield (
                 f"{measurement.name()} has no pump-off trace, so its gain, offset and a low-pass "
-                "are fitted to it"
+                "are fitted to it; ripple, AC coupling or 1/f noise would bias the answer"
             )
     if not knobs_of(measurements):
         yield "the interval is statistical only, since no uncertainty of the calibration is given"
