@@ -114,7 +114,7 @@ beyond:                   # the figures of the target `beyond`. `quick` holds th
     runs: 100
     quick: {duration: 100, runs: 4}
   kerr:
-    study: best_phase     # gives the device, the duration and the step
+    study: best_phase     # gives the device, the duration, the step and the cap on the photons
     chi: [0.002, 0.006, 0.02, 0.1]
     drive: [0.6, 0.7, 0.8, 0.9, 0.95, 1.0, 1.1, 1.2]  # over the threshold without Kerr
     records: 100

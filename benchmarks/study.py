@@ -1,4 +1,7 @@
-"""The whole paper beside batched NumPy's filtering alone, and how time and memory scale."""
+"""The whole paper beside batched NumPy's filtering alone, and how time and memory scale.
+
+Usage: study.py [paper] [kerr] [scale] [threads]
+"""
 
 import os
 import subprocess
@@ -14,6 +17,7 @@ from harness import best_time, measure, show
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import numba
+import psutil
 import yaml
 from plain_ekf import plain_ekf
 
@@ -22,6 +26,7 @@ from kposense.study.config import load_config
 from kposense.study.sizes import samples
 
 HOME, RUN = Path(__file__).parents[1], [sys.executable, "-m", "kposense", "run"]
+REAL_CORES = psutil.cpu_count(logical=False) >= 2
 SENSOR, PRIOR = kp.Sensor(1, 0.1072, 1), (0.7, 2.3)
 
 
@@ -70,6 +75,12 @@ def paper():
     show("kposense run --quick, in seconds", run("--quick")[0])
 
 
+def kerr():
+    with tempfile.TemporaryDirectory() as cache:
+        seconds = run("kerr", XDG_CACHE_HOME=cache)[0]
+    show("the Kerr figure on two cores, compiling included, in minutes", seconds / 60, most=10)
+
+
 def scale():
     base = {"records": 10_000, "duration": 300, "iterations": 1, "reports": 10}
     seconds = run("studies", study=base)[0]
@@ -91,7 +102,7 @@ def threads():
         "posterior": lambda: kp.posterior(records, SENSOR, PRIOR),
     }.items():
         one, two = ((numba.set_num_threads(count), best_time(work))[1] for count in (1, 2))
-        show(f"{name}: two threads over one", one / two)
+        show(f"{name}: two threads over one", one / two, least=1.7 if REAL_CORES else None)
 
     # Two hardware threads of one core share its vector units. Whole processes show that ceiling.
     alone, together = (best_time(partial(filter_in_processes, count), 1) for count in (1, 2))
@@ -112,6 +123,6 @@ def filter_for_a_while():
 
 
 if __name__ == "__main__":
-    for part in (paper, scale, threads):
+    for part in (paper, kerr, scale, threads):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -81,7 +81,7 @@ def kerr_settings(w):
     study = STUDIES[options["study"]]
     keys = (*STAGE_KEYS["simulate"], *STAGE_KEYS["filter"], *STAGE_KEYS["histogram"])
     own = {key: options[key] for key in ("drive", "records", "repeats")}
-    return study.pick(*keys) | own | {"chi": float(w.chi)}
+    return study.pick(*keys, "max_photons") | own | {"chi": float(w.chi)}
 
 
 def kerr_work(w):

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from scipy.linalg import eigh, expm, solve
 
 from kposense._jit import in_threads
-from kposense.estimation.kerr_density_step import Model, advance_densities, in_fours
+from kposense.estimation.kerr_density_step import Model, advance_densities, in_threes
 from kposense.records import Array, Records, Start
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.kerr_master import gaussian_frame, liouvillian, operators, positions
@@ -102,7 +102,7 @@ def _model(unit: Sensor, omega: float, h: float, levels: int, start: Start) -> M
     rows = np.vstack([enter[:middle] @ half @ leave, diagonal.sum(0), diagonal[-2:].sum(0)])
     near, far = rows[:, :middle], rows[:, : middle - 1 : -1]
     even, odd = (near + far) / 2, (near - far) / 2
-    return Model(in_fours(even), in_fours(odd), c / math.sqrt(h), unseen, enter @ rho)
+    return Model(in_threes(even), in_threes(odd), c / math.sqrt(h), unseen, enter @ rho)
 
 
 def _function(eigen: tuple[Array, Any], values: Array) -> Any:

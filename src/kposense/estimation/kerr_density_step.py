@@ -36,10 +36,10 @@ class Model(NamedTuple):
     start: Array
 
 
-def in_fours(matrix: Array) -> Array:
-    """A matrix as `_multiply` reads it, shaped (rows/4, columns, 4) and padded with zeros."""
-    padded = np.pad(matrix, ((0, -len(matrix) % 4), (0, 0)))
-    return np.ascontiguousarray(padded.reshape(-1, 4, matrix.shape[1]).transpose(0, 2, 1))
+def in_threes(matrix: Array) -> Array:
+    """A matrix as `_multiply` reads it, shaped (rows/3, columns, 3) and padded with zeros."""
+    padded = np.pad(matrix, ((0, -len(matrix) % 3), (0, 0)))
+    return np.ascontiguousarray(padded.reshape(-1, 3, matrix.shape[1]).transpose(0, 2, 1))
 
 
 @kernel
@@ -47,7 +47,7 @@ def advance_densities(
     dy: Array, scale: float, binning: int, model: Model, marks: NDArray[np.int64]
 ) -> tuple[Array, Array]:
     """The summed log-likelihood after each of `marks` steps, and each record's mean tail."""
-    size, rows = len(model.start), 4 * len(model.even)
+    size, rows = len(model.start), 3 * len(model.even)
     middle = size // 2
     state, factors = _aligned(size), _aligned(2 * len(model.gains))
     plus, minus, even, odd = _aligned(middle), _aligned(middle), _aligned(rows), _aligned(rows)
@@ -126,11 +126,13 @@ def _exp(re: Lanes, im: Lanes) -> tuple[Lanes, Lanes]:
 
 @inlined
 def _multiply(matrix: Array, vector: Array, out: Array) -> None:
-    for four in range(len(matrix)):
-        a = b = c = d = spread(0.0)
+    """Three rows at a time, since the sums of four would not fit in AVX2's registers."""
+    for block in range(len(matrix)):
+        a = b = c = spread(0.0)
         for k in range(len(vector)):
             value = load(vector, k)
-            a, b = a + matrix[four, k, 0] * value, b + matrix[four, k, 1] * value
-            c, d = c + matrix[four, k, 2] * value, d + matrix[four, k, 3] * value
-        for row, total in enumerate((a, b, c, d)):
-            store(out, 4 * four + row, total)
+            a += matrix[block, k, 0] * value
+            b += matrix[block, k, 1] * value
+            c += matrix[block, k, 2] * value
+        for row, total in enumerate((a, b, c)):
+            store(out, 3 * block + row, total)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from kposense.plotting.style import BLUE, GREY, RED, SERIES, figure
+from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.storage.tables import Table
 from kposense.theory.kerr_validity import highest_drive
@@ -38,7 +39,7 @@ def draw(paths: Sequence[str], cases: list[Table]) -> None:
 
 def _against_drive(axes: Axes, case: Table, name: str, column: str, **style: Any) -> None:
     rows = case["estimator"] == name
-    drive, values = np.array(case.settings["drive"]), case[column][rows]
+    drive, values = _drives(case)[rows], case[column][rows]
     axes.plot(drive, values, **style)
     warned = case["warned"][rows] >= 0.5
     style |= {"label": "", "ls": "", "mfc": "white"}
@@ -46,16 +47,23 @@ def _against_drive(axes: Axes, case: Table, name: str, column: str, **style: Any
     axes.set_xlabel(_DRIVE)
 
 
+def _drives(case: Table) -> Array:
+    return case["epsilon"] / critical_drive(case.settings["omega"])
+
+
+def _least_error(case: Table, name: str) -> tuple[float, float]:
+    sound = (case["estimator"] == name) & (case["warned"] < 0.5)
+    rows = zip(_drives(case)[sound], case["error"][sound], strict=True)
+    return min(rows, key=lambda row: row[1], default=(np.nan, np.nan))
+
+
 def _best(drives: Axes, errors: Axes, cases: list[Table]) -> None:
     """The drive with the least error and no warning, and that error, against χ."""
     settings, chis = cases[0].settings, [case.settings["chi"] for case in cases]
     for name, (label, marker, colour) in _ESTIMATORS.items():
-        sound = np.array(
-            [np.where(c["warned"] < 0.5, c["error"], np.inf)[c["estimator"] == name] for c in cases]
-        )
-        best = np.array(settings["drive"])[sound.argmin(axis=1)]
+        best, least = zip(*(_least_error(case, name) for case in cases), strict=True)
         drives.plot(chis, best, c=colour, marker=marker, ls="", label=label)
-        errors.plot(chis, sound.min(axis=1), c=colour, marker=marker, label=label)
+        errors.plot(chis, least, c=colour, marker=marker, label=label)
     span, omega = np.geomspace(chis[0] / 2, chis[-1] * 1.5, 60), settings["omega"]
     for sign, style, words in [(1, "-", ">"), (-1, ":", "<")]:
         signed = sign * np.copysign(span, omega)
