@@ -17,6 +17,7 @@ from harness import best_time, measure, show
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import numba
+import numpy as np
 import psutil
 import yaml
 from plain_ekf import plain_ekf
@@ -101,12 +102,18 @@ def threads():
         "EKF": lambda: kp.run_ekf(records, SENSOR, PRIOR),
         "posterior": lambda: kp.posterior(records, SENSOR, PRIOR),
     }.items():
-        one, two = ((numba.set_num_threads(count), best_time(work))[1] for count in (1, 2))
+        rounds = [[in_threads(work, count) for count in (1, 2)] for _ in range(5)]
+        one, two = np.min(rounds, axis=0)  # in turns, so that a change of pace hits both
         show(f"{name}: two threads over one", one / two, least=1.7 if REAL_CORES else None)
 
     # Two hardware threads of one core share its vector units. Whole processes show that ceiling.
     alone, together = (best_time(partial(filter_in_processes, count), 1) for count in (1, 2))
     show("for comparison, two separate processes of the EKF over one", 2 * alone / together)
+
+
+def in_threads(work, count):
+    numba.set_num_threads(count)
+    return best_time(work, runs=2)
 
 
 def filter_in_processes(count):
