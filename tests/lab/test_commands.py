@@ -95,6 +95,13 @@ def test_a_sheet_as_people_save_it_gives_the_same_result(call, tmp_path, sheet):
     assert call(f"estimate {SHEET} --json")["omega"] == pytest.approx(clean, rel=1e-9)
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#REF!", "0.5"])
+def test_a_spoilt_row_of_a_sheet_is_no_comment(call, tmp_path, cell):
+    sheet = tmp_path / "mes données" / "sheet.csv"
+    sheet.write_text("# a comment\n" + sheet.read_text().replace("\n0,", f"\n{cell},"))
+    assert "line 3: iteration must be a whole" in call(f"estimate {SHEET}", status=2)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [

@@ -215,6 +215,15 @@ def test_thousands_marks_are_not_taken_as_decimals(save, rows, signal):
             read_traces(save(each))
 
 
+@pytest.mark.parametrize(
+    ("cell", "words"), [("{:.3f} V", "unit in the header"), ("{:.3f}", "one decimal mark")]
+)
+def test_a_signal_in_text_cells_is_not_skipped(save, rows, signal, cell, words):
+    cells = [cell.format(value).replace(".", "." if "V" in cell else ",") for value in signal[0]]
+    with pytest.raises(InputError, match=f"column 2 .*{words}"):
+        read_traces(save("t;a;b\n" + rows("{:.6e};{};{:.3f}", T, cells, signal[1])))
+
+
 def test_every_cut_of_the_last_line_is_found(save, rows, signal):
     text = "t,a\n" + rows("{:.6e},{:.4e}", T, signal[0])
     assert_array_equal(read_traces(save(text[:-1])).records, signal[:1])

@@ -4,7 +4,7 @@ import difflib
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -178,10 +178,11 @@ def _grouped(
 
 
 def _whole(cell: str) -> int:
-    number = parse_number(re.sub(r",0{1,2}$", "", cell), "iteration")
-    if number < 0 or number != int(number):
-        raise InputError(f"iteration must be a whole number, not {cell}")
-    return int(number)
+    with suppress(InputError):
+        number = parse_number(re.sub(r",0{1,2}$", "", cell))
+        if number >= 0 and number == int(number):
+            return int(number)
+    raise InputError(f"iteration must be a whole number, not {cell!r}")
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from kposense._checks import InputError
 from kposense._yaml import _decode
+from kposense.lab.formats.text_layout import is_comment
 
 LARGEST = 1 << 22  # bytes
 _GROUPED = r"(?<![\d.,])[1-9]\d{0,2}%s\d{3}(?![\deE])"  # 2,200 may be two thousand and two hundred
@@ -43,7 +44,8 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> Table | No
             rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
         except csv.Error:
             continue
-        rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith("#")]
+        rows = [(line, row) for line, row in rows if any(row)]
+        rows = [(line, row) for line, row in rows if not (row[0] and is_comment(row[0], "#"))]
         for k, (_, row) in enumerate(rows):
             if is_header(row):
                 return Table(row, [entry for entry in rows[k + 1 :] if entry[1] != row], delimiter)

@@ -17,6 +17,7 @@ _SAMPLE = 200  # lines that show the layout
 _LOOK_AHEAD = 50
 _DIGITS = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.I)
 _SHEET_ERROR = re.compile(r"\s*#(?:[A-Z/0]+[!?]|N/A)")
+_NEARLY_A_NUMBER = re.compile(r"[+−-]?[0-9]+(?:[.,][0-9]*)?(?:e[+-]?[0-9]+)?( ?[mµμun]?V)?", re.I)
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 
 
@@ -69,9 +70,9 @@ class Layout:
     columns: tuple[int, ...]
 
 
-def is_comment(line: str) -> bool:
+def is_comment(line: str, marks: str = COMMENTS) -> bool:
     """Whether a line is a remark, and not a spreadsheet's #VALUE!."""
-    return line.lstrip()[:1] in COMMENTS and not _SHEET_ERROR.match(line)
+    return line.lstrip()[:1] in marks and not _SHEET_ERROR.match(line)
 
 
 def find_layout(lines: list[str]) -> Layout:
@@ -90,7 +91,9 @@ def find_layout(lines: list[str]) -> Layout:
         raise _no_numbers(lines)  # settings with their values, and no data below them
     if dialect.delimiter == "," and usual == "nn" and _has_decimal_commas(lines, start):
         dialect, usual, filled = Dialect(";", ","), "n", (0,)
-    _refuse_thousands([dialect.cells(line) for line in sample], filled)
+    rows = [dialect.cells(line) for line in sample]
+    _refuse_thousands(rows, filled)
+    _refuse_numbers_as_text(rows, usual)
     beside = set()
     for kinds in [usual, *map(dialect.kinds, lines[start : start + _LOOK_AHEAD])]:
         if all(kinds[k : k + 1] == "n" for k in filled):
@@ -114,6 +117,16 @@ def _refuse_thousands(rows: list[list[str]], filled: tuple[int, ...]) -> None:
                 f"column {k + 1} has both {whole[0]} and {grouped[0]}, whose mark may separate "
                 "thousands; save it without such marks"
             )
+
+
+def _refuse_numbers_as_text(rows: list[list[str]], usual: str) -> None:
+    """A signal that was skipped as text would let another column pass for the only channel."""
+    for k in (k for k, kind in enumerate(usual) if kind == "t"):
+        cells = [row[k] for row in rows if len(row) > k]
+        numbers = [found for cell in cells if (found := _NEARLY_A_NUMBER.fullmatch(cell))]
+        if len(numbers) > 0.9 * len(rows) and len({found[0] for found in numbers}) > 1:
+            remedy = "put its unit in the header" if numbers[-1][1] else "use one decimal mark"
+            raise Unreadable(f"column {k + 1} has cells such as {numbers[-1][0]!r}; {remedy}")
 
 
 def _find_dialect(sample: list[str]) -> Dialect:
