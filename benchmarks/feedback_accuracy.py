@@ -1,11 +1,12 @@
-"""Error, coverage and safety of feedback on one record. It takes about ten minutes.
+"""Error, coverage and safety of feedback on one record. Not timed.
 
 usage: python benchmarks/feedback_accuracy.py [RUNS] [fixed] [tracking] [steps] [trade]
 """
 
 import sys
+from dataclasses import replace
 
-from harness import show
+from harness import show, trials
 
 # isort: split
 import numpy as np
@@ -18,11 +19,15 @@ RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
 
 
 def histories(eta, runs, stretches, *, cap=CAP, course=float, span=(0.75, 2.25), **options):
-    for run, omega in enumerate(np.random.default_rng(6).uniform(*span, runs)):
+    omegas = np.random.default_rng(6).uniform(*span, runs)
+
+    def history(run):
         loop = kp.FeedbackLoop(kp.Sensor(0, 0, eta), PRIOR, DT, cap, **options)
         diffusion = options.get("diffusion", 0)
-        oscillator = kp.Oscillator(course(omega), DT, seed=(6, run), diffusion=diffusion)
-        yield close_loop(loop, oscillator, stretches)
+        oscillator = kp.Oscillator(course(omegas[run]), DT, seed=(6, run), diffusion=diffusion)
+        return replace(close_loop(loop, oscillator, stretches), posteriors=())
+
+    return trials(history, runs)
 
 
 def summary(eta, cap=CAP, **options):

@@ -4,6 +4,7 @@ A benchmark prints its figures and ends with status 1 if one misses its target.
 """
 
 import atexit
+import multiprocessing
 import os
 import resource
 import subprocess
@@ -14,6 +15,7 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[name] = "1"
 
 _missed = []
+_trial = None  # forked workers inherit it, so it may be a closure
 
 
 def one_core():
@@ -32,6 +34,19 @@ def best_time(work, runs=5):
         work()
         times.append(time.perf_counter() - begin)
     return min(times)
+
+
+def trials(trial, count):
+    """[trial(0), trial(1), …], on all cores. For statistics, and not for anything that is timed."""
+    global _trial
+    _trial = trial
+    first = trial(0)  # compiles, once for all workers
+    with multiprocessing.get_context("fork").Pool() as pool:
+        return [first, *pool.map(_run_trial, range(1, count), chunksize=1)]
+
+
+def _run_trial(number):
+    return _trial(number)
 
 
 def measure(command, **options):

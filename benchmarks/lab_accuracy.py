@@ -5,6 +5,7 @@ The scope has a gain, an offset, one pole at 5κ and 8 bits. Usage: lab_accuracy
 
 import sys
 from dataclasses import replace
+from functools import partial
 
 import harness
 import numpy as np
@@ -19,9 +20,10 @@ SCOPE = Scope(dt=0.02, corner=5.0, reach=0.064, finer=2)
 ERRORS = {"epsilon": 0.01, "kappa": 0.05, "phi": np.radians(1), "eta": 0.02, "thermal": 0.02}
 
 
-def trial(sensor, seed, *, true=None, pump_off=True, n=1, **options):
+def trial(sensor, case, number, *, pump_off=True, n=1, **options):
     """The error, the error bar, whether the interval holds the truth, and whether it is flagged."""
-    true = true or sensor
+    true = miscalibrated(sensor, number) if "uncertainties" in options else sensor
+    seed = case, number
     on = SCOPE.record(true, 1.0, DURATION / n, seed=(*seed, 0), n=n)
     off = SCOPE.record(replace(true, epsilon=0), 1.0, DURATION / n, seed=(*seed, 1), n=n)
     off = off if pump_off else None
@@ -62,11 +64,9 @@ CASES = {
     "η = 0.2, in 40 records": (LOSSY, {"n": 40}),
 }
 for case, (name, (sensor, options)) in enumerate(CASES.items()):
-    rows = [trial(sensor, (case, k), **options) for k in range(TRIALS)]
+    rows = harness.trials(partial(trial, sensor, case, **options), TRIALS)
     report(name, rows, (kp.fisher_rate(sensor, 1.0) * DURATION) ** -0.5, 1.5)
 
 warm = replace(LOSSY, thermal=0.1)
-rows = [
-    trial(warm, (9, k), true=miscalibrated(warm, k), uncertainties=ERRORS) for k in range(TRIALS)
-]
+rows = harness.trials(partial(trial, warm, 9, uncertainties=ERRORS), TRIALS)
 report("η = 0.2, five uncertain inputs", rows)

@@ -1,10 +1,11 @@
 """How often `kp.estimate` flags good traces, and named bad ones. Not timed.
 
-Usage: lab_verdict.py [TRIALS]. Each good case gets twice as many.
+Usage: lab_verdict.py [TRIALS] [good] [bad]. Each good case gets twice as many.
 """
 
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -37,23 +38,44 @@ BAD = {  # κT with a pump-off trace, and without one; a fitted gain makes a wro
 # Naming the cause takes most of the time, and has no say in the verdict.
 mock.patch("kposense.lab.verdict.likely_cause", return_value="not looked for").start()
 
-for row, (sensor, duration, n, pump_off) in enumerate(GOOD):
-    pairs = (traces(sensor, duration, (row, k), n=n) for k in range(2 * TRIALS))
-    flagged = [not fitted(on, off if pump_off else None, sensor).fit_ok for on, off in pairs]
-    name = f"good: η = {sensor.eta:g}, ε = {sensor.epsilon:g}, {n} × {duration}/κ"
-    harness.show(name + ", no pump-off" * (not pump_off), np.mean(flagged), most=0.02)
 
-for kind in ("filter", "echo"):
-    pairs = (traces(LOSSY, 20_000, (99, k)) for k in range(2 * TRIALS))
-    flagged = [not fitted(rippled(on, kind), rippled(off, kind)).fit_ok for on, off in pairs]
-    harness.show(f"good: 20000/κ, with the ripple of one {kind}", np.mean(flagged), most=0.02)
+def flags_good(row, sensor, duration, n, pump_off, k):
+    on, off = traces(sensor, duration, (row, k), n=n)
+    return not fitted(on, off if pump_off else None, sensor).fit_ok
 
-for row, (case, durations) in enumerate(BAD.items(), len(GOOD)):
-    for duration, pump_off in zip(durations, (True, False), strict=True):
-        if duration:
-            sets = (bad_traces(case, duration, (row, k)) for k in range(TRIALS))
-            flagged = [
-                not fitted(on, off if pump_off else None, dt=dt).fit_ok for on, off, dt in sets
-            ]
-            name = f"bad: {case}, {duration}/κ" + ", no pump-off" * (not pump_off)
-            harness.show(name, np.mean(flagged), least=0.99)
+
+def flags_rippled(kind, k):
+    return not fitted(*(rippled(trace, kind) for trace in traces(LOSSY, 20_000, (99, k)))).fit_ok
+
+
+def flags_bad(row, case, duration, pump_off, k):
+    on, off, dt = bad_traces(case, duration, (row, k))
+    return not fitted(on, off if pump_off else None, dt=dt).fit_ok
+
+
+def share(count, flags, *arguments):
+    return np.mean(harness.trials(partial(flags, *arguments), count))
+
+
+def good():
+    for row, (sensor, duration, n, pump_off) in enumerate(GOOD):
+        name = f"good: η = {sensor.eta:g}, ε = {sensor.epsilon:g}, {n} × {duration}/κ"
+        flagged = share(2 * TRIALS, flags_good, row, *GOOD[row])
+        harness.show(name + ", no pump-off" * (not pump_off), flagged, most=0.02)
+    for kind in ("filter", "echo"):
+        flagged = share(2 * TRIALS, flags_rippled, kind)
+        harness.show(f"good: 20000/κ, with the ripple of one {kind}", flagged, most=0.02)
+
+
+def bad():
+    for row, (case, durations) in enumerate(BAD.items(), len(GOOD)):
+        for duration, pump_off in zip(durations, (True, False), strict=True):
+            if duration:
+                name = f"bad: {case}, {duration}/κ" + ", no pump-off" * (not pump_off)
+                flagged = share(TRIALS, flags_bad, row, case, duration, pump_off)
+                harness.show(name, flagged, least=0.99)
+
+
+for part in (good, bad):
+    if part.__name__ in sys.argv or len(sys.argv) < 3:
+        part()
