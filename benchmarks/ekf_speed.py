@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from unittest import mock
 
-from harness import best_time, one_core, show
+from harness import best_times, one_core, show
 
 one_core()
 os.environ["XLA_FLAGS"] = (
@@ -48,30 +48,27 @@ def jax_ekf(together):
     )
 
 
-def rate(work, dy):
-    return dy.size / best_time(work) / 1e6
-
-
 def simulate():
     return kp.simulate(SENSOR, 1.0, 100, DT, n=2000, seed=1)
 
 
-records = simulate()
-answer = kp.run_ekf(records, SENSOR, PRIOR).omega[:, -1]
-ours = rate(lambda: kp.run_ekf(records, SENSOR, PRIOR), records.dy)
+records, by_four, by_eight = simulate(), jax_ekf(4), jax_ekf(8)
+few, short = jax.numpy.asarray(records.dy[:512], float), records.dy[:1000, :500].astype(float)
+answer = kp.run_ekf(records, SENSOR, PRIOR).omega[:512, -1]
+assert all(np.median(np.abs(compiled(few) - answer)) < 1e-9 for compiled in (by_four, by_eight))
+
+seconds = best_times(
+    lambda: kp.run_ekf(records, SENSOR, PRIOR),
+    simulate,
+    lambda: by_four(few).block_until_ready(),
+    lambda: by_eight(few).block_until_ready(),
+    lambda: plain_ekf(short, DT, SENSOR, 1.5),
+)
+samples = [dy.size for dy in (records.dy, records.dy, few, few, short)]
+ours, simulation, *in_jax, in_numpy = np.divide(samples, seconds) / 1e6
 show("our EKF, million samples a second", ours)
-show("simulation, over our EKF", rate(simulate, records.dy) / ours, least=1)
-
-speeds = []
-for together in (4, 8):
-    compiled = jax_ekf(together)
-    few = jax.numpy.asarray(records.dy[:512].astype(float))
-    assert np.median(np.abs(compiled(few) - answer[:512])) < 1e-9
-    speeds.append(rate(lambda run=compiled, dy=few: run(dy).block_until_ready(), few))
-    show(f"JAX in blocks of {together}, million samples a second", speeds[-1])
-show("our EKF, over the faster JAX", ours / max(speeds), least=4)
-
-short = records.dy[:1000, :500].astype(float)
-numpy = rate(lambda: plain_ekf(short, DT, SENSOR, 1.5), short)
-show("batched NumPy, million samples a second", numpy)
-show("our EKF, over batched NumPy", ours / numpy, least=40)
+show("simulation, over our EKF", simulation / ours, least=1)
+show("the faster JAX, of blocks of 4 and 8, million samples a second", max(in_jax))
+show("our EKF, over that", ours / max(in_jax), least=4)
+show("batched NumPy, million samples a second", in_numpy)
+show("our EKF, over that", ours / in_numpy, least=40)

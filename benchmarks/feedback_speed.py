@@ -33,9 +33,11 @@ for name, chi, options in [
 ]:
     sensor, times = kp.Sensor(0, 0, 1, chi=chi), []
     old = running(1_000_000, sensor, **options)
+    locked = running(10_000, sensor, **options)
     for _ in range(50):  # in turns, so that a change in the machine's pace hits both
         young = running(1000, sensor, **options)
-        times += [(young(), old()) for _ in range(5)]
-    early, late = np.median(times, axis=0)
+        times += [(young(), locked(), old()) for _ in range(5)]
+    early, middle, late = np.median(times, axis=0)
     show(f"{name}: ms for 50 samples, after a thousand", early, most=3)
     show("  after a million, over that", late / early, most=1.2)
+    show("  after a million, over that after ten thousand", late / middle)

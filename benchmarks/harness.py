@@ -36,6 +36,12 @@ def best_time(work, runs=5):
     return min(times)
 
 
+def best_times(*works, runs=5):
+    """`best_time` of each, taken in turns, so that a change in the machine's pace hits them all."""
+    rounds = [[best_time(work, runs=1) for work in works] for _ in range(runs)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def trials(trial, count):
     """[trial(0), trial(1), …], on all cores. For statistics, and not for anything that is timed."""
     global _trial

@@ -12,12 +12,11 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from harness import best_time, measure, show
+from harness import best_time, best_times, measure, show
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import numba
-import numpy as np
 import psutil
 import yaml
 from plain_ekf import plain_ekf
@@ -102,8 +101,7 @@ def threads():
         "EKF": lambda: kp.run_ekf(records, SENSOR, PRIOR),
         "posterior": lambda: kp.posterior(records, SENSOR, PRIOR),
     }.items():
-        rounds = [[in_threads(work, count) for count in (1, 2)] for _ in range(5)]
-        one, two = np.min(rounds, axis=0)  # in turns, so that a change of pace hits both
+        one, two = best_times(*(partial(in_threads, work, count) for count in (1, 2)), runs=8)
         show(f"{name}: two threads over one", one / two, least=1.7 if REAL_CORES else None)
 
     # Two hardware threads of one core share its vector units. Whole processes show that ceiling.
@@ -113,7 +111,7 @@ def threads():
 
 def in_threads(work, count):
     numba.set_num_threads(count)
-    return best_time(work, runs=2)
+    work()
 
 
 def filter_in_processes(count):

@@ -144,20 +144,20 @@ def _exp(value: Lanes, scratch: Array) -> Lanes:
 
 @inlined
 def _evolve(psi: Array, out: Array, span: Span, band: Band, floor: float) -> Span:
-    """out = e^{−iHt} ψ."""
+    """out = e^{−iHt} ψ. Two running sums fit in AVX2's registers, and four would not."""
     low, high = span
     entries, reach = band
     middle = entries.shape[1] // 2
     furthest = 2 * reach[high - 1] + 2
     first, last = max(0, low - furthest), min(len(psi) // 2, high + furthest)
     for n in range(first, last):
-        rr = ii = ri = ir = spread(0.0)
+        new_re = new_im = spread(0.0)
         for k in range(max(-reach[n], (low - n + 1) >> 1), min(reach[n], (high - 1 - n) >> 1) + 1):
             entry = entries[n, np.uintp(middle + k)]
             re, im = _amplitude(psi, n + 2 * k)
-            rr, ii = rr + entry.real * re, ii + entry.imag * im
-            ri, ir = ri + entry.real * im, ir + entry.imag * re
-        _put(out, n, rr - ii, ri + ir, floor)
+            new_re, new_im = new_re + entry.real * re, new_im + entry.imag * re
+            new_re, new_im = new_re - entry.imag * im, new_im + entry.real * im
+        _put(out, n, new_re, new_im, floor)
     return _occupied(out, (first, last))
 
 
