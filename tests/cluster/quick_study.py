@@ -25,6 +25,7 @@ cluster.mkdir()
 
 print("The quick study, locally", flush=True)
 run(local, "--quick")
+run(local, "--quick", "--report", "report.html")  # in CI, with no test tool installed yet
 
 print("Through sbatch, killed once its jobs are queued", flush=True)
 killed = start(cluster, "--quick", "--slurm")
