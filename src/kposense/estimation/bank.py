@@ -26,8 +26,8 @@ Filters: TypeAlias = Callable[[Array, Array], None]
 _FEWEST_NODES, _NODES_PER_KAPPA = 512, 64
 _MOST_ADDED = 4096
 _PERIOD = 2.5  # the longest time between two looks at the nodes
-_WANDERING = 1e4  # the nodes reach as far past the prior as ω wanders in this time
 _BLUR = 1e-5  # the most variance that ω may gain in that time
+_WANDERING = 1e4  # the nodes reach as far past the prior as ω wanders in this time
 
 
 def filters_for(unit: Sensor, nodes: Array, dt: float) -> Filters:
