@@ -19,7 +19,7 @@ import numpy as np
 from plain_ekf import plain_ekf
 
 import kposense as kp
-from kposense.estimation import ekf_step
+from kposense.paper import ekf_step
 
 SENSOR, PRIOR, DT = kp.Sensor(1.0, 0.1072, 1.0), (0.7, 2.3), 0.02
 

@@ -22,7 +22,7 @@ import qutip as qt
 from independent import fock_system, qutip_records
 
 import kposense as kp
-from kposense.simulation.kerr import FockStates
+from kposense.simulation.kerr.records import FockStates
 from kposense.simulation.seeds import stream
 
 DT, STEPS, TOLERANCE = 0.02, 2000, 0.003

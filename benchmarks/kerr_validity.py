@@ -15,10 +15,10 @@ import numpy as np
 
 import kposense as kp
 from kposense.control.next_settings import best_phase
-from kposense.estimation.kerr_method import rough_method
-from kposense.estimation.search import Curve, from_curves
-from kposense.theory.kerr_effective import kerr_drive_for_photons
-from kposense.theory.kerr_validity import closure_bias, most_photons, strain
+from kposense.inference.search import Curve, from_curves
+from kposense.likelihood.kerr.method import rough_method
+from kposense.theory.kerr.effective import kerr_drive_for_photons
+from kposense.theory.kerr.validity import closure_bias, most_photons, strain
 
 RECORDS = int(sys.argv[1]) if sys.argv[1:] else 400
 PRIOR, DURATION, DT = (0.7, 2.3), 100, 0.1

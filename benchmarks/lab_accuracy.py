@@ -11,7 +11,7 @@ import harness
 import numpy as np
 
 import kposense as kp
-from kposense.lab.scope import Scope
+from kposense.simulation.scope import Scope
 
 TRIALS = int(sys.argv[1]) if sys.argv[1:] else 400
 PRIOR, DURATION = (0.7, 2.3), 10_000

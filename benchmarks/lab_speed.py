@@ -14,7 +14,7 @@ harness.one_core()
 import numpy as np
 
 import kposense as kp
-from kposense.lab.scope import Scope
+from kposense.simulation.scope import Scope
 
 MILLIONS = int(sys.argv[1]) if sys.argv[1:] else 100
 SENSOR, PRIOR = kp.Sensor(1.009, 2.7437, 0.2), (0.7, 2.3)

@@ -1,7 +1,7 @@
 """Mean, deviation and MSE against time: over the repeats, and by resampling the first of them."""
 
-from kposense.estimation.errors import error_statistics
-from kposense.estimation.resampling import resample_peaks
+from kposense.inference.errors import error_statistics
+from kposense.paper.resampling import resample_peaks
 from kposense.study.job import current_job
 
 with current_job() as job:

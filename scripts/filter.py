@@ -1,7 +1,7 @@
 """Run the paper's EKF over one shard of records."""
 
 from kposense.control.plan import Plan
-from kposense.estimation.ekf import run_ekf
+from kposense.paper.ekf import run_ekf
 from kposense.records import even_times
 from kposense.storage.records import read_records
 from kposense.study.job import current_job

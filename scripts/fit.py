@@ -1,7 +1,7 @@
 """Fit the skew-normal curve to each histogram."""
 
-from kposense.estimation.histogram import Histograms
-from kposense.estimation.peak import fit_peaks
+from kposense.paper.histogram import Histograms
+from kposense.paper.peak import fit_peaks
 from kposense.study.job import current_job
 
 

@@ -1,6 +1,6 @@
 """Bin the estimates of each repeat, at each time."""
 
-from kposense.estimation.histogram import histograms
+from kposense.paper.histogram import histograms
 from kposense.study.job import current_job
 
 

@@ -1,6 +1,6 @@
 """The log-likelihood of each repeat's records in one shard, against frequency and time."""
 
-from kposense.estimation.fixed_curve import fixed_curve
+from kposense.inference.fixed_curve import fixed_curve
 from kposense.records import Records, even_times
 from kposense.storage.records import read_records
 from kposense.study.job import current_job

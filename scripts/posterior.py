@@ -1,6 +1,6 @@
 """The posterior of each repeat at each time, given the earlier iterations too."""
 
-from kposense.estimation.fixed_curve import curve_warnings
+from kposense.inference.fixed_curve import curve_warnings
 from kposense.study.job import current_job
 from kposense.study.posteriors import courses
 

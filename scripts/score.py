@@ -1,6 +1,6 @@
 """Mean, deviation and MSE of the posterior's mean against time, over the repeats."""
 
-from kposense.estimation.errors import error_statistics
+from kposense.inference.errors import error_statistics
 from kposense.study.job import current_job
 
 with current_job() as job:

@@ -1,6 +1,6 @@
 """The controls that depend on no records: the protocol's first, or those that the config fixes."""
 
-from kposense.control.update import first_settings
+from kposense.paper.update import first_settings
 from kposense.study.job import current_job
 
 with current_job() as job:

@@ -1,7 +1,7 @@
 """The paper's next controls, from the last fit of the first repeat."""
 
 from kposense._checks import InputError
-from kposense.control.update import updated
+from kposense.paper.update import updated
 from kposense.study.job import current_job
 
 with current_job() as job:

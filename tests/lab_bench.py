@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import cheby1, lfilter, sosfilt
 
 import kposense as kp
-from kposense.lab.scope import Scope
+from kposense.simulation.scope import Scope
 
 PRIOR = 0.7, 2.3
 LOSSY, IDEAL = kp.Sensor(1.009, 2.7437, 0.2), kp.Sensor(1.0, 0.1072, 1.0)

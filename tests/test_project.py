@@ -17,11 +17,16 @@ HOME = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [HOME / "README.md", *sorted(HOME.glob("docs/*.md"))]}
 SCHEMA = HOME / "workflow/schemas/config.schema.yaml"
 LAYERS = [
+    "_kernels",
     "storage",
     "theory",
     "simulation",
-    "estimation",
+    "spectral",
+    "likelihood",
+    "inference",
+    "paper",
     "control",
+    "instruments",
     "lab",
     "study",
     "plotting",

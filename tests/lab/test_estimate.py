@@ -6,8 +6,8 @@ from lab_bench import LOSSY, PRIOR, SCOPE, bad_traces, fitted, rippled, tone, tr
 
 import kposense as kp
 from kposense.lab.measurement import Measurement
-from kposense.lab.traces import Traces
 from kposense.lab.whitening import calibrated
+from kposense.traces import Traces
 
 
 @pytest.fixture(scope="module")

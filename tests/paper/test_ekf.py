@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from plain_ekf import drift, jacobian, noise, plain_ekf
 
 import kposense as kp
-from kposense.estimation.ekf_step import Model, advance, transport
+from kposense.paper.ekf_step import Model, advance, transport
 
 PRIOR = (0.7, 2.3)
 SENSOR = kp.Sensor(1.0, 0.1072, 1.0)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import kposense as kp
-from kposense.estimation.histogram import histograms
+from kposense.paper.histogram import histograms
 
 
 def true_mode(law):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import kposense as kp
-from kposense.estimation.ekf_remedies import Remedy, remedied_estimates
-from kposense.estimation.likelihood import Likelihood
+from kposense.likelihood.kalman import Likelihood
+from kposense.paper.ekf_remedies import Remedy, remedied_estimates
 from kposense.theory.mismatch import mismatch
 
 SENSOR, START = kp.Sensor(1.0, 0.1072, 1.0), (1.5, 1e-3, 1.0)

@@ -56,7 +56,7 @@ def test_a_change_of_config_reruns_what_it_affects(done, change, rerun, spared):
     ("module", "rerun", "spared"),
     [
         ("plotting/style.py", {"fig3"}, {"simulate", "fit", "summary"}),
-        ("estimation/ekf_step.py", {"simulate", "filter", "fig3"}, {"likelihood", "start"}),
+        ("paper/ekf_step.py", {"simulate", "filter", "fig3"}, {"likelihood", "start"}),
     ],
 )
 def test_a_change_of_code_reruns_what_it_affects(done, tmp_path, module, rerun, spared):

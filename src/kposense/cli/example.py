@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from kposense._checks import InputError
-from kposense.lab.scope import Scope
 from kposense.lab.settings import FORMAT_VERSION, parse_settings
 from kposense.lab.units import parse_rate
 from kposense.records import Array
+from kposense.simulation.scope import Scope
 from kposense.storage.atomic import replacing
 
 TRUTH = "2.137 MHz"

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from kposense.lab.formats.contents import Channel, Contents
-from kposense.lab.formats.lazy import blocks
-from kposense.lab.reading import channels_by_file, pick, pooled, survey
+from kposense.instruments.contents import Channel, Contents
+from kposense.instruments.lazy import blocks
+from kposense.instruments.reading import channels_by_file, pick, pooled, survey
 from kposense.lab.units import format_time, parse_time
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from kposense._checks import whole
 from kposense.control.feedback import FeedbackLoop
-from kposense.estimation.density import Posterior
+from kposense.inference.density import Posterior
 from kposense.records import Array
 from kposense.simulation.oscillator import Oscillator
 from kposense.theory.threshold import photon_number

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from kposense._checks import InputError, interval, non_negative, positive, probability, whole
 from kposense.control.steering import drive_ceiling, steer
-from kposense.estimation.bank import Bank
-from kposense.estimation.density import Posterior
-from kposense.estimation.likelihood import check_step
-from kposense.estimation.nodes import check_width
+from kposense.inference.bank import Bank
+from kposense.inference.density import Posterior
+from kposense.likelihood.kalman import check_step
+from kposense.likelihood.nodes import check_width
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.storage.atomic import replacing
-from kposense.theory.kerr_validity import closure_warnings
+from kposense.theory.kerr.validity import closure_warnings
 
 _FORMAT, _VERSION = "kposense feedback loop", 1
 _WIDEST = 1e3  # in κ

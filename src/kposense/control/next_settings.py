@@ -6,12 +6,12 @@ import numpy as np
 from scipy.optimize import brentq
 
 from kposense._checks import interval, positive, probability
-from kposense.estimation.density import Posterior, probability_within
+from kposense.inference.density import Posterior, probability_within
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.fisher import highest_phase
-from kposense.theory.kerr_effective import kerr_rates, kerr_squeezed_phase
-from kposense.theory.kerr_validity import highest_drive, most_photons
+from kposense.theory.kerr.effective import kerr_rates, kerr_squeezed_phase
+from kposense.theory.kerr.validity import highest_drive, most_photons
 from kposense.theory.threshold import critical_frequency
 
 _POINTS = 128  # frequencies that stand for the posterior

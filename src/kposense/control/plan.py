@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kposense._checks import InputError
-from kposense.control.update import Rule, rule_function
+from kposense.paper.update import Rule, rule_function
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,11 +11,11 @@ import numpy as np
 from kposense._checks import InputError, finite, interval, whole
 from kposense.control.next_settings import next_settings
 from kposense.control.plan import Plan
-from kposense.control.update import first_settings, updated
-from kposense.estimation.ekf import run_ekf
-from kposense.estimation.fixed_curve import curve_warnings, fixed_curve
-from kposense.estimation.peak import fit_peak
-from kposense.estimation.search import Curve, from_curves
+from kposense.inference.fixed_curve import curve_warnings, fixed_curve
+from kposense.inference.search import Curve, from_curves
+from kposense.paper.ekf import run_ekf
+from kposense.paper.peak import fit_peak
+from kposense.paper.update import first_settings, updated
 from kposense.records import Records, steps_in
 from kposense.sensor import Sensor
 from kposense.simulation.seeds import Seed, seed_parts

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from kposense.control.next_settings import representatives, safe_drive
-from kposense.estimation.density import Posterior
+from kposense.inference.density import Posterior
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.theory.kerr_effective import effective, kerr_squeezed_phase
-from kposense.theory.kerr_validity import most_photons
+from kposense.theory.kerr.effective import effective, kerr_squeezed_phase
+from kposense.theory.kerr.validity import most_photons
 from kposense.theory.spectrum import factors
 
 _POINTS = 8  # frequencies that stand for the posterior

@@ -7,7 +7,7 @@ import numpy as np
 
 from kposense._checks import InputError
 from kposense.control.next_settings import NextSettings, next_settings
-from kposense.estimation.density import Posterior
+from kposense.inference.density import Posterior
 from kposense.lab.budget import widened
 from kposense.lab.result import Estimate
 from kposense.lab.settings import Settings

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kposense.estimation.density import Posterior
+from kposense.inference.density import Posterior
 from kposense.lab.climbing import Knob, adjust, nodes_for, summit
 from kposense.lab.measurement import Measurement
 from kposense.lab.settings import DEVICE

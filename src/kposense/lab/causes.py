@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kposense.lab.climbing import Knob, adjust, is_acceptable, nodes_for, summit
-from kposense.lab.response import Smooth
 from kposense.lab.units import Units
 from kposense.lab.whittle import Fit
+from kposense.spectral.response import Smooth
 
 PUMP_OFF = (
     "the trace looks like one with the pump off: check the pump, its frequency and the channel, "

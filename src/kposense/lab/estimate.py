@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from kposense._checks import InputError, interval, non_negative, positive
+from kposense.instruments.reading import read_traces
 from kposense.lab.measurement import Measurement
 from kposense.lab.pooling import pooled_estimate
-from kposense.lab.reading import read_traces
 from kposense.lab.result import Estimate
-from kposense.lab.traces import Traces
 from kposense.lab.units import Units
 from kposense.records import Records
 from kposense.sensor import Sensor
+from kposense.traces import Traces
 
 
 def estimate(

@@ -5,10 +5,10 @@ from functools import cache
 from pathlib import Path
 
 from kposense._checks import InputError
+from kposense.instruments.reading import read_traces
 from kposense.lab.measurement import Measurement
-from kposense.lab.reading import read_traces
 from kposense.lab.sheet import Iteration
-from kposense.lab.traces import Traces
+from kposense.traces import Traces
 
 
 def measurements_of(iterations: Sequence[Iteration]) -> list[Measurement]:

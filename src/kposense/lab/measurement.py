@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from kposense._checks import InputError, non_negative
 from kposense.lab.settings import DEVICE
-from kposense.lab.traces import Traces
 from kposense.sensor import Sensor
+from kposense.traces import Traces
 
 MOST_SAMPLES = 10**10
 MOST_RECORDS = 10**6

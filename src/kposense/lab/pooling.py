@@ -6,17 +6,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kposense._checks import InputError
-from kposense.estimation.density import Posterior
-from kposense.estimation.search import search
+from kposense.inference.density import Posterior
+from kposense.inference.search import search
 from kposense.lab.budget import aliasing_knob, knobs_of, merged, shifts, widened
 from kposense.lab.climbing import Summit, nodes_for, stiffest_fit, summit
 from kposense.lab.measurement import Measurement, check_scales, starts_in_vacuum
-from kposense.lab.model import has_steady_state, model_warnings
 from kposense.lab.result import Estimate, spectra_of
 from kposense.lab.setups import SETTLING, SPAN, setups_of
 from kposense.lab.units import Units
 from kposense.lab.verdict import blur, judge
 from kposense.lab.whittle import Fit
+from kposense.theory.steady_spectrum import has_steady_state, model_warnings
 
 _SHARP = 0.05  # the blur above which the traces are read again, in longer segments
 

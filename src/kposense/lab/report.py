@@ -8,9 +8,9 @@ from kposense.control.next_settings import NextSettings
 from kposense.lab.measurement import Measurement
 from kposense.lab.result import Estimate
 from kposense.lab.settings import Settings
-from kposense.lab.traces import Traces
 from kposense.lab.units import Units, format_time
 from kposense.sensor import Sensor
+from kposense.traces import Traces
 
 _FIELDS = ("kappa", "eta", "thermal", "chi", "epsilon", "phi")
 

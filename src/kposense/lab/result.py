@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from kposense.estimation.density import Posterior
+from kposense.inference.density import Posterior
 from kposense.lab.residuals import normal_scores
 from kposense.lab.whittle import Fit
 from kposense.records import Array

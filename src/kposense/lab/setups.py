@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kposense._checks import InputError
-from kposense.lab.bands import Bands, in_bands
 from kposense.lab.measurement import Measurement, starts_in_vacuum
-from kposense.lab.periodogram import Periodogram, periodogram
-from kposense.lab.response import Response, low_passes, splines
-from kposense.lab.survey import survey
-from kposense.lab.tones import Mask, find_tones, masked_bins
 from kposense.records import Array
+from kposense.spectral.bands import Bands, in_bands
+from kposense.spectral.periodogram import Periodogram, periodogram
+from kposense.spectral.response import Response, low_passes, splines
+from kposense.spectral.survey import survey
+from kposense.spectral.tones import Mask, find_tones, masked_bins
 
 SPAN = 256  # the least duration of a segment, in 1/κ, where the records allow it
 SETTLING = 30  # in 1/κ, for records that start from the vacuum

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from kposense._checks import InputError
 from kposense._yaml import _decode
-from kposense.lab.formats.text_layout import is_comment
+from kposense.instruments.text_layout import is_comment
 
 LARGEST = 1 << 22  # bytes
 _GROUPED = r"(?<![\d.,])[1-9]\d{0,2}%s\d{3}(?![\deE])"  # 2,200 may be two thousand and two hundred

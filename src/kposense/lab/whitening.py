@@ -8,11 +8,11 @@ from scipy import fft
 
 from kposense._checks import InputError, positive
 from kposense.lab.measurement import Measurement
-from kposense.lab.periodogram import averaged, periodogram
 from kposense.lab.pooling import resolved_fit
 from kposense.lab.setups import SPAN, Setup
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units
+from kposense.spectral.periodogram import averaged, periodogram
 
 _STEP = 0.02  # in 1/κ: finer samples are averaged up to the paper's step
 _MOST_SAMPLES = 500_000_000

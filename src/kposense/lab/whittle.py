@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kposense.lab.model import has_steady_state
-from kposense.lab.response import Response
 from kposense.lab.setups import Setup
 from kposense.records import Array
 from kposense.sensor import Sensor
+from kposense.spectral.response import Response
+from kposense.theory.steady_spectrum import has_steady_state
 
 _NEWTON_STEPS, _HALVINGS = 40, 12
 _BATCH = 1 << 21  # numbers in the Jacobians of the frequencies that are fitted at once

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from kposense.estimation.errors import error_statistics
+from kposense.inference.errors import error_statistics
 from kposense.plotting.style import BLUE, GREEN, GREY, RED, figure
 from kposense.sensor import Sensor
 from kposense.storage.tables import Table

@@ -10,7 +10,7 @@ from kposense.plotting.style import BLUE, GREY, RED, SERIES, figure
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.storage.tables import Table
-from kposense.theory.kerr_validity import highest_drive
+from kposense.theory.kerr.validity import highest_drive
 from kposense.theory.threshold import critical_drive
 
 _ESTIMATORS = {"ekf": ("the paper's estimator", "s", RED), "posterior": ("posterior", "o", BLUE)}

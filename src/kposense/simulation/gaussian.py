@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kposense._jit import in_threads, kernel
-from kposense._lanes import WIDTH, column, load, spread, sqrt, store
+from kposense._kernels.jit import in_threads, kernel
+from kposense._kernels.lanes import WIDTH, column, load, spread, sqrt, store
 from kposense.records import SIMULATED_DTYPE, Array, Start
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.simulation.normals import fill_normal

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from kposense._jit import inlined, kernel
+from kposense._kernels.jit import inlined, kernel
 from kposense.records import Array
 
 _PAIRS = 128  # drawn at a time, always as many, so that a draw does not depend on the row's length

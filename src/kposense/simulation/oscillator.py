@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from kposense._checks import InputError, finite, non_negative, positive, whole
-from kposense._jit import kernel
-from kposense._lanes import WIDTH
+from kposense._kernels.jit import kernel
+from kposense._kernels.lanes import WIDTH
 from kposense.records import SIMULATED_DTYPE, Array
 from kposense.sensor import Sensor, in_kappa_units, require_linear
 from kposense.simulation.seeds import Seed, seed_parts, stream
@@ -101,7 +101,7 @@ def _vacuum_for(unit: Sensor) -> State:
     """The kind of state that the device needs."""
     if not unit.chi:
         return _Gaussian()
-    from kposense.simulation.kerr import FockState  # its sparse solvers are slow to import
+    from kposense.simulation.kerr.records import FockState  # its sparse solvers are slow to import
 
     return FockState()
 

@@ -45,7 +45,7 @@ def simulate(
         )
     if sensor.chi:
         # Imported here, so that a job without Kerr does not pay for the sparse solvers.
-        from kposense.simulation.kerr import kerr_records as make
+        from kposense.simulation.kerr.records import kerr_records as make
     else:
         require_stable(sensor, omega)
         make = gaussian_records

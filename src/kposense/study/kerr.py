@@ -8,14 +8,14 @@ import numpy as np
 
 from kposense._checks import InputError
 from kposense.control.next_settings import best_phase
-from kposense.estimation.ekf import run_ekf
-from kposense.estimation.errors import error_statistics
-from kposense.estimation.peak import fit_peak
-from kposense.estimation.posterior import posterior
+from kposense.inference.errors import error_statistics
+from kposense.inference.posterior import posterior
+from kposense.paper.ekf import run_ekf
+from kposense.paper.peak import fit_peak
 from kposense.sensor import Sensor
 from kposense.simulation.simulate import simulate
 from kposense.study.job import Job
-from kposense.theory.kerr_effective import kerr_photons
+from kposense.theory.kerr.effective import kerr_photons
 from kposense.theory.threshold import critical_drive
 
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from kposense._checks import InputError
 from kposense.control.next_settings import NextSettings
-from kposense.control.update import first_settings, updated
-from kposense.estimation.density import probability_within
-from kposense.estimation.errors import error_statistics
-from kposense.estimation.resampling import resample_peaks
+from kposense.inference.density import probability_within
+from kposense.inference.errors import error_statistics
 from kposense.lab.advice import advise
 from kposense.lab.report import next_fields
 from kposense.lab.result import Estimate
 from kposense.lab.settings import Settings
+from kposense.paper.resampling import resample_peaks
+from kposense.paper.update import first_settings, updated
 from kposense.storage.atomic import replacing
 from kposense.study.job import Job
 from kposense.study.sheets import SheetStudy

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from kposense.estimation.density import Posterior
-from kposense.estimation.search import Curve, from_curves
+from kposense.inference.density import Posterior
+from kposense.inference.search import Curve, from_curves
 from kposense.storage.tables import Table, read_parts
 from kposense.study.job import Job
 

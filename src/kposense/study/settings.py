@@ -5,8 +5,8 @@ from typing import Any
 
 from kposense._checks import interval
 from kposense.control.plan import Plan
-from kposense.control.update import first_drive
-from kposense.estimation.ekf_limits import check_step
+from kposense.paper.ekf_limits import check_step
+from kposense.paper.update import first_drive
 from kposense.records import steps_in
 from kposense.sensor import Sensor
 from kposense.theory.threshold import drive_for_photons, require_stable

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from kposense.estimation.errors import error_statistics
+from kposense.inference.errors import error_statistics
 
 
 def summarise(rows: list[dict[str, Any]], lost_beyond: float) -> dict[str, float]:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from kposense.estimation.ekf import Track, run_ekf
-from kposense.estimation.ekf_remedies import Remedy, remedied_estimates
-from kposense.estimation.posterior import posterior
+from kposense.inference.posterior import posterior
+from kposense.paper.ekf import Track, run_ekf
+from kposense.paper.ekf_remedies import Remedy, remedied_estimates
 from kposense.records import Array, Records
 from kposense.simulation.seeds import stream
 from kposense.simulation.simulate import simulate

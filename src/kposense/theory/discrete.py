@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kposense._jit import inlined, kernel
-from kposense._lanes import WIDTH, Lanes, load, spread, store
+from kposense._kernels.jit import inlined, kernel
+from kposense._kernels.lanes import WIDTH, Lanes, load, spread, store
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.theory.linear import diffusion, drift, readout

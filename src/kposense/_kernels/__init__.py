@@ -1,0 +1,1 @@
+"""How compiled code is vectorised, cached and threaded. Private: use the names in `kposense`."""

@@ -1,1 +1,0 @@
-"""From records to a frequency. Private: use the names in `kposense`."""

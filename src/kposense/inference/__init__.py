@@ -1,0 +1,1 @@
+"""Posteriors, fits and checks of the model. Private: use the names in `kposense`."""

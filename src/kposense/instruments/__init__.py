@@ -1,0 +1,1 @@
+"""Readers of instruments' files. Private: use the names in `kposense`."""

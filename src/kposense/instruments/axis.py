@@ -1,0 +1,195 @@
+"""From a column of times to the step, the gaps and the records."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from kposense.instruments.contents import MAX_RECORDS, Unreadable, within
+from kposense.instruments.lazy import Indices, Lazy, blocks
+from kposense.records import Array
+
+_WINDOW = 4096  # rows that show the usual step, or how coarsely times are printed
+_PROBES = 1 << 16  # rows at which the axis is compared with a straight line
+_MAX_JUMPS = 1 << 20
+_PATTERN = 8  # fewer odd steps than this are not put down to rounding
+_LONG_GAP = 100  # steps; a gap that is also longer than the runs beside it ends a record
+
+
+class Uneven(Unreadable):
+    """The times lie on no regular grid."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A regular grid, of which the rows fill runs.
+
+    Attributes:
+        step: in the column's unit, known to within `error`.
+        rows: the first row of each run, and then the number of rows.
+        missing: the samples lost after each run but the last; −1 where a new record starts.
+        coarse: whether the times are rounded too much to show a missing row.
+    """
+
+    step: float
+    error: float
+    rows: Indices
+    missing: Indices
+    coarse: bool = False
+
+    @property
+    def nominal_step(self) -> float:
+        """The step with the fewest digits that the times allow."""
+        rounded = (float(f"{self.step:.{digits}e}") for digits in range(17))
+        return next(step for step in rounded if abs(step - self.step) <= self.error)
+
+    @property
+    def lone_rows(self) -> Indices:
+        """Rows that would be a record by themselves, such as settings or totals."""
+        apart = np.r_[True, self.missing < 0, True]
+        return self.rows[:-1][apart[:-1] & apart[1:] & (np.diff(self.rows) == 1)]
+
+    def arrange(self, values: Lazy) -> list[Lazy]:
+        """A column beside the times as records, with NaN in the gaps and without lone rows."""
+        edges = [0, *(np.flatnonzero(self.missing < 0) + 1), len(self.rows) - 1]
+        within(len(edges) - 1, MAX_RECORDS, "records")
+        records = []
+        for first, last in pairwise(edges):
+            rows = self.rows[first : last + 1]
+            if last == first + 1:
+                records.append(values.part(*map(int, rows)))
+            else:
+                lost = np.cumsum([0, *self.missing[first : last - 1], 0])
+                records.append(values.spread(rows, rows - rows[0] + lost))
+        return [record for record in records if len(record) > 1]
+
+
+def rises_evenly(values: Lazy, *, strictly: bool = False) -> bool:
+    """Whether a column starts as a time axis would, which noise never does."""
+    head = np.asarray(values.read(0, min(len(values), _WINDOW)), dtype=float)
+    steps = np.diff(head[np.isfinite(head)])
+    if steps.size < (_PATTERN if strictly else 2):
+        return False
+    usual = np.median(steps)
+    if usual > 0 and np.mean(np.abs(steps - usual) < (0.01 if strictly else 0.4) * usual) > 0.7:
+        return bool(np.mean(steps > 0) > 0.8)
+    return bool(not strictly and steps.min() >= 0 and np.count_nonzero(steps) >= _PATTERN)
+
+
+def find_axis(times: Lazy, last_digit: float, expected: float | None, cuts: Indices | None) -> Axis:
+    """Read the times once, a block at a time, and find their grid.
+
+    Args:
+        last_digit: the size to which the times are rounded.
+        expected: a step from elsewhere, to tell rounded times from rows missing at intervals.
+        cuts: rows that start a new record, unless the times run on evenly there.
+    """
+    head = times[:_WINDOW]
+    if len(head) >= 4 and np.array_equal(head[:-1:2], head[1::2]) and head[2] > head[0]:
+        raise Unreadable(
+            "each time comes twice, as in a peak-detect capture or interleaved I/Q data; "
+            "save one plain sample a row"
+        )
+    scan = _Scan(times, _usual_step(head))
+    jumps = scan.after - scan.before
+    forward = jumps[jumps >= 0]
+    if scan.overflowed or len(forward) >= _PATTERN:
+        rounded = scan.grid(jumps < 0, coarse=True)
+        if scan.distance(rounded).max() <= 1.01 * _resolution(times):
+            if not np.allclose(forward, 2 * scan.usual, rtol=1e-3, atol=0) or scan.usual == 0:
+                return rounded
+            if last_digit > scan.usual / 2 and _is_rounding(scan.usual, rounded.step, expected):
+                return rounded
+    if scan.overflowed:
+        raise Uneven("its times are not evenly spaced")
+    if (short := (jumps >= 0) & (jumps <= scan.usual)).any():
+        row, time = scan.rows[short][0] + 1, scan.after[short][0]
+        raise Uneven(f"the time {time:.9g}, in data row {row:,}, comes too soon after the last")
+    axis = scan.grid(np.ones(len(jumps), bool))
+    if (distance := scan.distance(axis)).max() > 0.75 * axis.step:
+        row = scan.probed[distance.argmax()] + 1
+        raise Uneven(f"its times are not evenly spaced: the step changes near data row {row:,}")
+    _find_gaps(axis, jumps, cuts)
+    return axis
+
+
+class _Scan:
+    """The rows that do not follow the last by the `usual` step, and a sample of all rows."""
+
+    def __init__(self, times: Lazy, usual: float) -> None:
+        self.usual, self.count, self.overflowed = usual, len(times), False
+        stride = self.count // _PROBES + 1
+        rows: list[Indices] = []
+        before, after, probes, odd_count = [], [], [], 0
+        for start, block in blocks(times, overlap=1):
+            steps = np.diff(block)
+            odd = np.flatnonzero(~((steps > 0.5 * usual) & (steps < 1.5 * usual)))
+            if (blank := np.isnan(steps[odd])).any():
+                raise Uneven(f"a time is missing near data row {start + odd[blank][0] + 2:,}")
+            if (odd_count := odd_count + len(odd)) > _MAX_JUMPS:
+                self.overflowed, odd = True, odd[steps[odd] < 0]
+                within(sum(map(len, rows)), 2 * _MAX_JUMPS, "jumps in time")
+            rows.append(start + odd + 1)
+            before.append(block[odd])
+            after.append(block[odd + 1])
+            probes.append(block[-start % stride : -1 : stride].copy())
+        self.rows, self.probes = np.concatenate(rows), np.concatenate(probes)
+        self.before, self.after = np.concatenate(before), np.concatenate(after)
+        self.probed = np.arange(0, self.count - 1, stride)
+        self.first, self.last = self.probes[0], block[-1]
+
+    def grid(self, breaks: np.ndarray, coarse: bool = False) -> Axis:
+        """The axis whose runs end at the chosen odd rows, each run a record."""
+        rows = np.r_[0, self.rows[breaks], self.count]
+        spans = np.r_[self.before[breaks], self.last] - np.r_[self.first, self.after[breaks]]
+        steps = self.count - len(spans)
+        if steps < len(spans) or not spans.sum() > 0:
+            raise Uneven("its times do not rise evenly")
+        axis = Axis(float(spans.sum() / steps), 0.0, rows, np.full(len(spans) - 1, -1), coarse)
+        jitter = self.distance(axis).max() + np.spacing(max(abs(self.first), abs(self.last)))
+        error = float(jitter * len(spans) / steps)
+        return replace(axis, error=error)
+
+    def distance(self, axis: Axis) -> Array:
+        """How far each probed time lies from the grid."""
+        starts = np.r_[self.first, self.after[np.searchsorted(self.rows, axis.rows[1:-1])]]
+        run = np.searchsorted(axis.rows, self.probed, side="right") - 1
+        return np.abs(self.probes - starts[run] - (self.probed - axis.rows[run]) * axis.step)
+
+
+def _usual_step(head: Array) -> float:
+    steps = np.sort(np.diff(head))
+    steps = steps[steps >= 0]
+    if not steps.size:
+        raise Uneven("its times do not rise")
+    low = steps[len(steps) // 4]  # below the median, in case many rows are missing
+    return float(steps[(steps >= 0.5 * low) & (steps <= 1.5 * low)].mean())
+
+
+def _resolution(times: Lazy) -> float:
+    """The least rise at one end of the axis, which no rounding error there can pass."""
+    ends = (np.diff(times[:_WINDOW]), np.diff(times[-_WINDOW:])[::-1])
+    return max(float(min(steps[steps > 0][:4], default=0)) for steps in ends)
+
+
+def _is_rounding(usual: float, mean: float, expected: float | None) -> bool:
+    """Whether double steps at regular intervals come from rounding, or from missing rows."""
+    if expected is None:
+        raise Unreadable(
+            f"either its step is {usual:.6g} and rows are missing at regular intervals, or it is "
+            f"{mean:.6g} and the times are rounded; say which with --dt"
+        )
+    return abs(expected - mean) < abs(expected - usual)
+
+
+def _find_gaps(axis: Axis, jumps: Array, cuts: Indices | None) -> None:
+    """Mark as gaps those jumps that stay on the grid, and are not a pause between captures."""
+    steps, runs = jumps / axis.step, np.diff(axis.rows)
+    slack = 0.05 + 2 * axis.error / axis.step * (steps + runs.mean())
+    gap = (steps > 0) & (np.abs(steps - np.rint(steps)) < slack)
+    gap &= steps <= np.maximum(_LONG_GAP, np.maximum(runs[:-1], runs[1:]))
+    if cuts is not None:
+        gap &= ~np.isin(axis.rows[1:-1], cuts)
+    axis.missing[gap] = np.rint(steps[gap]) - 1
+    if (records := np.count_nonzero(~gap) + 1) > max(_PATTERN, axis.rows[-1] / _PATTERN):
+        raise Uneven(f"its times are not evenly spaced: they leave the grid {records - 1:,} times")

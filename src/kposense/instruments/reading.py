@@ -1,0 +1,125 @@
+"""From the names of files to one channel of traces."""
+
+import math
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from kposense._checks import InputError, positive
+from kposense.instruments.choice import choose
+from kposense.instruments.contents import SAME_STEP, Channel, Contents, Unreadable, blaming, joined
+from kposense.instruments.files import Paths, list_files, read_file
+from kposense.instruments.labels import volts_in
+from kposense.traces import Traces
+
+_CHANNEL_IN_NAME = re.compile(r"^C\d(?=\D)|(?<![A-Za-z])(?i:ch(?:an(?:nel)?)?)_?\d(?!\d)")
+
+
+def read_traces(
+    paths: Paths, *, channel: str | int | None = None, dt: float | None = None
+) -> Traces:
+    """Read one channel of a file, a folder or a list of them. docs/files.md lists the formats.
+
+    Args:
+        channel: a name, a number counted from 1, or a pattern with `*` whose matches are pooled
+            as records. Needed only where there are several.
+        dt: the step in seconds, for files that give none. It overrides theirs, with a warning.
+
+    Raises:
+        InputError: if a file cannot be read, or can be read in more than one way.
+    """
+    files, warnings = survey(paths, dt)
+    picked = pick(files, channel)
+    chosen = pooled([(file, _in_volts(found)) for file, found in picked], dt)
+    names = [
+        f"{file.path}, record {k}" if len(found.records) > 1 else str(file.path)
+        for file, found in picked
+        for k in range(1, len(found.records) + 1)
+    ]
+    warnings += [warning for file, _ in picked for warning in file.warnings]
+    stored = picked[0][0].stored
+    return Traces(
+        list(chosen.records), chosen.dt, tuple(names), chosen.name, tuple(warnings), stored
+    )
+
+
+def survey(paths: Paths, dt: float | None) -> tuple[list[Contents], list[str]]:
+    """Every file with all its channels, and warnings about what was left out."""
+    step = None if dt is None else positive("dt", dt)
+    names, warnings = list_files(paths)
+    files = [read_file(path, step) for path in names]
+    _name_by_file(files)
+    return files, warnings
+
+
+def pick(files: list[Contents], channel: str | int | None) -> list[tuple[Contents, Channel]]:
+    """The wanted channel of each file. Where a scope saves a file a channel, only its files."""
+    wanted = None if channel is None else str(channel).strip()
+    if one_each := channels_by_file(files):
+        with blaming(f"{files[0].path} and the files beside it"):
+            name = choose(one_each, wanted)
+            if len(name) > 1:
+                raise Unreadable(f"channel {wanted!r} takes in several of the scope's channels")
+        return [(file, file.channels[0]) for file in files if file.channels[0].name == name[0].name]
+    picked = []
+    for file in files:
+        with blaming(file.path):
+            found = choose(file.channels, wanted)
+            whole = joined([_in_volts(each) for each in found]) if found[1:] else found[0]
+        picked.append((file, replace(whole, name=wanted) if wanted and found[1:] else whole))
+    return picked
+
+
+def channels_by_file(files: list[Contents]) -> list[Channel]:
+    """The channels of files that hold one each, if they are different inputs of a scope."""
+    firsts = {file.channels[0].name: file.channels[0] for file in files}
+    numbered = all(re.fullmatch(r"(?i)(?:c|ch|chan|channel)?[ _]?\d", name) for name in firsts)
+    if len(firsts) > 1 and numbered and all(len(file.channels) == 1 for file in files):
+        return [firsts[name] for name in sorted(firsts)]
+    return []
+
+
+def pooled(picked: list[tuple[Contents, Channel]], dt: float | None) -> Channel:
+    """One channel with the records of every file, which must belong together."""
+    first, reference = picked[0]
+    for file, found in picked:
+        if (file.stored is None) != (first.stored is None):
+            raise InputError(f"{first.path} and {file.path} mix simulated dy with measured traces")
+        if file.stored and first.stored and file.stored["start"] != first.stored["start"]:
+            raise InputError(f"{first.path} and {file.path} start in different states")
+        if found.name != reference.name:
+            file.warn(
+                f"its channel is {found.name!r}, but that of {first.path} is {reference.name!r}"
+            )
+        if dt is None and not _same_step(found.dt, reference.dt):
+            steps = [f"a step of {c.dt:g} s" if c.dt else "no step" for c in (reference, found)]
+            raise InputError(f"{first.path} has {steps[0]}, but {file.path} has {steps[1]}")
+        if dt is not None and found.dt and not _same_step(found.dt, dt):
+            file.warn(f"its own step is {found.dt:g} s, but the given {dt:g} s is used")
+    whole = joined([replace(found, dt=dt or reference.dt) for _, found in picked])
+    with blaming(f"{first.path} with the other files"):
+        whole.check_size()
+    return whole
+
+
+def _same_step(one: float | None, other: float | None) -> bool:
+    return math.isclose(one, other, rel_tol=SAME_STEP) if one and other else one == other
+
+
+def _in_volts(channel: Channel) -> Channel:
+    """Millivolts as volts, so that a pump-off trace on another range shares the scale."""
+    if (size := volts_in(channel.unit)) in (None, 1.0):
+        return channel
+    scale = partial(np.multiply, size, dtype=float)
+    return replace(channel, records=[record.map(scale) for record in channel.records], unit="V")
+
+
+def _name_by_file(files: list[Contents]) -> None:
+    """Name channels after their files, where only those tell C1Trace.txt from C2Trace.txt."""
+    marks = [_CHANNEL_IN_NAME.search(file.path.stem) for file in files]
+    names = [mark[0].upper() for mark in marks if mark]
+    if len(names) == len(files) and len(set(names)) > 1 and not any(f.channels[1:] for f in files):
+        for file, name in zip(files, names, strict=True):
+            file.channels[0] = replace(file.channels[0], name=name)

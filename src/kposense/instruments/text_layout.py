@@ -1,0 +1,203 @@
+"""Where the numbers are in a text file, and how they are written."""
+
+import csv
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from statistics import median
+
+from kposense.instruments.contents import Unreadable
+
+MISSING = ("", "nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
+COMMENTS = "#%!"
+DELIMITERS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
+
+_SAMPLE = 200  # lines that show the layout
+_LOOK_AHEAD = 50
+_DIGITS = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.I)
+_SHEET_ERROR = re.compile(r"\s*#(?:[A-Z/0]+[!?]|N/A)")
+_NEARLY_A_NUMBER = re.compile(r"[+−-]?[0-9]+(?:[.,][0-9]*)?(?:e[+-]?[0-9]+)?( ?[mµμun]?V)?", re.I)
+_INTEGER = re.compile(r"[+-]?[0-9]+")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What separates cells, and what marks the decimals."""
+
+    delimiter: str
+    decimal: str = "."
+
+    def cells(self, line: str) -> list[str]:
+        """The cells of a line, without their quotes and padding."""
+        if self.delimiter == " ":
+            line = " ".join(line.split())
+        cells = line.split(self.delimiter)
+        if '"' in line:
+            cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        return [cell.strip().strip("\0") for cell in cells]
+
+    def number(self, cell: str) -> float | None:
+        """The value of a cell: NaN if it is missing, and None if it is text."""
+        if cell in MISSING:
+            return math.nan
+        if self.decimal == ",":
+            cell = cell.replace(".", "?").replace(",", ".")
+        cell = cell.replace("−", "-").replace("∞", "inf")
+        return float(cell) if _DIGITS.fullmatch(cell) else None
+
+    def kinds(self, line: str) -> str:
+        """A letter for each cell: n for a number, t for text, and a space if it is empty."""
+        cells = self.cells(line)
+        return "".join(" " if not c else "t" if self.number(c) is None else "n" for c in cells)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The block of numbers.
+
+    Attributes:
+        start: the index of its first line.
+        width: the cells in a usual row.
+        filled: the columns that hold a number in a usual row.
+        columns: those, and the empty ones that might hold numbers further on.
+    """
+
+    dialect: Dialect
+    start: int
+    width: int
+    filled: tuple[int, ...]
+    columns: tuple[int, ...]
+
+
+def is_comment(line: str, marks: str = COMMENTS) -> bool:
+    """Whether a line is a remark, and not a spreadsheet's #VALUE!."""
+    return line.lstrip()[:1] in marks and not _SHEET_ERROR.match(line)
+
+
+def find_layout(lines: list[str]) -> Layout:
+    """The layout of a file that starts with `lines`, judged from the last of them."""
+    sample = [line for line in lines[-50 * _SAMPLE :] if re.search("[0-9]", line)][-_SAMPLE:]
+    if not sample:
+        raise _no_numbers(lines)
+    dialect = _find_dialect(sample)
+    votes = Counter(dialect.kinds(line) for line in sample)
+    usual = max(votes, key=lambda k: ("n" in k) * votes[k] * (1 if "t" in k else 30) + len(k) / 1e6)
+    if "n" not in usual:
+        raise _no_numbers(lines)
+    filled = tuple(k for k, kind in enumerate(usual) if kind == "n")
+    start = _find_start(lines, dialect, filled, indented=usual.startswith(" n"))
+    if "t" in usual and (votes[usual] < len(sample) / 2 or len(lines) - start < _LOOK_AHEAD / 5):
+        raise _no_numbers(lines)  # settings with their values, and no data below them
+    if dialect.delimiter == "," and usual == "nn" and _has_decimal_commas(lines, start):
+        dialect, usual, filled = Dialect(";", ","), "n", (0,)
+    rows = [dialect.cells(line) for line in sample]
+    _refuse_thousands(rows, filled)
+    _refuse_numbers_as_text(rows, usual)
+    beside = set()
+    for kinds in [usual, *map(dialect.kinds, lines[start : start + _LOOK_AHEAD])]:
+        if all(kinds[k : k + 1] == "n" for k in filled):
+            beside |= {k + shift for k, kind in enumerate(kinds) if kind == "t" for shift in (0, 1)}
+    columns = tuple(k for k in range(len(usual)) if k in filled or k not in beside)
+    return Layout(dialect, start, len(usual), filled, columns)
+
+
+def _no_numbers(lines: list[str]) -> Unreadable:
+    return Unreadable(f"no rows of numbers were found up to line {len(lines):,}")
+
+
+def _refuse_thousands(rows: list[list[str]], filled: tuple[int, ...]) -> None:
+    """Refuse 1,234 among whole numbers such as 987, since its mark is unlikely to be decimal."""
+    for k in filled:
+        cells = [row[k] for row in rows if len(row) > k and re.match(r"-?\d", row[k])]
+        grouped = [cell for cell in cells if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell)]
+        whole = [cell for cell in cells if re.fullmatch(r"-?\d{1,3}", cell)]
+        if grouped and len(whole) > 4 and len(grouped) + len(whole) == len(cells):
+            raise Unreadable(
+                f"column {k + 1} has both {whole[0]} and {grouped[0]}, whose mark may separate "
+                "thousands; save it without such marks"
+            )
+
+
+def _refuse_numbers_as_text(rows: list[list[str]], usual: str) -> None:
+    """A signal that was skipped as text would let another column pass for the only channel."""
+    for k in (k for k, kind in enumerate(usual) if kind == "t"):
+        cells = [row[k] for row in rows if len(row) > k]
+        numbers = [found for cell in cells if (found := _NEARLY_A_NUMBER.fullmatch(cell))]
+        if len(numbers) > 0.9 * len(rows) and len({found[0] for found in numbers}) > 1:
+            remedy = "put its unit in the header" if numbers[-1][1] else "use one decimal mark"
+            raise Unreadable(f"column {k + 1} has cells such as {numbers[-1][0]!r}; {remedy}")
+
+
+def _find_dialect(sample: list[str]) -> Dialect:
+    def score(dialect: Dialect) -> tuple[float, float]:
+        rows = [dialect.kinds(line) for line in sample]
+        shares = [row.count("n") / max(1, row.count("n") + row.count("t")) for row in rows]
+        split = sum(len(row) > 1 and "n" in row for row in rows) / len(rows)
+        return round(sum(shares) / len(rows), 1) + median(shares), split
+
+    dialects = [Dialect(delimiter, decimal) for delimiter in DELIMITERS for decimal in ".,"]
+    return max(dialects, key=score)
+
+
+def _find_start(lines: list[str], dialect: Dialect, filled: tuple[int, ...], indented: bool) -> int:
+    """The first row. If rows are `indented` by an empty cell, a word there names a setting."""
+
+    def kinds_at(index: int) -> str:
+        kinds = dialect.kinds(lines[index])
+        return "".join(kinds[k : k + 1] or "?" for k in filled)
+
+    for index, line in enumerate(lines):
+        kinds = kinds_at(index)
+        if set(kinds) - {"n", " "} or kinds[0] != "n" or is_comment(line):
+            continue
+        if indented and dialect.kinds(line)[0] == "t":
+            continue
+        reach = _LOOK_AHEAD if "t" in dialect.kinds(line) else 1
+        below = [kinds_at(k) for k in range(index + 1, min(len(lines) - 1, index + 1 + reach))]
+        if len(filled) > 1 or reach > 1:
+            if any(set(kinds) == {"t"} for kinds in below):
+                continue  # a number among the settings, above the row of names
+            if _numbers_the_columns(lines[index : index + 10], dialect, filled):
+                continue
+        return index - (index > 0 and _is_spoilt_row(lines[index - 1], dialect, filled))
+    raise _no_numbers(lines)
+
+
+def _is_spoilt_row(line: str, dialect: Dialect, filled: tuple[int, ...]) -> bool:
+    """Whether the line above the first clean row is data too, and must not pass as a header."""
+    cells = [cell for k, cell in enumerate(dialect.cells(line)) if k in filled]
+    words = [cell for cell in cells if dialect.number(cell) is None]
+    if any(map(_SHEET_ERROR.match, words)):
+        return True
+    if len(cells) < len(filled) or len(words) == len(cells) or is_comment(line):
+        return False
+    if not words:  # with an empty first cell, unlike the names ",1,2"
+        return not cells[0] and any(re.search("[.,]", cell) for cell in cells)
+    return bool(cells[0]) and (cells[0] not in words or bool(re.search(r"\d\W\d", cells[0])))
+
+
+def _numbers_the_columns(lines: list[str], dialect: Dialect, filled: tuple[int, ...]) -> bool:
+    """Whether the first line is 0, 1, 2… or 1, 2, 3…, above rows with no whole number."""
+    first, *rest = ([c for k, c in enumerate(dialect.cells(line)) if k in filled] for line in lines)
+    counted = any(first == [str(k + base) for k in range(len(first))] for base in (0, 1))
+    whole = any(_INTEGER.fullmatch(cell) for row in rest for cell in row)
+    return counted and len(first) > 1 and bool(rest) and not whole
+
+
+def _has_decimal_commas(lines: list[str], start: int) -> bool:
+    """Whether rows such as 0,125 are one number, and not two."""
+    rows = [line.strip() for line in lines[start : start + 10 * _SAMPLE] if "," in line]
+    if not all(re.fullmatch(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?", row) for row in rows):
+        return False
+    if any(re.search("^-0,|,0[0-9]", row) for row in rows):
+        return True
+    if start and (above := lines[start - 1].strip()) and above[0] not in COMMENTS:
+        return "," not in above
+    firsts = [int(row.split(",")[0]) for row in rows]
+    if firsts == sorted(set(firsts)):
+        return False
+    raise Unreadable(
+        f"line {start + 1} is {rows[0]!r}, which may be two numbers or one with a decimal comma; "
+        "add a first line that names each column"
+    )

@@ -1,0 +1,91 @@
+"""Text in which the samples run along each line, and not down the file."""
+
+import re
+
+import numpy as np
+
+from kposense.instruments.arrays import add_arrays, loaded
+from kposense.instruments.contents import Channel, Contents, Unreadable, joined
+from kposense.instruments.labels import Facts, key_of
+from kposense.instruments.lazy import held
+from kposense.instruments.table import Column, add_table
+from kposense.instruments.text_header import companion_facts, find_settings
+from kposense.instruments.text_layout import DELIMITERS, Dialect
+from kposense.instruments.text_rows import decode
+
+_WIDE = 256  # cells in a line
+_CHUNKED = re.compile(rb"\W*chunk\W+timestamp\W+size\b\W*(fieldname)?", re.I)
+
+
+def is_wide(head: bytes) -> bool:
+    """Whether the first line of numbers is very long, with no names above it."""
+    lines = head[: 1 << 18].splitlines()[:100]
+    if (chunked := _CHUNKED.match(head)) and len(lines) > 1:
+        return bool(chunked[1]) or _count(lines[1]) > _count(lines[0])
+    wide = next((line for line in lines if _count(line) >= _WIDE), None)
+    return wide is not None and not re.search(rb"[b-df-mo-z]", wide, re.I)
+
+
+def read_wide(contents: Contents, data: bytes) -> None:
+    """Read a matrix with a record on each line, or LabOne's lines of chunks."""
+    lines = [decode(line).strip() for line in data.splitlines()]
+    longest = max(lines, key=len)
+    delimiter = next((each for each in DELIMITERS if each in longest), ",")
+    dialect = Dialect(delimiter, "," if delimiter != "," and "," in longest else ".")
+    contents.note(f"Text with the samples along each line, and {DELIMITERS[delimiter]} between.")
+    numbered = [(number, line) for number, line in enumerate(lines, 1) if line]
+    if chunked := _CHUNKED.match(data):
+        _read_chunks(contents, numbered[1:], dialect, named=bool(chunked[1]))
+        return
+    start = next(k for k, (_, line) in enumerate(numbered) if _count(line.encode()) >= _WIDE)
+    rows = [_numbers(number, dialect.cells(line), dialect) for number, line in numbered[start:]]
+    for (number, _), row in zip(numbered[start:], rows, strict=True):
+        if len(row) != len(rows[0]):
+            raise Unreadable(f"line {number:,} has {len(row):,} numbers, not {len(rows[0]):,}")
+    facts = Facts(p for _, line in numbered[:start] for p in find_settings(line, dialect))
+    add_arrays(contents, [loaded("", np.array(rows))], {"": facts})
+
+
+def _read_chunks(
+    contents: Contents, lines: list[tuple[int, str]], dialect: Dialect, named: bool
+) -> None:
+    """Each line is a chunk's number, its timestamp, its size, maybe a name, and the values."""
+    chunks: dict[str, list[Column]] = {}
+    settings = []
+    for number, line in lines:
+        cells = dialect.cells(line)
+        values = _numbers(number, cells[3 + named :], dialect)
+        if not values.size or not cells[2].isdigit():
+            raise Unreadable(f"line {number:,} is cut off: it holds no values")
+        name, size = cells[3] if named else "value", int(cells[2])
+        if len(values) == 1 and named and key_of(name) in ("dt", "clockbase"):
+            settings.append((name, values[0]))
+        elif len(values) < size:
+            raise Unreadable(f"line {number:,} is cut off after {len(values):,} of {size:,} values")
+        else:
+            column = Column(name, [held(contents.path, values[:size])])
+            chunks.setdefault(cells[0], []).append(column)
+    facts = Facts(settings) | companion_facts(contents.path)
+    for columns in chunks.values():
+        for length in {len(column.rows[0]) for column in columns} - {0, 1}:
+            add_table(contents, [c for c in columns if len(c.rows[0]) == length], facts)
+    by_name: dict[str, list[Channel]] = {}
+    for channel in contents.channels:
+        by_name.setdefault(channel.name, []).append(channel)
+    contents.channels.clear()
+    for channels in by_name.values():
+        contents.add(joined(channels))
+
+
+def _count(line: bytes) -> int:
+    return len(re.split(rb"[,;\s|]+", line[: 64 * _WIDE].strip(b",; ")))
+
+
+def _numbers(number: int, cells: list[str], dialect: Dialect) -> np.ndarray:
+    while cells and not cells[-1]:
+        cells.pop()
+    values = [dialect.number(cell) for cell in cells]
+    if None in values:
+        cell = cells[values.index(None)]
+        raise Unreadable(f"line {number:,} is damaged or cut off: {cell[:40]!r} is not a number")
+    return np.array(values, dtype=float)

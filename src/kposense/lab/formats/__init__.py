@@ -1,1 +1,0 @@
-"""Readers of instrument files. Private: use `kposense.read_traces`."""

@@ -1,0 +1,1 @@
+"""The likelihoods of the frequency. Private: use the names in `kposense`."""

@@ -1,0 +1,204 @@
+"""Kalman filters for WIDTH frequencies side by side, which give each one's exact likelihood.
+
+With innovations e of variance v, a sample adds −½ (e²/v − 1 + ln(v/dt)) to the log-likelihood.
+That leaves out the mean for white noise, −½ (1 + ln 2π dt), which does not depend on ω.
+
+The gains do not depend on the samples, so records with the same gaps share them.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kposense._kernels.jit import inlined, kernel
+from kposense._kernels.lanes import WIDTH, Lanes, failures, load, log, rint, spread, store, where
+from kposense.records import Array
+from kposense.theory.discrete import (
+    Covariance,
+    Pair,
+    Step,
+    dot,
+    load_step,
+    move,
+    observe,
+    propagate,
+)
+
+# The rows of a state. Each further record adds its own X, P and SCORE, the log-likelihood.
+QXX, QXP, QPP, OWED, X, P, SCORE = range(7)
+ROWS, _OWN = 7, 3
+
+TILE = 256  # samples whose gains are computed at a time
+_HUGE = 1e10  # a Q beyond this would lose too many digits to the next sample
+_SETTLED = 2e-15  # the relative change of Q in a step that is mere rounding
+GRAIN = 2.0**-18  # sums of multiples of this are exact, whatever their order
+
+
+@kernel
+def summed_scores(
+    dy: Array,
+    rows: NDArray[np.intp],
+    scale: float,
+    dt: float,
+    table: Array,
+    q: Array,
+    marks: NDArray[np.int64],
+) -> Array:
+    """The log-likelihood of `rows`, which have the same gaps, after each of `marks` samples."""
+    state, gains = np.zeros((X + _OWN * len(rows), WIDTH)), np.empty((3 * TILE, WIDTH))
+    state[:OWED] = q
+    sums, done = np.empty((len(marks), WIDTH)), 0
+    for report, mark in enumerate(marks):
+        _advance(dy, rows, done, mark, scale, dt, table, state, gains)
+        total, done = spread(0.0), mark
+        for j in range(len(rows)):
+            total += rint(load(state, SCORE + _OWN * j) / GRAIN) * GRAIN
+        store(sums, report, total)
+    return sums
+
+
+@kernel
+def advance_bank(dy: Array, dt: float, tables: Array, states: Array) -> None:
+    """Take `states`, shaped (ROWS, frequencies), through a stretch of one record, with κ = 1."""
+    state, gains = np.zeros((ROWS, WIDTH)), np.empty((3 * min(TILE, len(dy)), WIDTH))
+    record, rows = dy.reshape(1, -1), np.zeros(1, np.intp)
+    for block in range(len(tables)):
+        first = block * WIDTH
+        count = min(WIDTH, states.shape[1] - first)
+        for row in range(ROWS):
+            for lane in range(count):
+                state[row, lane] = states[row, first + lane]
+        _advance(record, rows, 0, len(dy), 1.0, dt, tables[block], state, gains)
+        for row in range(ROWS):
+            for lane in range(count):
+                states[row, first + lane] = state[row, lane]
+
+
+@kernel
+def _advance(
+    dy: Array,
+    rows: NDArray[np.intp],
+    first: int,
+    last: int,
+    scale: float,
+    dt: float,
+    table: Array,
+    state: Array,
+    gains: Array,
+) -> None:
+    """Take `state` through `scale * dy[rows, first:last]`, with κ = 1. `gains` is scratch space."""
+    step, pattern, count = load_step(table), dy[rows[0]], len(rows)
+    settled, spent = 0, spread(0.0)  # how many settled gains are at hand, and their ln(v/dt) − 1
+    while first < last:
+        missing, end = np.isnan(pattern[first]), first + 1
+        while end < min(first + TILE, last) and np.isnan(pattern[end]) == missing:
+            end += 1
+        if missing:
+            _coast(state, count, step, end - first)
+            settled = 0
+        else:
+            if settled != end - first:
+                settled, spent = _tabulate_gains(state, step, end - first, dt, gains)
+            # Two records at a time keep the core busy while each waits for its own last step.
+            for j in range(0, count - 1, 2):
+                one, other = dy[rows[j], first:end], dy[rows[j + 1], first:end]
+                a, b = _recall(state, j), _recall(state, j + 1)
+                for k in range(end - first):
+                    a = _take(a, scale * one[k], step, gains, k)
+                    b = _take(b, scale * other[k], step, gains, k)
+                _keep(state, j, a, spent)
+                _keep(state, j + 1, b, spent)
+            if count % 2:
+                one, a = dy[rows[count - 1], first:end], _recall(state, count - 1)
+                for k in range(end - first):
+                    a = _take(a, scale * one[k], step, gains, k)
+                _keep(state, count - 1, a, spent)
+        first = end
+
+
+@inlined
+def _recall(state: Array, j: int) -> tuple[Pair, Lanes]:
+    return (load(state, X + _OWN * j), load(state, P + _OWN * j)), spread(0.0)
+
+
+@inlined
+def _take(
+    running: tuple[Pair, Lanes], sample: float, step: Step, gains: Array, k: int
+) -> tuple[Pair, Lanes]:
+    """Move the mean by one sample, and add e²/v to the misfit."""
+    r, misfit = running
+    innovation = sample - step.h[0] * r[0] - step.h[1] * r[1]
+    gain, weight = (load(gains, 3 * k), load(gains, 3 * k + 1)), load(gains, 3 * k + 2)
+    return move(r, step, gain, innovation), misfit + weight * innovation * innovation
+
+
+@inlined
+def _keep(state: Array, j: int, running: tuple[Pair, Lanes], spent: Lanes) -> None:
+    r, misfit = running
+    store(state, X + _OWN * j, r[0])
+    store(state, P + _OWN * j, r[1])
+    store(state, SCORE + _OWN * j, load(state, SCORE + _OWN * j) - 0.5 * (misfit + spent))
+
+
+@inlined
+def _tabulate_gains(
+    state: Array, step: Step, count: int, dt: float, gains: Array
+) -> tuple[int, Lanes]:
+    """Advance Q. Return `count` if the gains can serve again, else 0, and Σ (ln(v/dt) − 1)."""
+    q = before = _load_covariance(state)
+    spent, product = load(state, OWED) - count, spread(1.0)
+    store(state, OWED, 0.0)
+    for k in range(count):
+        q, gain, variance = observe(q, step)
+        store(gains, 3 * k, gain[0])
+        store(gains, 3 * k + 1, gain[1])
+        store(gains, 3 * k + 2, 1.0 / variance)
+        product *= variance * (1 / dt)
+        if failures(product < 1e100) | failures(product > 1e-100):
+            spent, product = spent + log(product), spread(1.0)
+    _store_covariance(state, q)
+    change = q[0] - before[0], q[1] - before[1], q[2] - before[2]
+    moved = change[0] * change[0] + change[1] * change[1] + change[2] * change[2]
+    limit = _SETTLED * count * _size(q)
+    return 0 if failures(moved <= limit * limit) else count, spent + log(product)
+
+
+@inlined
+def _coast(state: Array, records: int, step: Step, count: int) -> None:
+    """Cross a gap.
+
+    Past threshold Q grows without bound. Once it is huge, more growth only scales the variance of
+    the next sample. So the state is held, and that sample pays the logarithm of the growth.
+    """
+    q, owed, held = _load_covariance(state), load(state, OWED), spread(0.0)
+    for _ in range(count):
+        new = propagate(q, step)[0]
+        shrinking = _size(new) < where(owed > 0.0, 0.0, _size(q))
+        free = where(shrinking, 0.0, _size(q)) < _HUGE
+        q = where(free, new[0], q[0]), where(free, new[1], q[1]), where(free, new[2], q[2])
+        held += where(free, 0.0, 1.0)
+        for j in range(records):
+            r = _recall(state, j)[0]
+            store(state, X + _OWN * j, where(free, dot(step.fx, r), r[0]))
+            store(state, P + _OWN * j, where(free, dot(step.fp, r), r[1]))
+    _store_covariance(state, q)
+    if failures(held <= 0.0):
+        owed += where(held > 0.0, held * log(_size(propagate(q, step)[0]) / _size(q)), 0.0)
+        store(state, OWED, where(owed > 0.0, owed, 0.0))
+
+
+@inlined
+def _size(q: Covariance) -> Lanes:
+    """The trace of the covariance in symmetric order, which is at least 1."""
+    return q[0] + q[2] + 1.0
+
+
+@inlined
+def _load_covariance(state: Array) -> Covariance:
+    return load(state, QXX), load(state, QXP), load(state, QPP)
+
+
+@inlined
+def _store_covariance(state: Array, q: Covariance) -> None:
+    store(state, QXX, q[0])
+    store(state, QXP, q[1])
+    store(state, QPP, q[2])

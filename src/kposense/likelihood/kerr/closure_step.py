@@ -1,0 +1,113 @@
+"""The second-order closure: a Kalman filter that keeps the state of a Kerr oscillator Gaussian.
+
+With α = ⟨a⟩, n = ⟨δa†δa⟩ and m = ⟨δa²⟩, the Kerr term alone moves
+
+    dα/dt = −2iχ [(|α|² + 2n) α + m α*],    dδa/dt = −2iχ [2(|α|² + n) δa + (α² + m) δa†].
+
+This motion and the exact step of the linear oscillator take turns, as in a leapfrog, so the Kerr
+part of a stored state lags by half a step. At χ = 0 the filter is the exact linear one, whatever
+the step. It runs with κ = 1.
+"""
+
+import math
+from typing import TypeAlias
+
+from kposense._kernels.jit import inlined, kernel
+from kposense._kernels.lanes import Lanes, load, log, spread, store
+from kposense.likelihood.kalman_step import QPP, QXP, QXX, SCORE, P, X
+from kposense.records import Array
+from kposense.theory.discrete import Covariance, Pair, Step, dot, load_step, propagate
+
+Matrix: TypeAlias = tuple[Pair, Pair]  # its rows
+
+_RUN = 16  # variances that are multiplied before a logarithm is taken
+
+
+@kernel
+def advance_closure(
+    dy: Array, scale: float, table: Array, chi: float, dt: float, substeps: int, states: Array
+) -> None:
+    """Take each record `scale * dy[j]` through one block of frequencies.
+
+    Args:
+        table: the linear step, of which a sample takes `substeps`.
+        states: shaped (records, ROWS, WIDTH), with the rows of `kalman`, and advanced in place.
+    """
+    step, angle = load_step(table), chi * dt / substeps
+    for j in range(len(dy)):
+        state, misfit = states[j], spread(0.0)
+        r = load(state, X), load(state, P)
+        q = load(state, QXX), load(state, QXP), load(state, QPP)
+        for first in range(0, dy.shape[1], _RUN):
+            product = spread(1.0)
+            for k in range(first, min(first + _RUN, dy.shape[1])):
+                r, q, cross, forecast, variance = _predict(r, q, step, angle, substeps)
+                if math.isnan(dy[j, k]):
+                    continue
+                innovation, weight = scale * dy[j, k] - forecast, 1.0 / variance
+                kx, kp = cross[0] * weight, cross[1] * weight
+                r = r[0] + kx * innovation, r[1] + kp * innovation
+                q = q[0] - kx * cross[0], q[1] - kx * cross[1], q[2] - kp * cross[1]
+                misfit += innovation * innovation * weight - 1.0
+                product *= variance * (1 / dt)
+            misfit += log(product)
+        for row, value in ((X, r[0]), (P, r[1]), (QXX, q[0]), (QXP, q[1]), (QPP, q[2])):
+            store(state, row, value)
+        store(state, SCORE, load(state, SCORE) - 0.5 * misfit)
+
+
+@inlined
+def _predict(
+    r: Pair, q: Covariance, step: Step, angle: float, substeps: int
+) -> tuple[Pair, Covariance, Pair, Lanes, Lanes]:
+    """Cross a sample unseen: r, Q, their covariance with dy, and the mean and variance of dy."""
+    r, q, _ = _kerr(r, q, angle)
+    q, cross, variance = propagate(q, step)
+    r, forecast = _times((step.fx, step.fp), r), dot(step.h, r)
+    for _ in range(1, substeps):
+        r, q, turn = _kerr(r, q, angle)
+        earlier = _times(turn, cross)
+        q, cross, more = propagate(q, step)
+        carried = _times((step.fx, step.fp), earlier)
+        cross = cross[0] + carried[0], cross[1] + carried[1]
+        variance += more + 2.0 * dot(step.h, earlier)
+        r, forecast = _times((step.fx, step.fp), r), forecast + dot(step.h, r)
+    return r, q, cross, forecast, variance
+
+
+@inlined
+def _kerr(r: Pair, q: Covariance, angle: float) -> tuple[Pair, Covariance, Matrix]:
+    """The Kerr motion for χt = `angle`, by the midpoint rule: r, Q, and the map of δr."""
+    middle = _moved(r, q, r, q, angle / 2)
+    return _moved(r, q, middle[0], middle[1], angle)
+
+
+@inlined
+def _moved(
+    r: Pair, q: Covariance, at_r: Pair, at_q: Covariance, angle: float
+) -> tuple[Pair, Covariance, Matrix]:
+    """Move r and Q with the frequencies and drives that the state (`at_r`, `at_q`) makes."""
+    (x, p), (xx, xp, pp) = at_r, at_q
+    bright, dim = x * x + p * p, xx + pp  # 2|α|² and 2n
+    of_mean = _flow(bright + 2.0 * dim, xx - pp, 2.0 * xp, angle)
+    turn = _flow(2.0 * (bright + dim), x * x - p * p + xx - pp, 2.0 * (x * p + xp), angle)
+    # The map acts on the whole covariance, Q + ½.
+    whole = (q[0] + 0.5, q[1]), (q[1], q[2] + 0.5)
+    upper, lower = _times(whole, turn[0]), _times(whole, turn[1])
+    moved = dot(turn[0], upper) - 0.5, dot(turn[1], upper), dot(turn[1], lower) - 0.5
+    return _times(of_mean, r), moved, turn
+
+
+@inlined
+def _flow(shift: Lanes, re: Lanes, im: Lanes, time: float) -> Matrix:
+    """Solve da/dt = −i [shift a + (re + i im) a†] by Cayley's formula, which keeps areas."""
+    a, b, c = time * im, time * (shift - re), -time * (shift + re)
+    square = a * a + b * c
+    weight = 1.0 / (1.0 - 0.25 * square)
+    same = 1.0 + 0.25 * square
+    return ((same + a) * weight, b * weight), (c * weight, (same - a) * weight)
+
+
+@inlined
+def _times(matrix: Matrix, v: Pair) -> Pair:
+    return dot(matrix[0], v), dot(matrix[1], v)

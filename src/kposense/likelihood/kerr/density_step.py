@@ -1,0 +1,138 @@
+"""The filter of `kerr_density`, for WIDTH records side by side, with κ = 1.
+
+A state is R = Re ρ + Im ρ in the eigenvectors of c, flattened by rows.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kposense._kernels.jit import inlined, kernel
+from kposense._kernels.lanes import WIDTH, Lanes, column, load, log, rint, spread, store, where
+from kposense.likelihood.kalman_step import GRAIN
+from kposense.records import Array
+
+_RUN = 8  # densities that are multiplied before a logarithm is taken
+_HALVINGS, _ORDER = 5, 7  # of the exponential's argument, and of its series
+
+
+class Model(NamedTuple):
+    """One frequency's step.
+
+    Attributes:
+        even: acts on the first half of R plus its reverse. Two more rows give the trace and the
+            probability of the top two levels.
+        odd: acts on the first half of R minus its reverse.
+        gains: a sample scales ρᵢⱼ by exp(dy (gainsᵢ + gainsⱼ*)).
+        unseen: what a gap scales it by.
+        start: R at the middle of the first step.
+    """
+
+    even: Array
+    odd: Array
+    gains: Any
+    unseen: Any
+    start: Array
+
+
+def in_threes(matrix: Array) -> Array:
+    """A matrix as `_multiply` reads it, shaped (rows/3, columns, 3) and padded with zeros."""
+    padded = np.pad(matrix, ((0, -len(matrix) % 3), (0, 0)))
+    return np.ascontiguousarray(padded.reshape(-1, 3, matrix.shape[1]).transpose(0, 2, 1))
+
+
+@kernel
+def advance_densities(
+    dy: Array, scale: float, binning: int, model: Model, marks: NDArray[np.int64]
+) -> tuple[Array, Array]:
+    """The summed log-likelihood after each of `marks` steps, and each record's mean tail."""
+    size, rows = len(model.start), 3 * len(model.even)
+    middle = size // 2
+    state, factors = _aligned(size), _aligned(2 * len(model.gains))
+    plus, minus, even, odd = _aligned(middle), _aligned(middle), _aligned(rows), _aligned(rows)
+    sums, tails, lanes = np.zeros(len(marks)), np.empty(len(dy)), np.empty((2, WIDTH))
+    for first in range(0, len(dy), WIDTH):
+        block = dy[first : first + WIDTH]
+        for row in range(size):
+            store(state, row, model.start[row])
+        total, tail, product, done = spread(0.0), spread(0.0), spread(1.0), 0
+        for report, mark in enumerate(marks):
+            for step in range(done, mark):
+                y = spread(0.0)
+                for sample in range(step * binning, (step + 1) * binning):
+                    y += scale * column(block, sample)
+                _observe(state, y, model.gains, model.unseen, factors)
+                for row in range(middle):
+                    store(plus, row, load(state, row) + load(state, size - 1 - row))
+                    store(minus, row, load(state, row) - load(state, size - 1 - row))
+                _multiply(model.even, plus, even)
+                _multiply(model.odd, minus, odd)
+                density = load(even, middle)
+                weight = 1.0 / density
+                for row in range(middle):
+                    store(state, row, (load(even, row) + load(odd, row)) * weight)
+                    store(state, size - 1 - row, (load(even, row) - load(odd, row)) * weight)
+                tail += load(even, middle + 1) * weight
+                product *= density
+                if step % _RUN == 0:
+                    total, product = total + log(product), spread(1.0)
+            done = mark
+            store(lanes, 0, rint((total + log(product)) / GRAIN) * GRAIN)
+            sums[report] += lanes[0, : len(block)].sum()
+        store(lanes, 1, tail / max(done, 1))
+        for j in range(len(block)):
+            tails[first + j] = lanes[1, j]
+    return sums, tails
+
+
+@inlined
+def _aligned(rows: int) -> Array:
+    memory = np.empty((rows + 1) * WIDTH)
+    first = (64 - np.int64(memory.ctypes.data) % 64) // 8
+    return memory[first : first + rows * WIDTH].reshape(rows, WIDTH)
+
+
+@inlined
+def _observe(state: Array, y: Lanes, gains: Any, unseen: Any, factors: Array) -> None:
+    """Scale each entry of ρ by what the sample, or the gap, makes of it."""
+    levels, seen = len(gains), y <= y  # false for NaN
+    for i in range(levels):
+        re, im = _exp(y * gains[i].real, y * gains[i].imag)
+        store(factors, 2 * i, re)
+        store(factors, 2 * i + 1, im)
+    for i in range(levels):
+        a, b = load(factors, 2 * i), load(factors, 2 * i + 1)
+        for j in range(i + 1):
+            c, d = load(factors, 2 * j), load(factors, 2 * j + 1)
+            re = where(seen, a * c + b * d, unseen[i, j].real)
+            im = where(seen, b * c - a * d, unseen[i, j].imag)
+            lower, upper = load(state, i * levels + j), load(state, j * levels + i)
+            store(state, i * levels + j, re * lower + im * upper)
+            store(state, j * levels + i, re * upper - im * lower)
+
+
+@inlined
+def _exp(re: Lanes, im: Lanes) -> tuple[Lanes, Lanes]:
+    """exp(re + i im), by a series and squaring, which stay in SIMD registers."""
+    x, y = spread(1.0), spread(0.0)
+    for order in range(_ORDER, 0, -1):
+        share = 1 / (order * 2**_HALVINGS)
+        x, y = 1.0 + share * (re * x - im * y), share * (re * y + im * x)
+    for _ in range(_HALVINGS):
+        x, y = x * x - y * y, 2.0 * x * y
+    return x, y
+
+
+@inlined
+def _multiply(matrix: Array, vector: Array, out: Array) -> None:
+    """Three rows at a time, since the sums of four would not fit in AVX2's registers."""
+    for block in range(len(matrix)):
+        a = b = c = spread(0.0)
+        for k in range(len(vector)):
+            value = load(vector, k)
+            a += matrix[block, k, 0] * value
+            b += matrix[block, k, 1] * value
+            c += matrix[block, k, 2] * value
+        for row, total in enumerate((a, b, c)):
+            store(out, 3 * block + row, total)

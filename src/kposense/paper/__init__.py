@@ -1,0 +1,1 @@
+"""The paper's estimator, and its printed claims. Private: use the names in `kposense`."""

@@ -1,0 +1,73 @@
+"""The paper's estimate from many filtered records: the mode of a skew-normal curve."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kposense._checks import InputError
+from kposense.paper.histogram import Histograms, histograms
+from kposense.paper.skew_normal import fit_curves
+
+_FEWEST = 10  # estimates in a histogram
+_WORST = 0.7  # share of the counts' sum of squares that a curve may leave unexplained
+
+
+@dataclass(frozen=True)
+class Peak:
+    """P(ω) = amplitude × exp(−z²/2) [1 + erf(alpha z)] with z = (ω − mu)/sigma, as a density.
+
+    Attributes:
+        mode: where the curve is highest. The estimate; like the rest, NaN if the fit failed.
+        failure: why the fit failed, or "".
+    """
+
+    mode: float = math.nan
+    amplitude: float = math.nan
+    mu: float = math.nan
+    sigma: float = math.nan
+    alpha: float = math.nan
+    failure: str = ""
+
+    @property
+    def ok(self) -> bool:
+        """Whether the curve describes the histogram."""
+        return not self.failure
+
+
+def fit_peak(
+    estimates: ArrayLike, *, peak_share: float = 0.3, peak_bins: float = 3, bins: int = 120
+) -> Peak:
+    """Fit the histogram of `estimates`, such as `track.omega[:, -1]`, by least squares.
+
+    The shortest interval that holds `peak_share` of them spans `peak_bins` bins, of `bins` in all.
+    """
+    values = np.asarray(estimates, dtype=float)
+    if values.ndim != 1 or not values.size:
+        raise InputError(f"estimates must be a flat list of numbers, not shaped {values.shape}")
+    if not np.isfinite(values).all():
+        return Peak(failure="some estimates are not finite")
+    return fit_peaks(histograms(values[:, None], peak_share, peak_bins, bins), len(values))[0]
+
+
+def fit_peaks(binned: Histograms, records: int) -> list[Peak]:
+    """Fit each of the histograms, which were made from `records` estimates each."""
+    peaks = []
+    for left, width, counts, fit in zip(*binned, fit_curves(binned.counts * 1.0), strict=True):
+        height, mu, sigma, alpha, mode, cost = fit.tolist()
+        left, width = float(left), float(width)
+        failures = {
+            f"fewer than {_FEWEST} estimates": records < _FEWEST,
+            "the estimates do not spread": width == 0,
+            "the fit does not converge": math.isnan(cost),
+            "the curve peaks outside the histogram": not 0 < mode < len(counts) or height <= 0,
+            "the curve is narrower than a bin": sigma < 0.5,
+            "the curve misses most of the histogram": cost > _WORST * (counts @ counts),
+        }
+        if failure := next((why for why, failed in failures.items() if failed), ""):
+            peaks.append(Peak(failure=failure))
+        else:
+            shape = height / (records * width), left + mu * width, sigma * width, alpha
+            peaks.append(Peak(left + mode * width, *shape))
+    return peaks

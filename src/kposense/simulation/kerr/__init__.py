@@ -1,0 +1,1 @@
+"""Records with Kerr, in Fock space. Private: use the names in `kposense`."""

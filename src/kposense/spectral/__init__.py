@@ -1,0 +1,1 @@
+"""From traces to bands of a periodogram. Private: use the names in `kposense`."""

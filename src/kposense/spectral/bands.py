@@ -1,0 +1,125 @@
+"""A periodogram in a hundred or so bands, and what the model expects in each.
+
+The mean power of a band follows a gamma law. Its expectation holds all that was done to the
+photocurrent on the way: averaging over a step, aliasing, and the window's leakage.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kposense.records import Array
+from kposense.sensor import Sensor
+from kposense.spectral.periodogram import EFFICIENCY, Periodogram, leakage
+from kposense.theory.steady_spectrum import model_spectrum
+
+_REACH, _FINE = 128, 16  # the leakage is tabulated this many bins out, at this many points a bin
+_CELLS = 4  # frequencies at which the model is evaluated, for each band
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """The bands of one trace.
+
+    Attributes:
+        frequency: the centre of each band.
+        stretches: the mean power in each part of the trace, shaped (parts, bands).
+        counts: how many independent values each of those means holds.
+        cells, weights: the expected power is S(cells) @ weights.
+        images: the multiples of the sampling frequency whose aliases matter.
+    """
+
+    dt: float
+    frequency: Array
+    stretches: Array
+    counts: Array
+    cells: Array
+    weights: Array
+    images: range
+
+    @property
+    def count(self) -> Array:
+        """How many independent values each band holds."""
+        return self.counts.sum(axis=0)
+
+    @property
+    def power(self) -> Array:
+        """The mean power of each band."""
+        return (self.counts * self.stretches).sum(axis=0) / self.count
+
+    def expected(self, sensor: Sensor, omegas: Array, exact: bool = True) -> Array:
+        """The mean power over the vacuum's, shaped (omegas, bands)."""
+        return self._sampled(sensor, omegas, self.cells, exact) @ self.weights
+
+    def blur(self, sensor: Sensor, omega: float) -> float:
+        """The largest share by which the window changes a band: small if the lines are resolved."""
+        omegas = np.array([omega])
+        sharp = self._sampled(sensor, omegas, self.frequency, True)
+        return float(np.abs(self.expected(sensor, omegas) / sharp - 1).max())
+
+    def _sampled(self, sensor: Sensor, omegas: Array, frequency: Array, exact: bool) -> Array:
+        """The spectrum of the means over a step."""
+        turn = 2 * math.pi / self.dt
+        aliases = frequency + turn * np.array(self.images)[:, np.newaxis]
+        spectra = model_spectrum(sensor, omegas, aliases.ravel(), exact=exact)
+        excess = spectra.reshape(-1, *aliases.shape) - 1
+        return 1 + np.einsum("okf,kf->of", excess, np.sinc(aliases / turn) ** 2)
+
+
+def in_bands(
+    spectrum: Periodogram, masked: NDArray[np.bool_], kappa: float, features: float, top: float
+) -> Bands:
+    """Merge the bins up to `top`: finely near zero, evenly up to `features`, coarsely beyond."""
+    spacing, nyquist = spectrum.spacing, spectrum.length // 2
+    even = max(kappa / 12, features / 600) / spacing
+
+    def width(at: float) -> float:
+        return min(0.12 * at, max(even, 0.12 * (at - features / spacing)))
+
+    stop = int(np.clip(top / spacing, 2, nyquist))
+    ladder = _ladder(1, stop, lambda at: max(1, round(width(at))))
+    cuts = np.flatnonzero(np.diff(masked[:stop])) + 1
+    edges = np.union1d(ladder, cuts).astype(int)
+    keep = ~masked[edges[:-1]]
+    first, last = edges[:-1][keep], edges[1:][keep]
+    sums = np.add.reduceat(spectrum.stretches[:, :stop], edges[:-1], axis=1)[:, keep]
+    size = last - first
+
+    walls = _ladder(0, min(stop + _REACH, nyquist), lambda at: max(1 / 32, width(at) / _CELLS))
+    weights = np.zeros((len(walls) - 1, len(size)))
+    for sign, shift in ((1, 0), (-1, 0), (-1, 2 * nyquist)):  # ν, and its mirror images
+        at = (shift + sign * walls)[:, np.newaxis]
+        weights += sign * np.diff(_gathered(at - first) - _gathered(at - last), axis=0) / size
+    return Bands(
+        spectrum.dt,
+        (first + last - 1) / 2 * spacing,
+        sums / size,
+        EFFICIENCY * np.outer(spectrum.segments, size),
+        (walls[1:] + walls[:-1]) / 2 * spacing,
+        weights,
+        range(1) if features * spectrum.dt < 0.2 else range(-2, 3),
+    )
+
+
+def _ladder(start: float, stop: float, step: Callable[[float], float]) -> Array:
+    rungs = [start]
+    while rungs[-1] < stop:
+        rungs.append(min(stop, rungs[-1] + step(rungs[-1])))
+    return np.array(rungs, dtype=float)
+
+
+def _gathered(distance: Array) -> Array:
+    """What bins 0, 1, 2, … together take from a flat spectrum that ends at bin `distance`."""
+    beyond = np.maximum(np.ceil(distance - _REACH), 0)
+    return np.interp(distance - beyond, *_gathered_table()) + beyond
+
+
+@cache
+def _gathered_table() -> tuple[Array, Array]:
+    distance = np.arange(-_REACH * _FINE, (_REACH + 1) * _FINE) / _FINE
+    one_bin = np.cumsum(leakage(distance - 0.5 / _FINE))
+    return distance, np.cumsum((one_bin / one_bin[-1]).reshape(-1, _FINE), axis=0).ravel()

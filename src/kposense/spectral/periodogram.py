@@ -1,0 +1,141 @@
+"""Averaged periodograms of traces of any length, in bounded memory.
+
+A segment spans 9/8 of the transform's length L, and its last L/8 samples fade into its first. That
+window leaks as the sixth power of the distance, overlaps its neighbours so that 98% of the
+information is kept, and vanishes at every other bin, so an offset touches bin 0 alone.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from kposense._checks import InputError
+from kposense.records import Array
+from kposense.spectral.survey import Survey
+
+FLANK = 8  # L over the length of the fade
+EFFICIENCY = 0.983  # independent values in a wide band, for each bin of each segment
+SHORTEST, LONGEST = 64, 1 << 20  # L
+_QUICKEST = 1 << 15  # the longest transform that stays in the processor's cache
+_STRETCHES = 16  # parts of the trace that are kept apart, to look for drift
+_BATCH = 1 << 18  # samples transformed at a time
+_ROUND = np.unique(
+    [8 * 2**a * 3**b * 5**c for a in range(18) for b in range(6) for c in range(4)]
+)  # lengths that transform fast
+
+
+@dataclass(frozen=True, eq=False)
+class Periodogram:
+    """Two-sided power density, in the samples' unit squared times the unit of time.
+
+    Attributes:
+        stretches: the mean power in successive parts of the trace, shaped (parts, L/2 + 1).
+        segments: how many segments each part holds.
+        dt: the step after `binned` samples were averaged into one.
+        used: the share of the whole samples that fell in a segment.
+    """
+
+    stretches: Array
+    segments: Array
+    dt: float
+    binned: int
+    used: float
+    survey: Survey
+
+    @property
+    def power(self) -> Array:
+        """The mean over the whole trace."""
+        return self.segments @ self.stretches / self.segments.sum()
+
+    @property
+    def length(self) -> int:
+        """L."""
+        return 2 * (self.stretches.shape[1] - 1)
+
+    @property
+    def spacing(self) -> float:
+        """The angular frequency of bin 1."""
+        return 2 * math.pi / (self.length * self.dt)
+
+    @property
+    def rounding(self) -> float:
+        """The white noise that the digitiser adds, after any filter."""
+        return self.survey.quantum**2 / 12 * self.dt / self.binned
+
+
+def leakage(distance: Array) -> Array:
+    """The power that a tone leaves `distance` bins away, over what it leaves at none."""
+    half = distance / FLANK
+    return (np.sinc(distance) * np.pi / 2 * (np.sinc(half - 0.5) + np.sinc(half + 0.5)) / 2) ** 2
+
+
+def periodogram(
+    found: Survey, dt: float, binned: int, span: float, name: str = "the trace"
+) -> Periodogram:
+    """Average segments that last `span` or more, where the runs allow it."""
+    sizes = np.array([(run.stop - run.start) // binned for run in found.runs], dtype=int)
+    length = _best_length(sizes, span / (dt * binned), name)
+    total = int(_segments_in(sizes, length).sum())
+    parts = min(_STRETCHES, total)
+    sums, counts, done = np.zeros((parts, length + 2)), np.zeros(parts), 0
+    batch = max(1, min(_BATCH // (length * binned), total // parts))
+    for segments in _faded_segments(found, binned, length, batch):
+        pairs = fft.rfft(segments, overwrite_x=True).view(np.float32)
+        part = done * parts // total
+        sums[part] += np.einsum("ij,ij->j", pairs, pairs)
+        counts[part] += len(segments)
+        done += len(segments)
+    sums, counts = sums[counts > 0], counts[counts > 0]
+    scale = found.spread**2 * dt * binned / (length * (1 - 0.25 / FLANK))
+    power = (sums[:, ::2] + sums[:, 1::2]) * (scale / counts[:, np.newaxis])
+    if not np.all(np.isfinite(power)):
+        raise InputError(f"{name} holds huge values among its samples: mark them as gaps, with NaN")
+    return Periodogram(power, counts, dt * binned, binned, total * length / sizes.sum(), found)
+
+
+def averaged(samples: Array, binned: int) -> Array:
+    """The mean of each `binned` samples in a row."""
+    samples = np.asarray(samples, dtype=float)
+    return samples.reshape(-1, binned) @ np.full(binned, 1 / binned) if binned > 1 else samples
+
+
+def _segments_in(sizes: np.ndarray, length: int) -> np.ndarray:
+    return np.maximum(sizes - length // FLANK, 0) // length
+
+
+def _best_length(sizes: np.ndarray, wanted: float, name: str) -> int:
+    """Trade the samples left over at the runs' ends against the resolution."""
+    longest = min(max(wanted, min(sizes.sum() / _STRETCHES, _QUICKEST), SHORTEST), LONGEST)
+    lengths = _ROUND[(_ROUND >= SHORTEST) & (1.1 * longest >= _ROUND)]
+    distinct, repeats = np.unique(sizes, return_counts=True)
+    used = np.array([n * (repeats @ _segments_in(distinct, n)) for n in lengths])
+    if not used.any():
+        raise InputError(
+            f"{name} is too short: its longest stretch without a gap gives {sizes.max(initial=0)} "
+            f"useful samples, and {SHORTEST + SHORTEST // FLANK} are the least"
+        )
+    return int(lengths[np.argmax(used / (1 + 0.1 * wanted / lengths))])
+
+
+def _faded_segments(found: Survey, binned: int, length: int, batch: int) -> Iterator[Array]:
+    """Blocks of up to `batch` segments, shaped (segments, L), in single precision."""
+    flank = length // FLANK
+    rising = (np.sin(np.pi / 2 * (np.arange(flank) + 0.5) / flank) ** 2).astype(np.float32)
+    for record, start, stop in found.runs:
+        count = int(_segments_in(np.array((stop - start) // binned), length))
+        for first in range(0, count, batch):
+            rows = min(batch, count - first)
+            samples = np.empty(rows * length + flank, np.float32)
+            step = max(1, _BATCH // 4 // binned)
+            for k in range(0, len(samples), step):
+                piece, begin = samples[k : k + step], start + (first * length + k) * binned
+                raw = averaged(record[begin : begin + len(piece) * binned], binned)
+                np.subtract(raw, found.offset, out=piece, casting="same_kind")
+                piece *= np.float32(1 / found.spread)
+            segments = samples[:-flank].reshape(rows, length)
+            tails = np.concatenate([segments[1:, :flank], samples[np.newaxis, -flank:]])
+            segments[:, :flank] = tails + rising * (segments[:, :flank] - tails)
+            yield segments

@@ -1,0 +1,1 @@
+"""What the model predicts with Kerr. Private: use the names in `kposense`."""

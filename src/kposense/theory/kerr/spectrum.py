@@ -1,0 +1,98 @@
+"""The steady photocurrent's spectrum with Kerr, from the master equation.
+
+With c = a e^{−iφ}, the photocurrent's correlation beyond the vacuum's is
+
+    G(τ) = 2η Re tr[(c + c†) e^{𝓛τ} cρ].
+
+A Krylov space of (1 − 𝓛)⁻¹ turns it into a few dozen exponentials, whatever φ and η are.
+"""
+
+import cmath
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kposense._checks import InputError
+from kposense.records import Array
+from kposense.sensor import Sensor, in_kappa_units
+from kposense.theory.kerr.effective import effective_sensor
+from kposense.theory.kerr.master import resolvent, sector, steady_state
+from kposense.theory.spectrum import spectrum
+
+_LARGEST, _TAIL = 60, 1e-6  # of the frame; its largest takes about a tenth of a second
+_MODES = 30
+
+
+class _Modes(NamedTuple):
+    """tr[a e^{𝓛τ} aρ] = Σ pairs e^{rates τ}, and the same with a† and `photons`."""
+
+    rates: Any
+    pairs: Any
+    photons: Any
+
+
+def kerr_spectrum(sensor: Sensor, omegas: ArrayLike, frequency: ArrayLike) -> Array:
+    """S at each ω and angular `frequency`, shaped (*omegas, *frequency), with the vacuum at 1.
+
+    Every ω has a steady state. Each new (ω, ε, χ, n̄) takes about 10 ms. Where the state is too
+    bright to solve, as `spectrum_is_exact` tells, this is the effective linear device's spectrum,
+    which serves only to rule that ω out.
+    """
+    unit, frequency = in_kappa_units(sensor), np.asarray(frequency, dtype=float)
+    square = (frequency[..., np.newaxis] / sensor.kappa) ** 2
+    rows = []
+    for omega in np.ravel(omegas).tolist():
+        modes = _modes(unit.epsilon, unit.chi, unit.thermal, omega / sensor.kappa)
+        if modes is None:
+            rows.append(spectrum(*effective_sensor(sensor, omega), frequency))
+            continue
+        weights = (modes.pairs * cmath.exp(-2j * unit.phi) + modes.photons) * modes.rates
+        rows.append(1 - 4 * unit.eta * (weights / (modes.rates**2 + square)).real.sum(axis=-1))
+    return np.reshape(rows, np.shape(omegas) + frequency.shape)
+
+
+def spectrum_is_exact(sensor: Sensor, omega: float) -> bool:
+    """Whether `kerr_spectrum` solves the master equation at this ω."""
+    unit = in_kappa_units(sensor)
+    return _modes(unit.epsilon, unit.chi, unit.thermal, omega / sensor.kappa) is not None
+
+
+@lru_cache(maxsize=8192)
+def _modes(epsilon: float, chi: float, thermal: float, omega: float) -> _Modes | None:
+    unit = Sensor(epsilon, 0.0, 1.0, thermal=thermal, chi=chi)
+    try:
+        frame, rho, a, generator = steady_state(unit, omega, largest=_LARGEST, tail=_TAIL)
+    except InputError:
+        return None
+    odd = sector(frame.size, 1)
+    apply, first = resolvent(generator, odd, 1.0), (a @ rho).ravel()[odd]
+    size = np.linalg.norm(first)
+    if size < 1e-12:  # the vacuum
+        return _Modes(*np.empty((3, 0)))
+    basis, reduced = _arnoldi(apply, first / size)
+    values, vectors = np.linalg.eig(reduced)
+    shares = size * np.linalg.inv(vectors)[:, 0]
+    traces = np.array([a.T.ravel()[odd], a.conj().ravel()[odd]]) @ basis.T @ vectors
+    return _Modes(1 - 1 / values, *(traces * shares))
+
+
+def _arnoldi(apply: Any, first: Any) -> tuple[Any, Any]:
+    """An orthonormal basis of the Krylov space in rows, and the map within it."""
+    basis, reduced = (
+        np.zeros((_MODES + 1, len(first)), complex),
+        np.zeros((_MODES + 1,) * 2, complex),
+    )
+    basis[0] = first
+    for k in range(_MODES):
+        vector = apply(basis[k])
+        for _ in range(2):
+            overlaps = (basis[: k + 1] @ vector.conj()).conj()
+            reduced[: k + 1, k] += overlaps
+            vector -= overlaps @ basis[: k + 1]
+        reduced[k + 1, k] = np.linalg.norm(vector)
+        if abs(reduced[k + 1, k]) < 1e-10:
+            break
+        basis[k + 1] = vector / reduced[k + 1, k]
+    return basis[: k + 1], reduced[: k + 1, : k + 1]

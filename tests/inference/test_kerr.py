@@ -1,0 +1,87 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import kposense as kp
+from kposense.control.closed_loop import close_loop
+from kposense.inference.fixed_curve import fixed_curve
+from kposense.inference.search import Curve, from_curves
+from kposense.likelihood.kalman import Likelihood
+from kposense.likelihood.kerr.closure import closure_likelihood
+from kposense.likelihood.kerr.density import density_likelihood
+from kposense.theory.kerr.validity import most_photons, strain
+
+PRIOR, FIG1 = (0.7, 2.3), kp.Sensor(1.0, 0.1072, 1.0)
+
+
+def test_both_filters_become_the_exact_one_without_kerr():
+    linear = kp.Sensor(0.7, 2.9, 0.6, thermal=0.1)
+    dy = kp.simulate(linear, 1, 30, 0.02, 3, seed=1).dy
+    dy[1, 400:500] = np.nan
+    records, faint = kp.Records(dy, 0.02), replace(linear, chi=1e-9)
+    marks, omegas = np.array([1500]), np.array([0.9, 1.0, 1.4, 2.0])
+    exact = Likelihood(records, linear, marks)(omegas)
+    assert closure_likelihood(records, faint, marks, omegas, 2) == pytest.approx(exact, abs=1e-4)
+    density = density_likelihood(records, faint, marks, omegas, 14, 1)[0]
+    assert density - density[0] == pytest.approx(exact - exact[0], abs=0.02)
+
+
+@pytest.mark.parametrize("chi", [0.002, 0.02, 0.1])
+def test_the_bias_of_ignoring_kerr_is_gone(chi):
+    sensor = replace(FIG1, chi=chi)
+    records = kp.simulate(sensor, 1, 100, 0.02, 96, seed=2)
+    found = kp.posterior(records, sensor, PRIOR)
+    assert abs(found.mean - 1) < 3 * found.std
+    assert not found.warnings
+    assert kp.posterior(records, FIG1, PRIOR).mean - 1 > 10 * found.std
+
+
+def test_mirrored_signs_give_the_mirrored_frequency():
+    sensor = kp.Sensor(1.9, np.pi / 2 - 0.1, 0.5, kappa=2, chi=-0.04)
+    records = kp.simulate(sensor, -2, 100, 0.05, 32, seed=3, start="steady")
+    found = kp.posterior(records, sensor, (-4.6, -1.4))
+    assert abs(found.mean + 2) < 3 * found.std
+    assert not found.warnings
+
+
+@pytest.mark.parametrize("chi", [-0.002, -0.02])
+def test_a_bright_state_behind_the_barrier_gets_a_warning(chi):
+    sensor = replace(FIG1, chi=chi)
+    found = kp.posterior(kp.simulate(sensor, 1, 100, 0.05, 16, seed=1), sensor, PRIOR)
+    assert "does not hold" in found.warnings[0]
+    assert found.mean == pytest.approx(1, abs=0.08)
+
+
+def test_the_workflows_likelihood_agrees_with_the_search():
+    sensor = kp.next_settings((1, 1.001), replace(FIG1, chi=0.002), max_photons=99).sensor
+    records = kp.simulate(sensor, 1, 100, 0.05, 32, seed=4)
+    nodes, values = fixed_curve(records, sensor, (0.9, 1.2), [100])
+    ours, found = from_curves([Curve(nodes, values[:, 0])]), kp.posterior(records, sensor, PRIOR)
+    assert ours.mean == pytest.approx(found.mean, abs=0.5 * found.std)
+    assert ours.std == pytest.approx(found.std, rel=0.1)
+
+
+@pytest.mark.parametrize(("chi", "limit"), [(0.002, 0.05), (0.1, 0.05), (-0.002, 0.005)])
+def test_the_controls_stay_where_the_approximation_holds(chi, limit):
+    chosen = kp.next_settings((1, 1.001), replace(FIG1, chi=chi), max_photons=10)
+    assert strain(chosen.sensor, 1) == pytest.approx(limit, rel=1e-3)
+    assert f"{most_photons(chosen.sensor, 1):.3g} photons" in chosen.warnings[0]
+
+
+def test_feedback_keeps_an_honest_error_bar():
+    scores = []
+    for seed in range(20):
+        loop = kp.FeedbackLoop(replace(FIG1, chi=0.01), PRIOR, 0.1, 10)
+        run = close_loop(loop, kp.Oscillator(1.2, 0.1, seed=seed), 40)
+        scores.append((run.mean[-1] - 1.2) / run.std[-1])
+    assert not loop.posterior.warnings
+    assert run.std[-1] < 0.06
+    assert np.sqrt(np.mean(np.square(scores))) < 1.5
+
+
+def test_feedback_warns_of_a_drive_that_it_did_not_propose():
+    sensor = replace(FIG1, epsilon=1.3, chi=0.02)
+    loop = kp.FeedbackLoop(sensor, (0.9, 1.1), 0.1, 10)
+    loop.update(kp.simulate(sensor, 1, 50, 0.1, seed=1).dy, sensor=sensor)
+    assert "Kerr" in loop.posterior.warnings[0]
