@@ -38,7 +38,7 @@ class Sensor:
 
 
 def in_kappa_units(sensor: Sensor) -> Sensor:
-    """The same device with κ = 1, as the kernels take it."""
+    """The same device in reduced units, κ = 1. The code calls such a sensor `reduced`."""
     kappa = sensor.kappa
     return Sensor(
         sensor.epsilon / kappa, sensor.phi, sensor.eta, 1.0, sensor.thermal, sensor.chi / kappa

@@ -83,11 +83,11 @@ def representatives(found: Posterior, least: float, count: int) -> Array:
 
 def best_phase(sensor: Sensor, omegas: Array) -> tuple[float, float]:
     """The φ in [0, π) with the highest geometric mean of k_F over `omegas`, and that mean."""
-    unit, scaled = in_kappa_units(sensor), omegas / sensor.kappa
+    reduced, scaled = in_kappa_units(sensor), omegas / sensor.kappa
 
     def merit(phases: Array) -> Array:
-        values = kerr_rates(unit, scaled, phases[..., np.newaxis])
+        values = kerr_rates(reduced, scaled, phases[..., np.newaxis])
         return np.log(np.maximum(values, 1e-300)).mean(axis=-1)
 
-    phi, highest = highest_phase(merit, kerr_squeezed_phase(unit, scaled[len(scaled) // 2]))
+    phi, highest = highest_phase(merit, kerr_squeezed_phase(reduced, scaled[len(scaled) // 2]))
     return phi, float(np.exp(highest)) / sensor.kappa

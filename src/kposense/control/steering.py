@@ -22,7 +22,7 @@ _POINTS = 8  # frequencies that stand for the posterior
 _PAIRS = np.array([[0, 1, 2, 3, 1, 3, 5, 7], [4, 5, 6, 7, 8, 8, 8, 8]])
 _AROUND = np.linspace(-np.pi / 2, np.pi / 2, 32, endpoint=False)
 _BIAS_SHARE = 0.5  # of the error bar now; a run's mean of that is twice its last value
-_GLARE = 10  # at the cap, a fluctuation of that size comes once in 600 looks
+_OVERSHOOT = 10  # at the cap, a fluctuation of that size comes once in 600 looks
 _ADVANCE, _RETREAT = 0.04, 0.02  # of ln ε, in κ
 _DIMMEST = 0.05  # photons
 _LADDER = np.linspace(0, 1, 9)
@@ -55,7 +55,7 @@ def drive_ceiling(sensor: Sensor, elapsed: float, brightness: float) -> float:
     Once ω has left the prior, the posterior can be sure and wrong. So whatever that says, the drive
     rises slowly enough for an overshoot to show in time, and falls while the oscillator glares.
     """
-    change = -_RETREAT if brightness > _GLARE else _ADVANCE
+    change = -_RETREAT if brightness > _OVERSHOOT else _ADVANCE
     return sensor.epsilon * math.exp(np.clip(change * sensor.kappa * elapsed, -1, 100))
 
 
@@ -82,19 +82,19 @@ def nearest_to_threshold(found: Posterior, risk: float) -> float:
     return float(candidates[np.abs(candidates).argmin()])
 
 
-def _telling_phase(unit: Sensor, omegas: Array) -> float:
+def _telling_phase(reduced: Sensor, omegas: Array) -> float:
     """The φ that best tells the `_PAIRS` of `omegas` apart, as a geometric mean.
 
     Two spectra part at Bhattacharyya's rate, ∝ ∫ ln cosh(½ ln S/S′) dν. For close frequencies that
     is k_F times their squared distance, but it also sees two far ones that look alike. Features
     much slower than the oscillator itself are left out: the settings change before they show.
     """
-    linear = effective(unit, omegas)
+    linear = effective(reduced, omegas)
     poles = 0.25 + linear.omega**2 - linear.epsilon**2
     slowest = float(poles[-1])
-    finest = 0.06 * slowest / (slowest + unit.epsilon**2)
+    finest = 0.06 * slowest / (slowest + reduced.epsilon**2)
     near = finest * (0.1 / finest) ** _LADDER[:-1]
-    centre = kerr_squeezed_phase(unit, omegas[_POINTS // 2])
+    centre = kerr_squeezed_phase(reduced, omegas[_POINTS // 2])
     phases = centre + np.concatenate([_AROUND, near, -near])
     low, high = min(0.3 * slowest, 0.03), 2 + 2 * math.sqrt(poles.max())
     nu = np.unique(np.concatenate([low * (high / low) ** _LADDER, np.sqrt(poles[poles > 4])]))

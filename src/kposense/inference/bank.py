@@ -13,8 +13,8 @@ from kposense._checks import InputError
 from kposense.inference.density import Posterior
 from kposense.inference.mesh import between, missing_nodes, needed_nodes
 from kposense.inference.mixing import mix
-from kposense.inference.search import drawn
-from kposense.likelihood.kalman_step import ROWS, SCORE, P, X, advance_bank
+from kposense.inference.search import posterior_of
+from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, ROWS, P, X, advance_bank
 from kposense.likelihood.kerr.closure import closure_filters
 from kposense.records import Array
 from kposense.sensor import Sensor
@@ -30,17 +30,17 @@ _BLUR = 1e-5  # the most variance that ω may gain in that time
 _WANDERING = 1e4  # the nodes reach as far past the prior as ω wanders in this time
 
 
-def filters_for(unit: Sensor, nodes: Array, dt: float) -> Filters:
+def filters_for(reduced: Sensor, nodes: Array, dt: float) -> Filters:
     """The filters of a device: exact without Kerr, and the closure with it."""
-    if unit.chi:
-        return closure_filters(unit, nodes, dt)
-    tables = exact_steps(unit, nodes, dt)
+    if reduced.chi:
+        return closure_filters(reduced, nodes, dt)
+    tables = exact_steps(reduced, nodes, dt)
     return lambda dy, states: advance_bank(dy, dt, tables, states)
 
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """One filter at each node, whose SCORE is the log-density of ω there.
+    """One filter at each node, whose LOG_LIKELIHOOD is the log-density of ω there.
 
     Some nodes are fixed, and cover the prior. Others come and go with the posterior's peaks. A new
     one takes its state from its neighbours, while these are still close enough to tell it.
@@ -69,10 +69,10 @@ class Bank:
         nodes = np.unique(np.linspace(low - room, high + room, count))
         fixed, states = np.ones(len(nodes), bool), np.zeros((ROWS, len(nodes)))
         outside = (nodes - np.clip(nodes, low, high)) / np.diff(nodes).max()
-        states[SCORE] = -np.minimum(outside**2 / 4, 40)
+        states[LOG_LIKELIHOOD] = -np.minimum(outside**2 / 4, 40)
         return cls(dt, diffusion, step_rate, nodes, fixed, states)
 
-    def after(self, dy: Array, unit: Sensor, scale: float) -> "Bank":
+    def after(self, dy: Array, reduced: Sensor, scale: float) -> "Bank":
         """The bank after the samples `scale * dy`. How a record is cut up makes no difference."""
         longest = min(_PERIOD, _BLUR / self.diffusion) if self.diffusion else _PERIOD
         period = max(1, round(longest / self.dt))
@@ -81,7 +81,7 @@ class Bank:
         while done < len(dy):
             count = period - (self.samples + done) % period
             piece = scale * dy[done : done + count].astype(float)
-            filters = filters or filters_for(unit, bank.nodes, self.dt)
+            filters = filters or filters_for(reduced, bank.nodes, self.dt)
             filters(piece, bank.states)
             bank._drop_failures()
             done += len(piece)
@@ -95,17 +95,17 @@ class Bank:
     def posterior(self, kappa: float) -> Posterior:
         """The posterior now, in the unit in which the linewidth is `kappa`."""
         nodes = self.nodes * kappa
-        return drawn(partial(between, nodes, self.states[SCORE]), nodes)
+        return posterior_of(partial(between, nodes, self.states[LOG_LIKELIHOOD]), nodes)
 
     def sketch(self, kappa: float) -> Posterior:
         """The posterior at the nodes alone: three a deviation, which is enough to steer by."""
-        scores = self.states[SCORE]
+        scores = self.states[LOG_LIKELIHOOD]
         return Posterior(self.nodes * kappa, np.exp(scores - scores.max()))
 
     @property
     def photons(self) -> float:
         """|⟨a⟩|² now, by the most probable filter."""
-        x, p = self.states[[X, P], self.states[SCORE].argmax()]
+        x, p = self.states[[X, P], self.states[LOG_LIKELIHOOD].argmax()]
         return float(x * x + p * p) / 2
 
     def _drop_failures(self) -> None:
@@ -116,14 +116,18 @@ class Bank:
         if not sound.any():
             raise InputError("no frequency in the prior can give this stretch; check dy's scale")
         self.states[:, ~sound] = 0
-        self.states[SCORE, ~sound] = self.states[SCORE, sound].min() - 1e3
+        self.states[LOG_LIKELIHOOD, ~sound] = self.states[LOG_LIKELIHOOD, sound].min() - 1e3
 
     def _remeshed(self) -> "Bank":
         nodes, fixed, states = self.nodes, self.fixed, self.states
-        keep = needed_nodes(nodes, states[SCORE], fixed)
+        keep = needed_nodes(nodes, states[LOG_LIKELIHOOD], fixed)
         if not keep.all():
             nodes, fixed, states = nodes[keep], fixed[keep], states.compress(keep, axis=1)
-        while 0 < len(new := missing_nodes(nodes, states[SCORE])) < _MOST_ADDED - np.sum(~fixed):
+        while (
+            0
+            < len(new := missing_nodes(nodes, states[LOG_LIKELIHOOD]))
+            < _MOST_ADDED - np.sum(~fixed)
+        ):
             added = np.array([between(nodes, row, new) for row in states])
             nodes = np.concatenate([nodes, new])
             order = np.argsort(nodes, kind="stable")

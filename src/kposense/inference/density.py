@@ -23,6 +23,7 @@ class Posterior:
         density: the probability per unit of ω there. It is linear between them.
         times: the times that were asked for, if any.
         course: the `Posterior` at each of those times.
+        fit_ok: false where the data does not fit the model. The first warning then says why.
     """
 
     omega: Array
@@ -30,6 +31,7 @@ class Posterior:
     _notes: tuple[str, ...] = ()
     times: Array = field(default_factory=lambda: np.empty(0), kw_only=True)
     course: tuple["Posterior", ...] = field(default=(), kw_only=True)
+    fit_ok: bool = field(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
         omega, density = np.asarray(self.omega, float), np.asarray(self.density, float)
@@ -53,7 +55,7 @@ class Posterior:
     @cached_property
     def mode(self) -> float:
         """The most probable frequency."""
-        return self._summit(int(self.density.argmax()))
+        return self._maximum_near(int(self.density.argmax()))
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The interval that holds `level` of the probability, and leaves equal tails."""
@@ -93,7 +95,7 @@ class Posterior:
             tops.append(top)
         shares = np.diff(self._cumulative[[*valleys, -1]])
         order = np.argsort(-shares, kind="stable")
-        return tuple(self._summit(tops[i]) for i in order[: max(1, np.sum(shares > _RIVAL))])
+        return tuple(self._maximum_near(tops[i]) for i in order[: max(1, np.sum(shares > _RIVAL))])
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -118,7 +120,7 @@ class Posterior:
     def _average(self, values: Array) -> float:
         return float(np.trapezoid(self.density * values, self.omega))
 
-    def _summit(self, i: int) -> float:
+    def _maximum_near(self, i: int) -> float:
         """The top of the parabola through a local maximum and its two neighbours."""
         if i in (0, len(self.omega) - 1):
             return float(self.omega[i])

@@ -9,23 +9,23 @@ import math
 import numpy as np
 
 from kposense._kernels.jit import kernel
-from kposense.likelihood.kalman_step import OWED, QPP, QXP, QXX, ROWS, SCORE, P, X
+from kposense.likelihood.kalman_step import GAP_GROWTH, LOG_LIKELIHOOD, QPP, QXP, QXX, ROWS, P, X
 from kposense.records import Array
 
 
 @kernel
 def mix(nodes: Array, states: Array, variance: float, leap: float) -> None:
     """Spread ω by `variance`, and move it anywhere in the prior with probability `leap`."""
-    count, top = len(nodes), states[SCORE].max()
+    count, top = len(nodes), states[LOG_LIKELIHOOD].max()
     moments, total = np.empty((count, ROWS)), np.zeros(ROWS)
     for i in range(count):
-        weight = math.exp(max(states[SCORE, i] - top, -600.0))
+        weight = math.exp(max(states[LOG_LIKELIHOOD, i] - top, -600.0))
         x, p = states[X, i], states[P, i]
-        moments[i, SCORE], moments[i, X], moments[i, P] = weight, weight * x, weight * p
+        moments[i, LOG_LIKELIHOOD], moments[i, X], moments[i, P] = weight, weight * x, weight * p
         moments[i, QXX] = weight * (states[QXX, i] + x * x)
         moments[i, QXP] = weight * (states[QXP, i] + x * p)
         moments[i, QPP] = weight * (states[QPP, i] + p * p)
-        moments[i, OWED] = weight * states[OWED, i]
+        moments[i, GAP_GROWTH] = weight * states[GAP_GROWTH, i]
         cell = (nodes[min(i + 1, count - 1)] - nodes[max(i - 1, 0)]) / 2
         for row in range(ROWS):
             total[row] += cell * moments[i, row]
@@ -34,13 +34,13 @@ def mix(nodes: Array, states: Array, variance: float, leap: float) -> None:
     for i in range(count):
         for row in range(ROWS):
             moments[i, row] += leap * (total[row] / (nodes[-1] - nodes[0]) - moments[i, row])
-        share = 1 / moments[i, SCORE]
+        share = 1 / moments[i, LOG_LIKELIHOOD]
         x, p = share * moments[i, X], share * moments[i, P]
-        states[SCORE, i], states[X, i], states[P, i] = -math.log(share), x, p
+        states[LOG_LIKELIHOOD, i], states[X, i], states[P, i] = -math.log(share), x, p
         states[QXX, i] = share * moments[i, QXX] - x * x
         states[QXP, i] = share * moments[i, QXP] - x * p
         states[QPP, i] = share * moments[i, QPP] - p * p
-        states[OWED, i] = share * moments[i, OWED]
+        states[GAP_GROWTH, i] = share * moments[i, GAP_GROWTH]
 
 
 @kernel

@@ -89,10 +89,14 @@ def from_curves(curves: Iterable[Curve], *, notes: Iterable[str] = ()) -> Poster
     curves = list(curves)
     interpolants = [Interpolant(*curve) for curve in curves]
     nodes = np.unique(np.concatenate([curve.nodes for curve in curves]))
-    return drawn(lambda omega: np.sum([each(omega) for each in interpolants], axis=0), nodes, notes)
+    return posterior_of(
+        lambda omega: np.sum([each(omega) for each in interpolants], axis=0), nodes, notes
+    )
 
 
-def drawn(function: Callable[[Array], Array], omega: Array, notes: Iterable[str] = ()) -> Posterior:
+def posterior_of(
+    function: Callable[[Array], Array], omega: Array, notes: Iterable[str] = ()
+) -> Posterior:
     """The posterior of a log-likelihood that is cheap, and has no bump between the `omega`."""
     for _ in range(_ROUNDS):
         points = np.empty(2 * len(omega) - 1)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from kposense._checks import InputError
 from kposense._kernels.jit import in_threads
 from kposense._kernels.lanes import WIDTH
-from kposense.likelihood.kalman_step import summed_scores
+from kposense.likelihood.kalman_step import summed_log_likelihood
 from kposense.likelihood.nodes import Setting
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units, require_linear
@@ -62,13 +62,13 @@ class Likelihood:
 
     def _scores(self, omegas: Array, volume: float = 1) -> Array:
         groups, marks = self._groups, self._marks
-        records, unit, kappa = self._records, in_kappa_units(self._sensor), self._sensor.kappa
+        records, reduced, kappa = self._records, in_kappa_units(self._sensor), self._sensor.kappa
         scaled, dt, scale = omegas / kappa, records.dt * kappa, volume * math.sqrt(kappa)
-        tables, dy = exact_steps(unit, scaled, dt), np.asarray(records.dy)
+        tables, dy = exact_steps(reduced, scaled, dt), np.asarray(records.dy)
         q: Array = np.zeros((3, 1))
         if records.start == "steady":
             with np.errstate(divide="ignore", invalid="ignore"):
-                q = steady_covariance(unit, scaled)
+                q = steady_covariance(reduced, scaled)
         starts = in_blocks(np.broadcast_to(q, (3, len(omegas))))
         shares = min(get_num_threads(), len(groups)) or 1
 
@@ -76,7 +76,9 @@ class Likelihood:
             block, share = task
             total = np.zeros((len(marks), WIDTH))
             for rows in groups[share::shares]:
-                total += summed_scores(dy, rows, scale, dt, tables[block], starts[block], marks)
+                total += summed_log_likelihood(
+                    dy, rows, scale, dt, tables[block], starts[block], marks
+                )
             return total.T
 
         sums = in_threads(sum_share, product(range(len(tables)), range(shares)))

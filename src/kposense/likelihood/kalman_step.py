@@ -23,8 +23,8 @@ from kposense.theory.discrete import (
     propagate,
 )
 
-# The rows of a state. Each further record adds its own X, P and SCORE, the log-likelihood.
-QXX, QXP, QPP, OWED, X, P, SCORE = range(7)
+# The rows of a state. Each further record adds its own X, P and LOG_LIKELIHOOD, the log-likelihood.
+QXX, QXP, QPP, GAP_GROWTH, X, P, LOG_LIKELIHOOD = range(7)
 ROWS, _OWN = 7, 3
 
 TILE = 256  # samples whose gains are computed at a time
@@ -34,7 +34,7 @@ GRAIN = 2.0**-18  # sums of multiples of this are exact, whatever their order
 
 
 @kernel
-def summed_scores(
+def summed_log_likelihood(
     dy: Array,
     rows: NDArray[np.intp],
     scale: float,
@@ -45,13 +45,13 @@ def summed_scores(
 ) -> Array:
     """The log-likelihood of `rows`, which have the same gaps, after each of `marks` samples."""
     state, gains = np.zeros((X + _OWN * len(rows), WIDTH)), np.empty((3 * TILE, WIDTH))
-    state[:OWED] = q
+    state[:GAP_GROWTH] = q
     sums, done = np.empty((len(marks), WIDTH)), 0
     for report, mark in enumerate(marks):
         _advance(dy, rows, done, mark, scale, dt, table, state, gains)
         total, done = spread(0.0), mark
         for j in range(len(rows)):
-            total += rint(load(state, SCORE + _OWN * j) / GRAIN) * GRAIN
+            total += rint(load(state, LOG_LIKELIHOOD + _OWN * j) / GRAIN) * GRAIN
         store(sums, report, total)
     return sums
 
@@ -136,7 +136,11 @@ def _keep(state: Array, j: int, running: tuple[Pair, Lanes], spent: Lanes) -> No
     r, misfit = running
     store(state, X + _OWN * j, r[0])
     store(state, P + _OWN * j, r[1])
-    store(state, SCORE + _OWN * j, load(state, SCORE + _OWN * j) - 0.5 * (misfit + spent))
+    store(
+        state,
+        LOG_LIKELIHOOD + _OWN * j,
+        load(state, LOG_LIKELIHOOD + _OWN * j) - 0.5 * (misfit + spent),
+    )
 
 
 @inlined
@@ -145,8 +149,8 @@ def _tabulate_gains(
 ) -> tuple[int, Lanes]:
     """Advance Q. Return `count` if the gains can serve again, else 0, and Σ (ln(v/dt) − 1)."""
     q = before = _load_covariance(state)
-    spent, product = load(state, OWED) - count, spread(1.0)
-    store(state, OWED, 0.0)
+    spent, product = load(state, GAP_GROWTH) - count, spread(1.0)
+    store(state, GAP_GROWTH, 0.0)
     for k in range(count):
         q, gain, variance = observe(q, step)
         store(gains, 3 * k, gain[0])
@@ -169,10 +173,10 @@ def _coast(state: Array, records: int, step: Step, count: int) -> None:
     Past threshold Q grows without bound. Once it is huge, more growth only scales the variance of
     the next sample. So the state is held, and that sample pays the logarithm of the growth.
     """
-    q, owed, held = _load_covariance(state), load(state, OWED), spread(0.0)
+    q, gap_growth, held = _load_covariance(state), load(state, GAP_GROWTH), spread(0.0)
     for _ in range(count):
         new = propagate(q, step)[0]
-        shrinking = _size(new) < where(owed > 0.0, 0.0, _size(q))
+        shrinking = _size(new) < where(gap_growth > 0.0, 0.0, _size(q))
         free = where(shrinking, 0.0, _size(q)) < _HUGE
         q = where(free, new[0], q[0]), where(free, new[1], q[1]), where(free, new[2], q[2])
         held += where(free, 0.0, 1.0)
@@ -182,8 +186,8 @@ def _coast(state: Array, records: int, step: Step, count: int) -> None:
             store(state, P + _OWN * j, where(free, dot(step.fp, r), r[1]))
     _store_covariance(state, q)
     if failures(held <= 0.0):
-        owed += where(held > 0.0, held * log(_size(propagate(q, step)[0]) / _size(q)), 0.0)
-        store(state, OWED, where(owed > 0.0, owed, 0.0))
+        gap_growth += where(held > 0.0, held * log(_size(propagate(q, step)[0]) / _size(q)), 0.0)
+        store(state, GAP_GROWTH, where(gap_growth > 0.0, gap_growth, 0.0))
 
 
 @inlined

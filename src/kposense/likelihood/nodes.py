@@ -16,8 +16,8 @@ from kposense._kernels.lanes import WIDTH
 from kposense.likelihood.interpolation import midpoints, subdivided
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.theory.fisher import NUDGE
-from kposense.theory.kerr.effective import nudged_factors
+from kposense.theory.fisher import COMPLEX_STEP
+from kposense.theory.kerr.effective import complex_step_factors
 
 _WIDEST = 1e4  # in κ
 
@@ -67,7 +67,7 @@ def check_width(prior: tuple[float, float], kappa: float, widest: float) -> None
 def _pace(setting: Setting, omega: Array) -> Array:
     """The relative change of the filter per unit of ω."""
     sensor, kappa = setting.sensor, setting.sensor.kappa
-    d0, n0, n1 = nudged_factors(in_kappa_units(sensor), omega / kappa, sensor.phi)
+    d0, n0, n1 = complex_step_factors(in_kappa_units(sensor), omega / kappa, sensor.phi)
     zeros = _relative_change(omega / kappa, n0, n1, setting.duration * kappa)
     poles = _relative_change(omega / kappa, d0, np.ones_like(d0), setting.unwatched * kappa)
     aliases = min(setting.dt * kappa, 20)  # after 20/κ the oscillator has forgotten its phase
@@ -81,7 +81,7 @@ def _relative_change(omega: Array, c0: Array, c1: Array, duration: float) -> Arr
     """
     size = np.abs(c0.real)
     s = 1 / duration + 1j * np.sqrt([np.zeros_like(size), size])
-    value, slope = np.abs(s**2 + c1.real * s + size), np.nan_to_num(c0.imag / NUDGE)
-    change = (np.abs(slope) + np.abs(c1.imag * s) / NUDGE) / value
+    value, slope = np.abs(s**2 + c1.real * s + size), np.nan_to_num(c0.imag / COMPLEX_STEP)
+    change = (np.abs(slope) + np.abs(c1.imag * s) / COMPLEX_STEP) / value
     bend = 2 * np.abs(np.gradient(slope, omega)) / value
     return np.minimum(np.nan_to_num(np.sqrt(change**2 + bend).max(axis=0)), 1e12)

@@ -23,11 +23,15 @@ class Remedy(NamedTuple):
 
 
 def remedied_estimates(
-    records: Records, unit: Sensor, start: tuple[float, float, float], f_max: float, remedy: Remedy
+    records: Records,
+    reduced: Sensor,
+    start: tuple[float, float, float],
+    f_max: float,
+    remedy: Remedy,
 ) -> Array:
     """Each record's last ω. `start` is the guess, the variance of the state, and v."""
     guess, state_variance, v = map(float, start)
-    model, limits = model_of(unit, records.dt), Remedy(*map(float, remedy))
+    model, limits = model_of(reduced, records.dt), Remedy(*map(float, remedy))
     blocks = [records.dy[first : first + WIDTH] for first in range(0, len(records.dy), WIDTH)]
     ends = [_filter(dy, model, (guess, state_variance, v), float(f_max), limits) for dy in blocks]
     return np.concatenate(ends, axis=None)[: len(records.dy)]

@@ -26,9 +26,9 @@ def gaussian_records(
     stream: Callable[[int], np.random.Generator],
 ) -> Array:
     """Run the Kalman filter backwards: draw each innovation, and add the filter's forecast."""
-    unit, omega = in_kappa_units(sensor), omega / sensor.kappa
-    table = exact_steps(unit, np.array([omega]), dt * sensor.kappa)[0]
-    q = steady_covariance(unit, omega) if start == "steady" else np.zeros(3)
+    reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
+    table = exact_steps(reduced, np.array([omega]), dt * sensor.kappa)[0]
+    q = steady_covariance(reduced, omega) if start == "steady" else np.zeros(3)
     gains = _gains_until_steady(table, q, shape[1])
     dy = np.empty(shape, SIMULATED_DTYPE)
 

@@ -25,7 +25,9 @@ class State(Protocol):
     def photons(self) -> float:
         """⟨a†a⟩."""
 
-    def advance(self, unit: Sensor, omegas: Array, dt: float, noise: np.random.Generator) -> Array:
+    def advance(
+        self, reduced: Sensor, omegas: Array, dt: float, noise: np.random.Generator
+    ) -> Array:
         """Take one step at each of `omegas`, and return the samples."""
 
 
@@ -74,14 +76,16 @@ class Oscillator:
     def run(self, sensor: Sensor, samples: int) -> Array:
         """The next `samples` values of dy, as float32, with the settings of `sensor`."""
         dy = np.empty(whole("samples", samples), SIMULATED_DTYPE)
-        unit, kappa = in_kappa_units(sensor), sensor.kappa
-        self._state = state = self._state or _vacuum_for(unit)
+        reduced, kappa = in_kappa_units(sensor), sensor.kappa
+        self._state = state = self._state or _vacuum_for(reduced)
         for first in range(0, len(dy), _PIECE):
             count = min(_PIECE, len(dy) - first)
             omegas = self._planned((self._samples + 0.5 + np.arange(count)) * self._dt)
             kicks = self._walk.normal(0, math.sqrt(self._diffusion * self._dt), count)
             walk = np.cumsum(np.concatenate([[self._wandered], kicks]))
-            piece = state.advance(unit, (omegas + walk[:-1]) / kappa, self._dt * kappa, self._noise)
+            piece = state.advance(
+                reduced, (omegas + walk[:-1]) / kappa, self._dt * kappa, self._noise
+            )
             self._samples, self._wandered = self._samples + count, float(walk[-1])
             if not state.photons < _RUNAWAY:
                 raise InputError(
@@ -97,9 +101,9 @@ class Oscillator:
         return np.full(len(times), self._course)
 
 
-def _vacuum_for(unit: Sensor) -> State:
+def _vacuum_for(reduced: Sensor) -> State:
     """The kind of state that the device needs."""
-    if not unit.chi:
+    if not reduced.chi:
         return _Gaussian()
     from kposense.simulation.kerr.records import FockState  # its sparse solvers are slow to import
 
@@ -117,10 +121,12 @@ class _Gaussian:
         x, p, xx, _, pp = self._moments.tolist()
         return (x * x + p * p + xx + pp) / 2
 
-    def advance(self, unit: Sensor, omegas: Array, dt: float, noise: np.random.Generator) -> Array:
-        require_linear(unit, "an oscillator that started without Kerr")
+    def advance(
+        self, reduced: Sensor, omegas: Array, dt: float, noise: np.random.Generator
+    ) -> Array:
+        require_linear(reduced, "an oscillator that started without Kerr")
         dy = noise.standard_normal(len(omegas))
-        _colour(dy, exact_steps(unit, omegas, dt), self._moments)
+        _colour(dy, exact_steps(reduced, omegas, dt), self._moments)
         return dy
 
 

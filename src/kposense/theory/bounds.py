@@ -26,8 +26,8 @@ def fisher_information(
     scaled = np.asarray(times, dtype=float) * sensor.kappa
     if not scaled.size or not np.all(np.isfinite(scaled) & (scaled >= 0)):
         raise InputError("times must be finite and not negative")
-    unit, omega = in_kappa_units(sensor), omega / sensor.kappa
-    a, d, c = drift(unit, omega), diffusion(unit), readout(unit)
+    reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
+    a, d, c = drift(reduced, omega), diffusion(reduced), readout(reduced)
 
     def slope(_: float, state: Array) -> Array:
         (q, dq), w = state[:8].reshape(2, 2, 2), state[8:24].reshape(4, 4)
@@ -41,7 +41,7 @@ def fisher_information(
 
     state = np.zeros(25)
     if start == "steady":
-        q = as_matrix(steady_covariance(unit, omega))
+        q = as_matrix(steady_covariance(reduced, omega))
         dq = solve_continuous_lyapunov(a, -(TURN @ q + q @ TURN.T))
         state[:8] = np.ravel([q, dq])
     span = 0, max(scaled.max(), 1e-9)
@@ -68,7 +68,7 @@ def quantum_fisher_rate(sensor: Sensor, omega: float) -> float:
     """
     require_linear(sensor, "quantum_fisher_rate")
     require_stable(sensor, omega)
-    unit, omega = in_kappa_units(sensor), omega / sensor.kappa
-    q = as_matrix(steady_covariance(unit, omega))
-    integral = solve_continuous_lyapunov(drift(unit, omega), -(q @ q + q))
+    reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
+    q = as_matrix(steady_covariance(reduced, omega))
+    integral = solve_continuous_lyapunov(drift(reduced, omega), -(q @ q + q))
     return float(4 * np.trace(integral)) / sensor.kappa

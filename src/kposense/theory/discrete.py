@@ -38,11 +38,11 @@ def in_blocks(values: Array) -> Array:
     return np.ascontiguousarray(np.moveaxis(values[..., index.reshape(-1, WIDTH)], -2, 0))
 
 
-def exact_steps(unit: Sensor, omegas: Array, dt: float) -> Array:
+def exact_steps(reduced: Sensor, omegas: Array, dt: float) -> Array:
     """The `Step` of each frequency, as tables for `load_step`, shaped (blocks, 12, WIDTH)."""
-    fastest = 1 + 2 * (np.abs(omegas).max() + unit.epsilon)
+    fastest = 1 + 2 * (np.abs(omegas).max() + reduced.epsilon)
     doublings = max(0, math.ceil(math.log2(4 * fastest * dt)))
-    system = drift(unit, 0.0), diffusion(unit), readout(unit)
+    system = drift(reduced, 0.0), diffusion(reduced), readout(reduced)
     return _tabulate(in_blocks(omegas), *system, dt / 2**doublings, doublings)
 
 

@@ -11,7 +11,7 @@ from kposense.sensor import Sensor, in_kappa_units, require_linear
 from kposense.theory.spectrum import Factors, Linear, factors
 from kposense.theory.threshold import require_stable
 
-NUDGE = 1e-40  # an imaginary step gives a derivative with no loss of digits
+COMPLEX_STEP = 1e-40  # an imaginary step gives a derivative with no loss of digits
 _RIVALS, _ZOOMS = 8, 12  # peaks in φ that are followed to their tops, and in how many steps
 
 
@@ -26,22 +26,22 @@ def optimal_phase(sensor: Sensor, omega: float) -> float:
     """The φ in [0, π) with the highest k_F. `sensor.phi` is ignored."""
     require_linear(sensor, "optimal_phase")
     require_stable(sensor, omega)
-    unit, omega = in_kappa_units(sensor), omega / sensor.kappa
-    return highest_phase(partial(rates, unit, omega), float(squeezed_phase(unit, omega)))[0]
+    reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
+    return highest_phase(partial(rates, reduced, omega), float(squeezed_phase(reduced, omega)))[0]
 
 
-def rates(unit: Linear, omega: ArrayLike, phi: ArrayLike) -> Array:
+def rates(reduced: Linear, omega: ArrayLike, phi: ArrayLike) -> Array:
     """k_F at κ = 1, below threshold. `omega` and `phi` broadcast."""
-    return rates_of(factors(unit, np.asarray(omega) + 1j * NUDGE, phi))
+    return rates_of(factors(reduced, np.asarray(omega) + 1j * COMPLEX_STEP, phi))
 
 
-def rates_of(nudged: Factors) -> Array:
-    """k_F, from factors whose imaginary parts are NUDGE times their slopes in ω.
+def rates_of(stepped: Factors) -> Array:
+    """k_F, from factors whose imaginary parts are COMPLEX_STEP times their slopes in ω.
 
     Whittle's integral is the squared H₂ norm of ∂n/n − ∂d/d, which residues give in closed form.
     """
-    d0, n0, n1 = (part.real for part in nudged)
-    dd0, dn0, dn1 = (part.imag / NUDGE for part in nudged)
+    d0, n0, n1 = (part.real for part in stepped)
+    dd0, dn0, dn1 = (part.imag / COMPLEX_STEP for part in stepped)
     zeros = (dn1**2 + dn0**2 / n0) / (2 * n1)
     poles = dd0**2 / (2 * d0)
     overlap = dd0 * (dn0 * (1 + n1) + dn1 * (d0 - n0))
@@ -73,7 +73,7 @@ def phase_grid(squeezed: float) -> Array:
     return squeezed + np.unique([*near, *-near, *np.linspace(-1.6, 1.6, 641)])
 
 
-def squeezed_phase(unit: Linear, omega: ArrayLike) -> Array:
+def squeezed_phase(reduced: Linear, omega: ArrayLike) -> Array:
     """The phase with the least noise at zero frequency. S(0) is a sinusoid in 2φ."""
-    at = [factors(unit, omega, phi).n0 ** 2 for phi in np.arange(4) * np.pi / 4]
+    at = [factors(reduced, omega, phi).n0 ** 2 for phi in np.arange(4) * np.pi / 4]
     return np.arctan2(at[3] - at[1], at[2] - at[0]) / 2

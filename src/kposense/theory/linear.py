@@ -13,30 +13,34 @@ from kposense.records import Array
 from kposense.sensor import Sensor
 
 
-def drift(unit: Sensor, omega: float) -> Array:
+def drift(reduced: Sensor, omega: float) -> Array:
     """A."""
-    return np.array([[-0.5, omega - unit.epsilon], [-omega - unit.epsilon, -0.5]])
+    return np.array([[-0.5, omega - reduced.epsilon], [-omega - reduced.epsilon, -0.5]])
 
 
-def diffusion(unit: Sensor) -> Array:
+def diffusion(reduced: Sensor) -> Array:
     """D, in dQ/dt = A Q + Q Aᵀ + D − Q c cᵀ Q."""
-    return np.array([[unit.thermal, -unit.epsilon], [-unit.epsilon, unit.thermal]])
+    return np.array([[reduced.thermal, -reduced.epsilon], [-reduced.epsilon, reduced.thermal]])
 
 
-def readout(unit: Sensor) -> Array:
+def readout(reduced: Sensor) -> Array:
     """c = √(2η) (cos φ, sin φ)."""
-    return math.sqrt(2 * unit.eta) * np.array([math.cos(unit.phi), math.sin(unit.phi)])
+    return math.sqrt(2 * reduced.eta) * np.array([math.cos(reduced.phi), math.sin(reduced.phi)])
 
 
 TURN = np.array([[0.0, 1.0], [-1.0, 0.0]])  # ∂A/∂ω
 
 
-def steady_covariance(unit: Sensor, omega: float | Array) -> Array:
+def steady_covariance(reduced: Sensor, omega: float | Array) -> Array:
     """(Qxx, Qxp, Qpp) of the unwatched steady state, below threshold."""
-    epsilon = unit.epsilon
-    xp = -(unit.thermal + 0.5) * epsilon / (2 * (0.25 + omega**2 - epsilon**2))
+    epsilon = reduced.epsilon
+    xp = -(reduced.thermal + 0.5) * epsilon / (2 * (0.25 + omega**2 - epsilon**2))
     return np.array(
-        [unit.thermal + 2 * (omega - epsilon) * xp, xp, unit.thermal - 2 * (omega + epsilon) * xp]
+        [
+            reduced.thermal + 2 * (omega - epsilon) * xp,
+            xp,
+            reduced.thermal - 2 * (omega + epsilon) * xp,
+        ]
     )
 
 

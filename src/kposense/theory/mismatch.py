@@ -25,14 +25,14 @@ class Mismatch(NamedTuple):
     information: Array  # by which the filter believes that it learns
 
 
-def mismatch(unit: Sensor, omega: float, assumed: Array) -> Mismatch:
+def mismatch(reduced: Sensor, omega: float, assumed: Array) -> Mismatch:
     """The rates at each of the `assumed` frequencies, on records made at `omega`."""
     angles = (np.arange(_POINTS) + 0.5) * np.pi / 2 / _POINTS
     nu = np.tan(angles)
-    weights, truth = (1 + nu**2) / 2 / _POINTS, spectrum(unit, omega, nu)  # for ∫ dν/2π
+    weights, truth = (1 + nu**2) / 2 / _POINTS, spectrum(reduced, omega, nu)  # for ∫ dν/2π
 
     def whitened(at: Array) -> tuple[Array, Array]:
-        d0, n0, n1 = factors(unit, at[:, np.newaxis], unit.phi)
+        d0, n0, n1 = factors(reduced, at[:, np.newaxis], reduced.phi)
         w = (d0 - nu**2 + 1j * nu) / (n0 - nu**2 + 1j * nu * n1)
         # Whittle's mean log-likelihood, in which ∫ ln S dν/2π = n₁ − 1.
         return w, -(n1[:, 0] - 1 + (np.abs(w) ** 2 * truth - 1) @ weights) / 2

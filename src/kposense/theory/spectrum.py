@@ -32,9 +32,9 @@ class Factors(NamedTuple):
     n1: Array
 
 
-def factors(unit: Linear, omega: ArrayLike, phi: ArrayLike) -> Factors:
+def factors(reduced: Linear, omega: ArrayLike, phi: ArrayLike) -> Factors:
     """Factor the spectrum, at κ = 1. `omega` and `phi` broadcast, and `omega` may be complex."""
-    epsilon, eta, thermal = unit.epsilon, unit.eta, unit.thermal
+    epsilon, eta, thermal = reduced.epsilon, reduced.eta, reduced.thermal
     omega, cos, sin = np.asarray(omega), np.cos(phi), np.sin(phi)
     d0 = 0.25 + (omega - epsilon) * (omega + epsilon)
     p, q = cos / 2 - sin * (omega + epsilon), sin / 2 + cos * (omega - epsilon)

@@ -24,11 +24,13 @@ def model_spectrum(sensor: Sensor, omegas: Array, frequency: Array, *, exact: bo
         return spectrum(sensor, omegas[:, np.newaxis], frequency)
     if exact:
         return kerr_spectrum(sensor, omegas, frequency)
-    unit, scaled = in_kappa_units(sensor), frequency / sensor.kappa
-    devices = zip(*effective(unit, omegas / sensor.kappa)[:3], strict=True)
+    reduced, scaled = in_kappa_units(sensor), frequency / sensor.kappa
+    devices = zip(*effective(reduced, omegas / sensor.kappa)[:3], strict=True)
     return np.array(
         [
-            spectrum(replace(unit, epsilon=epsilon, phi=unit.phi - turn, chi=0.0), omega, scaled)
+            spectrum(
+                replace(reduced, epsilon=epsilon, phi=reduced.phi - turn, chi=0.0), omega, scaled
+            )
             for omega, epsilon, turn in devices
         ]
     )

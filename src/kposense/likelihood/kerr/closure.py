@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from kposense._kernels.jit import in_threads
 from kposense._kernels.lanes import WIDTH
-from kposense.likelihood.kalman_step import QPP, QXP, QXX, ROWS, SCORE
+from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, QPP, QXP, QXX, ROWS
 from kposense.likelihood.kerr.closure_step import advance_closure
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units
@@ -26,12 +26,12 @@ def closure_likelihood(
     records: Records, sensor: Sensor, marks: NDArray[np.int64], omegas: Array, substeps: int
 ) -> Array:
     """What `Likelihood` gives without Kerr, shaped (omegas, marks). Failed filters give −∞."""
-    unit, scaled, dt = in_kappa_units(sensor), omegas / sensor.kappa, records.dt * sensor.kappa
+    reduced, scaled, dt = in_kappa_units(sensor), omegas / sensor.kappa, records.dt * sensor.kappa
     dy, scale = np.asarray(records.dy), math.sqrt(sensor.kappa)
     first = np.zeros((ROWS, len(scaled)))
     if records.start == "steady":
-        first[[QXX, QXP, QPP]] = kerr_covariance(unit, scaled)
-    tables, starts = exact_steps(unit, scaled, dt / substeps), in_blocks(first)
+        first[[QXX, QXP, QPP]] = kerr_covariance(reduced, scaled)
+    tables, starts = exact_steps(reduced, scaled, dt / substeps), in_blocks(first)
 
     def sum_rows(task: tuple[int, int]) -> Array:
         block, row = task
@@ -39,9 +39,9 @@ def closure_likelihood(
         states = np.tile(starts[block], (len(rows), 1, 1))
         for mark in marks:
             advance_closure(
-                rows[:, done:mark], scale, tables[block], unit.chi, dt, substeps, states
+                rows[:, done:mark], scale, tables[block], reduced.chi, dt, substeps, states
             )
-            sums.append(states[:, SCORE].sum(axis=0))
+            sums.append(states[:, LOG_LIKELIHOOD].sum(axis=0))
             done = mark
         return np.transpose(sums)
 
@@ -57,15 +57,15 @@ def closure_steps(sensor: Sensor, reach: float, dt: float, turn: float = DIM) ->
     return inner_steps(dt * sensor.kappa, rate, turn)
 
 
-def closure_filters(unit: Sensor, nodes: Array, dt: float) -> Callable[[Array, Array], None]:
+def closure_filters(reduced: Sensor, nodes: Array, dt: float) -> Callable[[Array, Array], None]:
     """The `Filters` of a `Bank`, which take states shaped (ROWS, nodes) through a stretch."""
-    substeps = closure_steps(unit, float(np.abs(nodes).max()), dt)
-    tables = exact_steps(unit, nodes, dt / substeps)
+    substeps = closure_steps(reduced, float(np.abs(nodes).max()), dt)
+    tables = exact_steps(reduced, nodes, dt / substeps)
 
     def advance(dy: Array, states: Array) -> None:
         blocks, record = in_blocks(states), dy[np.newaxis]
         for table, block in zip(tables, blocks[:, np.newaxis], strict=True):
-            advance_closure(record, 1.0, table, unit.chi, dt, substeps, block)
+            advance_closure(record, 1.0, table, reduced.chi, dt, substeps, block)
         states[:] = np.moveaxis(blocks, 0, 1).reshape(ROWS, -1)[:, : len(nodes)]
 
     return advance

@@ -14,7 +14,7 @@ from typing import TypeAlias
 
 from kposense._kernels.jit import inlined, kernel
 from kposense._kernels.lanes import Lanes, load, log, spread, store
-from kposense.likelihood.kalman_step import QPP, QXP, QXX, SCORE, P, X
+from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, QPP, QXP, QXX, P, X
 from kposense.records import Array
 from kposense.theory.discrete import Covariance, Pair, Step, dot, load_step, propagate
 
@@ -53,7 +53,7 @@ def advance_closure(
             misfit += log(product)
         for row, value in ((X, r[0]), (P, r[1]), (QXX, q[0]), (QXP, q[1]), (QPP, q[2])):
             store(state, row, value)
-        store(state, SCORE, load(state, SCORE) - 0.5 * misfit)
+        store(state, LOG_LIKELIHOOD, load(state, LOG_LIKELIHOOD) - 0.5 * misfit)
 
 
 @inlined

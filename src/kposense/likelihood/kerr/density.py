@@ -50,11 +50,11 @@ def density_likelihood(
         Second, at each frequency, the top levels' mean probability over the records or, if it is
         higher, that of a record that has outgrown them.
     """
-    unit, kappa = in_kappa_units(sensor), sensor.kappa
+    reduced, kappa = in_kappa_units(sensor), sensor.kappa
     dy, h, steps = np.asarray(records.dy), records.dt * kappa * binning, marks // binning
 
     def at(omega: float) -> tuple[Array, Array]:
-        model = _model(unit, omega / kappa, h, levels, records.start)
+        model = _model(reduced, omega / kappa, h, levels, records.start)
         return advance_densities(dy, math.sqrt(kappa), binning, model, steps)
 
     values, tails = zip(*in_threads(at, omegas.tolist()), strict=True)
@@ -62,22 +62,22 @@ def density_likelihood(
 
 
 @lru_cache(maxsize=512)
-def _model(unit: Sensor, omega: float, h: float, levels: int, start: Start) -> Model:
+def _model(reduced: Sensor, omega: float, h: float, levels: int, start: Start) -> Model:
     # A frame that follows ω smoothly, and never stretches further than the levels could fill.
-    tame = replace(unit, chi=math.copysign(max(abs(unit.chi), _TAMING), omega))
+    tame = replace(reduced, chi=math.copysign(max(abs(reduced.chi), _TAMING), omega))
     frame = gaussian_frame(tame, omega, 0.5)
     least = math.atanh(_CONDITION ** (-1 / levels))
     angle, squeeze, _ = frame = frame._replace(
         squeeze=(frame.squeeze**8 + least**8) ** (1 / 8), size=levels
     )
-    a, hamiltonian = operators(unit, omega, frame)
-    share, number = -math.expm1(-unit.eta * h), eigh(a.conj().T @ a)
+    a, hamiltonian = operators(reduced, omega, frame)
+    share, number = -math.expm1(-reduced.eta * h), eigh(a.conj().T @ a)
 
     # c is a multiple of b + b†, once level n is scaled by tanh(squeeze)^(n/2).
     x, vectors = positions(levels)
     scaling = math.tanh(squeeze) ** (np.arange(levels) / 2)
-    c = x * cmath.exp(1j * (angle - unit.phi)) * math.sqrt(share * math.sinh(2 * squeeze) / 2)
-    back = _function(number, np.exp(-unit.eta * h * number[0] / 2))
+    c = x * cmath.exp(1j * (angle - reduced.phi)) * math.sqrt(share * math.sinh(2 * squeeze) / 2)
+    back = _function(number, np.exp(-reduced.eta * h * number[0] / 2))
     back = back @ (scaling[:, np.newaxis] * vectors) * np.exp(-(c**2) / 2)
     unseen = np.exp(np.add.outer(c, c.conj()) ** 2 / 2)  # the mean over dy of what scales ρ
     # The cut-off spoils ∫ M†M = 1 a little, and this restores it.
@@ -85,13 +85,13 @@ def _model(unit: Sensor, omega: float, h: float, levels: int, start: Start) -> M
     total = eigh(there.T @ (back.conj().T @ back * unseen.conj()) @ there)
     there = there @ _function(total, total[0] ** -0.5)
 
-    loss = 1 + unit.thermal
-    rest = _real(liouvillian(a, hamiltonian, loss - unit.eta, unit.thermal).toarray())
+    loss = 1 + reduced.thermal
+    rest = _real(liouvillian(a, hamiltonian, loss - reduced.eta, reduced.thermal).toarray())
     half = expm(rest * h / 2)
     enter, leave = _sandwich(there) @ half, _sandwich(back)
     diagonal = leave[:: levels + 1]
     if start == "steady":
-        whole = _real(liouvillian(a, hamiltonian, loss, unit.thermal).toarray())
+        whole = _real(liouvillian(a, hamiltonian, loss, reduced.thermal).toarray())
         whole[0] = np.eye(levels).ravel()
         rho = solve(whole, np.eye(levels**2)[0], assume_a="general")
     else:

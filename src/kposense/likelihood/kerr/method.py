@@ -102,8 +102,8 @@ def choose_method(
     allowed, gaussian = _SHARE * precision, float(closure_bias(sensor, omega))
     if strain(sensor, omega) <= _FAINT and gaussian <= allowed:
         return rough_method(records, sensor, reach)
-    unit, fallback = in_kappa_units(sensor), rough_method(records, sensor, reach, BRIGHT)
-    turn = fastest_rate(unit, omega / sensor.kappa) * records.dt * sensor.kappa
+    reduced, fallback = in_kappa_units(sensor), rough_method(records, sensor, reach, BRIGHT)
+    turn = fastest_rate(reduced, omega / sensor.kappa) * records.dt * sensor.kappa
     step_bias = float(_step_bias(sensor, omega, records.dt))
     # Where χω < 0, records can leave for a bright state. Too few levels then fit them badly and
     # yet look empty at the top, whereas the closure follows, and says that it is out of its range.

@@ -51,20 +51,20 @@ class FockStates:
         return np.arange(len(psi)) @ np.abs(psi) ** 2
 
     def advance(
-        self, unit: Sensor, omegas: Array, dt: float, streams: Sequence[np.random.Generator]
+        self, reduced: Sensor, omegas: Array, dt: float, streams: Sequence[np.random.Generator]
     ) -> Array:
         """Take one sample at each of `omegas`. Each oscillator draws from its own stream."""
-        rate = max(self._rate, fastest_rate(unit, float(np.abs(omegas).max())))
+        rate = max(self._rate, fastest_rate(reduced, float(np.abs(omegas).max())))
         substeps = inner_steps(dt, rate, _TURN)
-        if unit.phi != self._phi:
-            turn = np.exp(1j * (self._phi - unit.phi) * np.arange(len(self._psi)))
+        if reduced.phi != self._phi:
+            turn = np.exp(1j * (self._phi - reduced.phi) * np.arange(len(self._psi)))
             self._hold(turn[:, np.newaxis] * self._psi, len(turn))
-            self._phi = unit.phi
+            self._phi = reduced.phi
         dy, done = np.empty((self._count, len(omegas)), SIMULATED_DTYPE), 0
         while done < len(omegas):
             batch = omegas[done : done + max(1, _BATCH // substeps)]
             batch = batch[np.logical_and.accumulate(np.abs(batch - batch[0]) <= _SLIP)]
-            light = self._detect(unit, np.repeat(batch, substeps), dt / substeps, streams)
+            light = self._detect(reduced, np.repeat(batch, substeps), dt / substeps, streams)
             samples = sum(light[:, k::substeps] for k in range(substeps))
             dy[:, done : done + len(batch)] = samples * math.sqrt(dt / substeps)
             done += len(batch)
@@ -80,12 +80,12 @@ class FockStates:
         self._states[0, : 2 * len(psi)] = np.stack([psi.real, psi.imag], 1).reshape(-1, WIDTH)
 
     def _detect(
-        self, unit: Sensor, omegas: Array, h: float, streams: Sequence[np.random.Generator]
+        self, reduced: Sensor, omegas: Array, h: float, streams: Sequence[np.random.Generator]
     ) -> Array:
         """What each detector reads in an inner step at each of `omegas`, in vacuum deviations."""
         # For each oscillator: the detector's draws, two rows for heat, and the vacuum that dilutes.
-        kinds = 3 if unit.thermal else 1
-        draws = np.zeros((WIDTH, kinds + (unit.eta < 1), len(omegas)))
+        kinds = 3 if reduced.thermal else 1
+        draws = np.zeros((WIDTH, kinds + (reduced.eta < 1), len(omegas)))
         for stream, own in zip(streams, draws, strict=False):
             fill_normal(stream, own.ravel())
         draws[self._count :] = draws[0]
@@ -93,22 +93,22 @@ class FockStates:
         before, light = self._psi, np.empty((len(omegas), WIDTH))
         levels = len(before)
         while True:
-            scheme, misfit = _scheme(unit, float(omegas[0]), h, levels), np.zeros((1, WIDTH))
+            scheme, misfit = _scheme(reduced, float(omegas[0]), h, levels), np.zeros((1, WIDTH))
             if run_steps(self._states, scheme, slips, lanes, light, misfit):
                 break
             levels *= 2
             self._hold(before, min(levels, MOST_LEVELS))
             if levels > MOST_LEVELS:
-                raise InputError(_too_bright(unit, omegas[0]))
+                raise InputError(_too_bright(reduced, omegas[0]))
         if not np.all(misfit <= 1 + _MISFIT * len(omegas) * h):
             raise InputError(
                 f"the state in Fock space changes too fast for an inner step of {h:.3g}/kappa; "
                 "use a dt several times shorter than that"
             )
         seen, vacuum = light.T[: self._count], draws[: self._count, -1]
-        if unit.eta == 1:
+        if reduced.eta == 1:
             return seen
-        return math.sqrt(unit.eta) * seen + math.sqrt(1 - unit.eta) * vacuum
+        return math.sqrt(reduced.eta) * seen + math.sqrt(1 - reduced.eta) * vacuum
 
 
 class FockState:
@@ -122,9 +122,11 @@ class FockState:
         """⟨a†a⟩ now, given all the light that has left it, detected or not."""
         return float(self._states.photons[0])
 
-    def advance(self, unit: Sensor, omegas: Array, dt: float, noise: np.random.Generator) -> Array:
+    def advance(
+        self, reduced: Sensor, omegas: Array, dt: float, noise: np.random.Generator
+    ) -> Array:
         """Take one step at each of `omegas`, and return the samples."""
-        return self._states.advance(unit, omegas, dt, [noise])[0]
+        return self._states.advance(reduced, omegas, dt, [noise])[0]
 
 
 def kerr_records(
@@ -136,8 +138,8 @@ def kerr_records(
     stream: Callable[[int], np.random.Generator],
 ) -> Array:
     """Simulate the records in blocks of WIDTH, on several threads."""
-    unit, omega = in_kappa_units(sensor), omega / sensor.kappa
-    weights, states = pure_states(unit, omega) if start == "steady" else ([1.0], np.ones((1, 1)))
+    reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
+    weights, states = pure_states(reduced, omega) if start == "steady" else ([1.0], np.ones((1, 1)))
     borders = np.cumsum(weights)[:-1]
     dy, omegas = np.empty(shape, SIMULATED_DTYPE), np.broadcast_to(omega, shape[1])
 
@@ -145,7 +147,7 @@ def kerr_records(
         block = dy[first : first + WIDTH]
         streams = [stream(first + j) for j in range(len(block))]
         oscillators = FockStates(states[:, np.searchsorted(borders, [s.random() for s in streams])])
-        block[:] = oscillators.advance(unit, omegas, dt * sensor.kappa, streams)
+        block[:] = oscillators.advance(reduced, omegas, dt * sensor.kappa, streams)
         block /= math.sqrt(sensor.kappa)
 
     in_threads(make_block, range(0, len(dy), WIDTH))
@@ -153,23 +155,23 @@ def kerr_records(
 
 
 @lru_cache(maxsize=16)
-def _scheme(unit: Sensor, omega: float, h: float, levels: int) -> Scheme:
-    drive, share = unit.epsilon * cmath.exp(-2j * unit.phi), -math.expm1(-h)
+def _scheme(reduced: Sensor, omega: float, h: float, levels: int) -> Scheme:
+    drive, share = reduced.epsilon * cmath.exp(-2j * reduced.phi), -math.expm1(-h)
     dropped = _DROPPED * h
     negligible = max(dropped / 100, 1e-15)
     return Scheme(
-        evolution(omega, drive, unit.chi, h / 2, levels, negligible),
-        evolution(omega, drive, unit.chi, h, levels, negligible),
+        evolution(omega, drive, reduced.chi, h / 2, levels, negligible),
+        evolution(omega, drive, reduced.chi, h, levels, negligible),
         splitting(share, levels, negligible),
         share,
-        math.sqrt(unit.thermal * share / 2),
+        math.sqrt(reduced.thermal * share / 2),
         dropped**2,
     )
 
 
-def _too_bright(unit: Sensor, omega: float) -> str:
+def _too_bright(reduced: Sensor, omega: float) -> str:
     return (
         f"the oscillator outgrows the {MOST_LEVELS} Fock levels that can be simulated, at "
-        f"epsilon = {unit.epsilon:.4g}, omega = {omega:.4g} and chi = {unit.chi:.3g} kappa; "
+        f"epsilon = {reduced.epsilon:.4g}, omega = {omega:.4g} and chi = {reduced.chi:.3g} kappa; "
         "a weaker drive, less heat or a larger |chi| holds fewer photons"
     )

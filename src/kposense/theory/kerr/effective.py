@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from kposense._checks import InputError
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.theory.fisher import NUDGE, rates_of, squeezed_phase
+from kposense.theory.fisher import COMPLEX_STEP, rates_of, squeezed_phase
 from kposense.theory.spectrum import Factors, factors
 from kposense.theory.threshold import drive_for_photons, photon_number
 
@@ -41,9 +41,9 @@ def kerr_photons(sensor: Sensor, omega: ArrayLike) -> Array:
     """n. Where χω < 0 allows several, this is the dimmest, which a start from vacuum finds."""
     if sensor.chi == 0:
         return photon_number(sensor, omega)
-    unit = in_kappa_units(sensor)
-    heat, drive, slope = unit.thermal + 0.5, unit.epsilon**2, 6 * unit.chi
-    base = np.divide(omega, sensor.kappa) + unit.chi + slope * unit.thermal
+    reduced = in_kappa_units(sensor)
+    heat, drive, slope = reduced.thermal + 0.5, reduced.epsilon**2, 6 * reduced.chi
+    base = np.divide(omega, sensor.kappa) + reduced.chi + slope * reduced.thermal
 
     def excess(v: Array) -> Array:  # a cubic in v = n − n̄, which starts below zero
         return v * (0.25 + (base + slope * v) ** 2) - drive * (v + heat)
@@ -51,14 +51,14 @@ def kerr_photons(sensor: Sensor, omega: ArrayLike) -> Array:
     # Its first root lies before its first maximum if that is positive, and is its only one if not.
     crest = (-2 * base * np.sign(slope) - np.sqrt(np.maximum(base**2 - 0.75 + 3 * drive, 0))) / 3
     crest = np.maximum(crest / abs(slope), 0)
-    beyond = heat + (np.abs(base) + 2 * unit.epsilon) / abs(slope)
+    beyond = heat + (np.abs(base) + 2 * reduced.epsilon) / abs(slope)
     high = np.log(np.where(excess(crest) > 0, crest, beyond))
     low = np.full_like(high, -80.0)
     for _ in range(60):
         middle = (low + high) / 2
         above = excess(np.exp(middle)) > 0
         low, high = np.where(above, low, middle), np.where(above, middle, high)
-    return unit.thermal + np.exp(high) * (drive > 0)
+    return reduced.thermal + np.exp(high) * (drive > 0)
 
 
 def kerr_drive_for_photons(sensor: Sensor, omega: float, photons: float) -> float:
@@ -71,26 +71,28 @@ def kerr_drive_for_photons(sensor: Sensor, omega: float, photons: float) -> floa
     return max(drive_for_photons(sensor, _detuning(omega, sensor.chi, k), k) for k in n)
 
 
-def kerr_moments(unit: Sensor, omega: ArrayLike) -> tuple[Array, Any]:
+def kerr_moments(reduced: Sensor, omega: ArrayLike) -> tuple[Array, Any]:
     """n and the complex m, at κ = 1."""
-    n = kerr_photons(unit, omega)
-    return n, -1j * unit.epsilon * (2 * n + 1) / (1 + 2j * _detuning(omega, unit.chi, n))
+    n = kerr_photons(reduced, omega)
+    return n, -1j * reduced.epsilon * (2 * n + 1) / (1 + 2j * _detuning(omega, reduced.chi, n))
 
 
-def kerr_covariance(unit: Sensor, omega: ArrayLike) -> Array:
+def kerr_covariance(reduced: Sensor, omega: ArrayLike) -> Array:
     """(Qxx, Qxp, Qpp), as `linear.steady_covariance` gives them without Kerr."""
-    n, m = kerr_moments(unit, omega)
+    n, m = kerr_moments(reduced, omega)
     return np.array([n + m.real, m.imag, n - m.real])
 
 
-def effective(unit: Sensor, omega: ArrayLike) -> Effective:
+def effective(reduced: Sensor, omega: ArrayLike) -> Effective:
     """The linear device for each of `omega`, at κ = 1. With Kerr it is always below threshold."""
     omega = np.asarray(omega)
-    if unit.chi == 0:
-        return Effective(omega, np.asarray(unit.epsilon), np.zeros(()), unit.eta, unit.thermal)
-    n, m = kerr_moments(unit, omega)
-    drive, shifted = unit.epsilon + 2 * unit.chi * m, omega + 4 * unit.chi * n
-    return Effective(shifted, np.abs(drive), np.angle(drive) / 2, unit.eta, unit.thermal)
+    if reduced.chi == 0:
+        return Effective(
+            omega, np.asarray(reduced.epsilon), np.zeros(()), reduced.eta, reduced.thermal
+        )
+    n, m = kerr_moments(reduced, omega)
+    drive, shifted = reduced.epsilon + 2 * reduced.chi * m, omega + 4 * reduced.chi * n
+    return Effective(shifted, np.abs(drive), np.angle(drive) / 2, reduced.eta, reduced.thermal)
 
 
 def effective_sensor(sensor: Sensor, omega: float) -> tuple[Sensor, float]:
@@ -101,31 +103,39 @@ def effective_sensor(sensor: Sensor, omega: float) -> tuple[Sensor, float]:
     return linear, shifted * kappa
 
 
-def nudged_factors(unit: Sensor, omega: ArrayLike, phi: ArrayLike) -> Factors:
-    """The spectrum's factors at ω + i NUDGE, with all three settings of the device following ω."""
+def complex_step_factors(reduced: Sensor, omega: ArrayLike, phi: ArrayLike) -> Factors:
+    """The spectrum's factors at ω + i COMPLEX_STEP. The effective device follows ω too."""
     omega = np.asarray(omega)
-    if unit.chi == 0:
-        return factors(unit, omega + 1j * NUDGE, phi)
-    step = 1e-5 / (1 + kerr_photons(unit, omega))
-    now, up, down = (np.array(effective(unit, omega + k * step)[:3]) for k in (0, 1, -1))
-    shifted, epsilon, turn = now + 1j * NUDGE * (up - down) / (2 * step)
-    return factors(Effective(shifted, epsilon, turn, unit.eta, unit.thermal), shifted, phi - turn)
+    if reduced.chi == 0:
+        return factors(reduced, omega + 1j * COMPLEX_STEP, phi)
+    step = 1e-5 / (1 + kerr_photons(reduced, omega))
+    now, up, down = (np.array(effective(reduced, omega + k * step)[:3]) for k in (0, 1, -1))
+    shifted, epsilon, turn = now + 1j * COMPLEX_STEP * (up - down) / (2 * step)
+    return factors(
+        Effective(shifted, epsilon, turn, reduced.eta, reduced.thermal), shifted, phi - turn
+    )
 
 
-def kerr_rates(unit: Sensor, omega: ArrayLike, phi: ArrayLike) -> Array:
+def kerr_rates(reduced: Sensor, omega: ArrayLike, phi: ArrayLike) -> Array:
     """k_F at κ = 1, of the effective device."""
-    return rates_of(nudged_factors(unit, omega, phi))
+    return rates_of(complex_step_factors(reduced, omega, phi))
 
 
-def kerr_squeezed_phase(unit: Sensor, omega: float) -> float:
+def kerr_squeezed_phase(reduced: Sensor, omega: float) -> float:
     """The phase with the least noise at zero frequency, at κ = 1."""
-    linear = effective(unit, omega)
+    linear = effective(reduced, omega)
     return float(squeezed_phase(linear, linear.omega) + linear.turn)
 
 
-def fastest_rate(unit: Sensor, omega: Any) -> Any:
+def fastest_rate(reduced: Sensor, omega: Any) -> Any:
     """A scale for the motion at κ = 1. No drive pushes the Kerr shift 2χn far past |ω| + ε."""
-    return 1 + unit.thermal + abs(omega) + unit.epsilon + 4 * abs(unit.chi) * (1 + 2 * unit.thermal)
+    return (
+        1
+        + reduced.thermal
+        + abs(omega)
+        + reduced.epsilon
+        + 4 * abs(reduced.chi) * (1 + 2 * reduced.thermal)
+    )
 
 
 def inner_steps(dt: float, rate: float, turn: float) -> int:

@@ -52,41 +52,41 @@ class Steady(NamedTuple):
 
 
 def steady_state(
-    unit: Sensor, omega: float, *, largest: int = _SIZES[-1], tail: float = _TAIL
+    reduced: Sensor, omega: float, *, largest: int = _SIZES[-1], tail: float = _TAIL
 ) -> Steady:
     """Enlarge and refit the frame, up to `largest` levels, until the top four hold under `tail`.
 
     Where χω < 0 a bright state can lie behind a barrier. If the dim state has all but vanished
     before the barrier, and so outlives any record, it is the one that is found.
     """
-    frame = gaussian_frame(unit, omega, tail)
+    frame = gaussian_frame(reduced, omega, tail)
     for size in (size for size in _SIZES if frame.size <= size <= largest):
-        steady = _solve(unit, omega, frame._replace(size=size))
+        steady = _solve(reduced, omega, frame._replace(size=size))
         if np.abs(steady.rho.diagonal()[-4:]).sum() < tail:
             return steady
         frame = _refitted(steady)
-    raise InputError(_too_large(unit, omega))
+    raise InputError(_too_large(reduced, omega))
 
 
-def gaussian_frame(unit: Sensor, omega: float, tail: float) -> Frame:
+def gaussian_frame(reduced: Sensor, omega: float, tail: float) -> Frame:
     """The frame in which the effective linear device is thermal, and all but `tail` of it fits."""
-    angle, squeeze, heat = _as_thermal(unit, omega)
+    angle, squeeze, heat = _as_thermal(reduced, omega)
     return Frame(angle, squeeze, math.ceil(-math.log(tail) / math.log1p(1 / heat)))
 
 
-def gaussian_tail(unit: Sensor, omega: float, levels: int) -> float:
+def gaussian_tail(reduced: Sensor, omega: float, levels: int) -> float:
     """The probability that the effective linear device has beyond so many levels of that frame."""
-    return float((1 + 1 / _as_thermal(unit, omega)[2]) ** -levels)
+    return float((1 + 1 / _as_thermal(reduced, omega)[2]) ** -levels)
 
 
-def operators(unit: Sensor, omega: float, frame: Frame) -> tuple[Any, Any]:
+def operators(reduced: Sensor, omega: float, frame: Frame) -> tuple[Any, Any]:
     """a and H in the levels of a frame."""
     angle, squeeze, size = frame
     b = np.diag(np.sqrt(np.arange(1, size + 2)), 1)  # two levels more, so that H is exact
     a = cmath.exp(1j * angle) * (math.cosh(squeeze) * b + math.sinh(squeeze) * b.T)
     pair = a @ a
-    h = omega * a.conj().T @ a + unit.epsilon / 2 * (pair + pair.conj().T)
-    return a[:size, :size], (h + unit.chi * pair.conj().T @ pair)[:size, :size]
+    h = omega * a.conj().T @ a + reduced.epsilon / 2 * (pair + pair.conj().T)
+    return a[:size, :size], (h + reduced.chi * pair.conj().T @ pair)[:size, :size]
 
 
 def liouvillian(a: Any, h: Any, loss: float, gain: float) -> Any:
@@ -123,12 +123,12 @@ def resolvent(generator: Any, places: NDArray[np.intp], rate: float) -> Callable
 
 
 @lru_cache(maxsize=4)
-def pure_states(unit: Sensor, omega: float) -> tuple[Array, Any]:
+def pure_states(reduced: Sensor, omega: float) -> tuple[Array, Any]:
     """Weights, and states in the columns of a matrix over Fock levels, whose mixture is steady.
 
     They are √ρ|x⟩ for positions x along the state, since eigenvectors of ρ would be cat states.
     """
-    frame, rho, *_ = steady_state(unit, omega)
+    frame, rho, *_ = steady_state(reduced, omega)
     values, vectors = eigh(rho)
     root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.conj().T
     states = root @ positions(frame.size)[1]
@@ -141,21 +141,21 @@ def pure_states(unit: Sensor, omega: float) -> tuple[Array, Any]:
             weights = np.sum(np.abs(plain) ** 2, axis=0)
             return weights / weights.sum(), plain / np.sqrt(np.maximum(weights, 1e-300))
         levels = 2 * levels
-    raise InputError(_too_large(unit, omega))
+    raise InputError(_too_large(reduced, omega))
 
 
-def _as_thermal(unit: Sensor, omega: float) -> tuple[float, float, float]:
+def _as_thermal(reduced: Sensor, omega: float) -> tuple[float, float, float]:
     """The angle, the squeeze and the occupation of the effective device's steady state."""
-    n, m = kerr_moments(unit, omega)
+    n, m = kerr_moments(reduced, omega)
     long, short = n + 0.5 + abs(m), max(n + 0.5 - abs(m), 0.25)
     return cmath.phase(m) / 2, math.log(long / short) / 4, max(math.sqrt(long * short) - 0.5, 1e-9)
 
 
-def _solve(unit: Sensor, omega: float, frame: Frame) -> Steady:
+def _solve(reduced: Sensor, omega: float, frame: Frame) -> Steady:
     """Inverse iteration from the frame's vacuum, in which each pass waits for 1e10/κ."""
     size, even = frame.size, sector(frame.size, 0)
-    a, h = operators(unit, omega, frame)
-    generator = liouvillian(a, h, 1 + unit.thermal, unit.thermal)
+    a, h = operators(reduced, omega, frame)
+    generator = liouvillian(a, h, 1 + reduced.thermal, reduced.thermal)
     wait = resolvent(generator, even, 1e-10)
     flat = np.zeros(size * size, complex)
     flat[0] = 1
@@ -189,9 +189,9 @@ def _to_fock(states: Any, frame: Frame, levels: int) -> Any:
     return np.exp(1j * frame.angle * np.arange(len(plain)))[:, np.newaxis] * plain
 
 
-def _too_large(unit: Sensor, omega: float) -> str:
+def _too_large(reduced: Sensor, omega: float) -> str:
     return (
-        f"the steady state at epsilon = {unit.epsilon:.4g}, omega = {omega:.4g} and chi = "
-        f"{unit.chi:.3g} kappa takes too many Fock levels; a weaker drive, less heat or a larger "
-        "|chi| holds fewer photons"
+        f"the steady state at epsilon = {reduced.epsilon:.4g}, omega = {omega:.4g} and chi = "
+        f"{reduced.chi:.3g} kappa takes too many Fock levels; a weaker drive, less heat or a "
+        "larger |chi| holds fewer photons"
     )

@@ -40,30 +40,30 @@ def kerr_spectrum(sensor: Sensor, omegas: ArrayLike, frequency: ArrayLike) -> Ar
     bright to solve, as `spectrum_is_exact` tells, this is the effective linear device's spectrum,
     which serves only to rule that ω out.
     """
-    unit, frequency = in_kappa_units(sensor), np.asarray(frequency, dtype=float)
+    reduced, frequency = in_kappa_units(sensor), np.asarray(frequency, dtype=float)
     square = (frequency[..., np.newaxis] / sensor.kappa) ** 2
     rows = []
     for omega in np.ravel(omegas).tolist():
-        modes = _modes(unit.epsilon, unit.chi, unit.thermal, omega / sensor.kappa)
+        modes = _modes(reduced.epsilon, reduced.chi, reduced.thermal, omega / sensor.kappa)
         if modes is None:
             rows.append(spectrum(*effective_sensor(sensor, omega), frequency))
             continue
-        weights = (modes.pairs * cmath.exp(-2j * unit.phi) + modes.photons) * modes.rates
-        rows.append(1 - 4 * unit.eta * (weights / (modes.rates**2 + square)).real.sum(axis=-1))
+        weights = (modes.pairs * cmath.exp(-2j * reduced.phi) + modes.photons) * modes.rates
+        rows.append(1 - 4 * reduced.eta * (weights / (modes.rates**2 + square)).real.sum(axis=-1))
     return np.reshape(rows, np.shape(omegas) + frequency.shape)
 
 
 def spectrum_is_exact(sensor: Sensor, omega: float) -> bool:
     """Whether `kerr_spectrum` solves the master equation at this ω."""
-    unit = in_kappa_units(sensor)
-    return _modes(unit.epsilon, unit.chi, unit.thermal, omega / sensor.kappa) is not None
+    reduced = in_kappa_units(sensor)
+    return _modes(reduced.epsilon, reduced.chi, reduced.thermal, omega / sensor.kappa) is not None
 
 
 @lru_cache(maxsize=8192)
 def _modes(epsilon: float, chi: float, thermal: float, omega: float) -> _Modes | None:
-    unit = Sensor(epsilon, 0.0, 1.0, thermal=thermal, chi=chi)
+    reduced = Sensor(epsilon, 0.0, 1.0, thermal=thermal, chi=chi)
     try:
-        frame, rho, a, generator = steady_state(unit, omega, largest=_LARGEST, tail=_TAIL)
+        frame, rho, a, generator = steady_state(reduced, omega, largest=_LARGEST, tail=_TAIL)
     except InputError:
         return None
     odd = sector(frame.size, 1)
@@ -71,8 +71,8 @@ def _modes(epsilon: float, chi: float, thermal: float, omega: float) -> _Modes |
     size = np.linalg.norm(first)
     if size < 1e-12:  # the vacuum
         return _Modes(*np.empty((3, 0)))
-    basis, reduced = _arnoldi(apply, first / size)
-    values, vectors = np.linalg.eig(reduced)
+    basis, hessenberg = _arnoldi(apply, first / size)
+    values, vectors = np.linalg.eig(hessenberg)
     shares = size * np.linalg.inv(vectors)[:, 0]
     traces = np.array([a.T.ravel()[odd], a.conj().ravel()[odd]]) @ basis.T @ vectors
     return _Modes(1 - 1 / values, *(traces * shares))
@@ -80,7 +80,7 @@ def _modes(epsilon: float, chi: float, thermal: float, omega: float) -> _Modes |
 
 def _arnoldi(apply: Any, first: Any) -> tuple[Any, Any]:
     """An orthonormal basis of the Krylov space in rows, and the map within it."""
-    basis, reduced = (
+    basis, hessenberg = (
         np.zeros((_MODES + 1, len(first)), complex),
         np.zeros((_MODES + 1,) * 2, complex),
     )
@@ -89,10 +89,10 @@ def _arnoldi(apply: Any, first: Any) -> tuple[Any, Any]:
         vector = apply(basis[k])
         for _ in range(2):
             overlaps = (basis[: k + 1] @ vector.conj()).conj()
-            reduced[: k + 1, k] += overlaps
+            hessenberg[: k + 1, k] += overlaps
             vector -= overlaps @ basis[: k + 1]
-        reduced[k + 1, k] = np.linalg.norm(vector)
-        if abs(reduced[k + 1, k]) < 1e-10:
+        hessenberg[k + 1, k] = np.linalg.norm(vector)
+        if abs(hessenberg[k + 1, k]) < 1e-10:
             break
-        basis[k + 1] = vector / reduced[k + 1, k]
-    return basis[: k + 1], reduced[: k + 1, : k + 1]
+        basis[k + 1] = vector / hessenberg[k + 1, k]
+    return basis[: k + 1], hessenberg[: k + 1, : k + 1]
