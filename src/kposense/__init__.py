@@ -1,46 +1,77 @@
 """The frequency of a parametric oscillator from its homodyne records.
 
-The names in `__all__` are the public interface, and every module is private. They load on first
-use, since each job of the workflow pays for this import.
+The names in `__all__` are the public interface, and every module is private. An editor follows the
+imports below. At run time each is carried out when its name is first used, since every job of the
+workflow pays for `import kposense`. To add a name, import it below and list it in `__all__`.
 """
 
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "FeedbackLoop": "control.feedback",
-    "InputError": "_checks",
-    "Oscillator": "simulation.oscillator",
-    "Posterior": "inference.density",
-    "Records": "records",
-    "Sensor": "sensor",
-    "cramer_rao_bound": "theory.bounds",
-    "error_statistics": "inference.errors",
-    "estimate": "lab.estimate",
-    "fisher_information": "theory.bounds",
-    "fisher_rate": "theory.fisher",
-    "fit_peak": "paper.peak",
-    "next_settings": "control.next_settings",
-    "optimal_phase": "theory.fisher",
-    "posterior": "inference.posterior",
-    "quantum_fisher_rate": "theory.bounds",
-    "read_traces": "instruments.reading",
-    "resample_peaks": "paper.resampling",
-    "run_ekf": "paper.ekf",
-    "run_protocol": "control.protocol",
-    "simulate": "simulation.simulate",
-}
-__all__ = list(_HOMES)
+__all__ = [
+    "FeedbackLoop",
+    "InputError",
+    "Oscillator",
+    "Posterior",
+    "Records",
+    "Sensor",
+    "cramer_rao_bound",
+    "error_statistics",
+    "estimate",
+    "fisher_information",
+    "fisher_rate",
+    "fit_peak",
+    "next_settings",
+    "optimal_phase",
+    "posterior",
+    "quantum_fisher_rate",
+    "read_traces",
+    "resample_peaks",
+    "run_ekf",
+    "run_protocol",
+    "simulate",
+]
 
+if TYPE_CHECKING:
+    from kposense._checks import InputError
+    from kposense.control.feedback import FeedbackLoop
+    from kposense.control.next_settings import next_settings
+    from kposense.control.protocol import run_protocol
+    from kposense.inference.density import Posterior
+    from kposense.inference.errors import error_statistics
+    from kposense.inference.posterior import posterior
+    from kposense.instruments.reading import read_traces
+    from kposense.lab.estimate import estimate
+    from kposense.paper.ekf import run_ekf
+    from kposense.paper.peak import fit_peak
+    from kposense.paper.resampling import resample_peaks
+    from kposense.records import Records
+    from kposense.sensor import Sensor
+    from kposense.simulation.oscillator import Oscillator
+    from kposense.simulation.simulate import simulate
+    from kposense.theory.bounds import cramer_rao_bound, fisher_information, quantum_fisher_rate
+    from kposense.theory.fisher import fisher_rate, optimal_phase
+else:  # hidden from type checkers, which would take any misspelt name for one that it supplies
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'kposense' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"kposense.{_HOMES[name]}"), name)
-    return value
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'kposense' has no attribute {name!r}")
+        from importlib import import_module
+
+        value = globals()[name] = getattr(import_module(_module_of(name)), name)
+        return value
 
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+def _module_of(name: str) -> str | None:
+    """The module from which this file imports `name`."""
+    import ast
+    from pathlib import Path
+
+    nodes = ast.walk(ast.parse(Path(__file__).read_bytes()))
+    imports = (node for node in nodes if isinstance(node, ast.ImportFrom))
+    return {alias.name: node.module for node in imports for alias in node.names}[name]
