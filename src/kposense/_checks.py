@@ -7,7 +7,18 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message is one line that names the cause."""
+    """Input that cannot be used. The message is one line that names the cause.
+
+    It is a `ValueError`, and the commands print its message and exit with status 2.
+
+    Example:
+        >>> import kposense as kp
+        >>> try:
+        ...     kp.Sensor(epsilon=1.0, phi=0.0, eta=20)
+        ... except kp.InputError as error:
+        ...     print(error)
+        eta must lie in (0, 1], not at 20
+    """
 
 
 def finite(name: str, value: Any) -> float:

@@ -19,11 +19,21 @@ _SCAN = 1 << 20  # samples checked at a time, so that a mapped file is never cop
 class Records:
     """The photocurrent integrated over each step, scaled so that the vacuum's has variance dt.
 
+        dy[j, k] = ∫ (√(2κη) ⟨x cos φ + p sin φ⟩ dt + dw) over step k of record j
+
     Attributes:
         dy: shaped (records, steps); a flat array is one record. NaN marks a gap. An array of
             float32 or float64 is not copied.
         dt: the step, in the reciprocal of the rates' unit.
         start: "vacuum" if the drive came on as the record began, "steady" if long before.
+
+    Example:
+        >>> import kposense as kp
+        >>> import numpy as np
+        >>> dy = np.random.default_rng(1).normal(0, np.sqrt(0.02), (3, 500))  # the vacuum's
+        >>> dy[0, 100:120] = np.nan  # a gap
+        >>> kp.Records(dy, dt=0.02, start="steady").duration
+        10.0
     """
 
     dy: Array

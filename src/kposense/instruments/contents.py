@@ -22,7 +22,7 @@ SAME_STEP = 1e-4  # steps that differ by a smaller fraction count as one
 
 
 class Unreadable(Exception):
-    """What is wrong with a file. `blaming` adds the file's name."""
+    """What is wrong with a file. `naming_source` adds the file's name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ def within(count: int, limit: int, things: str, advice: str = "split it") -> Non
 
 
 @contextmanager
-def blaming(path: Path | str) -> Iterator[None]:
+def naming_source(path: Path | str) -> Iterator[None]:
     """Turn whatever goes wrong in reading into one line that names the file."""
     try:
         yield

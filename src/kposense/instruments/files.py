@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 from kposense._checks import InputError
-from kposense.instruments.contents import MAX_RECORDS, Contents, Unreadable, blaming, within
+from kposense.instruments.contents import MAX_RECORDS, Contents, Unreadable, naming_source, within
 from kposense.instruments.text_header import companion_of
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -43,7 +43,7 @@ def list_files(paths: Paths) -> tuple[list[Path], list[str]]:
     files: list[Path] = []
     warnings: list[str] = []
     for path in (Path(each).expanduser() for each in given):
-        with blaming(path):
+        with naming_source(path):
             files += _in_folder(path, warnings) if path.is_dir() else [path]
     for file, count in Counter(map(os.path.realpath, files)).items():
         if count > 1:
@@ -54,7 +54,7 @@ def list_files(paths: Paths) -> tuple[list[Path], list[str]]:
 def read_file(path: Path, given_dt: float | None = None) -> Contents:
     """All the channels of one file, whose format is told from its first bytes."""
     contents = Contents(path, given_dt)
-    with blaming(path):
+    with naming_source(path):
         import_module(f"kposense.instruments.{_reader_of(path)}").read(contents)
         if not contents.channels:
             raise Unreadable("it holds no signal: no column or array of numbers but times")

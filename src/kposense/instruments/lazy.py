@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kposense.instruments.contents import Unreadable, blaming
+from kposense.instruments.contents import Unreadable, naming_source
 from kposense.records import Array
 from kposense.traces import Samples
 
@@ -40,7 +40,7 @@ class Lazy:
         if not wanted:
             return np.empty(0)
         start, last = sorted((wanted[0], wanted[-1]))
-        with blaming(self.path):
+        with naming_source(self.path):
             values = np.asarray(self.read(start, last + 1), dtype=float)
             if len(values) != last + 1 - start:
                 raise Unreadable("it is cut off, or has changed since it was opened")

@@ -9,7 +9,14 @@ import numpy as np
 
 from kposense._checks import InputError, positive
 from kposense.instruments.choice import choose
-from kposense.instruments.contents import SAME_STEP, Channel, Contents, Unreadable, blaming, joined
+from kposense.instruments.contents import (
+    SAME_STEP,
+    Channel,
+    Contents,
+    Unreadable,
+    joined,
+    naming_source,
+)
 from kposense.instruments.files import Paths, list_files, read_file
 from kposense.instruments.labels import volts_in
 from kposense.traces import Traces
@@ -23,12 +30,28 @@ def read_traces(
     """Read one channel of a file, a folder or a list of them. docs/files.md lists the formats.
 
     Args:
+        paths: a file, a folder, or a list of either. Their records are pooled.
         channel: a name, a number counted from 1, or a pattern with `*` whose matches are pooled
             as records. Needed only where there are several.
         dt: the step in seconds, for files that give none. It overrides theirs, with a warning.
 
+    Returns:
+        `Traces`, which `estimate` takes, with the `records`, their step `dt` and their `names`, the
+        `channel`, and `warnings` about the files. `records[j][a:b]` is an array of float64, which
+        may be read from disk only then.
+
     Raises:
         InputError: if a file cannot be read, or can be read in more than one way.
+
+    Example:
+        >>> import kposense as kp
+        >>> import numpy as np
+        >>> time = np.arange(1000) * 2e-9
+        >>> columns = np.column_stack([time, np.sin(1e8 * time), np.cos(1e8 * time)])
+        >>> np.savetxt("scope.csv", columns, delimiter=",", header="Time (s),CH1 (V),CH2 (V)")
+        >>> traces = kp.read_traces("scope.csv", channel="CH2")
+        >>> f"{traces.dt:g} s", len(traces.records), traces.records[0][:2].round(2).tolist()
+        ('2e-09 s', 1, [1.0, 0.98])
     """
     files, warnings = survey(paths, dt)
     picked = pick(files, channel)
@@ -58,14 +81,14 @@ def pick(files: list[Contents], channel: str | int | None) -> list[tuple[Content
     """The wanted channel of each file. Where a scope saves a file a channel, only its files."""
     wanted = None if channel is None else str(channel).strip()
     if one_each := channels_by_file(files):
-        with blaming(f"{files[0].path} and the files beside it"):
+        with naming_source(f"{files[0].path} and the files beside it"):
             name = choose(one_each, wanted)
             if len(name) > 1:
                 raise Unreadable(f"channel {wanted!r} takes in several of the scope's channels")
         return [(file, file.channels[0]) for file in files if file.channels[0].name == name[0].name]
     picked = []
     for file in files:
-        with blaming(file.path):
+        with naming_source(file.path):
             found = choose(file.channels, wanted)
             whole = joined([_in_volts(each) for each in found]) if found[1:] else found[0]
         picked.append((file, replace(whole, name=wanted) if wanted and found[1:] else whole))
@@ -99,7 +122,7 @@ def pooled(picked: list[tuple[Contents, Channel]], dt: float | None) -> Channel:
         if dt is not None and found.dt and not _same_step(found.dt, dt):
             file.warn(f"its own step is {found.dt:g} s, but the given {dt:g} s is used")
     whole = joined([replace(found, dt=dt or reference.dt) for _, found in picked])
-    with blaming(f"{first.path} with the other files"):
+    with naming_source(f"{first.path} with the other files"):
         whole.check_size()
     return whole
 

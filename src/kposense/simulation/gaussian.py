@@ -36,7 +36,7 @@ def gaussian_records(
         block = dy[first : first + WIDTH]
         for j, row in enumerate(block, first):
             fill_normal(stream(j), row)
-        colour(block, table, gains, np.zeros((2, WIDTH)), 1 / math.sqrt(sensor.kappa))
+        draws_to_records(block, table, gains, np.zeros((2, WIDTH)), 1 / math.sqrt(sensor.kappa))
 
     in_threads(make_block, range(0, len(dy), WIDTH))
     return dy
@@ -69,7 +69,7 @@ def innovation_gains(table: Array, q: Array, steps: int) -> Array:
 
 
 @kernel
-def colour(draws: Array, table: Array, gains: Array, means: Array, scale: float) -> None:
+def draws_to_records(draws: Array, table: Array, gains: Array, means: Array, scale: float) -> None:
     """Turn up to WIDTH rows of normal draws into records, and advance their `means`, in place.
 
     The last row of `gains` serves for all later steps.

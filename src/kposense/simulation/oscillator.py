@@ -23,7 +23,7 @@ class State(Protocol):
 
     @property
     def photons(self) -> float:
-        """⟨a†a⟩."""
+        """The mean photon number ⟨a†a⟩."""
 
     def advance(
         self, reduced: Sensor, omegas: Array, dt: float, noise: np.random.Generator
@@ -34,14 +34,26 @@ class State(Protocol):
 class Oscillator:
     """An oscillator that starts in vacuum, and keeps its state from one stretch to the next.
 
+    It stands in for the device in a `FeedbackLoop`. Its detuning is ω(t) + √diffusion W(t), for a
+    Wiener process W, and its record obeys the equations of `Sensor`.
+
     Without Kerr it is exact at any dt, for a frequency that is constant within each sample, and how
     a record is cut up makes no difference. A drive past threshold is allowed, and makes the signal
     grow. With Kerr it runs in Fock space, as `simulate` does.
 
     Args:
         omega: the frequency, or a function of time such as `lambda t: 1.0 if t < 200 else 1.3`.
+        dt: the length of a sample.
         seed: a whole number or a tuple of them.
         diffusion: d Var(ω)/dt of a random walk that is added to `omega`.
+
+    Example:
+        >>> import kposense as kp
+        >>> oscillator = kp.Oscillator(lambda t: 1.0 if t < 8 else 1.3, dt=0.1, seed=1)
+        >>> for epsilon in (0.7, 0.9):
+        ...     dy = oscillator.run(kp.Sensor(epsilon, phi=0.1, eta=1.0), samples=50)
+        >>> dy.shape, oscillator.time, oscillator.omega
+        ((50,), 10.0, 1.3)
     """
 
     def __init__(
@@ -52,7 +64,7 @@ class Oscillator:
         seed: Seed,
         diffusion: float = 0.0,
     ) -> None:
-        self._course = omega if callable(omega) else finite("omega", omega)
+        self._schedule = omega if callable(omega) else finite("omega", omega)
         self._dt, self._diffusion = positive("dt", dt), non_negative("diffusion", diffusion)
         self._noise, self._walk = stream(seed_parts(seed), 0), stream(seed_parts(seed), 1)
         self._samples, self._wandered = 0, 0.0
@@ -66,7 +78,7 @@ class Oscillator:
     @property
     def omega(self) -> float:
         """The true frequency now."""
-        return float(self._planned(np.array([self.time]))[0]) + self._wandered
+        return float(self._scheduled(np.array([self.time]))[0]) + self._wandered
 
     @property
     def photons(self) -> float:
@@ -74,13 +86,21 @@ class Oscillator:
         return self._state.photons if self._state else 0.0
 
     def run(self, sensor: Sensor, samples: int) -> Array:
-        """The next `samples` values of dy, as float32, with the settings of `sensor`."""
+        """Drive and measure for one more stretch.
+
+        Args:
+            sensor: the device, with the drive and the phase of this stretch.
+            samples: the length of the stretch, in steps of `dt`.
+
+        Returns:
+            dy as float32, shaped (samples,).
+        """
         dy = np.empty(whole("samples", samples), SIMULATED_DTYPE)
         reduced, kappa = in_kappa_units(sensor), sensor.kappa
         self._state = state = self._state or _vacuum_for(reduced)
         for first in range(0, len(dy), _PIECE):
             count = min(_PIECE, len(dy) - first)
-            omegas = self._planned((self._samples + 0.5 + np.arange(count)) * self._dt)
+            omegas = self._scheduled((self._samples + 0.5 + np.arange(count)) * self._dt)
             kicks = self._walk.normal(0, math.sqrt(self._diffusion * self._dt), count)
             walk = np.cumsum(np.concatenate([[self._wandered], kicks]))
             piece = state.advance(
@@ -95,10 +115,10 @@ class Oscillator:
             dy[first : first + count] = piece / math.sqrt(kappa)
         return dy
 
-    def _planned(self, times: Array) -> Array:
-        if callable(self._course):
-            return np.array([finite("omega", self._course(time)) for time in times.tolist()])
-        return np.full(len(times), self._course)
+    def _scheduled(self, times: Array) -> Array:
+        if callable(self._schedule):
+            return np.array([finite("omega", self._schedule(time)) for time in times.tolist()])
+        return np.full(len(times), self._schedule)
 
 
 def _vacuum_for(reduced: Sensor) -> State:
@@ -126,12 +146,12 @@ class _Gaussian:
     ) -> Array:
         require_linear(reduced, "an oscillator that started without Kerr")
         dy = noise.standard_normal(len(omegas))
-        _colour(dy, exact_steps(reduced, omegas, dt), self._moments)
+        _draws_to_samples(dy, exact_steps(reduced, omegas, dt), self._moments)
         return dy
 
 
 @kernel
-def _colour(draws: Array, tables: Array, moments: Array) -> None:
+def _draws_to_samples(draws: Array, tables: Array, moments: Array) -> None:
     """Turn normal draws into samples, each with a step of its own, and advance `moments`."""
     r, q = (moments[0], moments[1]), (moments[2], moments[3], moments[4])
     for k in range(len(draws)):

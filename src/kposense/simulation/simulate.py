@@ -21,7 +21,9 @@ def simulate(
     first: int = 0,
     start: Start = "vacuum",
 ) -> Records:
-    """Draw `n` records of dy = √(2κη) ⟨x_φ⟩ dt + dw, as float32.
+    """Draw homodyne records of an oscillator whose frequency is known.
+
+        dy = √(2κη) ⟨x cos φ + p sin φ⟩ dt + dw
 
     Without Kerr they are exact at any dt, and the drive must be below threshold. With Kerr they
     come from the full dynamics in Fock space, at any drive, with a cut-off and an inner step that
@@ -30,9 +32,27 @@ def simulate(
     Record j depends on the seed and on j alone, so a large set can be made in shards.
 
     Args:
+        sensor: the device.
+        omega: its true detuning ω.
+        duration: the length of each record, which is rounded to whole steps.
+        dt: the step.
+        n: the number of records.
         seed: a whole number or a tuple of them, such as (seed, iteration, repeat).
         first: the number j of the first record.
-        start: "vacuum" or "steady".
+        start: "vacuum" if the drive comes on as a record begins, "steady" if long before.
+
+    Returns:
+        `Records` whose `dy` is float32, shaped (n, steps).
+
+    Example:
+        >>> import kposense as kp
+        >>> sensor = kp.Sensor(epsilon=1.0, phi=0.1072, eta=1.0)
+        >>> records = kp.simulate(sensor, omega=1.0, duration=10, dt=0.02, n=4, seed=1)
+        >>> records.dy.shape
+        (4, 500)
+        >>> last = kp.simulate(sensor, omega=1.0, duration=10, dt=0.02, seed=1, first=3)
+        >>> last.dy[0].tolist() == records.dy[3].tolist()
+        True
     """
     omega, shape = finite("omega", omega), (whole("n", n), steps_in(duration, dt))
     parts, first = seed_parts(seed), whole("first", first, least=0)

@@ -61,7 +61,7 @@ def load_step(table: Array) -> Step:
 
 @inlined
 def dot(u: Pair, v: Pair) -> Lanes:
-    """u·v."""
+    """The scalar product u·v of two vectors in the plane of (x, p)."""
     return u[0] * v[0] + u[1] * v[1]
 
 

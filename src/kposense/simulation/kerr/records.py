@@ -24,11 +24,11 @@ from kposense.theory.discrete import in_blocks
 from kposense.theory.kerr.effective import fastest_rate, inner_steps
 from kposense.theory.kerr.master import MOST_LEVELS, pure_states
 
-_TURN = 0.16  # the fastest rate of the device, times the inner step
+_STEP_ANGLE = 0.16  # the fastest rate of the device, times the inner step
 _DROPPED = 3e-5  # the amplitude, per time, below which a level is dropped
 _MISFIT = 0.05  # per time: more than this, and the light was not drawn from its true law
 _BATCH = 2048  # inner steps that are drawn, and if need be repeated with more levels, at a time
-_SLIP = 1 / 16  # how far ω may stray from that of the tables
+_MOST_OFFSET = 1 / 16  # how far ω may stray from that of the tables
 
 
 class FockStates:
@@ -55,7 +55,7 @@ class FockStates:
     ) -> Array:
         """Take one sample at each of `omegas`. Each oscillator draws from its own stream."""
         rate = max(self._rate, fastest_rate(reduced, float(np.abs(omegas).max())))
-        substeps = inner_steps(dt, rate, _TURN)
+        substeps = inner_steps(dt, rate, _STEP_ANGLE)
         if reduced.phi != self._phi:
             turn = np.exp(1j * (self._phi - reduced.phi) * np.arange(len(self._psi)))
             self._hold(turn[:, np.newaxis] * self._psi, len(turn))
@@ -63,7 +63,7 @@ class FockStates:
         dy, done = np.empty((self._count, len(omegas)), SIMULATED_DTYPE), 0
         while done < len(omegas):
             batch = omegas[done : done + max(1, _BATCH // substeps)]
-            batch = batch[np.logical_and.accumulate(np.abs(batch - batch[0]) <= _SLIP)]
+            batch = batch[np.logical_and.accumulate(np.abs(batch - batch[0]) <= _MOST_OFFSET)]
             light = self._detect(reduced, np.repeat(batch, substeps), dt / substeps, streams)
             samples = sum(light[:, k::substeps] for k in range(substeps))
             dy[:, done : done + len(batch)] = samples * math.sqrt(dt / substeps)
@@ -89,12 +89,12 @@ class FockStates:
         for stream, own in zip(streams, draws, strict=False):
             fill_normal(stream, own.ravel())
         draws[self._count :] = draws[0]
-        lanes, slips = draws[:, :kinds].T.copy(), (omegas - omegas[0]) * h
+        lanes, angles = draws[:, :kinds].T.copy(), (omegas - omegas[0]) * h
         before, light = self._psi, np.empty((len(omegas), WIDTH))
         levels = len(before)
         while True:
             scheme, misfit = _scheme(reduced, float(omegas[0]), h, levels), np.zeros((1, WIDTH))
-            if run_steps(self._states, scheme, slips, lanes, light, misfit):
+            if run_steps(self._states, scheme, angles, lanes, light, misfit):
                 break
             levels *= 2
             self._hold(before, min(levels, MOST_LEVELS))

@@ -46,12 +46,12 @@ def empty_states(count: int, levels: int) -> Array:
 
 @kernel
 def run_steps(
-    states: Array, scheme: Scheme, slips: Array, draws: Array, light: Array, misfit: Array
+    states: Array, scheme: Scheme, angles: Array, draws: Array, light: Array, misfit: Array
 ) -> bool:
     """Advance `states[0]` by a step for each row of `light`; the other three are scratch.
 
     Args:
-        slips: for each step, h times the amount by which ω exceeds that of the scheme.
+        angles: for each step, h times the amount by which ω exceeds that of the scheme.
         draws: normal numbers, shaped (steps, kinds, WIDTH): the detector's, then two for heat.
         light: receives the measured quadrature of each step, whose variance is 1 in vacuum.
         misfit: its one row gains the squared Hellinger distance, as sampled, between the law that
@@ -68,7 +68,7 @@ def run_steps(
     for step in range(len(light)):
         if span[1] >= levels:
             return False
-        _turn(spare, span, slips[step] / 2)
+        _rotate(spare, span, angles[step] / 2)
         norm, mean, variance = _quadrature(spare, span, roots)
         _add_misfit(misfit, norm)
         deviation = sqrt(1.0 + scheme.share * (variance - 1.0))
@@ -83,7 +83,7 @@ def run_steps(
             span = _displace(spare, span, re, im, roots, scheme.floor, states[2], states[3])
             if span[1] >= levels:
                 return False
-        _turn(spare, span, slips[step] / 2)
+        _rotate(spare, span, angles[step] / 2)
         store(light, step, seen)
         band = scheme.whole if step + 1 < len(light) else scheme.half
         span = _evolve(spare, psi, span, band, scheme.floor)
@@ -162,7 +162,7 @@ def _evolve(psi: Array, out: Array, span: Span, band: Band, floor: float) -> Spa
 
 
 @inlined
-def _turn(psi: Array, span: Span, angle: float) -> None:
+def _rotate(psi: Array, span: Span, angle: float) -> None:
     """ψ ← e^{−i angle a†a} ψ."""
     for n in range(span[0], span[1] if angle else 0):
         (re, im), cos, sin = _amplitude(psi, n), math.cos(angle * n), math.sin(angle * n)

@@ -36,7 +36,7 @@ def evolution(
         m = n + 2.0 * np.arange(-below, half + 1)
         energy = omega * m + chi * m * (m - 1)
         coupling = drive / 2 * np.sqrt((m + 1) * (m + 2))
-        row = _spread_out(below, time * (energy - energy[below]), time * coupling)
+        row = _exponential_row(below, time * (energy - energy[below]), time * coupling)
         row *= cmath.exp(-1j * time * energy[below])
         entries[n, middle - below : middle + half + 1] = row
         reach[n] = np.abs(np.flatnonzero(np.abs(row) > negligible) - below).max()
@@ -66,7 +66,7 @@ def _window(hops: float) -> int:
 
 
 @inlined
-def _spread_out(start: int, diagonal: Array, lower: Any) -> NDArray[np.complex128]:
+def _exponential_row(start: int, diagonal: Array, lower: Any) -> NDArray[np.complex128]:
     """Row `start` of e^{−iM} for a Hermitian tridiagonal M, by Taylor series of argument ≤ 4."""
     size = len(diagonal)
     parts = int((np.abs(diagonal).max() + 2 * np.abs(lower).max()) / 4) + 1

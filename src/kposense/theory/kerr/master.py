@@ -47,7 +47,7 @@ class Steady(NamedTuple):
 
     @property
     def photons(self) -> float:
-        """⟨a†a⟩."""
+        """The mean photon number ⟨a†a⟩."""
         return float(np.trace(self.a @ self.rho @ self.a.conj().T).real)
 
 
