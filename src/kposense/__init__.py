@@ -17,6 +17,7 @@ __all__ = [
     "Records",
     "Sensor",
     "cramer_rao_bound",
+    "critical_drive",
     "error_statistics",
     "estimate",
     "fisher_information",
@@ -24,6 +25,7 @@ __all__ = [
     "fit_peak",
     "next_settings",
     "optimal_phase",
+    "photons",
     "posterior",
     "quantum_fisher_rate",
     "read_traces",
@@ -52,6 +54,7 @@ if TYPE_CHECKING:
     from kposense.simulation.simulate import simulate
     from kposense.theory.bounds import cramer_rao_bound, fisher_information, quantum_fisher_rate
     from kposense.theory.fisher import fisher_rate, optimal_phase
+    from kposense.theory.steady_state import critical_drive, photons
 else:  # hidden from type checkers, which would take any misspelt name for one that it supplies
 
     def __getattr__(name: str) -> object:

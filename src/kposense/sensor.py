@@ -7,7 +7,10 @@ from kposense._checks import InputError, finite, non_negative, positive
 
 @dataclass(frozen=True)
 class Sensor:
-    """H = ω a†a + (ε/2)(a†² + a²) + χ a†²a², watched as dy = √(2κη) ⟨x cos φ + p sin φ⟩ dt + dw.
+    """A parametric oscillator and its homodyne detector: all that is known, which is all but ω.
+
+        H = ω a†a + (ε/2)(a†² + a²) + χ a†²a²
+        dy = √(2κη) ⟨x cos φ + p sin φ⟩ dt + dw
 
     Every rate is angular and in one unit. Use `dataclasses.replace` to change a setting.
 
@@ -18,6 +21,13 @@ class Sensor:
         kappa: total decay rate κ of the energy.
         thermal: mean photon number of the undriven oscillator. The detector's floor stays vacuum.
         chi: Kerr coefficient χ.
+
+    Example:
+        >>> import kposense as kp
+        >>> from dataclasses import replace
+        >>> sensor = kp.Sensor(epsilon=1.0, phi=0.1, eta=0.2)
+        >>> replace(sensor, epsilon=0.9).epsilon, sensor.kappa
+        (0.9, 1.0)
     """
 
     epsilon: float
@@ -45,8 +55,15 @@ def in_kappa_units(sensor: Sensor) -> Sensor:
     )
 
 
+def require_sensor(sensor: object) -> None:
+    """Refuse anything but a `Sensor`, as when two arguments are swapped."""
+    if not isinstance(sensor, Sensor):
+        raise InputError(f"sensor must be a kp.Sensor, not {type(sensor).__name__}")
+
+
 def require_linear(sensor: Sensor, what: str) -> None:
     """Refuse a Kerr device in a function that holds only without Kerr."""
+    require_sensor(sensor)
     if sensor.chi != 0:
         raise InputError(
             f"{what} holds only at chi = 0, not at chi = {sensor.chi:g}; "

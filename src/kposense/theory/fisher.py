@@ -1,33 +1,82 @@
-"""How fast a homodyne record learns the frequency, and the phase at which it learns fastest."""
+"""The rate at which a homodyne record gains Fisher information, and the phase that maximises it."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units, require_linear
+from kposense.theory.elementwise import Numbers, each, float_or_array
 from kposense.theory.spectrum import Factors, Linear, factors
-from kposense.theory.threshold import require_stable
+from kposense.theory.threshold import stable_frequencies
 
 COMPLEX_STEP = 1e-40  # an imaginary step gives a derivative with no loss of digits
-_RIVALS, _ZOOMS = 8, 12  # peaks in φ that are followed to their tops, and in how many steps
+_CANDIDATES = 8  # local maxima in φ that are refined
+_REFINEMENTS = 12  # each makes the bracket of a maximum eight times narrower
 
 
-def fisher_rate(sensor: Sensor, omega: float) -> float:
-    """k_F = (1/4π) ∫ (∂ ln S/∂ω)² dν: the Fisher information that a long record gains per time."""
+@overload
+def fisher_rate(sensor: Sensor, omega: float) -> float: ...
+@overload
+def fisher_rate(sensor: Sensor, omega: Numbers) -> Array: ...
+def fisher_rate(sensor: Sensor, omega: float | Numbers) -> float | Array:
+    """The Fisher information on ω that a long homodyne record gains in unit time.
+
+        k_F = (1/4π) ∫ (∂ ln S/∂ω)² dν
+
+    S(ν) is the photocurrent's steady spectrum, and ν runs over both signs. After a long time T, the
+    variance of an unbiased estimate is at least 1/(k_F T).
+
+    Args:
+        sensor: the device, without Kerr.
+        omega: the true detuning ω, below threshold: a number, or an array of any shape.
+
+    Returns:
+        k_F, in the reciprocal of the rates' unit: a float for a number, and else an array shaped
+        like `omega`.
+
+    Example:
+        >>> import kposense as kp
+        >>> sensor = kp.Sensor(epsilon=1.0, phi=0.1072, eta=1.0)
+        >>> round(kp.fisher_rate(sensor, omega=1.0), 1)
+        178.8
+        >>> kp.fisher_rate(sensor, omega=[1.0, 1.5, 2.0]).round(1).tolist()
+        [178.8, 1.8, 0.6]
+    """
     require_linear(sensor, "fisher_rate")
-    require_stable(sensor, omega)
-    return float(rates(in_kappa_units(sensor), omega / sensor.kappa, sensor.phi)) / sensor.kappa
+    omegas = stable_frequencies(sensor, omega) / sensor.kappa
+    return float_or_array(rates(in_kappa_units(sensor), omegas, sensor.phi) / sensor.kappa)
 
 
-def optimal_phase(sensor: Sensor, omega: float) -> float:
-    """The φ in [0, π) with the highest k_F. `sensor.phi` is ignored."""
+@overload
+def optimal_phase(sensor: Sensor, omega: float) -> float: ...
+@overload
+def optimal_phase(sensor: Sensor, omega: Numbers) -> Array: ...
+def optimal_phase(sensor: Sensor, omega: float | Numbers) -> float | Array:
+    """The homodyne phase at which a record says most about ω: φ_opt = argmax k_F(φ).
+
+    Args:
+        sensor: the device, without Kerr. Its `phi` is ignored.
+        omega: the true detuning ω, below threshold: a number, or an array of any shape.
+
+    Returns:
+        φ_opt in radians, in [0, π): a float for a number, and else an array shaped like `omega`.
+
+    Example:
+        >>> import kposense as kp
+        >>> round(kp.optimal_phase(kp.Sensor(epsilon=1.0, phi=0, eta=1.0), omega=1.0), 4)
+        0.1072
+    """
     require_linear(sensor, "optimal_phase")
-    require_stable(sensor, omega)
-    reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
-    return highest_phase(partial(rates, reduced, omega), float(squeezed_phase(reduced, omega)))[0]
+    reduced, omegas = in_kappa_units(sensor), stable_frequencies(sensor, omega) / sensor.kappa
+
+    def best(w: float) -> float:
+        return highest_phase(partial(rates, reduced, w), float(squeezed_phase(reduced, w)))[0]
+
+    return float_or_array(each(best, omegas))
 
 
 def rates(reduced: Linear, omega: ArrayLike, phi: ArrayLike) -> Array:
@@ -48,17 +97,17 @@ def rates_of(stepped: Factors) -> Array:
     return zeros + poles - 2 * overlap / ((n0 - d0) ** 2 + (1 + n1) * (n0 + n1 * d0))
 
 
-def highest_phase(merit: Callable[[Array], Array], squeezed: float) -> tuple[float, float]:
-    """The φ in [0, π) with the highest `merit`, and that value, from a `phase_grid`."""
+def highest_phase(objective: Callable[[Array], Array], squeezed: float) -> tuple[float, float]:
+    """The φ in [0, π) with the highest `objective`, and that value, from a `phase_grid`."""
     grid = phase_grid(squeezed)
-    values = merit(grid)
-    tops = np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]))
-    tops = tops[np.argsort(-values[tops + 1])[:_RIVALS]]
-    low, high = grid[tops], grid[tops + 2]
-    for _ in range(_ZOOMS):
+    values = objective(grid)
+    maxima = np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]))
+    maxima = maxima[np.argsort(-values[maxima + 1])[:_CANDIDATES]]
+    low, high = grid[maxima], grid[maxima + 2]
+    for _ in range(_REFINEMENTS):
         phases = np.linspace(low, high, 17)
-        values = merit(phases)
-        best = phases[values.argmax(axis=0), np.arange(len(tops))]
+        values = objective(phases)
+        best = phases[values.argmax(axis=0), np.arange(len(maxima))]
         low, high = best - (high - low) / 16, best + (high - low) / 16
     phi = best[values.max(axis=0).argmax()] % np.pi % np.pi  # −1e-20 % π rounds to π
     return float(phi), float(values.max())

@@ -14,25 +14,25 @@ from kposense.sensor import Sensor
 
 
 def drift(reduced: Sensor, omega: float) -> Array:
-    """A."""
+    """The drift matrix A, in dr = A r dt + noise."""
     return np.array([[-0.5, omega - reduced.epsilon], [-omega - reduced.epsilon, -0.5]])
 
 
 def diffusion(reduced: Sensor) -> Array:
-    """D, in dQ/dt = A Q + Q Aᵀ + D − Q c cᵀ Q."""
+    """The diffusion matrix D, in dQ/dt = A Q + Q Aᵀ + D − Q c cᵀ Q."""
     return np.array([[reduced.thermal, -reduced.epsilon], [-reduced.epsilon, reduced.thermal]])
 
 
 def readout(reduced: Sensor) -> Array:
-    """c = √(2η) (cos φ, sin φ)."""
+    """The observation vector c = √(2η) (cos φ, sin φ), in dy = c·r dt + dw."""
     return math.sqrt(2 * reduced.eta) * np.array([math.cos(reduced.phi), math.sin(reduced.phi)])
 
 
-TURN = np.array([[0.0, 1.0], [-1.0, 0.0]])  # ∂A/∂ω
+DA_DOMEGA = np.array([[0.0, 1.0], [-1.0, 0.0]])  # ∂A/∂ω, the generator of rotations
 
 
 def steady_covariance(reduced: Sensor, omega: float | Array) -> Array:
-    """(Qxx, Qxp, Qpp) of the unwatched steady state, below threshold."""
+    """(Qxx, Qxp, Qpp) of the unconditional steady state, below threshold."""
     epsilon = reduced.epsilon
     xp = -(reduced.thermal + 0.5) * epsilon / (2 * (0.25 + omega**2 - epsilon**2))
     return np.array(

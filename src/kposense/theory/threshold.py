@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from kposense._checks import InputError, finite
 from kposense.records import Array
 from kposense.sensor import Sensor
+from kposense.theory.elementwise import finite_array
 
 
 def critical_drive(omega: ArrayLike, kappa: float = 1.0) -> Array:
-    """ε_c = √(ω² + κ²/4)."""
+    """The threshold ε_c = √(ω² + κ²/4), with no check of the input."""
     return np.hypot(omega, kappa / 2)
 
 
@@ -46,3 +47,11 @@ def require_stable(sensor: Sensor, omega: float) -> None:
             f"epsilon = {sensor.epsilon:.6g} is past the threshold {critical:.6g} of "
             f"omega = {omega:.6g}, where an oscillator without Kerr has no steady state"
         )
+
+
+def stable_frequencies(sensor: Sensor, omega: ArrayLike) -> Array:
+    """`omega` as an array, if the drive is below the threshold of every element."""
+    omegas = finite_array("omega", omega)
+    if omegas.size:  # the ω nearest to zero has the lowest threshold
+        require_stable(sensor, float(omegas.flat[np.abs(omegas).argmin()]))
+    return omegas
