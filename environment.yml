@@ -7,7 +7,7 @@ dependencies:
   - python>=3.11,<3.14
   - h5py>=3.10
   - matplotlib-base>=3.8
-  - numba>=0.61
+  - numba>=0.61,<0.69  # the newest tried: _kernels builds on numba's unstable low-level API
   - numpy>=2.0
   - pandas>=2.2
   - pyarrow>=16
