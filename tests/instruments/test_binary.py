@@ -1,5 +1,6 @@
 """NumPy, HDF5, MATLAB, TDMS and Parquet."""
 
+import io
 import pickle
 import tracemalloc
 
@@ -10,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from nptdms import ChannelObject, TdmsWriter
+from nptdms.log import log_manager
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
@@ -81,19 +83,20 @@ def test_named_columns_with_a_gap(kind, path, signal, inspect):
 
 @pytest.mark.parametrize("kind", WRITERS)
 @pytest.mark.parametrize("share", [0.001, 0.3, 0.9])
-def test_cut_off_files(kind, share, path, signal, capsys):
+def test_cut_off_files(kind, share, path, signal, capfd, monkeypatch):
+    console = io.StringIO()  # npTDMS keeps the stream that it found on import, which capfd misses
+    monkeypatch.setattr(log_manager.console_handler, "stream", console)
     WRITERS[kind](path, {"a": signal[0]})
     whole = path.read_bytes()
     path.write_bytes(whole[: int(share * len(whole)) + 8])
     with pytest.raises(InputError, match=r"trace\.bin.*cut off"):
         read_traces(path)
-    assert capsys.readouterr().err == ""
+    assert capfd.readouterr().err + console.getvalue() == ""
 
 
-@pytest.mark.parametrize("kind", WRITERS)
-def test_a_slice_does_not_load_the_file(kind, path):
-    if kind == "mat":
-        pytest.skip("SciPy reads these whole")
+@pytest.mark.parametrize("kind", [k for k in WRITERS if k != "mat"])  # SciPy reads those whole
+def test_a_slice_does_not_load_the_file(kind, path, monkeypatch):
+    monkeypatch.setattr("zipfile.ZipExtFile.MAX_SEEK_READ", 2**20)  # its own is half this array
     values = np.resize(np.random.default_rng(1).normal(size=1009), 4_000_000)
     WRITERS[kind](path, {"v": values})
     read_traces(path)  # imports the reader
@@ -103,7 +106,7 @@ def test_a_slice_does_not_load_the_file(kind, path):
         assert_array_equal(record[start : start + 1000], values[start : start + 1000])
     peak = tracemalloc.get_traced_memory()[1] + pa.total_allocated_bytes()
     tracemalloc.stop()
-    assert peak < (values.nbytes / 2 if kind != "compressed npz" else 2 * 2**24 + 2**23)
+    assert peak < values.nbytes / 2
 
 
 @pytest.mark.parametrize("kind", MATRICES)
@@ -156,8 +159,8 @@ def test_nothing_is_unpickled(tmp_path, path, signal):
     objects = np.array([Trap()])
     np.save(tmp_path / "a.npy", objects)
     (tmp_path / "b.npy").write_bytes(pickle.dumps(Trap()))
-    for name in ("a.npy", "b.npy"):
-        with pytest.raises(InputError, match="pickle"):
+    for name, cause in {"a.npy": "it holds Python objects", "b.npy": "it is a pickle"}.items():
+        with pytest.raises(InputError, match=f"{name}: {cause}"):
             read_traces(tmp_path / name)
     npz(path, {"settings": objects, "v": signal[0]})
     assert "never unpickled" in read_traces(path).warnings[0]

@@ -99,8 +99,8 @@ def test_paths_with_nothing_to_read(tmp_path):
 def test_inspect_summarises(scope, signal, inspect, capsys):
     signal[1, 0] = np.nan
     path = scope("a,b")
-    found = inspect(path, "--channel", "b", "--dt", "2ns")
-    assert (found["dt"], found["samples"], found["records"]) == (2e-9, 400, 1)
+    found = inspect(path, "--channel", "b", "--dt", "4ns")
+    assert (found["dt"], found["samples"], found["records"]) == (4e-9, 400, 1)
     (channel,) = found["channels"]
     assert (channel["first"], channel["last"], channel["missing"]) == (None, signal[1, -1], 1)
     assert channel["mean"] == pytest.approx(signal[1, 1:].mean())
@@ -115,6 +115,7 @@ def test_inspect_refuses_in_one_line(save, capsys):
     assert "trace.csv" in line
 
 
+@pytest.mark.skipif(not SAMPLES.is_dir(), reason="the vendors' own files are not in the repository")
 @pytest.mark.parametrize("expected", EXPECTED, ids=lambda each: f"{each['file']} {each['channel']}")
 def test_real_files(expected, inspect):
     found, step = inspect(SAMPLES / expected["file"]), expected["dt_seconds"]

@@ -83,13 +83,13 @@ def test_rounding_that_looks_like_missing_rows_needs_the_step(read):
     [
         (np.where(K < 1500, K, 1500 + 1.2 * (K - 1500)), "step changes near data row 1,50"),
         (K - (K >= 10), "data row 11, comes too soon"),
-        (np.random.default_rng(4).exponential(size=K.size).cumsum(), "times|time"),
+        (np.random.default_rng(4).exponential(size=K.size).cumsum(), "data row 4, comes too soon"),
         (-K, "do not rise"),
         (0 * K, "do not rise"),
     ],
 )
 def test_uneven_times_are_refused_unless_overruled(read, times, cause):
-    with pytest.raises(InputError, match=f"({cause}).*--dt"):
+    with pytest.raises(InputError, match=f"{cause}.*--dt"):
         read(times * 1e-9)
     traces = read(times * 1e-9, dt=2e-9)
     assert_array_equal(traces.records, [VALUES])

@@ -95,8 +95,15 @@ def test_bad_input_names_its_cause(change, cause):
 
 
 @pytest.mark.parametrize(
-    "values", [(1, 0, 0), (1, 0, 1.1), (-1, 0, 1), (1, np.nan, 1), ("1", 0, 1)]
+    ("values", "cause"),
+    [
+        ((1, 0, 0), "eta must lie"),
+        ((1, 0, 1.1), "eta must lie"),
+        ((-1, 0, 1), "epsilon must not be negative"),
+        ((1, np.nan, 1), "phi must be a finite number"),
+        (("1", 0, 1), "epsilon must be a finite number"),
+    ],
 )
-def test_impossible_sensors_are_refused(values):
-    with pytest.raises(kp.InputError):
+def test_impossible_sensors_are_refused(values, cause):
+    with pytest.raises(kp.InputError, match=cause):
         kp.Sensor(*values)

@@ -1,4 +1,5 @@
 import os
+import re
 
 import pandas as pd
 from runs import configure, planned, run
@@ -28,7 +29,7 @@ def test_the_workflow_goes_as_far_as_the_data_and_resumes(tmp_path):
         output = run(tmp_path, "measured")
         assert all(os.path.samestat(path.stat(), was) for path, was in files.items())
         assert all(path.stat().st_mtime_ns == was.st_mtime_ns for path, was in files.items())
-    assert ", i=0" not in output
+    assert set(re.findall(r"wildcards: .*\bi=(\d+)", output)) == {"1"}
     assert "add a row to" in output
     assert 1.6e6 < drives[0] < drives[1] < (TRUTH**2 + 1e12) ** 0.5
 

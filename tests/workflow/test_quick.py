@@ -25,7 +25,7 @@ def test_it_makes_five_figures_and_the_table(folder):
     table = pd.read_parquet(folder / "results/quick/reproduction.parquet")
     assert list(table)[:5] == ["quantity", "paper", "ours", "tolerance", "agrees"]
     assert len(table) >= 15
-    assert table.agrees[table.note == "No sampling."].all()
+    assert table.agrees[table.note.str.startswith("No sampling.")].tolist() == [True] * 8
     assert [path.name for path in (folder / "results").iterdir()] == ["quick"]
     assert (folder / "config.yaml").exists()
 
