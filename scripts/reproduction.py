@@ -1,8 +1,9 @@
 """Set each number and trend of the paper beside ours."""
 
+from kposense.paper import printed, trends
 from kposense.storage.atomic import replacing
 from kposense.storage.tables import by_study
-from kposense.study import printed, report, trends
+from kposense.study import report
 from kposense.study.job import current_job
 
 with current_job() as job:
