@@ -1,0 +1,58 @@
+"""The release's flags, settings file and sample sheet still give its JSON keys and its answers."""
+
+import json
+import math
+from pathlib import Path
+
+import pytest
+
+from kposense.cli.main import main
+
+
+@pytest.fixture
+def replay(release, expected, monkeypatch, capsys):
+    """Run a command of the release, and give what it prints now and what it printed then."""
+    monkeypatch.chdir(release / "lab")
+
+    def replay(name):
+        entry = expected("commands")[name]
+        assert main(entry["command"].split()) == 0
+        now, then = json.loads(capsys.readouterr().out), entry["printed"]
+        assert {key: type(now[key]) for key in then} == {key: type(then[key]) for key in then}
+        return now, then
+
+    return replay
+
+
+def test_inspect(replay):
+    now, then = replay("inspect")
+    (channel,), (as_it_was,) = now["channels"], then["channels"]
+    assert {key: channel[key] for key in as_it_was} == pytest.approx(as_it_was)
+    for key in ("dt", "samples", "records"):
+        assert now[key] == pytest.approx(then[key], rel=1e-12, abs=0), key
+
+
+@pytest.mark.parametrize("source", ["the sheet", "flags"])
+def test_estimate(replay, source):
+    now, then = replay(f"estimate from {source}")
+    assert (now["unit"], now["fit_ok"]) == ("Hz", True)
+    for key in ("omega", "resonator", "std", "std_statistical", "interval"):
+        assert now[key] == pytest.approx(then[key], abs=then["std"] / 2), key
+    assert Path("verdict.png").exists() == (source == "flags")
+
+
+@pytest.mark.parametrize("source", ["the sheet", "flags"])
+def test_next(replay, expected, source):
+    now, then = replay(f"next from {source}")
+    std = expected("commands")[f"estimate from {source}"]["printed"]["std"]
+    assert now["unit"] == "Hz"
+    assert now["epsilon"] == pytest.approx(then["epsilon"], abs=std / 2)
+    assert math.remainder(now["phi"] - then["phi"], math.pi) == pytest.approx(0, abs=0.02)
+    assert now["fisher_rate"] == pytest.approx(then["fisher_rate"], rel=0.2)
+
+
+def test_the_first_settings(replay):
+    now, then = replay("first settings")
+    assert now["unit"] == "Hz"
+    for key in ("epsilon", "phi", "threshold_risk", "fisher_rate"):
+        assert now[key] == pytest.approx(then[key], rel=1e-4), key
