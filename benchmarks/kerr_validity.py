@@ -16,7 +16,8 @@ import numpy as np
 import kposense as kp
 from kposense.control.next_settings import best_phase
 from kposense.inference.search import Curve, from_curves
-from kposense.likelihood.kerr.method import rough_method
+from kposense.likelihood.dataset import Dataset
+from kposense.likelihood.kerr.closure import ClosureLikelihood
 from kposense.theory.kerr.effective import kerr_drive_for_photons
 from kposense.theory.kerr.validity import closure_bias, most_photons, strain
 
@@ -30,8 +31,8 @@ def row(chi, eta, omega, multiple, seed):
     sensor = replace(sensor, epsilon=kerr_drive_for_photons(sensor, omega, photons))
     sensor = replace(sensor, phi=best_phase(sensor, np.array([omega]))[0])
     records = kp.simulate(sensor, omega, DURATION, DT, RECORDS, seed=seed)
-    marks, nodes = np.array([records.dy.shape[1]]), omega + np.linspace(-0.3, 0.3, 96)
-    values = rough_method(records, sensor, PRIOR[1]).likelihood(records, sensor, marks, nodes)[0]
+    nodes = omega + np.linspace(-0.3, 0.3, 96)
+    values = ClosureLikelihood(Dataset.of(records, sensor), PRIOR[1])(nodes)
     closure = from_curves([Curve(nodes, values[:, 0])])
     found = kp.posterior(records, sensor, PRIOR)
     bias = (closure.mean - omega) / strain(sensor, omega)

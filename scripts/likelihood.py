@@ -1,6 +1,7 @@
 """The log-likelihood of each repeat's records in one shard, against frequency and time."""
 
-from kposense.inference.fixed_curve import fixed_curve
+from kposense.control.estimators.posterior_reduce import PosteriorReducer
+from kposense.control.plan import Plan
 from kposense.records import Records, even_times
 from kposense.storage.records import read_records
 from kposense.study.job import current_job
@@ -9,12 +10,12 @@ from kposense.study.shards import pieces
 with current_job() as job:
     records, settings = read_records(job.input["records"])
     job.inherit(settings)
+    estimator = PosteriorReducer(Plan.of(job.settings), job["prior"])
     times = even_times(records.duration, records.dt, job["reports"])
     job.settings["times"] = times.tolist()
 
     parts = []
     for repeat, _, rows in pieces(job):
-        part = Records(records.dy[rows], records.dt)
-        nodes, values = fixed_curve(part, job.sensor(), job["prior"], times)
+        nodes, values = estimator.reduce(Records(records.dy[rows], records.dt), job.sensor(), times)
         parts.append({"repeat": [repeat] * len(nodes), "omega": nodes, "log_likelihood": values})
     job.write_repeats("likelihood", parts)

@@ -1,10 +1,13 @@
 """The next controls, from the posterior at the end of the first repeat."""
 
-from kposense.control.next_settings import next_settings
+from kposense.control.estimators.posterior import PosteriorEstimator
+from kposense.control.plan import Plan
 from kposense.study.job import current_job
-from kposense.study.posteriors import courses
+from kposense.study.posteriors import stored_curves
 
 with current_job() as job:
-    (found,) = next(courses(job, slice(-1, None)))
-    chosen = next_settings(found, job.sensor(), **job.pick("max_photons", "risk"))
-    job.write_controls(chosen.sensor, found.mean, chosen.threshold_risk, "; ".join(chosen.warnings))
+    curve, before = next(stored_curves(job))
+    estimator = PosteriorEstimator(Plan.of(job.settings), job["prior"])
+    belief = estimator.combine([curve], before)
+    chosen = estimator.propose(belief, job.sensor())
+    job.write_controls(chosen.sensor, belief.estimate, chosen.threshold_risk, chosen.warnings)

@@ -1,19 +1,28 @@
-"""The EKF's tail against its options and the phase, and with each suspect taken out."""
+"""The EKF's tail against its options and the phase, and with each possible cause taken out."""
 
+from dataclasses import replace
+
+from kposense.paper.tail import TailStudy
 from kposense.study.job import current_job
-from kposense.study.tail import TailStudy
+
+
+def study_at(phi):
+    records = job.pick("omega", "prior", "duration", "dt", "seed") | {"n": job["records"]}
+    options = job.pick("lost_beyond", "guess", "v", "state_variance", "f_max")
+    return TailStudy(replace(job.sensor(), phi=phi), **records, **options)
+
 
 with current_job() as job:
-    rows, courses, landscapes = [], [], []
+    rows, tracks, likelihoods = [], [], []
     for phi in job["phases"]:
-        study = TailStudy(job, phi)
+        study = study_at(phi)
         rows += [study.varied("guess", guess=guess) for guess in job["varied"]["guess"]]
         rows += [study.varied("v", v=v) for v in job["varied"]["v"]]
-        rows += study.remedies()
-        courses += study.courses()
-        landscapes.append(study.landscape())
+        rows += study.remedies(job["variance_floor"], job["speed_limit"])
+        tracks += study.median_tracks()
+        likelihoods.append(study.mean_log_likelihood())
         job.say(f"measured the tail at phase {phi:g}")
-    rows += [TailStudy(job, phi).varied("phi") for phi in job["varied"]["phi"]]
+    rows += [study_at(phi).varied("phi") for phi in job["varied"]["phi"]]
     job.write("tail", rows)
-    job.write("tail_courses", courses)
-    job.write_repeats("tail_landscape", landscapes)
+    job.write("tail_courses", tracks)
+    job.write_repeats("tail_landscape", likelihoods)

@@ -1,12 +1,12 @@
 """The paper's next controls, from the last fit of the first repeat."""
 
-from kposense._checks import InputError
-from kposense.paper.update import updated
+from kposense.control.estimators.belief import Belief
+from kposense.control.estimators.paper import PaperEstimator
+from kposense.control.plan import Plan
 from kposense.study.job import current_job
 
 with current_job() as job:
     fit = next(job.read_repeats("fits")).rows()[-1]
-    if not fit["ok"]:
-        raise InputError(f"there is no estimate to steer by, since {fit['failure']}")
-    sensor, note = updated(job.sensor(), fit["mode"], job["update"], job["margin"])
-    job.write_controls(sensor, fit["mode"], note=note)
+    belief = Belief(fit["mode"], failure=fit["failure"])
+    chosen = PaperEstimator(Plan.of(job.settings), job["prior"]).propose(belief, job.sensor())
+    job.write_controls(chosen.sensor, belief.estimate, chosen.threshold_risk, chosen.warnings)

@@ -23,6 +23,7 @@ __all__ = [
     "fisher_information",
     "fisher_rate",
     "fit_peak",
+    "log_likelihood",
     "next_settings",
     "optimal_phase",
     "photons",
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from kposense.inference.posterior import posterior
     from kposense.instruments.reading import read_traces
     from kposense.lab.estimate import estimate
+    from kposense.likelihood.log_likelihood import log_likelihood
     from kposense.paper.ekf import run_ekf
     from kposense.paper.peak import fit_peak
     from kposense.paper.resampling import resample_peaks

@@ -7,9 +7,9 @@ import kposense as kp
 from kposense.control.closed_loop import close_loop
 from kposense.inference.fixed_curve import fixed_curve
 from kposense.inference.search import Curve, from_curves
-from kposense.likelihood.kalman import Likelihood
-from kposense.likelihood.kerr.closure import closure_likelihood
-from kposense.likelihood.kerr.density import density_likelihood
+from kposense.likelihood.dataset import Dataset
+from kposense.likelihood.kerr.closure import ClosureLikelihood
+from kposense.likelihood.kerr.density import DensityLikelihood
 from kposense.theory.kerr.validity import most_photons, strain
 
 PRIOR, FIG1 = (0.7, 2.3), kp.Sensor(1.0, 0.1072, 1.0)
@@ -20,11 +20,14 @@ def test_both_filters_become_the_exact_one_without_kerr():
     dy = kp.simulate(linear, 1, 30, 0.02, 3, seed=1).dy
     dy[1, 400:500] = np.nan
     records, faint = kp.Records(dy, 0.02), replace(linear, chi=1e-9)
-    marks, omegas = np.array([1500]), np.array([0.9, 1.0, 1.4, 2.0])
-    exact = Likelihood(records, linear, marks)(omegas)
-    assert closure_likelihood(records, faint, marks, omegas, 2) == pytest.approx(exact, abs=1e-4)
-    density = density_likelihood(records, faint, marks, omegas, 14, 1)[0]
-    assert density - density[0] == pytest.approx(exact - exact[0], abs=0.02)
+    data, omegas = Dataset.of(records, faint), np.array([0.9, 1.0, 1.4, 2.0])
+    exact = kp.log_likelihood(records, linear, omegas)
+    closure, density = ClosureLikelihood(data, 2.0, turn=0.05), DensityLikelihood(data, 14, 1)
+    assert closure.substeps == 2
+    assert closure(omegas)[:, 0] + closure.constant() == pytest.approx(exact, abs=1e-4)
+    values = density(omegas)[:, 0] + density.constant()
+    assert values - values[0] == pytest.approx(exact - exact[0], abs=0.02)
+    assert values[0] == pytest.approx(exact[0], abs=0.02)
 
 
 @pytest.mark.parametrize("chi", [0.002, 0.02, 0.1])

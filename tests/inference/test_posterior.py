@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import kposense as kp
-from kposense.likelihood.kalman import Likelihood
 
 PRIOR = 0.7, 2.3
 FIG1, LOSSY = kp.Sensor(1.0, 0.1072, 1.0), kp.Sensor(0.76, 1.735, 0.2)
@@ -27,7 +26,7 @@ def test_the_search_finds_what_a_dense_grid_finds(case):
     found = kp.posterior(records, sensor, prior)
     close = omega + np.outer([-1, 1], np.geomspace(1e-7, 0.3, 10_000))
     grid = np.union1d(np.linspace(*prior, 30_001), np.clip(close, *prior))
-    values = Likelihood(records, sensor, np.array([records.dy.shape[1]]))(grid)[:, 0]
+    values = kp.log_likelihood(records, sensor, grid)
     dense = kp.Posterior(grid, np.exp(values - values.max()))
     assert found.std == pytest.approx(dense.std, rel=0.01)
     assert [found.mean, *found.interval()] == pytest.approx(

@@ -8,7 +8,6 @@ from independent import dense_log_likelihood, qutip_records
 
 import kposense as kp
 from kposense.inference.fixed_curve import fixed_curve
-from kposense.likelihood.kalman import Likelihood
 
 PRIOR = 0.7, 2.3
 
@@ -30,8 +29,7 @@ def test_the_likelihood_is_a_dense_multivariate_normal(sensor, dt, start, gaps):
     dy = np.random.default_rng(1).normal(0, dt**0.5, 20)
     dy[list(gaps)] = np.nan
     omegas = np.array([-1.5, 1.25, 2.0] + [0.9] * (start == "vacuum"))
-    ours = Likelihood(kp.Records(dy, dt, start), sensor, np.array([20]))(omegas)[:, 0]
-    ours -= (20 - len(gaps)) / 2 * (1 + np.log(2 * np.pi * dt))
+    ours = kp.log_likelihood(kp.Records(dy, dt, start), sensor, omegas)
     dense = [dense_log_likelihood(dy, dt, sensor, omega, start) for omega in omegas]
     assert ours == pytest.approx(dense, abs=2e-5)
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import kposense as kp
-from kposense.likelihood.kalman import Likelihood
 from kposense.paper.ekf_remedies import Remedy, remedied_estimates
 from kposense.theory.mismatch import mismatch
 
@@ -24,5 +23,5 @@ def test_the_mismatch_is_the_fisher_rate_at_the_truth_and_the_likelihood_elsewhe
     rates = mismatch(SENSOR, 1.0, omegas)
     assert [rates.noise[0], rates.information[0]] == pytest.approx([178.839] * 2, rel=1e-3)
     records = kp.simulate(SENSOR, 1, 20_000, 0.05, 16, seed=2, start="steady")
-    values = Likelihood(records, SENSOR, np.array([400_000]))(omegas)[:, 0] / (16 * 20_000)
+    values = kp.log_likelihood(records, SENSOR, omegas) / (16 * 20_000)
     assert values - values[0] == pytest.approx(rates.log_likelihood, rel=0.05)

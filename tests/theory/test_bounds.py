@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from independent import fock_system
 
 import kposense as kp
-from kposense.likelihood.kalman import Likelihood
 from kposense.theory.threshold import photon_number
 
 
@@ -38,7 +37,7 @@ def test_homodyne_never_beats_the_quantum_bound(omega, share, phi, eta):
 def test_the_information_is_the_mean_curvature_of_the_likelihood(start):
     sensor, step = kp.Sensor(0.9, 2.9, 0.7), 1e-2
     records = kp.simulate(sensor, 1, 6, 0.02, 20_000, seed=1, start=start)
-    values = Likelihood(records, sensor, np.array([300]))(1 + step * np.arange(-1, 2))[:, 0]
+    values = kp.log_likelihood(records, sensor, 1 + step * np.arange(-1, 2))
     bound = kp.cramer_rao_bound(sensor, 1, 6, n=20_000, start=start)
     assert -np.diff(values, 2)[0] / step**2 * bound == pytest.approx(1, abs=0.05)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from kposense._checks import InputError
 from kposense._source import source_digest
+from kposense.control.estimators.table import ESTIMATORS
 from kposense.study import sizes
 from kposense.study.config import load_config
 from kposense.study.guard import claim_folder
@@ -67,8 +68,13 @@ def any_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
+def estimator_of(study):
+    return ESTIMATORS[STAGED[study].estimator]
+
+
 def estimated_by(estimator):
-    return any_of(name for name, study in STUDIES.items() if study.estimator == estimator)
+    """A wildcard constraint that admits the simulated studies of one class of estimator."""
+    return any_of(name for name in STUDIES if estimator_of(name) is estimator)
 
 
 def iteration_file(study, i, name):

@@ -1,5 +1,7 @@
 """The paper's estimator: filter, histogram, fit, update and bootstrap."""
 
+from kposense.control.estimators.paper import PaperEstimator
+
 
 rule filter:
     input:
@@ -30,7 +32,7 @@ rule gather:
     log:
         f"{ITERATION_LOG}/gather.log",
     wildcard_constraints:
-        study=estimated_by("ekf"),
+        study=estimated_by(PaperEstimator),
     params:
         **stage("gather", after=["simulate", "filter"]),
     threads: 1
@@ -83,7 +85,7 @@ rule update:
     log:
         f"{ITERATION_LOG}/update.log",
     wildcard_constraints:
-        study=estimated_by("ekf"),
+        study=estimated_by(PaperEstimator),
     params:
         **stage("update"),
     threads: 1
@@ -103,7 +105,7 @@ rule bootstrap:
     log:
         f"{ITERATION_LOG}/bootstrap.log",
     wildcard_constraints:
-        study=estimated_by("ekf"),
+        study=estimated_by(PaperEstimator),
     params:
         **stage("bootstrap"),
     threads: 1

@@ -1,5 +1,7 @@
 """The exact estimator, for studies with `estimator: posterior`."""
 
+from kposense.control.estimators.posterior import PosteriorEstimator
+
 
 def earlier(w):
     count = int(w.i) if STUDIES[w.study].pool else 0
@@ -34,7 +36,7 @@ rule pool:
     log:
         f"{ITERATION_LOG}/pool.log",
     wildcard_constraints:
-        study=estimated_by("posterior"),
+        study=estimated_by(PosteriorEstimator),
     params:
         **stage("pool", after=["simulate", "likelihood"]),
     threads: 1
@@ -72,7 +74,7 @@ rule steer:
     log:
         f"{ITERATION_LOG}/steer.log",
     wildcard_constraints:
-        study=estimated_by("posterior"),
+        study=estimated_by(PosteriorEstimator),
     params:
         **stage("steer"),
     threads: 1
@@ -91,7 +93,7 @@ rule score:
     log:
         f"{ITERATION_LOG}/score.log",
     wildcard_constraints:
-        study=estimated_by("posterior"),
+        study=estimated_by(PosteriorEstimator),
     params:
         **stage("score"),
     threads: 1

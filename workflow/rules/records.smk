@@ -53,8 +53,8 @@ rule fisher:
 
 
 def estimate_column(w):
-    exact = STUDIES[w.study].estimator == "posterior"
-    return {"kind": "posteriors", "column": "mean"} if exact else {"kind": "fits", "column": "mode"}
+    kind, column = estimator_of(w.study).stored
+    return {"kind": kind, "column": column}
 
 
 rule summary:

@@ -13,7 +13,7 @@ from kposense._checks import InputError, interval, non_negative, positive, proba
 from kposense.control.steering import drive_ceiling, steer
 from kposense.inference.bank import Bank
 from kposense.inference.density import Posterior
-from kposense.likelihood.kalman import check_step
+from kposense.likelihood.dataset import check_step
 from kposense.likelihood.nodes import check_width
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units
@@ -22,23 +22,36 @@ from kposense.theory.kerr.validity import closure_warnings
 
 _FORMAT, _VERSION = "kposense feedback loop", 1
 _WIDEST = 1e3  # in κ
-_RARE_STEPS, _STEPS_WHILE_WANDERING = 1e-15, 1e-8  # in κ
+_RARE_STEPS, _STEPS_WITH_DIFFUSION = 1e-15, 1e-8  # in κ
 
 
 class FeedbackLoop:
     """Follow one record as it comes in, and propose the drive and the phase for its next stretch.
 
     The record starts from vacuum: the drive comes on with the first sample. Apply `sensor`, pass
-    what was measured to `update`, and repeat, every few 1/κ.
+    what was measured to `update`, and repeat, every few 1/κ. A bank of filters keeps
+
+        p(ω | record) ∝ p(ω | earlier stretches) p(stretch | ω, earlier stretches, ε, φ).
 
     Args:
         sensor: the device. Its `epsilon` and `phi` are ignored.
+        prior: the range (low, high) in which ω lies.
+        dt: the step between samples.
         max_photons: the cap on the steady photon number.
         risk: for a fixed frequency anywhere in the prior, the most that the probability can be of
             ever proposing a drive that passes the cap.
         diffusion: d Var(ω)/dt, if the frequency wanders. The prior is then that of its start.
-        step_rate: how often the frequency is expected to leap. The default, 1e-15 κ, leaves the
+        step_rate: how often the frequency is expected to jump. The default, 1e-15 κ, leaves the
             posterior as it is until the evidence is overwhelming. With diffusion it is 1e-8 κ.
+
+    Example:
+        >>> import kposense as kp
+        >>> loop = kp.FeedbackLoop(kp.Sensor(0, 0, eta=1.0), (0.7, 2.3), dt=0.1, max_photons=10)
+        >>> oscillator = kp.Oscillator(omega=1.2, dt=0.1, seed=1)
+        >>> for _ in range(60):
+        ...     loop.update(oscillator.run(loop.sensor, 50))
+        >>> print(f"{loop.posterior.mean:.1f} after {loop.time:.0f}")
+        1.2 after 300
     """
 
     def __init__(
@@ -57,7 +70,7 @@ class FeedbackLoop:
         self._prior, self._risk = (low, high), probability("risk", risk)
         self._diffusion = non_negative("diffusion", diffusion)
         if step_rate is None:
-            step_rate = kappa * (_STEPS_WHILE_WANDERING if diffusion else _RARE_STEPS)
+            step_rate = kappa * (_STEPS_WITH_DIFFUSION if diffusion else _RARE_STEPS)
         self._step_rate = non_negative("step_rate", step_rate)
         check_width(self._prior, kappa, _WIDEST)
         check_step(self._dt, sensor)
@@ -67,7 +80,7 @@ class FeedbackLoop:
         bank = Bank.at_vacuum((low / kappa, high / kappa), self._dt * kappa, *rates)
         self._sensor = sensor
         self._found: Posterior | None = None
-        self._move_on(bank, 0)
+        self._advance_to(bank, 0)
         self._applied = self._sensor
 
     @property
@@ -90,10 +103,21 @@ class FeedbackLoop:
         return self._bank.samples * self._dt
 
     def update(self, dy: ArrayLike, *, sensor: Sensor | None = None) -> None:
-        """Take the next stretch, in which NaN marks a gap. A refused one changes nothing.
+        """Take the next stretch, and revise `posterior` and `sensor`.
+
+        A stretch that is refused changes nothing.
 
         Args:
+            dy: a flat array of samples, scaled as in `Records`. NaN marks a gap.
             sensor: what was really applied during this stretch, if not what was proposed.
+
+        Example:
+            >>> import kposense as kp
+            >>> applied = kp.Sensor(epsilon=0.7, phi=3.0, eta=1.0)
+            >>> loop = kp.FeedbackLoop(applied, (0.7, 2.3), dt=0.1, max_photons=10)
+            >>> loop.update(kp.simulate(applied, 1.0, 5, dt=0.1, seed=1).dy[0], sensor=applied)
+            >>> loop.time
+            5.0
         """
         applied, kappa = self._sensor if sensor is None else _checked(sensor), self._sensor.kappa
         if applied.kappa != kappa:
@@ -101,11 +125,24 @@ class FeedbackLoop:
         stretch = _as_stretch(dy, self._dt)
         if len(stretch):
             bank = self._bank.after(stretch, in_kappa_units(applied), kappa**0.5)
-            self._move_on(bank, len(stretch))
+            self._advance_to(bank, len(stretch))
             self._applied = applied
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state in NumPy's .npz format, under exactly this name."""
+        """Write the whole state in NumPy's .npz format, for `load`.
+
+        Args:
+            path: the file's exact name. An existing file is replaced once the new one is whole.
+
+        Example:
+            >>> import os, tempfile
+            >>> import kposense as kp
+            >>> loop = kp.FeedbackLoop(kp.Sensor(0, 0, eta=1.0), (0.7, 2.3), 0.1, max_photons=10)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     loop.save(f"{folder}/loop.npz")
+            ...     os.listdir(folder)
+            ['loop.npz']
+        """
         bank, options = self._bank, (self._risk, self._diffusion, self._step_rate)
         with replacing(path) as partial, partial.open("wb") as file:
             np.savez(
@@ -123,7 +160,23 @@ class FeedbackLoop:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "FeedbackLoop":
-        """The loop that `save` wrote. It goes on exactly as the saved one would."""
+        """Read a loop that `save` wrote.
+
+        Args:
+            path: the file.
+
+        Returns:
+            A loop that goes on exactly as the saved one would.
+
+        Example:
+            >>> import tempfile
+            >>> import kposense as kp
+            >>> loop = kp.FeedbackLoop(kp.Sensor(0, 0, eta=1.0), (0.7, 2.3), 0.1, max_photons=10)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     loop.save(f"{folder}/loop.npz")
+            ...     kp.FeedbackLoop.load(f"{folder}/loop.npz").sensor == loop.sensor
+            True
+        """
         try:
             with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as saved:
                 return cls._restored(dict(saved))
@@ -157,12 +210,12 @@ class FeedbackLoop:
         loop._sensor, loop._applied = sensor, Sensor(*saved["applied"])
         return loop
 
-    def _move_on(self, bank: Bank, samples: int) -> None:
+    def _advance_to(self, bank: Bank, samples: int) -> None:
         """Choose the settings for a stretch as long as the last, and only then keep `bank`."""
-        elapsed, sketch = samples * self._dt, bank.sketch(self._sensor.kappa)
-        wander, brightness = self._diffusion * elapsed, bank.photons / self._cap
+        elapsed, found = samples * self._dt, bank.coarse_posterior(self._sensor.kappa)
+        variance, brightness = self._diffusion * elapsed, bank.photons / self._cap
         ceiling = drive_ceiling(self._sensor, elapsed, brightness) if samples else np.inf
-        self._sensor = steer(sketch, self._sensor, self._cap, self._risk, wander, ceiling)
+        self._sensor = steer(found, self._sensor, self._cap, self._risk, variance, ceiling)
         self._bank = bank
         self._found = None
 

@@ -1,10 +1,9 @@
 """The choices that make up a protocol. Apart from it, so that checking a config loads no numba."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
-from kposense._checks import InputError
 from kposense.paper.update import Rule, rule_function
 
 
@@ -32,15 +31,8 @@ class Plan:
 
     def __post_init__(self) -> None:
         rule_function(self.update)
-        if self.estimator not in ("ekf", "posterior"):
-            raise InputError(f'estimator must be "ekf" or "posterior", not {self.estimator!r}')
 
-    def filter_options(self, estimate: float) -> dict[str, Any]:
-        """The options of `run_ekf`, after an iteration that gave `estimate`; NaN before any."""
-        guess = estimate if self.warm_start and not math.isnan(estimate) else self.guess
-        return {
-            "guess": guess,
-            "v": self.v,
-            "state_variance": self.state_variance,
-            "f_max": self.f_max,
-        }
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> "Plan":
+        """From those of `settings` that are its options. The others keep their defaults."""
+        return cls(**{key.name: settings[key.name] for key in fields(cls) if key.name in settings})

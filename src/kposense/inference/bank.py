@@ -1,41 +1,32 @@
-"""A bank of filters that runs along one record, across changes of setting. It works with κ = 1."""
+"""A bank of filters that runs along one record, across changes of setting. It works with κ = 1.
+
+It does not use `search.refine`, which computes the likelihood at a new node from the first sample
+on. A running record is not kept, so a new node takes its state from its neighbours; see `mesh`.
+From the nodes to the `Posterior`, it is `search.posterior_of`.
+"""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kposense._checks import InputError
 from kposense.inference.density import Posterior
-from kposense.inference.mesh import between, missing_nodes, needed_nodes
+from kposense.inference.mesh import interpolated, missing_nodes, needed_nodes
 from kposense.inference.mixing import mix
 from kposense.inference.search import posterior_of
-from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, ROWS, P, X, advance_bank
-from kposense.likelihood.kerr.closure import closure_filters
+from kposense.likelihood.choose import running_filters
+from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, ROWS, P, X
 from kposense.records import Array
 from kposense.sensor import Sensor
-from kposense.theory.discrete import exact_steps
-
-# Takes the states, shaped (ROWS, nodes), through a stretch of samples, in place.
-Filters: TypeAlias = Callable[[Array, Array], None]
 
 _FEWEST_NODES, _NODES_PER_KAPPA = 512, 64
 _MOST_ADDED = 4096
-_PERIOD = 2.5  # the longest time between two looks at the nodes
-_BLUR = 1e-5  # the most variance that ω may gain in that time
-_WANDERING = 1e4  # the nodes reach as far past the prior as ω wanders in this time
-
-
-def filters_for(reduced: Sensor, nodes: Array, dt: float) -> Filters:
-    """The filters of a device: exact without Kerr, and the closure with it."""
-    if reduced.chi:
-        return closure_filters(reduced, nodes, dt)
-    tables = exact_steps(reduced, nodes, dt)
-    return lambda dy, states: advance_bank(dy, dt, tables, states)
+_PERIOD = 2.5  # the longest time between two revisions of the nodes
+_MOST_VARIANCE = 1e-5  # the most variance that ω may gain in that time
+_DIFFUSION_TIME = 1e4  # the nodes reach as far past the prior as ω diffuses in this time
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +38,7 @@ class Bank:
 
     Attributes:
         diffusion: d Var(ω)/dt.
-        step_rate: how often ω leaps to anywhere in the prior.
+        step_rate: how often ω jumps to anywhere in the prior.
         samples: how many it has seen.
     """
 
@@ -63,8 +54,8 @@ class Bank:
     def at_vacuum(
         cls, prior: tuple[float, float], dt: float, diffusion: float, step_rate: float
     ) -> "Bank":
-        """The bank before any sample. It leaves room for ω to wander out of the prior."""
-        (low, high), room = prior, math.sqrt(diffusion * _WANDERING)
+        """The bank before any sample. It leaves room for ω to diffuse out of the prior."""
+        (low, high), room = prior, math.sqrt(diffusion * _DIFFUSION_TIME)
         count = max(_FEWEST_NODES, math.ceil(_NODES_PER_KAPPA * (high - low + 2 * room)))
         nodes = np.unique(np.linspace(low - room, high + room, count))
         fixed, states = np.ones(len(nodes), bool), np.zeros((ROWS, len(nodes)))
@@ -74,33 +65,33 @@ class Bank:
 
     def after(self, dy: Array, reduced: Sensor, scale: float) -> "Bank":
         """The bank after the samples `scale * dy`. How a record is cut up makes no difference."""
-        longest = min(_PERIOD, _BLUR / self.diffusion) if self.diffusion else _PERIOD
+        longest = min(_PERIOD, _MOST_VARIANCE / self.diffusion) if self.diffusion else _PERIOD
         period = max(1, round(longest / self.dt))
         elapsed, done = period * self.dt, 0
         bank, filters = replace(self, states=self.states.copy()), None
         while done < len(dy):
             count = period - (self.samples + done) % period
             piece = scale * dy[done : done + count].astype(float)
-            filters = filters or filters_for(reduced, bank.nodes, self.dt)
+            filters = filters or running_filters(reduced, bank.nodes, self.dt)
             filters(piece, bank.states)
             bank._drop_failures()
             done += len(piece)
             if len(piece) == count:
                 bank, before = bank._remeshed(), bank
                 filters = filters if bank is before else None
-                leap = -math.expm1(-self.step_rate * elapsed)
-                mix(bank.nodes, bank.states, self.diffusion * elapsed, leap)
+                jump = -math.expm1(-self.step_rate * elapsed)
+                mix(bank.nodes, bank.states, self.diffusion * elapsed, jump)
         return replace(bank, samples=self.samples + done)
 
     def posterior(self, kappa: float) -> Posterior:
         """The posterior now, in the unit in which the linewidth is `kappa`."""
         nodes = self.nodes * kappa
-        return posterior_of(partial(between, nodes, self.states[LOG_LIKELIHOOD]), nodes)
+        return posterior_of(partial(interpolated, nodes, self.states[LOG_LIKELIHOOD]), nodes)
 
-    def sketch(self, kappa: float) -> Posterior:
+    def coarse_posterior(self, kappa: float) -> Posterior:
         """The posterior at the nodes alone: three a deviation, which is enough to steer by."""
-        scores = self.states[LOG_LIKELIHOOD]
-        return Posterior(self.nodes * kappa, np.exp(scores - scores.max()))
+        logs = self.states[LOG_LIKELIHOOD]
+        return Posterior(self.nodes * kappa, np.exp(logs - logs.max()))
 
     @property
     def photons(self) -> float:
@@ -112,11 +103,11 @@ class Bank:
         """Rule out the hypotheses whose filters have overflowed."""
         if np.abs(self.states).max() < 1e100:
             return
-        sound = np.all(np.abs(self.states) < 1e100, axis=0)
-        if not sound.any():
+        finite = np.all(np.abs(self.states) < 1e100, axis=0)
+        if not finite.any():
             raise InputError("no frequency in the prior can give this stretch; check dy's scale")
-        self.states[:, ~sound] = 0
-        self.states[LOG_LIKELIHOOD, ~sound] = self.states[LOG_LIKELIHOOD, sound].min() - 1e3
+        self.states[:, ~finite] = 0
+        self.states[LOG_LIKELIHOOD, ~finite] = self.states[LOG_LIKELIHOOD, finite].min() - 1e3
 
     def _remeshed(self) -> "Bank":
         nodes, fixed, states = self.nodes, self.fixed, self.states
@@ -128,7 +119,7 @@ class Bank:
             < len(new := missing_nodes(nodes, states[LOG_LIKELIHOOD]))
             < _MOST_ADDED - np.sum(~fixed)
         ):
-            added = np.array([between(nodes, row, new) for row in states])
+            added = np.array([interpolated(nodes, row, new) for row in states])
             nodes = np.concatenate([nodes, new])
             order = np.argsort(nodes, kind="stable")
             nodes, fixed = nodes[order], np.concatenate([fixed, np.zeros(len(new), bool)])[order]

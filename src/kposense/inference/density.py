@@ -10,13 +10,15 @@ from kposense._checks import InputError, probability
 from kposense.records import Array
 
 _EDGE = 0.1  # of the highest density; a normal curve falls to this at 2.1 deviations
-_RIVAL = 0.01  # the least probability of a peak that counts
+_LEAST_PEAK = 0.01  # the least probability of a peak that counts
 _VALLEY = 0.5  # two peaks are one unless the density between falls under this share of the lower
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior:
-    """p(ω | records), for a flat prior.
+    """p(ω | records) ∝ f(ω) p(records | ω), for a prior density f, on a grid of frequencies.
+
+    `kp.posterior` makes one. So do any rising frequencies with a density, normalised or not.
 
     Attributes:
         omega: rising frequencies from one end of the prior to the other, crowded at the peaks.
@@ -24,6 +26,14 @@ class Posterior:
         times: the times that were asked for, if any.
         course: the `Posterior` at each of those times.
         fit_ok: false where the data does not fit the model. The first warning then says why.
+
+    Example:
+        >>> import numpy as np
+        >>> import kposense as kp
+        >>> omega = np.linspace(0, 2, 2001)
+        >>> found = kp.Posterior(omega, np.exp(-0.5 * ((omega - 1) / 0.1) ** 2))
+        >>> print(f"{found.mean:.3f} ± {found.std:.3f}", found.warnings)
+        1.000 ± 0.100 ()
     """
 
     omega: Array
@@ -44,12 +54,12 @@ class Posterior:
 
     @cached_property
     def mean(self) -> float:
-        """The estimate with the least mean squared error."""
+        """∫ ω p(ω) dω, the estimate with the least mean squared error."""
         return self.mode + self._average(self.omega - self.mode)
 
     @cached_property
     def std(self) -> float:
-        """The standard deviation."""
+        """The standard deviation, √∫ (ω − mean)² p(ω) dω."""
         return self._average((self.omega - self.mean) ** 2) ** 0.5
 
     @cached_property
@@ -58,12 +68,37 @@ class Posterior:
         return self._maximum_near(int(self.density.argmax()))
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The interval that holds `level` of the probability, and leaves equal tails."""
+        """The interval that holds `level` of the probability, and leaves equal tails.
+
+        Args:
+            level: between 0 and 1.
+
+        Returns:
+            The quantiles (1 − level)/2 and (1 + level)/2.
+
+        Example:
+            >>> import kposense as kp
+            >>> low, high = kp.Posterior([0, 1], [1, 1]).interval(0.9)
+            >>> print(f"{low:.2f} {high:.2f}")
+            0.05 0.95
+        """
         tail = (1 - probability("level", level)) / 2
         return float(self.quantile(tail)), float(self.quantile(1 - tail))
 
     def quantile(self, q: ArrayLike) -> Array:
-        """The frequency below which the probability is `q`. An array gives an array."""
+        """The ω′ with P(ω ≤ ω′) = q.
+
+        Args:
+            q: a probability, or an array of them.
+
+        Returns:
+            Frequencies, shaped like `q`.
+
+        Example:
+            >>> import kposense as kp
+            >>> print(kp.Posterior([0, 2], [1, 1]).quantile([0.25, 0.5]))
+            [0.5 1. ]
+        """
         share = np.asarray(q, dtype=float)
         if not np.all((share >= 0) & (share <= 1)):
             raise InputError(f"q must lie between 0 and 1, not at {share}")
@@ -95,7 +130,9 @@ class Posterior:
             tops.append(top)
         shares = np.diff(self._cumulative[[*valleys, -1]])
         order = np.argsort(-shares, kind="stable")
-        return tuple(self._maximum_near(tops[i]) for i in order[: max(1, np.sum(shares > _RIVAL))])
+        return tuple(
+            self._maximum_near(tops[i]) for i in order[: max(1, np.sum(shares > _LEAST_PEAK))]
+        )
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

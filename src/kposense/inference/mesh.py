@@ -1,8 +1,9 @@
-"""Nodes that follow a log-density as it narrows and moves.
+"""Nodes that follow a log-density as it narrows and moves, for the `Bank`.
 
-The density has kinks where it meets its floor, and the nodes' spacing jumps, so a polynomial of
-high order would ring. Each interval gets a parabola instead, whose curvature is the harmonic mean
-of those at its two ends. That is of fourth order on a smooth curve, and adds no false peak.
+The density has kinks where it meets its floor, and the nodes' spacing jumps, so the polynomials
+of the common search would ring. Each interval gets a parabola instead, whose curvature is the
+harmonic mean of those at its two ends. That is of fourth order on a smooth curve, and adds no false
+peak.
 """
 
 import numpy as np
@@ -12,21 +13,23 @@ from kposense._kernels.jit import inlined, kernel
 from kposense.records import Array
 
 _DEPTH = 30.0  # nats under the top, below which the nodes need not follow
-_BEND, _FALL = 0.1, 3.0  # the most curvature × width², and the most nats, on an interval
+_CURVATURE, _FALL = 0.1, 3.0  # the most curvature × width², and the most nats, on an interval
 
 
 @kernel
-def between(nodes: Array, values: Array, points: Array) -> Array:
+def interpolated(nodes: Array, values: Array, points: Array) -> Array:
     """Interpolate `values` at rising `points`."""
-    result, i, last, bend = np.empty(len(points)), 0, -1, 0.0
+    result, i, last, curvature = np.empty(len(points)), 0, -1, 0.0
     for k, point in enumerate(points):
         while i < len(nodes) - 2 and nodes[i + 1] <= point:
             i += 1
         if i != last:
             a, b = _curvature(nodes, values, i), _curvature(nodes, values, i + 1)
-            last, bend = i, 2 / (1 / a + 1 / b) if a * b > 0 else 0.0
+            last, curvature = i, 2 / (1 / a + 1 / b) if a * b > 0 else 0.0
         slope = (values[i + 1] - values[i]) / (nodes[i + 1] - nodes[i])
-        result[k] = values[i] + (point - nodes[i]) * (slope + bend / 2 * (point - nodes[i + 1]))
+        result[k] = values[i] + (point - nodes[i]) * (
+            slope + curvature / 2 * (point - nodes[i + 1])
+        )
     return result
 
 
@@ -38,8 +41,8 @@ def missing_nodes(nodes: Array, values: Array) -> Array:
         width, middle = nodes[i + 1] - nodes[i], (nodes[i] + nodes[i + 1]) / 2
         if max(values[i], values[i + 1]) < top - _DEPTH or width < 1e-13 * (1 + abs(middle)):
             continue
-        bend = max(abs(_curvature(nodes, values, i)), abs(_curvature(nodes, values, i + 1)))
-        if bend * width**2 > _BEND or abs(values[i + 1] - values[i]) > _FALL:
+        curvature = max(abs(_curvature(nodes, values, i)), abs(_curvature(nodes, values, i + 1)))
+        if curvature * width**2 > _CURVATURE or abs(values[i + 1] - values[i]) > _FALL:
             new[count] = middle
             count += 1
     return new[:count]
@@ -52,10 +55,10 @@ def needed_nodes(nodes: Array, values: Array, fixed: NDArray[np.bool_]) -> NDArr
     for i in range(1, len(nodes) - 1):
         if fixed[i] or not keep[i - 1]:
             continue
-        bend = max([abs(_curvature(nodes, values, j)) for j in range(i - 1, i + 2)])
-        bent = bend * (nodes[i + 1] - nodes[i - 1]) ** 2 > _BEND / 4
+        curvature = max([abs(_curvature(nodes, values, j)) for j in range(i - 1, i + 2)])
+        curved = curvature * (nodes[i + 1] - nodes[i - 1]) ** 2 > _CURVATURE / 4
         steep = abs(values[i + 1] - values[i - 1]) > _FALL / 2
-        keep[i] = (bent or steep) and values[i - 1 : i + 2].max() > top - _DEPTH - 2
+        keep[i] = (curved or steep) and values[i - 1 : i + 2].max() > top - _DEPTH - 2
     return keep
 
 

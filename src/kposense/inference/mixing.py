@@ -14,8 +14,8 @@ from kposense.records import Array
 
 
 @kernel
-def mix(nodes: Array, states: Array, variance: float, leap: float) -> None:
-    """Spread ω by `variance`, and move it anywhere in the prior with probability `leap`."""
+def mix(nodes: Array, states: Array, variance: float, jump: float) -> None:
+    """Spread ω by `variance`, and move it anywhere in the prior with probability `jump`."""
     count, top = len(nodes), states[LOG_LIKELIHOOD].max()
     moments, total = np.empty((count, ROWS)), np.zeros(ROWS)
     for i in range(count):
@@ -33,7 +33,7 @@ def mix(nodes: Array, states: Array, variance: float, leap: float) -> None:
         _diffuse(nodes, moments, variance)
     for i in range(count):
         for row in range(ROWS):
-            moments[i, row] += leap * (total[row] / (nodes[-1] - nodes[0]) - moments[i, row])
+            moments[i, row] += jump * (total[row] / (nodes[-1] - nodes[0]) - moments[i, row])
         share = 1 / moments[i, LOG_LIKELIHOOD]
         x, p = share * moments[i, X], share * moments[i, P]
         states[LOG_LIKELIHOOD, i], states[X, i], states[P, i] = -math.log(share), x, p

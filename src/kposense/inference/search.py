@@ -1,23 +1,35 @@
 """From any log-likelihood to a `Posterior`, with few evaluations.
 
 A log-likelihood stays smooth however narrow its peak gets: more records scale it, but add no
-detail. So it is computed on nodes that follow its detail, and interpolated in between.
+detail. So the search has two steps, whose rules are in `subdivision`:
+
+1. `refine` computes it on nodes that follow its detail, which gives a `Curve`.
+2. `from_curves` interpolates between those, on points that crowd at the posterior's peaks.
+
+`posterior_from` does both for a `Likelihood`, and `search` for a plain function.
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from kposense._checks import InputError
 from kposense.inference.density import Posterior
+from kposense.inference.prior_density import PriorDensity
+from kposense.inference.subdivision import (
+    RULED_OUT,
+    parts_for_nodes,
+    parts_for_points,
+    weighted_errors,
+)
+from kposense.likelihood.interface import Likelihood
 from kposense.likelihood.interpolation import Interpolant, midpoints, subdivided
 from kposense.records import Array
 
-_DEPTH = 30.0  # nats under the top, below which a frequency needs no detail
 _TOLERANCE = 0.01  # nats, on a cautious estimate of the interpolant's error at the top
-_FINEST = 2e-3  # of the posterior's width; finer detail is noise or a jump
 _ROUNDS = 30
 _MOST_NEW_NODES = 20_000
 
@@ -27,6 +39,40 @@ class Curve(NamedTuple):
 
     nodes: Array
     values: Array
+
+    def at(self, time: int) -> "Curve":
+        """The curve of one column. That of all the data is −1."""
+        return Curve(self.nodes, self.values[:, time])
+
+
+def posterior_from(
+    likelihood: Likelihood,
+    prior: tuple[float, float],
+    *,
+    prior_density: PriorDensity | None = None,
+    times: ArrayLike = (),
+    notes: Iterable[str] = (),
+    curve: Curve | None = None,
+    least_error: float = 0.0,
+) -> Posterior:
+    """The posterior of a `Likelihood`, with its course, and its findings as warnings.
+
+    Args:
+        times: those of the likelihood's columns, but for the last.
+        notes: warnings to put first.
+        curve: the likelihood's values, if they have been searched for already.
+        least_error: the error bar to judge the findings by, if the posterior's own is narrower.
+    """
+    if curve is None:
+        curve = refine(likelihood, likelihood.nodes(prior), prior_density=prior_density)
+    found = from_curves([curve.at(-1)], prior_density=prior_density)
+    findings = likelihood.findings(found.mode, max(found.std, least_error))
+    notes = (*notes, *(finding.text for finding in findings if finding.text))
+    course = tuple(
+        from_curves([curve.at(time)], notes=notes, prior_density=prior_density)
+        for time in range(curve.values.shape[1] - 1)
+    )
+    return replace(found, _notes=notes, times=np.asarray(times, dtype=float), course=course)
 
 
 def search(
@@ -41,7 +87,7 @@ def search(
     Args:
         evaluate: the log-likelihood at an array of frequencies, up to a constant that is the same
             in every call. NaN and −∞ rule a frequency out.
-        nodes: where to start; close enough to see every bump of the log-likelihood.
+        nodes: where to start; close enough to see every local maximum of the log-likelihood.
         notes: warnings to pass on.
         tolerance: the error to accept in the log-likelihood, near its top.
     """
@@ -55,20 +101,23 @@ def refine(
     tolerance: float = _TOLERANCE,
     batch: int = 16,
     budget: int | None = None,
+    prior_density: PriorDensity | None = None,
 ) -> Curve:
-    """Add nodes until the interpolant is right wherever it may come near its top, at each time.
+    """Add nodes until the interpolant is right wherever the posterior has weight, at each time.
 
     Args:
         batch: how many frequencies `evaluate` takes at the cost of one.
         budget: if given, make do with so many new nodes, however rough the likelihood is.
+        prior_density: it moves that weight, but is no part of the values that are returned.
     """
     nodes = np.unique(nodes)
     values = np.asarray(evaluate(nodes), dtype=float)
     most = len(nodes) + (budget or _MOST_NEW_NODES)
     for _ in range(_ROUNDS):
+        log_prior = prior_density.log_means(nodes) if prior_density else None
         columns = values.reshape(len(nodes), -1).T
-        excess = np.max([_errors_that_matter(nodes, column) for column in columns], axis=0)
-        parts = _parts_needed(excess / tolerance, batch)
+        errors = np.max([weighted_errors(nodes, column, log_prior) for column in columns], axis=0)
+        parts = parts_for_nodes(errors / tolerance, batch)
         new = np.setdiff1d(subdivided(nodes, parts), nodes, assume_unique=True)
         if not len(new):
             return Curve(nodes, values)
@@ -84,20 +133,25 @@ def refine(
     )
 
 
-def from_curves(curves: Iterable[Curve], *, notes: Iterable[str] = ()) -> Posterior:
+def from_curves(
+    curves: Iterable[Curve],
+    *,
+    notes: Iterable[str] = (),
+    prior_density: PriorDensity | None = None,
+) -> Posterior:
     """The posterior of independent sets of records, from a flat `Curve` of each over one prior."""
-    curves = list(curves)
-    interpolants = [Interpolant(*curve) for curve in curves]
-    nodes = np.unique(np.concatenate([curve.nodes for curve in curves]))
-    return posterior_of(
-        lambda omega: np.sum([each(omega) for each in interpolants], axis=0), nodes, notes
-    )
+    terms: list[tuple[Array, Callable[[Array], Array]]]
+    terms = [(curve.nodes, Interpolant(*curve)) for curve in curves]
+    if prior_density:
+        terms.append((prior_density.nodes, prior_density.log))
+    nodes = np.unique(np.concatenate([own for own, _ in terms]))
+    return posterior_of(lambda omega: np.sum([log(omega) for _, log in terms], 0), nodes, notes)
 
 
 def posterior_of(
     function: Callable[[Array], Array], omega: Array, notes: Iterable[str] = ()
 ) -> Posterior:
-    """The posterior of a log-likelihood that is cheap, and has no bump between the `omega`."""
+    """The posterior of a cheap log-density, which hides no local maximum between the `omega`."""
     for _ in range(_ROUNDS):
         points = np.empty(2 * len(omega) - 1)
         points[::2], points[1::2] = omega, midpoints(omega)
@@ -107,56 +161,11 @@ def posterior_of(
             raise InputError(
                 "no frequency in the prior can give these records; check the scale of dy and dt"
             )
-        parts = _parts_to_draw(np.maximum(values - top, -1e300))
+        parts = parts_for_points(np.maximum(values - top, RULED_OUT))
         if parts.max() == 1:
             break
         omega, before = subdivided(omega, parts), len(omega)
-        if len(omega) == before:
+        if len(omega) == before:  # floats are no finer
             break
     distinct = np.concatenate([[True], points[1:] > points[:-1]])
     return Posterior(points[distinct], np.exp(values[distinct] - top), tuple(notes))
-
-
-def _parts_needed(excess: Array, batch: int) -> NDArray[np.intp]:
-    """In how many parts to cut each interval, from its error over the tolerance.
-
-    The filters run in batches, so the spare places of the last go to the next worst intervals.
-    """
-    need = np.minimum(excess, 1e6) ** (1 / 6)
-    parts = np.clip(np.ceil(need), 1, 4).astype(np.intp)
-    for _ in range(-np.sum(parts - 1) % batch):
-        parts[np.argmax(need / parts)] += 1
-    return parts
-
-
-def _errors_that_matter(nodes: Array, values: Array) -> Array:
-    """The interpolant's error on each interval, discounted for its depth under the top."""
-    finite, widths = np.isfinite(values), np.diff(nodes)
-    if not finite.any():
-        return np.zeros(len(widths))
-    values = np.where(finite, values - values[finite].max(), -np.inf)
-    lower, higher = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
-    interpolant = Interpolant(nodes, values)
-    errors = interpolant.errors()
-    with np.errstate(invalid="ignore"):
-        bulge = np.fmax(interpolant(midpoints(nodes)) - (lower + higher) / 2, 0)
-    # Where the error is unknown, next to a frequency that is ruled out, go by the slope before it.
-    slopes = np.pad(np.abs(np.diff(np.where(finite, values, np.nan))) / widths, 1)
-    climb = np.nan_to_num(np.fmax(slopes[:-2], slopes[2:]) * widths)
-    ceiling = higher + 2 * bulge + np.where(np.isfinite(errors), 2 * errors, climb)
-    weighty = widths * np.exp(np.clip(ceiling, 0, 50)) > _FINEST * np.sum(widths * np.exp(lower))
-    discount = np.exp(np.clip(ceiling, -_DEPTH, 0) / 4)
-    return np.where((ceiling > -_DEPTH) & weighty, errors * discount, 0)
-
-
-def _parts_to_draw(values: Array) -> NDArray[np.intp]:
-    """In how many parts to cut each interval, from the values at its ends and its middle.
-
-    A normal peak ends up with over 20 points a deviation, once the midpoints are counted.
-    """
-    left, middle, right = values[:-2:2], values[1::2], values[2::2]
-    bulge = middle - (left + right) / 2
-    near = np.maximum(left, right) + 2 * np.maximum(bulge, 0) > -_DEPTH - 10
-    detail = np.maximum(10 * np.sqrt(8 * np.abs(bulge)), 2 * np.abs(right - left))
-    wanted = near & (np.minimum(left, right) > -1e300) & (detail > 1)
-    return np.where(wanted, np.ceil(np.minimum(1.3 * detail, 64)), 1).astype(np.intp)

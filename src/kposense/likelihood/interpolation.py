@@ -21,10 +21,10 @@ class Interpolant:
         # The points of an interval all come from its own run of finite values.
         run_first = np.maximum.accumulate(np.where(finite, 0, index + 1))[:-1]
         run_end = np.minimum.accumulate(np.where(finite, len(nodes), index)[::-1])[::-1][:-1]
-        self._alive = finite[:-1] & finite[1:]
-        self._points = np.where(self._alive, np.minimum(run_end - run_first, _POINTS), 0)
+        self._finite = finite[:-1] & finite[1:]
+        self._points = np.where(self._finite, np.minimum(run_end - run_first, _POINTS), 0)
         first = np.maximum(index[:-1] + 1 - _POINTS // 2, run_first)
-        self._first = np.where(self._alive, np.minimum(first, run_end - self._points), 0)
+        self._first = np.where(self._finite, np.minimum(first, run_end - self._points), 0)
 
         self._nodes = nodes
         self._padded = np.concatenate([nodes, np.full(_POINTS, nodes[-1])])
@@ -36,7 +36,7 @@ class Interpolant:
 
     def __call__(self, omega: Array) -> Array:
         i = np.searchsorted(self._nodes[1:-1], omega, side="right")
-        return np.where(self._alive[i], self._terms(omega, i).sum(axis=0), -np.inf)
+        return np.where(self._finite[i], self._terms(omega, i).sum(axis=0), -np.inf)
 
     def errors(self) -> Array:
         """The size of the last terms at each midpoint; infinite where nodes are too few to tell."""

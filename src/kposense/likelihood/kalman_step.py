@@ -6,6 +6,9 @@ That leaves out the mean for white noise, −½ (1 + ln 2π dt), which does not 
 The gains do not depend on the samples, so records with the same gaps share them.
 """
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,9 +26,12 @@ from kposense.theory.discrete import (
     propagate,
 )
 
-# The rows of a state. Each further record adds its own X, P and LOG_LIKELIHOOD, the log-likelihood.
+# The rows of a state. Each further record adds its own X, P and LOG_LIKELIHOOD.
 QXX, QXP, QPP, GAP_GROWTH, X, P, LOG_LIKELIHOOD = range(7)
 ROWS, _OWN = 7, 3
+
+# Takes states, shaped (ROWS, frequencies), through a stretch of one record, in place.
+Filters: TypeAlias = Callable[[Array, Array], None]
 
 TILE = 256  # samples whose gains are computed at a time
 _HUGE = 1e10  # a Q beyond this would lose too many digits to the next sample
@@ -87,59 +93,59 @@ def _advance(
 ) -> None:
     """Take `state` through `scale * dy[rows, first:last]`, with κ = 1. `gains` is scratch space."""
     step, pattern, count = load_step(table), dy[rows[0]], len(rows)
-    settled, spent = 0, spread(0.0)  # how many settled gains are at hand, and their ln(v/dt) − 1
+    settled, logs = 0, spread(0.0)  # how many settled gains are at hand, and their Σ ln(v/dt) − 1
     while first < last:
         missing, end = np.isnan(pattern[first]), first + 1
         while end < min(first + TILE, last) and np.isnan(pattern[end]) == missing:
             end += 1
         if missing:
-            _coast(state, count, step, end - first)
+            _cross_gap(state, count, step, end - first)
             settled = 0
         else:
             if settled != end - first:
-                settled, spent = _tabulate_gains(state, step, end - first, dt, gains)
+                settled, logs = _tabulate_gains(state, step, end - first, dt, gains)
             # Two records at a time keep the core busy while each waits for its own last step.
             for j in range(0, count - 1, 2):
                 one, other = dy[rows[j], first:end], dy[rows[j + 1], first:end]
-                a, b = _recall(state, j), _recall(state, j + 1)
+                a, b = _load_record(state, j), _load_record(state, j + 1)
                 for k in range(end - first):
-                    a = _take(a, scale * one[k], step, gains, k)
-                    b = _take(b, scale * other[k], step, gains, k)
-                _keep(state, j, a, spent)
-                _keep(state, j + 1, b, spent)
+                    a = _filter_sample(a, scale * one[k], step, gains, k)
+                    b = _filter_sample(b, scale * other[k], step, gains, k)
+                _store_record(state, j, a, logs)
+                _store_record(state, j + 1, b, logs)
             if count % 2:
-                one, a = dy[rows[count - 1], first:end], _recall(state, count - 1)
+                one, a = dy[rows[count - 1], first:end], _load_record(state, count - 1)
                 for k in range(end - first):
-                    a = _take(a, scale * one[k], step, gains, k)
-                _keep(state, count - 1, a, spent)
+                    a = _filter_sample(a, scale * one[k], step, gains, k)
+                _store_record(state, count - 1, a, logs)
         first = end
 
 
 @inlined
-def _recall(state: Array, j: int) -> tuple[Pair, Lanes]:
+def _load_record(state: Array, j: int) -> tuple[Pair, Lanes]:
     return (load(state, X + _OWN * j), load(state, P + _OWN * j)), spread(0.0)
 
 
 @inlined
-def _take(
+def _filter_sample(
     running: tuple[Pair, Lanes], sample: float, step: Step, gains: Array, k: int
 ) -> tuple[Pair, Lanes]:
-    """Move the mean by one sample, and add e²/v to the misfit."""
-    r, misfit = running
+    """Move the mean by one sample, and add e²/v to the running χ²."""
+    r, chi_square = running
     innovation = sample - step.h[0] * r[0] - step.h[1] * r[1]
     gain, weight = (load(gains, 3 * k), load(gains, 3 * k + 1)), load(gains, 3 * k + 2)
-    return move(r, step, gain, innovation), misfit + weight * innovation * innovation
+    return move(r, step, gain, innovation), chi_square + weight * innovation * innovation
 
 
 @inlined
-def _keep(state: Array, j: int, running: tuple[Pair, Lanes], spent: Lanes) -> None:
-    r, misfit = running
+def _store_record(state: Array, j: int, running: tuple[Pair, Lanes], logs: Lanes) -> None:
+    r, chi_square = running
     store(state, X + _OWN * j, r[0])
     store(state, P + _OWN * j, r[1])
     store(
         state,
         LOG_LIKELIHOOD + _OWN * j,
-        load(state, LOG_LIKELIHOOD + _OWN * j) - 0.5 * (misfit + spent),
+        load(state, LOG_LIKELIHOOD + _OWN * j) - 0.5 * (chi_square + logs),
     )
 
 
@@ -149,7 +155,7 @@ def _tabulate_gains(
 ) -> tuple[int, Lanes]:
     """Advance Q. Return `count` if the gains can serve again, else 0, and Σ (ln(v/dt) − 1)."""
     q = before = _load_covariance(state)
-    spent, product = load(state, GAP_GROWTH) - count, spread(1.0)
+    logs, product = load(state, GAP_GROWTH) - count, spread(1.0)
     store(state, GAP_GROWTH, 0.0)
     for k in range(count):
         q, gain, variance = observe(q, step)
@@ -158,40 +164,40 @@ def _tabulate_gains(
         store(gains, 3 * k + 2, 1.0 / variance)
         product *= variance * (1 / dt)
         if failures(product < 1e100) | failures(product > 1e-100):
-            spent, product = spent + log(product), spread(1.0)
+            logs, product = logs + log(product), spread(1.0)
     _store_covariance(state, q)
     change = q[0] - before[0], q[1] - before[1], q[2] - before[2]
     moved = change[0] * change[0] + change[1] * change[1] + change[2] * change[2]
-    limit = _SETTLED * count * _size(q)
-    return 0 if failures(moved <= limit * limit) else count, spent + log(product)
+    limit = _SETTLED * count * _trace(q)
+    return 0 if failures(moved <= limit * limit) else count, logs + log(product)
 
 
 @inlined
-def _coast(state: Array, records: int, step: Step, count: int) -> None:
+def _cross_gap(state: Array, records: int, step: Step, count: int) -> None:
     """Cross a gap.
 
     Past threshold Q grows without bound. Once it is huge, more growth only scales the variance of
-    the next sample. So the state is held, and that sample pays the logarithm of the growth.
+    the next sample. So the state is held, and ln(growth) is added to that sample's ln v.
     """
     q, gap_growth, held = _load_covariance(state), load(state, GAP_GROWTH), spread(0.0)
     for _ in range(count):
         new = propagate(q, step)[0]
-        shrinking = _size(new) < where(gap_growth > 0.0, 0.0, _size(q))
-        free = where(shrinking, 0.0, _size(q)) < _HUGE
+        shrinking = _trace(new) < where(gap_growth > 0.0, 0.0, _trace(q))
+        free = where(shrinking, 0.0, _trace(q)) < _HUGE
         q = where(free, new[0], q[0]), where(free, new[1], q[1]), where(free, new[2], q[2])
         held += where(free, 0.0, 1.0)
         for j in range(records):
-            r = _recall(state, j)[0]
+            r = _load_record(state, j)[0]
             store(state, X + _OWN * j, where(free, dot(step.fx, r), r[0]))
             store(state, P + _OWN * j, where(free, dot(step.fp, r), r[1]))
     _store_covariance(state, q)
     if failures(held <= 0.0):
-        gap_growth += where(held > 0.0, held * log(_size(propagate(q, step)[0]) / _size(q)), 0.0)
+        gap_growth += where(held > 0.0, held * log(_trace(propagate(q, step)[0]) / _trace(q)), 0.0)
         store(state, GAP_GROWTH, where(gap_growth > 0.0, gap_growth, 0.0))
 
 
 @inlined
-def _size(q: Covariance) -> Lanes:
+def _trace(q: Covariance) -> Lanes:
     """The trace of the covariance in symmetric order, which is at least 1."""
     return q[0] + q[2] + 1.0
 

@@ -21,12 +21,12 @@ _REPORTS = 100
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """What the filter believed as each record went on.
+    """The filter's estimate as each record went on.
 
     Attributes:
         times: when it reported. The last is the record's end.
         omega: its estimate, shaped (records, times).
-        variance: its own variance of that estimate, which is no honest error bar.
+        variance: its own variance of that estimate, which understates the error.
         restarts: for each record, the times at which it diverged and began again.
     """
 
@@ -49,14 +49,31 @@ def run_ekf(
 ) -> Track:
     """Follow x = (X, P, σx, σp, σxp, ω) through each record, exactly as the paper prints it.
 
-    The filter starts from vacuum and knows neither Kerr nor heat; it warns of a sensor with either.
+    Its model is dx = F(x) dt + G(x) dw with dy = Hx dt + dw. Each sample takes an Euler step of x
+    and of its covariance Σ, and then conditions both on dy. The filter starts from vacuum and knows
+    neither Kerr nor heat; it warns of a sensor with either.
 
     Args:
+        records: one set, without gaps.
+        sensor: the device, as it was set.
+        prior: the range (low, high) of ω. The filter starts in it, but is not held to it.
         times: when to report, to the nearest sample; the record's end is added. 100 by default.
         v: the starting variance of ω, in κ².
         f_max: the filter restarts when ‖x‖, with ω in κ, passes this or is NaN.
         guess: the starting ω. The middle of the prior by default.
         state_variance: the starting variance of the other five entries.
+
+    Returns:
+        A `Track`, with `times`, the estimates `omega` and their `variance`, both shaped
+        (records, times), and each record's `restarts`.
+
+    Example:
+        >>> import kposense as kp
+        >>> sensor = kp.Sensor(epsilon=1.0, phi=0.1072, eta=1.0)
+        >>> records = kp.simulate(sensor, omega=1.0, duration=20, dt=0.02, n=8, seed=1)
+        >>> track = kp.run_ekf(records, sensor, prior=(0.7, 2.3), times=[5, 10])
+        >>> print(track.times, track.omega.shape)
+        [ 5. 10. 20.] (8, 3)
     """
     kappa, dy = sensor.kappa, records.dy
     low, high = interval(prior)

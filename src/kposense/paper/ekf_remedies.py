@@ -1,4 +1,4 @@
-"""The paper's filter with one suspected fault taken out, to see whether its tail goes too."""
+"""The paper's filter with one possible cause taken out, to see whether its tail goes too."""
 
 import math
 from typing import Any, NamedTuple

@@ -20,6 +20,7 @@ class Peak:
 
     Attributes:
         mode: where the curve is highest. The estimate; like the rest, NaN if the fit failed.
+        amplitude, mu, sigma, alpha: the curve's height, location, scale and skew.
         failure: why the fit failed, or "".
     """
 
@@ -39,9 +40,24 @@ class Peak:
 def fit_peak(
     estimates: ArrayLike, *, peak_share: float = 0.3, peak_bins: float = 3, bins: int = 120
 ) -> Peak:
-    """Fit the histogram of `estimates`, such as `track.omega[:, -1]`, by least squares.
+    """Fit P(ω) = A exp(−z²/2) [1 + erf(α z)], z = (ω − μ)/σ, to a histogram by least squares.
 
-    The shortest interval that holds `peak_share` of them spans `peak_bins` bins, of `bins` in all.
+    Args:
+        estimates: a flat array with one for each record, such as `track.omega[:, -1]`.
+        peak_share: the shortest interval that holds this share of them sets the bins' width.
+        peak_bins: how many bins that interval spans.
+        bins: how many there are in all, centred on that interval.
+
+    Returns:
+        A `Peak`, whose `mode` is the paper's estimate. If the fit fails, `ok` is false, `failure`
+        says why, and the numbers are NaN.
+
+    Example:
+        >>> import numpy as np
+        >>> import kposense as kp
+        >>> peak = kp.fit_peak(np.random.default_rng(1).normal(1.0, 0.01, 2000))
+        >>> print(peak.ok, f"{peak.mode:.2f}")
+        True 1.00
     """
     values = np.asarray(estimates, dtype=float)
     if values.ndim != 1 or not values.size:

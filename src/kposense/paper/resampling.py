@@ -14,14 +14,25 @@ from kposense.simulation.seeds import Seed, seed_parts, stream
 def resample_peaks(estimates: ArrayLike, resamples: int, *, seed: Seed, **bin_rule: Any) -> Array:
     """The modes of `resamples` sets drawn with replacement from one set of records.
 
-    This is all that a lab can do. It shows the estimate's scatter, but not its bias.
+    The deviation of these modes estimates that of `fit_peak(estimates).mode` over new records. This
+    is all that a lab can do. It shows the estimate's scatter, but not its bias.
 
     Args:
         estimates: shaped (records,) or, like `track.omega`, (records, times).
+        resamples: how many sets to draw, each as large as the one given.
+        seed: a whole number or a tuple of them.
         bin_rule: the options of `fit_peak`.
 
     Returns:
         Modes shaped (resamples,) or (resamples, times), for `error_statistics`.
+
+    Example:
+        >>> import numpy as np
+        >>> import kposense as kp
+        >>> estimates = np.random.default_rng(1).normal(1.0, 0.01, 2000)
+        >>> modes = kp.resample_peaks(estimates, 20, seed=1)
+        >>> print(modes.shape, f"{kp.error_statistics(modes).mean:.2f}")
+        (20,) 1.00
     """
     values = np.asarray(estimates, dtype=float)
     if values.ndim not in (1, 2) or not values.size:

@@ -51,7 +51,9 @@ def first_settings(
     sensor: Sensor, prior: tuple[float, float], margin: float, epsilon0: float | None
 ) -> Sensor:
     """ε₀, with the phase that is best for the middle of the prior."""
-    return _aimed(sensor, first_drive(prior, sensor.kappa, margin, epsilon0), sum(prior) / 2)
+    return _at_best_phase(
+        sensor, first_drive(prior, sensor.kappa, margin, epsilon0), sum(prior) / 2
+    )
 
 
 def updated(sensor: Sensor, estimate: float, rule: Rule, margin: float) -> tuple[Sensor, str]:
@@ -59,7 +61,7 @@ def updated(sensor: Sensor, estimate: float, rule: Rule, margin: float) -> tuple
     critical = float(critical_drive(estimate, sensor.kappa))
     if critical <= sensor.epsilon:  # the paper is silent; any mean would lie past threshold
         epsilon = max(critical - margin * sensor.kappa, critical / 2)
-        return _aimed(sensor, epsilon, estimate), (
+        return _at_best_phase(sensor, epsilon, estimate), (
             f"the estimated threshold {critical:.4g} is not above the drive "
             f"{sensor.epsilon:.4g}, so the drive steps back to {epsilon:.4g}"
         )
@@ -69,10 +71,10 @@ def updated(sensor: Sensor, estimate: float, rule: Rule, margin: float) -> tuple
             f"the update rule gives epsilon = {epsilon:.6g}, which is not between 0 and the "
             f"estimated threshold {critical:.6g}"
         )
-    return _aimed(sensor, epsilon, estimate), ""
+    return _at_best_phase(sensor, epsilon, estimate), ""
 
 
-def _aimed(sensor: Sensor, epsilon: float, omega: float) -> Sensor:
+def _at_best_phase(sensor: Sensor, epsilon: float, omega: float) -> Sensor:
     """`sensor` driven at `epsilon`, with the phase that is best for `omega` without Kerr."""
     phi = optimal_phase(replace(sensor, epsilon=epsilon, chi=0), omega)
     return replace(sensor, epsilon=epsilon, phi=phi)

@@ -73,10 +73,15 @@ class Job:
         return row
 
     def write_controls(
-        self, sensor: Sensor, estimate: float = math.nan, risk: float = math.nan, note: str = ""
+        self,
+        sensor: Sensor,
+        estimate: float = math.nan,
+        risk: float = math.nan,
+        warnings: Iterable[str] = (),
     ) -> None:
-        """Write the output `controls`, and pass on its note."""
+        """Write the output `controls`, and pass on its warnings."""
         row = {"epsilon": sensor.epsilon, "phi": sensor.phi, "estimate": estimate, "risk": risk}
+        note = "; ".join(warnings)
         self.write("controls", [row | {"note": note}])
         if note:
             self.say(note)

@@ -1,20 +1,19 @@
-"""Posteriors from the stored likelihoods of a study's iterations."""
+"""The stored likelihoods of a study's iterations, as `PosteriorEstimator` takes them."""
 
 from collections.abc import Iterator
 
-from kposense.inference.density import Posterior
-from kposense.inference.search import Curve, from_curves
+from kposense.control.estimators.belief import Belief
+from kposense.inference.search import Curve
 from kposense.storage.tables import Table, read_parts
 from kposense.study.job import Job
 
 
-def courses(job: Job, times: slice = slice(None)) -> Iterator[list[Posterior]]:
-    """For each repeat, the posterior at `times` of the input `likelihood`, after all `earlier`."""
+def stored_curves(job: Job) -> Iterator[tuple[Curve, Belief]]:
+    """For each repeat, the input `likelihood`, and a belief that holds the `earlier` ones."""
     earlier = [read_parts(path, "likelihood") for path in job.input["earlier"]]
 
-    def course(*tables: Table) -> list[Posterior]:
+    def of_repeat(*tables: Table) -> tuple[Curve, Belief]:
         now, *before = (Curve(table["omega"], table["log_likelihood"]) for table in tables)
-        known = [Curve(nodes, values[:, -1]) for nodes, values in before]
-        return [from_curves([*known, Curve(now.nodes, at)]) for at in now.values.T[times]]
+        return now, Belief(pooled=tuple(curve.at(-1) for curve in before))
 
-    return map(course, job.read_repeats("likelihood"), *earlier)
+    return map(of_repeat, job.read_repeats("likelihood"), *earlier)

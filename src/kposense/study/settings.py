@@ -4,12 +4,12 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from kposense._checks import interval
+from kposense.control.estimators.table import estimator_for
 from kposense.control.plan import Plan
-from kposense.paper.ekf_limits import check_step
 from kposense.paper.update import first_drive
 from kposense.records import steps_in
 from kposense.sensor import Sensor
-from kposense.theory.threshold import drive_for_photons, require_stable
+from kposense.theory.threshold import diverges, require_stable
 
 _DEVICE = ("eta", "thermal", "chi")
 _RECORDS = (*_DEVICE, "omega", "dt", "duration", "records", "seed")
@@ -96,9 +96,6 @@ class Study(Plan):
         else:
             drives = [first_drive(self.prior, 1.0, self.margin, self.epsilon0)]
         for sensor in map(self.sensor, drives):
-            if not (self.chi or self.follow):
+            if diverges(sensor, self.omega) and not self.follow:
                 require_stable(sensor, self.omega)
-            if self.estimator == "ekf":
-                check_step(self.dt, sensor, self.prior)
-            else:
-                drive_for_photons(sensor, self.omega, self.max_photons)
+            estimator_for(self, self.prior).check(sensor, self.dt)

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from kposense._checks import InputError
+from kposense.control.estimators.table import ESTIMATORS
 from kposense.study.settings import Study
 
 _SAMPLE = 4  # bytes
 _IDLE_MB = 500  # a job with numba and pyarrow loaded, as it compiles
 _SLOW_RATE = 5e6  # samples a second, on an old core that shares its node
+_KERR_COST = 100  # how many times longer a sample takes with Kerr
 
 # The first two keep a job under 1.5 GB.
 _MOST_STEPS = 5e7
@@ -73,7 +75,7 @@ def check_disk(unfinished: Iterable[Study], shard_megabytes: float, folder: Path
 
 def effort(study: Study) -> int:
     """About how many times longer a sample takes than with the EKF and without Kerr."""
-    return (1 if study.estimator == "ekf" else 10) * (100 if study.chi else 1)
+    return ESTIMATORS[study.estimator].cost * (_KERR_COST if study.chi else 1)
 
 
 def repeat_bytes(study: Study) -> float:

@@ -39,6 +39,11 @@ def drive_for_photons(sensor: Sensor, omega: float, photons: float) -> float:
     return float(critical_drive(omega, sensor.kappa)) * math.sqrt(share)
 
 
+def diverges(sensor: Sensor, omega: float) -> bool:
+    """Whether the photon number grows without bound: past threshold, with no Kerr to limit it."""
+    return bool(sensor.epsilon >= critical_drive(omega, sensor.kappa)) and not sensor.chi
+
+
 def require_stable(sensor: Sensor, omega: float) -> None:
     """Refuse a drive at or past threshold, where the linear oscillator grows without bound."""
     critical = critical_drive(finite("omega", omega), sensor.kappa)

@@ -31,39 +31,39 @@ def advance_closure(
 
     Args:
         table: the linear step, of which a sample takes `substeps`.
-        states: shaped (records, ROWS, WIDTH), with the rows of `kalman`, and advanced in place.
+        states: shaped (records, ROWS, WIDTH), with the rows of `kalman_step`; changed in place.
     """
     step, angle = load_step(table), chi * dt / substeps
     for j in range(len(dy)):
-        state, misfit = states[j], spread(0.0)
+        state, deviance = states[j], spread(0.0)
         r = load(state, X), load(state, P)
         q = load(state, QXX), load(state, QXP), load(state, QPP)
         for first in range(0, dy.shape[1], _RUN):
             product = spread(1.0)
             for k in range(first, min(first + _RUN, dy.shape[1])):
-                r, q, cross, forecast, variance = _predict(r, q, step, angle, substeps)
+                r, q, cross, predicted, variance = _predict(r, q, step, angle, substeps)
                 if math.isnan(dy[j, k]):
                     continue
-                innovation, weight = scale * dy[j, k] - forecast, 1.0 / variance
+                innovation, weight = scale * dy[j, k] - predicted, 1.0 / variance
                 kx, kp = cross[0] * weight, cross[1] * weight
                 r = r[0] + kx * innovation, r[1] + kp * innovation
                 q = q[0] - kx * cross[0], q[1] - kx * cross[1], q[2] - kp * cross[1]
-                misfit += innovation * innovation * weight - 1.0
+                deviance += innovation * innovation * weight - 1.0
                 product *= variance * (1 / dt)
-            misfit += log(product)
+            deviance += log(product)
         for row, value in ((X, r[0]), (P, r[1]), (QXX, q[0]), (QXP, q[1]), (QPP, q[2])):
             store(state, row, value)
-        store(state, LOG_LIKELIHOOD, load(state, LOG_LIKELIHOOD) - 0.5 * misfit)
+        store(state, LOG_LIKELIHOOD, load(state, LOG_LIKELIHOOD) - 0.5 * deviance)
 
 
 @inlined
 def _predict(
     r: Pair, q: Covariance, step: Step, angle: float, substeps: int
 ) -> tuple[Pair, Covariance, Pair, Lanes, Lanes]:
-    """Cross a sample unseen: r, Q, their covariance with dy, and the mean and variance of dy."""
+    """Before a sample is seen: r, Q, their covariance with dy, and its mean and variance."""
     r, q, _ = _kerr(r, q, angle)
     q, cross, variance = propagate(q, step)
-    r, forecast = _times((step.fx, step.fp), r), dot(step.h, r)
+    r, predicted = _times((step.fx, step.fp), r), dot(step.h, r)
     for _ in range(1, substeps):
         r, q, turn = _kerr(r, q, angle)
         earlier = _times(turn, cross)
@@ -71,8 +71,8 @@ def _predict(
         carried = _times((step.fx, step.fp), earlier)
         cross = cross[0] + carried[0], cross[1] + carried[1]
         variance += more + 2.0 * dot(step.h, earlier)
-        r, forecast = _times((step.fx, step.fp), r), forecast + dot(step.h, r)
-    return r, q, cross, forecast, variance
+        r, predicted = _times((step.fx, step.fp), r), predicted + dot(step.h, r)
+    return r, q, cross, predicted, variance
 
 
 @inlined
@@ -88,9 +88,9 @@ def _moved(
 ) -> tuple[Pair, Covariance, Matrix]:
     """Move r and Q with the frequencies and drives that the state (`at_r`, `at_q`) makes."""
     (x, p), (xx, xp, pp) = at_r, at_q
-    bright, dim = x * x + p * p, xx + pp  # 2|α|² and 2n
-    of_mean = _flow(bright + 2.0 * dim, xx - pp, 2.0 * xp, angle)
-    turn = _flow(2.0 * (bright + dim), x * x - p * p + xx - pp, 2.0 * (x * p + xp), angle)
+    coherent, incoherent = x * x + p * p, xx + pp  # 2|α|² and 2n
+    of_mean = _flow(coherent + 2.0 * incoherent, xx - pp, 2.0 * xp, angle)
+    turn = _flow(2.0 * (coherent + incoherent), x * x - p * p + xx - pp, 2.0 * (x * p + xp), angle)
     # The map acts on the whole covariance, Q + ½.
     whole = (q[0] + 0.5, q[1]), (q[1], q[2] + 0.5)
     upper, lower = _times(whole, turn[0]), _times(whole, turn[1])

@@ -1,6 +1,6 @@
-"""The filter of `kerr_density`, for WIDTH records side by side, with κ = 1.
+"""The filter of `density_operators`, for WIDTH records side by side, with κ = 1.
 
-A state is R = Re ρ + Im ρ in the eigenvectors of c, flattened by rows.
+A state is R = Re ρ + Im ρ in the eigenbasis of z, flattened by rows.
 """
 
 from typing import Any, NamedTuple
@@ -17,22 +17,22 @@ _RUN = 8  # densities that are multiplied before a logarithm is taken
 _HALVINGS, _ORDER = 5, 7  # of the exponential's argument, and of its series
 
 
-class Model(NamedTuple):
-    """One frequency's step.
+class DensityStep(NamedTuple):
+    """The operators of a step, at one frequency.
 
     Attributes:
         even: acts on the first half of R plus its reverse. Two more rows give the trace and the
             probability of the top two levels.
         odd: acts on the first half of R minus its reverse.
         gains: a sample scales ρᵢⱼ by exp(dy (gainsᵢ + gainsⱼ*)).
-        unseen: what a gap scales it by.
+        gap: what a gap scales it by.
         start: R at the middle of the first step.
     """
 
     even: Array
     odd: Array
     gains: Any
-    unseen: Any
+    gap: Any
     start: Array
 
 
@@ -44,30 +44,30 @@ def in_threes(matrix: Array) -> Array:
 
 @kernel
 def advance_densities(
-    dy: Array, scale: float, binning: int, model: Model, marks: NDArray[np.int64]
+    dy: Array, scale: float, binning: int, operators: DensityStep, marks: NDArray[np.int64]
 ) -> tuple[Array, Array]:
     """The summed log-likelihood after each of `marks` steps, and each record's mean tail."""
-    size, rows = len(model.start), 3 * len(model.even)
+    size, rows = len(operators.start), 3 * len(operators.even)
     middle = size // 2
-    state, factors = _aligned(size), _aligned(2 * len(model.gains))
+    state, factors = _aligned(size), _aligned(2 * len(operators.gains))
     plus, minus, even, odd = _aligned(middle), _aligned(middle), _aligned(rows), _aligned(rows)
     sums, tails, lanes = np.zeros(len(marks)), np.empty(len(dy)), np.empty((2, WIDTH))
     for first in range(0, len(dy), WIDTH):
         block = dy[first : first + WIDTH]
         for row in range(size):
-            store(state, row, model.start[row])
+            store(state, row, operators.start[row])
         total, tail, product, done = spread(0.0), spread(0.0), spread(1.0), 0
         for report, mark in enumerate(marks):
             for step in range(done, mark):
                 y = spread(0.0)
                 for sample in range(step * binning, (step + 1) * binning):
                     y += scale * column(block, sample)
-                _observe(state, y, model.gains, model.unseen, factors)
+                _observe(state, y, operators.gains, operators.gap, factors)
                 for row in range(middle):
                     store(plus, row, load(state, row) + load(state, size - 1 - row))
                     store(minus, row, load(state, row) - load(state, size - 1 - row))
-                _multiply(model.even, plus, even)
-                _multiply(model.odd, minus, odd)
+                _multiply(operators.even, plus, even)
+                _multiply(operators.odd, minus, odd)
                 density = load(even, middle)
                 weight = 1.0 / density
                 for row in range(middle):
@@ -94,7 +94,7 @@ def _aligned(rows: int) -> Array:
 
 
 @inlined
-def _observe(state: Array, y: Lanes, gains: Any, unseen: Any, factors: Array) -> None:
+def _observe(state: Array, y: Lanes, gains: Any, gap: Any, factors: Array) -> None:
     """Scale each entry of ρ by what the sample, or the gap, makes of it."""
     levels, seen = len(gains), y <= y  # false for NaN
     for i in range(levels):
@@ -105,8 +105,8 @@ def _observe(state: Array, y: Lanes, gains: Any, unseen: Any, factors: Array) ->
         a, b = load(factors, 2 * i), load(factors, 2 * i + 1)
         for j in range(i + 1):
             c, d = load(factors, 2 * j), load(factors, 2 * j + 1)
-            re = where(seen, a * c + b * d, unseen[i, j].real)
-            im = where(seen, b * c - a * d, unseen[i, j].imag)
+            re = where(seen, a * c + b * d, gap[i, j].real)
+            im = where(seen, b * c - a * d, gap[i, j].imag)
             lower, upper = load(state, i * levels + j), load(state, j * levels + i)
             store(state, i * levels + j, re * lower + im * upper)
             store(state, j * levels + i, re * upper - im * lower)

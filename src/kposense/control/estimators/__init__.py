@@ -1,0 +1,1 @@
+"""The estimators of the protocol. `interface` says what one is, and `table` lists them."""

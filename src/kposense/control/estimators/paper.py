@@ -1,0 +1,60 @@
+"""The paper's estimator: an EKF on each record, the mode of their histogram, and an update rule."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from kposense._checks import InputError
+from kposense.control.estimators.belief import Belief
+from kposense.control.estimators.paper_reduce import PaperReducer
+from kposense.inference.density import probability_within
+from kposense.paper.ekf_limits import check_step
+from kposense.paper.update import first_settings, updated
+from kposense.sensor import Sensor
+from kposense.theory.threshold import critical_frequency
+
+if TYPE_CHECKING:
+    from kposense.control.next_settings import NextSettings
+    from kposense.paper.ekf import Track
+
+
+class PaperEstimator(PaperReducer):
+    """An `Estimator` with no error bar, and no cap on the photons."""
+
+    cost: ClassVar[int] = 1
+    pools: ClassVar[bool] = False
+    stored: ClassVar[tuple[str, str]] = "fits", "mode"
+
+    def check(self, sensor: Sensor, dt: float) -> None:
+        check_step(dt, sensor, self.prior)
+
+    def combine(self, summaries: Sequence[Track], before: Belief | None = None) -> Belief:
+        """The skew-normal fit. The workflow keeps its two halves, `histogram` and `fit`."""
+        from kposense.paper.peak import fit_peak
+
+        plan, ends = self.plan, np.concatenate([track.omega[:, -1] for track in summaries])
+        peak = fit_peak(ends, peak_share=plan.peak_share, peak_bins=plan.peak_bins, bins=plan.bins)
+        return Belief(peak.mode, failure=peak.failure)
+
+    def warnings(self, belief: Belief, sensor: Sensor, dt: float) -> list[str]:
+        """None: `run_ekf` has given its own."""
+        return []
+
+    def propose(self, belief: Belief | None, sensor: Sensor) -> NextSettings:
+        """ε′ = 𝓔(ε, ε_c(estimate)). Its risk is known only if the belief has a posterior too."""
+        from kposense.control.next_settings import NextSettings
+
+        plan = self.plan
+        if belief is None:
+            first = first_settings(sensor, self.prior, plan.margin, plan.epsilon0)
+            return NextSettings(first, 0.0, math.nan, ())
+        if belief.failure:
+            raise InputError(f"there is no estimate to steer by, since {belief.failure}")
+        chosen, note = updated(sensor, belief.estimate, plan.update, plan.margin)
+        past = max(critical_frequency(chosen), 0)
+        risk = probability_within(belief.posterior, past) if belief.posterior else math.nan
+        return NextSettings(chosen, risk, math.nan, (note,) if note else ())

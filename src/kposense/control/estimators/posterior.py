@@ -1,0 +1,51 @@
+"""The posterior as an estimator: the likelihood of all the records, and a drive of known risk."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from kposense.control.estimators.belief import Belief
+from kposense.control.estimators.posterior_reduce import PosteriorReducer
+from kposense.inference.search import Curve, from_curves
+from kposense.sensor import Sensor
+from kposense.theory.threshold import drive_for_photons
+
+if TYPE_CHECKING:
+    from kposense.control.next_settings import NextSettings
+
+
+class PosteriorEstimator(PosteriorReducer):
+    """An `Estimator` whose estimate is the posterior's mean. It pools the `Curve` of each round."""
+
+    cost: ClassVar[int] = 10
+    pools: ClassVar[bool] = True
+    stored: ClassVar[tuple[str, str]] = "posteriors", "mean"
+
+    def check(self, sensor: Sensor, dt: float) -> None:
+        """Refuse a cap that the heat alone would fill."""
+        drive_for_photons(sensor, self.prior[0], self.plan.max_photons)
+
+    def combine(self, summaries: Sequence[Curve], before: Belief | None = None) -> Belief:
+        """Add the shards' log-likelihoods and, with `pool`, those of the earlier iterations."""
+        total = Curve(summaries[0].nodes, np.sum([shard.values for shard in summaries], axis=0))
+        earlier = before.pooled if before and self.plan.pool else ()
+        curves = *earlier, total.at(-1)
+        found = from_curves(curves)
+        return Belief(found.mean, found.std, found, pooled=curves)
+
+    def warnings(self, belief: Belief, sensor: Sensor, dt: float) -> list[str]:
+        """Where Kerr is too strong for the likelihood of `reduce`."""
+        from kposense.likelihood.choose import fixed_findings
+
+        omega = belief.posterior.mode if belief.posterior else belief.estimate
+        return [found.text for found in fixed_findings(sensor, dt, omega, belief.std)]
+
+    def propose(self, belief: Belief | None, sensor: Sensor) -> NextSettings:
+        """`next_settings` for the belief's posterior or, without one, for the prior."""
+        from kposense.control.next_settings import next_settings
+
+        known = belief.posterior if belief and belief.posterior else self.prior
+        return next_settings(known, sensor, max_photons=self.plan.max_photons, risk=self.plan.risk)

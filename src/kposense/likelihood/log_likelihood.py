@@ -1,0 +1,94 @@
+"""The log-likelihood of records with all its constants, at any frequencies."""
+
+import warnings
+from collections.abc import Sequence
+from typing import overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kposense._checks import InputError
+from kposense.likelihood.choose import exact_likelihood, is_linear, precise_likelihood
+from kposense.likelihood.dataset import Dataset, expected_error, paired
+from kposense.records import Array, Records
+from kposense.sensor import Sensor
+
+_PRECISION = 1e-4  # in κ: the bias to aim under with Kerr, however few the records
+_TRIAL_TIME = 2000.0  # in 1/κ: how much of the records is filtered to choose the levels
+
+
+@overload
+def log_likelihood(
+    records: Records | Sequence[Records], sensor: Sensor | Sequence[Sensor], omega: float
+) -> float: ...
+@overload
+def log_likelihood(
+    records: Records | Sequence[Records], sensor: Sensor | Sequence[Sensor], omega: ArrayLike
+) -> Array: ...
+def log_likelihood(
+    records: Records | Sequence[Records], sensor: Sensor | Sequence[Sensor], omega: ArrayLike
+) -> float | Array:
+    """ln p(records | ω), the joint density of all the samples dy, with its constants.
+
+    Without Kerr it is exact at any dt: −½ Σ (e²/v + ln 2πv), over the innovations e of variance v
+    of a Kalman filter. With Kerr it filters the density matrix, in as many levels as each ω needs,
+    so no value depends on the other frequencies asked for. Where its approximations could shift an
+    estimate by more than the records' error bar, it gives a `UserWarning`.
+
+    Args:
+        records: one set, or a list of independent sets. Samples that are NaN are left out.
+        sensor: the device as set for all the sets, or a list with one for each.
+        omega: a frequency, or an array of them of any shape and order.
+
+    Returns:
+        A float, or an array shaped like `omega`. It is −∞ where the records are impossible, as
+        with a steady start past threshold.
+
+    Example:
+        >>> import kposense as kp
+        >>> sensor = kp.Sensor(epsilon=1.0, phi=0.1072, eta=1.0)
+        >>> records = kp.simulate(sensor, omega=1.0, duration=100, dt=0.1, n=4, seed=1)
+        >>> values = kp.log_likelihood(records, sensor, [0.9, 1.0, 1.1])
+        >>> values.shape, int(values.argmax())
+        ((3,), 1)
+    """
+    datasets = [Dataset.of(*pair) for pair in paired(records, sensor)]
+    asked = _frequencies(omega)
+    omegas, places = np.unique(asked, return_inverse=True)
+    total, doubts = np.zeros(len(omegas)), dict[float, str]()
+    for data in datasets if len(omegas) else ():
+        if is_linear(data.sensor):
+            exact = exact_likelihood(data)
+            total += exact(omegas)[:, -1] + exact.constant()
+            continue
+        trial = data.share(min(_TRIAL_TIME / (data.total_time * data.sensor.kappa), 1))
+        for k, each in enumerate(omegas.tolist()):
+            error = expected_error(datasets, each)
+            precision = min(error, _PRECISION * data.sensor.kappa)
+            chosen = precise_likelihood(data, trial, each, precision, abs(each), may_bin=False)
+            total[k] += chosen(np.array([each]))[0, -1] + chosen.constant()
+            for finding in chosen.bias_findings(each, error):
+                doubts[each] = finding.text
+    if doubts:
+        warnings.warn(_summary(doubts), stacklevel=2)
+    values = total[places].reshape(asked.shape)
+    return values if values.ndim else float(values)
+
+
+def _frequencies(omega: ArrayLike) -> Array:
+    try:
+        values = np.asarray(omega)
+    except ValueError:
+        raise InputError("omega must be a number or an array, not a ragged list") from None
+    if values.dtype.kind not in "fiu":
+        raise InputError(f"omega must hold real numbers, not {values.dtype}")
+    if not np.isfinite(values).all():
+        raise InputError(f"omega must be finite, but holds {values[~np.isfinite(values)][0]}")
+    return values.astype(float)
+
+
+def _summary(doubts: dict[float, str]) -> str:
+    """One line for all the frequencies at which the method falls short."""
+    low, high = min(doubts), max(doubts)
+    others = f" (and at {len(doubts) - 1} more, up to {high:.6g})" if len(doubts) > 1 else ""
+    return f"at omega = {low:.6g}{others}, {doubts[low]}"

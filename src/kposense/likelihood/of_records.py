@@ -1,0 +1,90 @@
+"""What the likelihoods of records share, and the joint likelihood of several sets."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from kposense._kernels.lanes import WIDTH
+from kposense.findings import Finding
+from kposense.likelihood.dataset import Dataset
+from kposense.likelihood.innovations import variance_findings
+from kposense.likelihood.interface import Likelihood
+from kposense.likelihood.nodes import Acquisition, acquisition_of, starting_nodes
+from kposense.records import Array
+
+
+class RecordLikelihood(Likelihood, ABC):
+    """The `Likelihood` of one `Dataset`, with a column for each of its marks.
+
+    An exact method needs only `_values`. An approximate one also states its `bias`.
+    """
+
+    batch = WIDTH  # how many frequencies it takes at the cost of one
+
+    def __init__(self, data: Dataset) -> None:
+        self.data = data
+        self.acquisition: Acquisition = acquisition_of(data)
+
+    def __call__(self, omegas: Array) -> Array:
+        values = self._values(omegas)
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    def nodes(self, prior: tuple[float, float]) -> Array:
+        return starting_nodes([self.acquisition], prior)
+
+    def findings(self, omega: float, std: float) -> list[Finding]:
+        return [*self.bias_findings(omega, std), *variance_findings([self.data], omega)]
+
+    @property
+    def method(self) -> tuple[object, ...]:
+        """Its class and options. Two with one method give the same values for the same data."""
+        return (type(self),)
+
+    def constant(self) -> float:
+        """What the last column lacks of ln p: −(N/2)(1 + ln 2π dt), for N samples."""
+        count, _ = self.data.sample_sums()
+        return -count / 2 * (1 + math.log(2 * math.pi * self.data.records.dt))
+
+    def bias(self, omega: float) -> float:
+        """A bound on the shift that the method's approximations give to an estimate `omega`."""
+        return 0.0
+
+    def bias_findings(self, omega: float, std: float) -> list[Finding]:
+        """Whether those approximations are too rough for the estimate `omega` ± `std`."""
+        return []
+
+    @abstractmethod
+    def _values(self, omegas: Array) -> Array:
+        """ln p less `constant`, shaped (omegas, marks). Any value not finite rules its ω out."""
+
+
+class JointLikelihood(Likelihood):
+    """The `Likelihood` of independent sets of records, which have equally many marks."""
+
+    def __init__(self, factors: Sequence[RecordLikelihood]) -> None:
+        self.factors = factors
+        self.batch = min(each.batch for each in factors)
+        self.method = [each.method for each in factors]
+
+    def __call__(self, omegas: Array) -> Array:
+        first, *others = self.factors
+        return sum((each(omegas) for each in others), first(omegas))
+
+    def nodes(self, prior: tuple[float, float]) -> Array:
+        return starting_nodes([each.acquisition for each in self.factors], prior)
+
+    def findings(self, omega: float, std: float) -> list[Finding]:
+        biases = [found for each in self.factors for found in each.bias_findings(omega, std)]
+        distinct = {found.text: found for found in biases}.values()
+        return [*distinct, *variance_findings([each.data for each in self.factors], omega)]
+
+    def bias(self, omega: float) -> float:
+        """The largest `bias` of any set."""
+        return float(np.max([each.bias(omega) for each in self.factors]))
+
+
+def as_bias_findings(warnings: Iterable[str], bias: float) -> list[Finding]:
+    """The warnings of `theory.kerr.validity`, with the bound on the bias that they are about."""
+    return [Finding("kerr_bias", details={"bias": bias}, text=text) for text in warnings]
