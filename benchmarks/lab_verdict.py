@@ -36,7 +36,7 @@ BAD = {  # κT with a pump-off trace, and without one; a fitted gain makes a wro
 }
 
 # Naming the cause takes most of the time, and has no say in the verdict.
-mock.patch("kposense.lab.verdict.likely_cause", return_value="not looked for").start()
+mock.patch("kposense.inference.joint.verdict.likely_cause", return_value="not looked for").start()
 
 
 def flags_good(row, sensor, duration, n, pump_off, k):

@@ -1,7 +1,7 @@
 """Cut one iteration's measured traces into records with κ = 1, and undo the detector."""
 
+from kposense.inference.joint.whitening import calibrated
 from kposense.lab.iterations import measurements_of
-from kposense.lab.whitening import calibrated
 from kposense.storage.records import write_records
 from kposense.study.job import current_job
 from kposense.study.measured import sheet_of
@@ -9,7 +9,9 @@ from kposense.study.measured import sheet_of
 with current_job() as job:
     iterations = sheet_of(job).up_to(job["iteration"], pool=False)
     (measurement,), settings = measurements_of(iterations), iterations[0].settings
-    records, sensor, prior, kappa = calibrated(measurement, settings.prior, job["duration"])
+    records, sensor, prior, kappa = calibrated(
+        measurement, settings.prior, job["duration"], settings.band
+    )
     scales = {"prior": prior, "kappa": kappa, "typed_kappa": settings.units.number(kappa)}
     device = vars(sensor) | scales | {"records": len(records.dy)}
     write_records(job.output["records"], records, **job.settings | device)

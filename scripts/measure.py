@@ -2,7 +2,7 @@
 
 from kposense.lab import report
 from kposense.lab.iterations import measurements_of
-from kposense.lab.pooling import pooled_estimate
+from kposense.lab.result import pooled_estimate
 from kposense.plotting.verdict import plot_verdict
 from kposense.study import measured
 from kposense.study.job import current_job
@@ -11,7 +11,7 @@ with current_job() as job:
     ekf = job["estimator"] == "ekf"
     iterations = measured.sheet_of(job).up_to(job["iteration"], pool=job["pool"] and not ekf)
     measurements, settings = measurements_of(iterations), iterations[-1].settings
-    found = pooled_estimate(measurements, settings.prior, settings.units)
+    found = pooled_estimate(measurements, settings.prior, settings.band, settings.units)
     plot_verdict(found, job.output["plot"], units=settings.units)
     found = measured.by_the_paper(job, found) if ekf else found
     chosen = measured.advice(job, settings, found)

@@ -5,8 +5,8 @@ import pytest
 from lab_bench import LOSSY, PRIOR, SCOPE, bad_traces, fitted, rippled, tone, traces
 
 import kposense as kp
-from kposense.lab.measurement import Measurement
-from kposense.lab.whitening import calibrated
+from kposense.inference.joint.whitening import calibrated
+from kposense.spectral.measurement import Measurement
 from kposense.traces import Traces
 
 

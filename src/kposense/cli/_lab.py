@@ -9,11 +9,10 @@ from typing import NamedTuple
 from kposense._checks import InputError
 from kposense.cli.inspect import add_reading_arguments
 from kposense.lab.iterations import measurements_of
-from kposense.lab.measurement import Measurement
-from kposense.lab.pooling import pooled_estimate
-from kposense.lab.result import Estimate
+from kposense.lab.result import Estimate, pooled_estimate
 from kposense.lab.settings import KEYS, Settings, parse_settings, read_settings
-from kposense.lab.sheet import Iteration, arrived, is_sheet, read_sheet, sheet_columns, waiting
+from kposense.lab.sheet import SheetEntry, arrived, is_sheet, read_sheet, sheet_columns, waiting
+from kposense.spectral.measurement import Measurement
 
 BAD_FIT = 3
 _PLOTS = (".pdf", ".png", ".svg")
@@ -44,9 +43,14 @@ def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="CSV", help="the files and settings of each iteration, to be pooled")
     add("--settings", metavar="YAML", help="a file with any of the settings below")
     add("--pump-off", nargs="+", action="extend", metavar="FILE", help="traces with the pump off")
+    device = parser.add_argument_group(
+        "the device",
+        "A missing kappa, epsilon, phi or eta is fitted, and so is any that is 'free'.",
+    )
     for name, words in _DEVICE.items():
-        add(f"--{name}", metavar="VALUE", help=words)
+        device.add_argument(f"--{name}", metavar="VALUE", help=words)
     add("--prior", nargs=2, metavar=("LOW", "HIGH"), help="bounds on the detuning")
+    add("--band", nargs=2, metavar=("LOW", "HIGH"), help="fit only these frequencies of the file")
     add("--pump-frequency", metavar="RATE", help="to report the resonator's own frequency")
     add("--mask", action="append", metavar="RATE", help="a tone to leave out, or LOW..HIGH")
     add_reading_arguments(parser)
@@ -78,7 +82,7 @@ def run_lab(arguments: argparse.Namespace, *, need_data: bool) -> Outcome:
         warnings = waiting(planned)
     else:
         planned = (
-            [Iteration(None, tuple(map(Path, files)), parse_settings(values))] if files else []
+            [SheetEntry(None, tuple(map(Path, files)), parse_settings(values))] if files else []
         )
         iterations = planned
     if not iterations:
@@ -89,7 +93,7 @@ def run_lab(arguments: argparse.Namespace, *, need_data: bool) -> Outcome:
         return Outcome(first, [], None, warnings)
     settings = iterations[-1].settings
     measurements = measurements_of(iterations)
-    found = pooled_estimate(measurements, settings.prior, settings.units)
+    found = pooled_estimate(measurements, settings.prior, settings.band, settings.units)
     return Outcome(settings, measurements, found, warnings)
 
 

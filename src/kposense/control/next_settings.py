@@ -1,11 +1,13 @@
 """The drive and the phase for the next records, from what is known of the frequency."""
 
 from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.optimize import brentq
 
 from kposense._checks import interval, positive, probability
+from kposense.control.basis import basis_for_drive, before_any_data
 from kposense.inference.density import Posterior, probability_within
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
@@ -34,8 +36,15 @@ class NextSettings:
     warnings: tuple[str, ...]
 
 
+class Estimated(Protocol):
+    """The result of `kp.estimate`."""
+
+    @property
+    def posterior(self) -> Posterior: ...
+
+
 def next_settings(
-    found: Posterior | tuple[float, float],
+    found: Posterior | Estimated | tuple[float, float],
     sensor: Sensor,
     *,
     max_photons: float,
@@ -43,18 +52,46 @@ def next_settings(
 ) -> NextSettings:
     """The strongest drive that the cap allows, and the φ with the highest mean of ln k_F.
 
-    With Kerr the drive also stays where the state is nearly Gaussian; see docs/kerr.md.
+    The drive reaches n = `max_photons` at the |ω| that is undercut with probability `risk`:
+
+        ε = √(ω² + κ²/4) √((n − n̄)/(n + ½)).
+
+    The uncertainties of an estimate's ε and κ count in that probability. After a misfit, or where
+    the data cannot fix ω, the prior takes the place of the posterior. With Kerr the drive also
+    stays where the state is nearly Gaussian; see docs/kerr.md.
 
     Args:
-        found: the posterior so far or, before any record, the prior as (low, high).
-        sensor: the device. Its `epsilon` and `phi` are ignored.
+        found: a posterior, the result of `estimate` or, before any record, the prior (low, high).
+        sensor: the device. Its `epsilon` and `phi` are ignored, and so is any value that the
+            estimate has fitted freely.
         max_photons: the cap on the steady photon number.
         risk: the probability of passing the cap. That of passing threshold is smaller.
+
+    Returns:
+        The `sensor` to apply, its `threshold_risk`, the `fisher_rate` to expect, and `warnings`.
+        The drive is zero if the threshold or the photon number is not known at all.
+
+    Example:
+        >>> import kposense as kp
+        >>> device = kp.Sensor(epsilon=0, phi=0, eta=0.5)
+        >>> chosen = kp.next_settings((0.7, 2.3), device, max_photons=5)
+        >>> round(chosen.sensor.epsilon, 2), chosen.threshold_risk
+        (0.82, 0.0)
     """
     cap, risk = positive("max_photons", max_photons), probability("risk", risk)
-    notes = list(found.warnings) if isinstance(found, Posterior) else []
-    if not isinstance(found, Posterior):
-        found = Posterior(np.array(interval(found)), np.ones(2))
+    given: Any = getattr(found, "posterior", found)
+    known = given if isinstance(given, Posterior) else before_any_data(interval(given))
+    basis = basis_for_drive(known, sensor)
+    if basis.blind:
+        return NextSettings(replace(basis.sensor, epsilon=0.0), 0.0, 0.0, basis.notes)
+    chosen = _best_settings(basis.posterior, basis.sensor, cap, risk)
+    if (allowing := basis.with_calibration_errors(chosen.sensor)) is not basis.posterior:
+        chosen = _best_settings(allowing, basis.sensor, cap, risk)
+    return replace(chosen, warnings=(*basis.notes, *chosen.warnings))
+
+
+def _best_settings(found: Posterior, sensor: Sensor, cap: float, risk: float) -> NextSettings:
+    notes = []
     reach = float(np.abs(found.omega).max())
     least = brentq(
         lambda size: probability_within(found, size) - risk, 0, reach, xtol=1e-14 * reach
@@ -85,9 +122,11 @@ def best_phase(sensor: Sensor, omegas: Array) -> tuple[float, float]:
     """The φ in [0, π) with the highest geometric mean of k_F over `omegas`, and that mean."""
     reduced, scaled = in_kappa_units(sensor), omegas / sensor.kappa
 
-    def merit(phases: Array) -> Array:
+    def mean_log_rate(phases: Array) -> Array:
         values = kerr_rates(reduced, scaled, phases[..., np.newaxis])
         return np.log(np.maximum(values, 1e-300)).mean(axis=-1)
 
-    phi, highest = highest_phase(merit, kerr_squeezed_phase(reduced, scaled[len(scaled) // 2]))
+    phi, highest = highest_phase(
+        mean_log_rate, kerr_squeezed_phase(reduced, scaled[len(scaled) // 2])
+    )
     return phi, float(np.exp(highest)) / sensor.kappa

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense._checks import InputError, probability
+from kposense.inference.calibration import Calibration
 from kposense.records import Array
 
 _EDGE = 0.1  # of the highest density; a normal curve falls to this at 2.1 deviations
@@ -42,6 +43,7 @@ class Posterior:
     times: Array = field(default_factory=lambda: np.empty(0), kw_only=True)
     course: tuple["Posterior", ...] = field(default=(), kw_only=True)
     fit_ok: bool = field(default=True, kw_only=True)
+    _calibration: Calibration | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         omega, density = np.asarray(self.omega, float), np.asarray(self.density, float)

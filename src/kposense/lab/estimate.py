@@ -9,12 +9,11 @@ import numpy as np
 
 from kposense._checks import InputError, interval, non_negative, positive
 from kposense.instruments.reading import read_traces
-from kposense.lab.measurement import Measurement
-from kposense.lab.pooling import pooled_estimate
-from kposense.lab.result import Estimate
+from kposense.lab.result import Estimate, pooled_estimate
 from kposense.lab.units import Units
 from kposense.records import Records
 from kposense.sensor import Sensor
+from kposense.spectral.measurement import Measurement, frequency_band
 from kposense.traces import Traces
 
 
@@ -28,8 +27,14 @@ def estimate(
     channel: str | int | None = None,
     uncertainties: Mapping[str, float] | Sequence[Mapping[str, float]] | None = None,
     mask: Sequence[float | tuple[float, float]] = (),
+    free: str | Sequence[str] = (),
+    band: tuple[float, float] | None = None,
 ) -> Estimate:
     """Fit the steady spectrum to traces of any gain and offset, as `kposense estimate` does.
+
+    A band of n values with the mean power P adds n (P/μ + ln μ) to −ln p, where μ is the detector's
+    response times the oscillator's spectrum. ω, the response, and each free or uncertain value of
+    the device are fitted together, and ω's posterior is that of the best device at each ω.
 
     Rates are angular and in the reciprocal of the unit of time, so in rad/s for a scope's files.
 
@@ -37,6 +42,7 @@ def estimate(
         traces: an array shaped (samples,) or (records, samples), a list of arrays, what
             `read_traces` takes or returns, or `Records`. NaN marks a gap.
         sensor: the device. With a list of them, `traces` is a list too, and all are pooled.
+        prior: the range (low, high) of ω.
         pump_off: like `traces`, with the pump off. With several sensors, it is either one for all
             or a list with an entry for each.
         dt: the step, where the traces have none.
@@ -44,9 +50,27 @@ def estimate(
         uncertainties: standard deviations by the sensor's field, such as {"epsilon": 0.01}; or a
             list with those of each sensor. Each error is common to all sensors.
         mask: angular frequencies of spurious tones, or (low, high) ranges, to leave out.
+        free: the fields of the sensor to fit, such as ("kappa", "eta"). Their values are then only
+            guesses, and need not be good ones. Each is common to all sensors.
+        band: the range (low, high) of angular frequencies to fit.
+
+    Returns:
+        `omega`, `std`, `interval` and the `budget`; the fitted `device`, its `covariance` and what
+        is `undetermined`; `fit_ok` and `warnings`; the `posterior` and the `spectra`.
+
+    Example:
+        >>> import kposense as kp
+        >>> hot = kp.Sensor(epsilon=0, phi=0, eta=0.1, kappa=2, thermal=100)
+        >>> volts = 3 + 7 * kp.simulate(hot, 90, 2000, 0.01, seed=1, start="steady").dy
+        >>> guess = kp.Sensor(epsilon=0, phi=0, eta=0.1)
+        >>> result = kp.estimate(volts, guess, (50, 150), dt=0.01, free=("kappa", "thermal"))
+        >>> round(result.omega), round(result.device["kappa"]["value"]), result.fit_ok
+        (90, 2, True)
     """
     prior, dt = interval(prior), None if dt is None else positive("dt", dt)
     ranges = tuple(_range(entry) for entry in mask)
+    names = (free,) if isinstance(free, str) else tuple(free)
+    chosen = None if band is None else frequency_band(band)
     if isinstance(sensor, Sensor):
         sensor, traces, pump_off, uncertainties = [sensor], [traces], [pump_off], [uncertainties]  # type: ignore[list-item]
     count = len(sensor)
@@ -64,12 +88,13 @@ def estimate(
             errors or {},
             ranges,
             f"iteration {k}" if count > 1 else "",
+            names,
         )
         for k, (on, device, off, errors) in enumerate(
             zip(*entries, _one_each(uncertainties, count, "uncertainties"), strict=True)
         )
     ]
-    return pooled_estimate(measurements, prior, Units())
+    return pooled_estimate(measurements, prior, chosen, Units())
 
 
 def _one_each(value: Any, count: int, name: str) -> list[Any]:

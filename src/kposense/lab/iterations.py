@@ -6,12 +6,12 @@ from pathlib import Path
 
 from kposense._checks import InputError
 from kposense.instruments.reading import read_traces
-from kposense.lab.measurement import Measurement
-from kposense.lab.sheet import Iteration
+from kposense.lab.sheet import SheetEntry
+from kposense.spectral.measurement import Measurement
 from kposense.traces import Traces
 
 
-def measurements_of(iterations: Sequence[Iteration]) -> list[Measurement]:
+def measurements_of(iterations: Sequence[SheetEntry]) -> list[Measurement]:
     """Open the files. Iterations that name the same pump-off files share one `Traces`."""
 
     @cache
@@ -28,7 +28,10 @@ def measurements_of(iterations: Sequence[Iteration]) -> list[Measurement]:
             opened(settings.pump_off, settings.channel, settings.dt) if settings.pump_off else None
         )
         label = "" if each.number is None else f"iteration {each.number}"
+        if on.dt is None:
+            raise InputError(f"{each.files[0]} has no time axis: give its step, as in --dt 8ns")
+        device = settings.sensor, settings.uncertainties(), settings.mask
         measurements.append(
-            Measurement(on, off, settings.sensor, settings.uncertainties(), settings.mask, label)
+            Measurement(on, off, *device, label, settings.free, settings.drive_error)
         )
     return measurements

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kposense.control.next_settings import NextSettings
-from kposense.lab.measurement import Measurement
 from kposense.lab.result import Estimate
-from kposense.lab.settings import Settings
-from kposense.lab.units import Units, format_time
+from kposense.lab.settings import RATES, Settings
+from kposense.lab.units import Units, format_time, with_error
 from kposense.sensor import Sensor
+from kposense.spectral.measurement import Measurement
 from kposense.traces import Traces
 
 _FIELDS = ("kappa", "eta", "thermal", "chi", "epsilon", "phi")
@@ -29,6 +29,13 @@ def estimate_fields(found: Estimate, settings: Settings) -> dict[str, Any]:
         "warnings": list(found.warnings),
         "budget": {name: number(shift) for name, shift in found.budget.items()},
         "resonator": None if resonator is None else number(resonator),
+        "device": {
+            name: {
+                key: number(x) if name in RATES else x for key, x in dict[str, Any](each).items()
+            }
+            for name, each in found.device.items()
+        },
+        "undetermined": list(found.undetermined),
     }
 
 
@@ -71,12 +78,18 @@ def _understood(settings: Settings, measurements: Sequence[Measurement]) -> list
     """The inputs as they were read, each also in the form that was not typed."""
     units = settings.units
     rows = [("prior", " to ".join(map(units.rate, settings.prior)))]
+    rows += [("band", " to ".join(map(units.rate, settings.band or ())))]
     if not measurements:
         rows += [_field(n, settings.sensor, settings.uncertainties(), units) for n in _FIELDS[:4]]
     before: list[tuple[str, str]] = []
     for each in measurements:
         now = [("pump off", _extent(each.off, each, units) if each.off else "none")]
-        now += [_field(name, each.sensor, each.uncertainties, units) for name in _FIELDS]
+        now += [
+            (name, "free")
+            if name in each.free
+            else _field(name, each.sensor, each.uncertainties, units)
+            for name in _FIELDS
+        ]
         now += [("mask", " to ".join(map(units.rate, sorted({*ends})))) for ends in each.mask]
         rows += [(each.label or "trace", _extent(each.on, each, units))]
         rows += [(f"  {name}", text) for name, text in now if (name, text) not in before]
@@ -86,12 +99,12 @@ def _understood(settings: Settings, measurements: Sequence[Measurement]) -> list
 
 def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
     """The frequency, the verdict and the budget."""
-    units, std = settings.units, found.std
+    units, std, is_known = settings.units, found.std, "omega" not in found.undetermined
     rows = [
-        ("detuning", units.with_error(found.omega, std)),
+        ("detuning", units.with_error(found.omega, std) if is_known else "undetermined"),
         ("95% interval", " to ".join(units.rate(end, error=std) for end in found.interval)),
     ]
-    if (resonator := _resonator(found, settings)) is not None:
+    if is_known and (resonator := _resonator(found, settings)) is not None:
         rows += [("resonator", units.with_error(resonator, std))]
     rows += [("fit", "good" if found.fit_ok else "BAD: do not use this number")]
     shares = {"noise": found.std_statistical, **found.budget}
@@ -100,7 +113,21 @@ def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
         for name, size in sorted(shares.items(), key=lambda share: -abs(share[1]))
     ]
     title = "Budget (shift for one deviation up, share of the variance)"
-    return _section("Estimate", rows) + (_section(title, budget) if found.budget else [])
+    device = [(name, _fitted(name, found, units)) for name in _FIELDS if name in found.device]
+    sections = [("Estimate", rows), ("Fitted device", device), (title, budget * bool(found.budget))]
+    return [line for section in sections if section[1] for line in _section(*section)]
+
+
+def _fitted(name: str, found: Estimate, units: Units) -> str:
+    value, std = found.device[name]["value"], found.device[name]["std"]
+    if name in found.undetermined:
+        return "undetermined"
+    if name in RATES:
+        return units.with_error(value, std)
+    if name != "phi":
+        return with_error(value, std)
+    factor, unit = (180 / math.pi, "deg") if units.degrees else (1.0, "rad")
+    return f"{with_error(factor * value, factor * std)} {unit}"
 
 
 def _next_lines(chosen: NextSettings, settings: Settings) -> list[str]:
@@ -150,8 +177,9 @@ def _extent(traces: Traces, measurement: Measurement, units: Units) -> str:
     samples, count, dt = sum(map(len, traces.records)), len(traces.records), measurement.dt
     channel = f" of {repr(traces.channel)[1:-1]}" if traces.channel else ""
     records = f" in {count:,} records" * (count > 1)
-    total = samples * dt * measurement.sensor.kappa
-    return f"{samples:,} samples{channel}{records}, every {_time(dt, units)}: {total:,.0f}/kappa"
+    total = f"{samples * dt * measurement.sensor.kappa:,.0f}/kappa"
+    total = _time(samples * dt, units) if "kappa" in measurement.free else total
+    return f"{samples:,} samples{channel}{records}, every {_time(dt, units)}: {total}"
 
 
 def _time(time: float, units: Units) -> str:

@@ -3,8 +3,8 @@
 import difflib
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,14 @@ from kposense._yaml import load_yaml
 from kposense.lab import units
 from kposense.lab.units import Rate, Units
 from kposense.sensor import Sensor
+from kposense.spectral.measurement import DEVICE, frequency_band
 
 FORMAT_VERSION = 1
-DEVICE = tuple(entry.name for entry in fields(Sensor))
 SPREADS = tuple(f"{name}_std" for name in DEVICE)
 KEYS = (*DEVICE, *SPREADS, "prior", "pump_frequency", "pump_off", "channel", "dt", "mask")
-KEYS += ("max_photons", "risk")
-_RATES = ("kappa", "epsilon", "chi")
+KEYS += ("band", "max_photons", "risk")
+_UNSTATED = dict.fromkeys(DEVICE, "free") | {"thermal": "0", "chi": "0"}
+RATES = ("kappa", "epsilon", "chi")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Settings:
 
     Attributes:
         spreads: the uncertainty of fields of the sensor, and whether it is a share of the value.
+        free: the fields that are to be fitted, for which `sensor` holds a guess.
     """
 
     sensor: Sensor
@@ -41,12 +43,19 @@ class Settings:
     mask: tuple[tuple[float, float], ...] = ()
     max_photons: float | None = None
     risk: float = 1e-3
+    free: tuple[str, ...] = ()
+    band: tuple[float, float] | None = None
 
-    def uncertainties(self, sensor: Sensor | None = None) -> dict[str, float]:
-        """The standard deviations in the fields' own units, for this sensor or a later one."""
-        values = sensor or self.sensor
+    @property
+    def drive_error(self) -> float | None:
+        """The uncertainty of ε as a share of it, if it was stated so."""
+        shares = {name: size for name, size, relative in self.spreads if relative}
+        return shares.get("epsilon")
+
+    def uncertainties(self) -> dict[str, float]:
+        """The standard deviations in the fields' own units."""
         return {
-            name: size * abs(getattr(values, name)) if relative else size
+            name: size * abs(getattr(self.sensor, name)) if relative else size
             for name, size, relative in self.spreads
         }
 
@@ -79,12 +88,26 @@ def beside(file: str | os.PathLike[str], name: str) -> Path:
     return Path(file).parent / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
 
 
+def is_free(value: Any) -> bool:
+    """Whether a typed value asks to be fitted."""
+    return isinstance(value, str) and value.strip().lower() == "free"
+
+
 def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Settings:
-    """Check and convert typed values. Before anything is `measured`, ε and φ may be missing."""
-    needed = ["kappa", "eta", "prior", *["epsilon", "phi"] * measured]
-    if missing := [key for key in needed if key not in values]:
-        flags = ", ".join(f"--{key}" for key in missing)
-        raise InputError(f"no value for {', '.join(missing)}: give {flags}, or a settings file")
+    """Check and convert typed values. If `measured`, a missing κ, ε, φ or η is free."""
+    if "prior" not in values:
+        raise InputError("no value for prior: give --prior LOW HIGH, or a settings file")
+    free = [key for key in DEVICE if is_free(values.get(key, _UNSTATED[key]))]
+    values = {key: value for key, value in values.items() if key not in free}
+    if not measured:
+        if missing := [key for key in free if key not in ("epsilon", "phi")]:
+            raise InputError(
+                f"no value for {', '.join(missing)}, and no trace to fit: give "
+                f"{', '.join(f'--{key}' for key in missing)}, or a settings file"
+            )
+        free = []
+    if stray := [key for key in free if f"{key}_std" in values]:
+        raise InputError(f"{stray[0]}_std is given, but {stray[0]} has no value: give one")
     seen: dict[str, Rate] = {}
 
     def rate(text: Any, name: str) -> float:
@@ -92,30 +115,30 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
         return found.value
 
     def value_of(text: Any, field: str, name: str) -> float:
-        if field in _RATES:
+        if field in RATES:
             return rate(text, name)
         return (units.parse_phase if field == "phi" else units.parse_number)(text, name)
 
     for key in ("kappa", "epsilon"):
         if key in values and value_of(values[key], key, key) < 0:
             raise InputError(f"{key} must not be negative, but is {values[key]}")
-    sensor = Sensor(**{key: value_of(values.get(key, 0), key, key) for key in DEVICE})
+    prior = _range(values["prior"], "prior", rate)
+    guesses = {"kappa": max(map(abs, prior)), "eta": 0.5}
+    sensor = Sensor(
+        **{k: value_of(values[k], k, k) if k in values else guesses.get(k, 0.0) for k in DEVICE}
+    )
     spreads = []
     for name, key in zip(DEVICE, SPREADS, strict=True):
         if key in values:
             relative = name != "phi" and units.unit_of(values[key], key) == "%"
             size = value_of(values[key], "" if relative else name, key)
             spreads.append((name, non_negative(key, size), relative))
-    ends = _ends(values["prior"])
-    if len(ends) != 2:
-        raise InputError(f"prior takes two ends, such as [2MHz, 4.6MHz], not {values['prior']!r}")
-    prior = rate(ends[0], "prior"), rate(ends[1], "prior")
-    if prior[0] >= prior[1]:
-        raise InputError(f"prior must run from low to high, not from {ends[0]} to {ends[1]}")
     masks = [[rate(end, "mask") for end in _ends(entry)] for entry in _listed(values.get("mask"))]
     if any(len(mask) not in (1, 2) or min(mask) < 0 for mask in masks):
         raise InputError("each mask is a frequency above zero, or a range such as 3MHz..3.1MHz")
     options: dict[str, Any] = {}
+    if "band" in values:
+        options["band"] = frequency_band(_range(values["band"], "band", rate))
     if "pump_frequency" in values:
         pump = rate(values["pump_frequency"], "pump_frequency")
         options["pump_frequency"] = positive("pump_frequency", pump)
@@ -134,18 +157,29 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
         tuple(spreads),
         pump_off=tuple(map(Path, _listed(values.get("pump_off")))),
         channel=str(values["channel"]) if "channel" in values else None,
+        free=tuple(free),
         mask=tuple((min(mask), max(mask)) for mask in masks),
         **options,
     )
 
 
+def _range(typed: Any, name: str, rate: Callable[[Any, str], float]) -> tuple[float, float]:
+    if len(ends := _ends(typed)) != 2:
+        raise InputError(f"{name} takes two ends, such as [2MHz, 4.6MHz], not {typed!r}")
+    low, high = (rate(end, name) for end in ends)
+    if low >= high:
+        raise InputError(f"{name} must run from low to high, not from {ends[0]} to {ends[1]}")
+    return low, high
+
+
 def _family(seen: dict[str, Rate]) -> units.Family:
-    """κ's kind of unit. A bare rate beside one with a unit is refused, unless it is zero."""
+    """κ's kind of unit, or else the prior's. Only a rate of zero may be bare beside a unit."""
     bare = [words for words, rate in seen.items() if rate.value and not rate.family]
-    dressed = [words for words, rate in seen.items() if rate.family]
-    if bare and dressed:
-        raise InputError(f"{bare[0]} has no unit but {dressed[0]} has one: give all rates a unit")
-    return next(iter(seen.values())).family
+    with_unit = [words for words, rate in seen.items() if rate.family]
+    if bare and with_unit:
+        raise InputError(f"{bare[0]} has no unit but {with_unit[0]} has one: give all rates a unit")
+    leading = [words for words in with_unit if words.startswith(("kappa ", "prior "))] + with_unit
+    return seen[leading[0]].family if leading else ""
 
 
 def _listed(value: Any) -> list[Any]:

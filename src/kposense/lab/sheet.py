@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from kposense._checks import InputError
-from kposense.lab.settings import DEVICE, KEYS, SPREADS, Settings, beside, parse_settings
-from kposense.lab.spreadsheet import Table, decimal_points, read_table
+from kposense.lab.settings import DEVICE, KEYS, SPREADS, Settings, beside, is_free, parse_settings
+from kposense.lab.spreadsheet import Cells, decimal_points, read_cells
 from kposense.lab.units import parse_number, unit_of
 
 _PATHS = ("file", "pump_off")
@@ -30,7 +30,7 @@ _BLANKS = ("", "-", "–", "—", "n/a", "na", "#n/a", "none", "null")
 
 
 @dataclass(frozen=True)
-class Iteration:
+class SheetEntry:
     """The traces of one setting. `number` is the sheet's own, or None where there is no sheet."""
 
     number: int | None
@@ -43,15 +43,15 @@ class Iteration:
         return [path for path in (*self.files, *self.settings.pump_off) if not path.exists()]
 
 
-def read_sheet(path: str | os.PathLike[str], defaults: Mapping[str, Any]) -> list[Iteration]:
+def read_sheet(path: str | os.PathLike[str], defaults: Mapping[str, Any]) -> list[SheetEntry]:
     """The iterations that name a file, in order. `defaults` are typed values for empty cells."""
     path = Path(path)
     rows = _rows(path, _table(path))
-    iterations: list[Iteration] = []
+    iterations: list[SheetEntry] = []
     for number, (line, values) in sorted(_grouped(path, rows).items()):
         if files := tuple(values.pop("file", ())):
             with _blaming(path, line):
-                iterations.append(Iteration(number, files, parse_settings({**defaults, **values})))
+                iterations.append(SheetEntry(number, files, parse_settings({**defaults, **values})))
     for each in iterations[1:]:
         first, now = iterations[0].settings, each.settings
         if bool(first.units.family) != bool(now.units.family) or first.prior != now.prior:
@@ -64,7 +64,7 @@ def read_sheet(path: str | os.PathLike[str], defaults: Mapping[str, Any]) -> lis
     return iterations
 
 
-def arrived(iterations: list[Iteration]) -> list[Iteration]:
+def arrived(iterations: list[SheetEntry]) -> list[SheetEntry]:
     """The iterations up to the first whose files are not all there. A hole is refused."""
     whole = [not each.missing for each in iterations]
     count = [*whole, False].index(False)
@@ -77,7 +77,7 @@ def arrived(iterations: list[Iteration]) -> list[Iteration]:
     return iterations[:count]
 
 
-def waiting(iterations: list[Iteration]) -> list[str]:
+def waiting(iterations: list[SheetEntry]) -> list[str]:
     """A line on each iteration whose files are not all there."""
     return [f"iteration {i.number} waits for {i.missing[0]}" for i in iterations if i.missing]
 
@@ -91,15 +91,15 @@ def is_sheet(path: str | os.PathLike[str]) -> bool:
     """Whether a file has a sheet's header, which no instrument's export has."""
     try:
         small = Path(path).is_file() and Path(path).stat().st_size < 1 << 16
-        table = read_table(Path(path), _is_header) if small else None
+        table = read_cells(Path(path), _is_header) if small else None
     except InputError:
         return False
     keys = {_column(cell)[0] for cell in table.header} if table else set()
     return bool(keys & {"iteration", "epsilon"})
 
 
-def _table(path: Path) -> Table:
-    table = read_table(path, _is_header)
+def _table(path: Path) -> Cells:
+    table = read_cells(path, _is_header)
     if table is None:
         raise InputError(f"{path} has no header row such as: iteration,file,pump_off,epsilon,phi")
     return table
@@ -118,7 +118,7 @@ def _column(title: str) -> tuple[str, str]:
     return _ALIASES.get(key, key), unit.strip()
 
 
-def _rows(path: Path, table: Table) -> Iterator[tuple[int, dict[str, Any]]]:
+def _rows(path: Path, table: Cells) -> Iterator[tuple[int, dict[str, Any]]]:
     """The filled cells of each row by key, with decimal points and their column's unit."""
     columns = [_column(title) for title in table.header]
     keys = [key for key, _ in columns]
@@ -143,7 +143,9 @@ def _rows(path: Path, table: Table) -> Iterator[tuple[int, dict[str, Any]]]:
                     continue
                 if key in _NUMBERS:
                     cell = mended(cell.removeprefix("'"))
-                    values[key] = cell if unit_of(cell, key) else f"{cell} {unit}".strip()
+                    values[key] = (
+                        cell if is_free(cell) or unit_of(cell, key) else f"{cell} {unit}".strip()
+                    )
                 elif key == "mask":
                     values[key] = [mended(entry) for entry in cell.split(";")]
                 else:

@@ -15,7 +15,7 @@ LARGEST = 1 << 22  # bytes
 _GROUPED = r"(?<![\d.,])[1-9]\d{0,2}%s\d{3}(?![\deE])"  # 2,200 may be two thousand and two hundred
 
 
-class Table(NamedTuple):
+class Cells(NamedTuple):
     """The header's cells, and each later row with its line number. Cells are stripped."""
 
     header: list[str]
@@ -23,7 +23,7 @@ class Table(NamedTuple):
     delimiter: str
 
 
-def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> Table | None:
+def read_cells(path: Path, is_header: Callable[[list[str]], bool]) -> Cells | None:
     """The table under the first row that `is_header`, or None if there is no such row."""
     try:
         with path.open("rb") as file:
@@ -48,7 +48,7 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> Table | No
         rows = [(line, row) for line, row in rows if not (row[0] and is_comment(row[0], "#"))]
         for k, (_, row) in enumerate(rows):
             if is_header(row):
-                return Table(row, [entry for entry in rows[k + 1 :] if entry[1] != row], delimiter)
+                return Cells(row, [entry for entry in rows[k + 1 :] if entry[1] != row], delimiter)
     return None
 
 

@@ -18,7 +18,7 @@ _MOST_WARNINGS, _MOST_LABELS = 5, 8
 
 def plot_verdict(found: Estimate, path: str | os.PathLike[str], *, units: Units = _BARE) -> None:
     """Draw the page to a PDF, PNG or SVG file."""
-    size, name = units.prefixed(found._fit.kappa)
+    size, name = units.prefixed(max(found.sensor.kappa, abs(found.omega)))
     unit = f"/2π ({name})" if units.family == "Hz" else f" ({name})" * bool(name)
     shown = [textwrap.shorten(text, 300) for text in found.warnings[:_MOST_WARNINGS]]
     notes = [line for text in shown for line in textwrap.wrap(text, 125, initial_indent="• ")]
@@ -31,10 +31,10 @@ def plot_verdict(found: Estimate, path: str | os.PathLike[str], *, units: Units 
         posterior.set_xlabel(f"detuning ω{unit}")
         verdict = "the model fits" if found.fit_ok else "THE MODEL DOES NOT FIT"
         symbol = "ω/2π" if units.family == "Hz" else "ω"
-        page.suptitle(
-            f"{symbol} = {units.with_error(found.omega, found.std)}: {verdict}",
-            color=GREEN if found.fit_ok else DARK_RED,
-        )
+        is_known = "omega" not in found.undetermined
+        answer = f"= {units.with_error(found.omega, found.std)}" if is_known else "is undetermined"
+        colour = GREEN if found.fit_ok and is_known else DARK_RED
+        page.suptitle(f"{symbol} {answer}: {verdict}", color=colour)
         page.supxlabel(literal("\n".join(notes)), x=0.02, ha="left", fontsize=8, color="0.2")
 
 
@@ -47,7 +47,9 @@ def _draw_spectra(spectrum: Axes, residuals: Axes, found: Estimate, size: float)
         spectrum.plot(x, each.measured, "o", label=label, **dots)
         spectrum.plot(x, each.model, color=colour, lw=0.9)
         residuals.plot(x, each.residuals, "o", **dots)
-    spectrum.set(xscale="log", yscale="log", ylabel="power over the vacuum's")
+    lowest, highest = found.spectra[0].frequency[[0, -1]]
+    spectrum.set(xscale="log" if highest > 10 * lowest else "linear")
+    spectrum.set(yscale="log", ylabel="power over the vacuum's")
     spectrum.set_title(
         "Measured (dots) and model (lines), with the detector's response divided out"
     )
@@ -59,14 +61,15 @@ def _draw_spectra(spectrum: Axes, residuals: Axes, found: Estimate, size: float)
 
 
 def _draw_posterior(axes: Axes, found: Estimate, size: float) -> None:
-    total, noise = found.posterior, found._statistical
+    total = found.posterior
     x, height = total.omega / size, total.density / total.density.max()
     inside = (total.omega >= found.interval[0]) & (total.omega <= found.interval[1])
     axes.fill_between(x, height, where=inside.tolist(), color=BLUE, alpha=0.2, lw=0, label="95%")
     axes.plot(x, height, color=BLUE, label="total" if found.budget else "statistical")
     if found.budget:
-        alone = noise.density / noise.density.max()
-        axes.plot(noise.omega / size, alone, color=GREY, ls="--", lw=0.8, label="noise alone")
+        z = np.linspace(-4, 4, 81)
+        alone = (total.mode + found.std_statistical * z) / size, np.exp(-(z**2) / 2)
+        axes.plot(*alone, color=GREY, ls="--", lw=0.8, label="noise alone")
     low, high = total.quantile([1e-4, 1 - 1e-4]) / size
     axes.set(xlim=(1.1 * low - 0.1 * high, 1.1 * high - 0.1 * low), ylim=(0, 1.08))
     axes.set_ylabel("posterior (scaled)")

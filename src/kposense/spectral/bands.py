@@ -8,14 +8,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kposense.records import Array
-from kposense.sensor import Sensor
+from kposense.spectral.layout import Layout, Range
 from kposense.spectral.periodogram import EFFICIENCY, Periodogram, leakage
-from kposense.theory.steady_spectrum import model_spectrum
+
+Spectra: TypeAlias = Callable[[Array], Array]  # S of some devices, shaped (devices, frequencies)
 
 _REACH, _FINE = 128, 16  # the leakage is tabulated this many bins out, at this many points a bin
 _CELLS = 4  # frequencies at which the model is evaluated, for each band
@@ -51,45 +53,44 @@ class Bands:
         """The mean power of each band."""
         return (self.counts * self.stretches).sum(axis=0) / self.count
 
-    def expected(self, sensor: Sensor, omegas: Array, exact: bool = True) -> Array:
-        """The mean power over the vacuum's, shaped (omegas, bands)."""
-        return self._sampled(sensor, omegas, self.cells, exact) @ self.weights
+    def expected(self, spectra: Spectra) -> Array:
+        """The mean power over the vacuum's, shaped (devices, bands)."""
+        return self._sampled(spectra, self.cells) @ self.weights
 
-    def blur(self, sensor: Sensor, omega: float) -> float:
+    def blur(self, spectra: Spectra) -> float:
         """The largest share by which the window changes a band: small if the lines are resolved."""
-        omegas = np.array([omega])
-        sharp = self._sampled(sensor, omegas, self.frequency, True)
-        return float(np.abs(self.expected(sensor, omegas) / sharp - 1).max())
+        sharp = self._sampled(spectra, self.frequency)
+        return float(np.abs(self.expected(spectra) / sharp - 1).max())
 
-    def _sampled(self, sensor: Sensor, omegas: Array, frequency: Array, exact: bool) -> Array:
-        """The spectrum of the means over a step."""
-        turn = 2 * math.pi / self.dt
-        aliases = frequency + turn * np.array(self.images)[:, np.newaxis]
-        spectra = model_spectrum(sensor, omegas, aliases.ravel(), exact=exact)
-        excess = spectra.reshape(-1, *aliases.shape) - 1
-        return 1 + np.einsum("okf,kf->of", excess, np.sinc(aliases / turn) ** 2)
+    def _sampled(self, spectra: Spectra, frequency: Array) -> Array:
+        """The spectrum of the means over a step, 1 + Σₖ sinc²(νₖ dt/2) [S(νₖ) − 1]."""
+        sampling = 2 * math.pi / self.dt
+        aliases = frequency + sampling * np.array(self.images)[:, np.newaxis]
+        excess = spectra(aliases.ravel()).reshape(-1, *aliases.shape) - 1
+        return 1 + np.einsum("okf,kf->of", excess, np.sinc(aliases / sampling) ** 2)
 
 
 def in_bands(
-    spectrum: Periodogram, masked: NDArray[np.bool_], kappa: float, features: float, top: float
+    spectrum: Periodogram, masked: NDArray[np.bool_], layout: Layout, band: Range
 ) -> Bands:
-    """Merge the bins up to `top`: finely near zero, evenly up to `features`, coarsely beyond."""
+    """Merge the bins in `band`: finely near zero and across the layout's lines, else coarsely."""
     spacing, nyquist = spectrum.spacing, spectrum.length // 2
-    even = max(kappa / 12, features / 600) / spacing
 
     def width(at: float) -> float:
-        return min(0.12 * at, max(even, 0.12 * (at - features / spacing)))
+        return layout.width(at * spacing) / spacing
 
-    stop = int(np.clip(top / spacing, 2, nyquist))
-    ladder = _ladder(1, stop, lambda at: max(1, round(width(at))))
-    cuts = np.flatnonzero(np.diff(masked[:stop])) + 1
+    start = int(np.clip(math.ceil(band[0] / spacing), 1, nyquist - 1))
+    stop = int(np.clip(band[1] / spacing, start + 1, nyquist))
+    ladder = _ladder(start, stop, lambda at: max(1, round(width(at))))
+    cuts = np.flatnonzero(np.diff(masked[start:stop])) + start + 1
     edges = np.union1d(ladder, cuts).astype(int)
     keep = ~masked[edges[:-1]]
     first, last = edges[:-1][keep], edges[1:][keep]
     sums = np.add.reduceat(spectrum.stretches[:, :stop], edges[:-1], axis=1)[:, keep]
     size = last - first
 
-    walls = _ladder(0, min(stop + _REACH, nyquist), lambda at: max(1 / 32, width(at) / _CELLS))
+    leaking = max(start - _REACH, 0), min(stop + _REACH, nyquist)
+    walls = _ladder(*leaking, lambda at: max(1 / 32, width(at) / _CELLS))
     weights = np.zeros((len(walls) - 1, len(size)))
     for sign, shift in ((1, 0), (-1, 0), (-1, 2 * nyquist)):  # ν, and its mirror images
         at = (shift + sign * walls)[:, np.newaxis]
@@ -101,7 +102,7 @@ def in_bands(
         EFFICIENCY * np.outer(spectrum.segments, size),
         (walls[1:] + walls[:-1]) / 2 * spacing,
         weights,
-        range(1) if features * spectrum.dt < 0.2 else range(-2, 3),
+        range(1) if layout.highest * spectrum.dt < 0.2 else range(-2, 3),
     )
 
 

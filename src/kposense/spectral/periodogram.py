@@ -1,13 +1,15 @@
 """Averaged periodograms of traces of any length, in bounded memory.
 
-A segment spans 9/8 of the transform's length L, and its last L/8 samples fade into its first. That
-window leaks as the sixth power of the distance, overlaps its neighbours so that 98% of the
-information is kept, and vanishes at every other bin, so an offset touches bin 0 alone.
+A segment spans 9/8 of the transform's length L. Both its ends are tapered, and its last L/8 samples
+are added to its first. That window leaks as the sixth power of the distance, overlaps its
+neighbours so that 98% of the information is kept, and vanishes at every other bin, so an offset
+touches bin 0 alone.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -16,14 +18,15 @@ from kposense._checks import InputError
 from kposense.records import Array
 from kposense.spectral.survey import Survey
 
-FLANK = 8  # L over the length of the fade
+FLANK = 8  # L over the length of the taper
 EFFICIENCY = 0.983  # independent values in a wide band, for each bin of each segment
-SHORTEST, LONGEST = 64, 1 << 20  # L
+SHORTEST, LONGEST = 64, 1 << 23  # L
 _QUICKEST = 1 << 15  # the longest transform that stays in the processor's cache
 _STRETCHES = 16  # parts of the trace that are kept apart, to look for drift
+_MOST_KEPT = 1 << 24  # L times the number of those parts
 _BATCH = 1 << 18  # samples transformed at a time
 _ROUND = np.unique(
-    [8 * 2**a * 3**b * 5**c for a in range(18) for b in range(6) for c in range(4)]
+    [8 * 2**a * 3**b * 5**c for a in range(21) for b in range(6) for c in range(4)]
 )  # lengths that transform fast
 
 
@@ -45,7 +48,7 @@ class Periodogram:
     used: float
     survey: Survey
 
-    @property
+    @cached_property
     def power(self) -> Array:
         """The mean over the whole trace."""
         return self.segments @ self.stretches / self.segments.sum()
@@ -79,10 +82,10 @@ def periodogram(
     sizes = np.array([(run.stop - run.start) // binned for run in found.runs], dtype=int)
     length = _best_length(sizes, span / (dt * binned), name)
     total = int(_segments_in(sizes, length).sum())
-    parts = min(_STRETCHES, total)
+    parts = min(_STRETCHES, total, max(2, _MOST_KEPT // length))
     sums, counts, done = np.zeros((parts, length + 2)), np.zeros(parts), 0
     batch = max(1, min(_BATCH // (length * binned), total // parts))
-    for segments in _faded_segments(found, binned, length, batch):
+    for segments in _tapered_segments(found, binned, length, batch):
         pairs = fft.rfft(segments, overwrite_x=True).view(np.float32)
         part = done * parts // total
         sums[part] += np.einsum("ij,ij->j", pairs, pairs)
@@ -120,7 +123,7 @@ def _best_length(sizes: np.ndarray, wanted: float, name: str) -> int:
     return int(lengths[np.argmax(used / (1 + 0.1 * wanted / lengths))])
 
 
-def _faded_segments(found: Survey, binned: int, length: int, batch: int) -> Iterator[Array]:
+def _tapered_segments(found: Survey, binned: int, length: int, batch: int) -> Iterator[Array]:
     """Blocks of up to `batch` segments, shaped (segments, L), in single precision."""
     flank = length // FLANK
     rising = (np.sin(np.pi / 2 * (np.arange(flank) + 0.5) / flank) ** 2).astype(np.float32)

@@ -1,6 +1,6 @@
 """Families of curves for the detector's response R(ν): the power that the vacuum alone gives.
 
-Each takes its parameters as rows, one row for each trial frequency of the oscillator.
+Each takes its parameters as rows, one row for each trial device.
 """
 
 from dataclasses import dataclass
@@ -11,8 +11,9 @@ from scipy.interpolate import BSpline
 
 from kposense.records import Array
 
-_PIECES = (4, 8, 16, 32, 64)  # of the splines, from stiff to nearly free
-_POWERS = ((1,), (1, 2), (1, 3), (1, 2, 4), (1, 2, 4, 6), (1, 2, 4, 6, 8))  # of ν², in a low-pass
+_PIECES = (4, 8, 16, 32, 64)  # of the splines, from few parameters to many
+_POWERS = ((2,), (2, 4), (2, 6), (2, 4, 8), (2, 4, 8, 12), (2, 4, 8, 12, 16))  # of ν, in a low-pass
+_PASSBAND = 0.25  # a band that starts above this share of its end is far from zero
 
 
 class Response(Protocol):
@@ -20,68 +21,76 @@ class Response(Protocol):
 
     @property
     def basis(self) -> Array:
-        """Shaped (bands, parameters). R is a function of `parameters @ basis.T`."""
+        """The functions of frequency that the parameters multiply, shaped (bands, parameters)."""
 
     def start(self, seen: Array, count: Array) -> Array:
         """Parameters whose R is near the rows `seen`."""
 
-    def curve(self, parameters: Array) -> tuple[Array, Array]:
-        """R, and its derivative by `parameters @ basis.T`."""
+    def curve(self, parameters: Array) -> Array:
+        """R, shaped (rows, bands)."""
 
-    def stiffness(self, ratio: Array) -> Array:
-        """The curvature of the deviance over its mean, where the data is `ratio` times the fit."""
+    def slopes(self, parameters: Array) -> Array:
+        """∂ ln R/∂(parameters). It broadcasts to (rows, bands, parameters)."""
 
-    def is_plausible(self, response: Array, count: Array) -> bool:
-        """Whether a fitted R may be the detector's."""
+    def is_plausible(self, parameters: Array, count: Array) -> bool:
+        """Whether the R of one row may be the detector's."""
 
 
 @dataclass(frozen=True, eq=False)
 class Smooth:
-    """ln R is a cubic spline. A pump-off trace is needed to tell it from the oscillator."""
+    """ln R is a sum over the basis: a spline, or a polynomial."""
 
     basis: Array
 
     def start(self, seen: Array, count: Array) -> Array:
-        weight = np.sqrt(count)
-        return np.log(seen) * weight @ np.linalg.pinv(self.basis.T * weight, rtol=1e-8)
+        return _least_squares(self.basis, count, np.log(seen))
 
-    def curve(self, parameters: Array) -> tuple[Array, Array]:
-        response = np.exp(parameters @ self.basis.T)
-        return response, response
+    def curve(self, parameters: Array) -> Array:
+        return np.exp(parameters @ self.basis.T)
 
-    def stiffness(self, ratio: Array) -> Array:
-        return ratio
+    def slopes(self, parameters: Array) -> Array:
+        return self.basis
 
-    def is_plausible(self, response: Array, count: Array) -> bool:
+    def is_plausible(self, parameters: Array, count: Array) -> bool:
         return True
 
 
 @dataclass(frozen=True, eq=False)
 class LowPass:
-    """1/R is a polynomial in ν², as it is for RC, Bessel and Butterworth filters."""
+    """R = e^{sν}/p(ν²): a slope, and a polynomial p as in RC, Bessel and Butterworth filters.
+
+    The first parameter is s. A term in ν inside p would not do for the slope, since it could make
+    a peak at zero frequency, as the oscillator does near threshold.
+    """
 
     basis: Array
 
     def start(self, seen: Array, count: Array) -> Array:
         flat = np.zeros((len(seen), self.basis.shape[1]))
-        flat[:, 0] = count.sum() / (seen @ count)
+        flat[:, 1] = count.sum() / (seen @ count)
         return flat
 
-    def curve(self, parameters: Array) -> tuple[Array, Array]:
-        response = 1 / (parameters @ self.basis.T)
-        return response, -(response**2)
+    def curve(self, parameters: Array) -> Array:
+        return np.exp(parameters[:, :1] * self.basis[:, 0]) / self._polynomial(parameters)
 
-    def stiffness(self, ratio: Array) -> Array:
-        return np.ones_like(ratio)
+    def slopes(self, parameters: Array) -> Array:
+        slopes = -self.basis / self._polynomial(parameters)[..., np.newaxis]
+        slopes[..., 0] = self.basis[:, 0]
+        return slopes
 
-    def is_plausible(self, response: Array, count: Array) -> bool:
-        """A curve that rises would stand in for a resonance that the model lacks."""
-        rise = np.max(response / np.minimum.accumulate(response))
+    def is_plausible(self, parameters: Array, count: Array) -> bool:
+        """A curve that rises again would stand in for a resonance that the model lacks."""
+        response = self.curve(parameters[np.newaxis])[0]
+        without_slope = 1 / self._polynomial(parameters)
+        rise = min(np.max(r / np.minimum.accumulate(r)) for r in (response, without_slope))
         return bool(rise < 1.02 + 10 / np.sqrt(count.sum()))
+
+    def _polynomial(self, parameters: Array) -> Array:
+        return parameters[..., 1:] @ self.basis[:, 1:].T
 
 
 def splines(frequency: Array, measured: Array, kappa: float) -> list[Response]:
-    """Ever more supple curves on `frequency`, flat beyond the `measured` bands of the pump-off."""
+    """Ever finer splines on `frequency`, flat beyond the `measured` bands of the pump-off."""
     frequency = np.clip(frequency, measured[0], measured[-1])
     even = np.log1p((frequency / (2 * kappa)) ** 2)  # in which a low-pass is nearly a cubic
     rank = np.interp(frequency, measured, np.arange(len(measured)))  # as fine as the bands are
@@ -90,10 +99,24 @@ def splines(frequency: Array, measured: Array, kappa: float) -> list[Response]:
     return [Smooth(_spline_basis(coordinate, pieces)) for coordinate, pieces in options]
 
 
-def low_passes(frequency: Array, dt: float) -> list[Response]:
-    """Ever steeper curves on `frequency`, which are periodic as a sampled spectrum is."""
-    square = (np.sin(frequency * dt / 2) / np.sin(frequency[-1] * dt / 2)) ** 2
-    return [LowPass(square[:, np.newaxis] ** np.array([0, *powers])) for powers in _POWERS]
+def polynomials(frequency: Array, dt: float) -> list[Response]:
+    """Curves of rising order on `frequency`, for a detector that was not measured.
+
+    From zero frequency on they are low-passes, periodic as a sampled spectrum is. Across a band
+    far from zero, a slope and a bend describe any smooth detector.
+    """
+    if frequency[0] > _PASSBAND * frequency[-1]:
+        across = np.interp(frequency, frequency[[0, -1]], [-1, 1])
+        return [Smooth(np.vander(across, terms, increasing=True)) for terms in (2, 3, 4)]
+    sine = np.sin(frequency * dt / 2) / np.sin(frequency[-1] * dt / 2)
+    return [LowPass(sine[:, np.newaxis] ** np.array([1, 0, *powers])) for powers in _POWERS]
+
+
+def _least_squares(basis: Array, weights: Array, rows: Array) -> Array:
+    weighted = basis.T * weights
+    normal = weighted @ basis
+    normal += 1e-12 * normal.max() * np.eye(len(normal))  # a mask may empty a piece of a spline
+    return np.linalg.solve(normal, weighted @ rows.T).T
 
 
 def _spline_basis(coordinate: Array, pieces: int) -> Array:

@@ -30,15 +30,17 @@ def masked_bins(spectrum: Periodogram, mask: Mask) -> NDArray[np.bool_]:
 
 
 def find_tones(
-    spectrum: Periodogram, masked: NDArray[np.bool_], top: float, kappa: float
+    spectrum: Periodogram, masked: NDArray[np.bool_], band: tuple[float, float], kappa: float
 ) -> list[float]:
-    """The frequencies below `top` that stand out from the bins on both sides, strongest first.
+    """The frequencies in `band` that stand out from the bins on both sides, strongest first.
 
-    The oscillator's only narrow peak lies at zero, and a slope never stands out from both sides.
+    Away from zero the oscillator has no peak narrower than κ, and a slope never stands out from
+    both sides.
     """
     width = int(np.clip(0.15 * kappa / spectrum.spacing, 2, 32))
     power, reach = spectrum.power, width + _GUARD
-    bins = np.arange(_GUARD + 3, min(int(top / spectrum.spacing) + 1, len(power) - reach))
+    first, last = (int(end / spectrum.spacing) for end in band)
+    bins = np.arange(max(first, _GUARD + 3), min(last + 1, len(power) - reach))
     if not bins.size or spectrum.spacing > 0.1 * kappa:
         return []
     sums = np.cumsum(np.append(0, power[1:]))  # of the bins from 1 to the index

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kposense.lab.settings import Settings, parse_settings, read_settings
-from kposense.lab.sheet import Iteration, arrived, read_sheet, waiting
+from kposense.lab.sheet import SheetEntry, arrived, read_sheet, waiting
 
 
 @dataclass(frozen=True)
 class SheetStudy:
     """The iterations whose files are all there, the latest settings, and what is awaited."""
 
-    arrived: list[Iteration]
+    arrived: list[SheetEntry]
     settings: Settings
     waiting: list[str]
 
@@ -31,24 +31,24 @@ class SheetStudy:
         """Text that changes when the advice may."""
         return [repr(self.settings), *self.waiting]
 
-    def up_to(self, number: int, *, pool: bool) -> list[Iteration]:
+    def up_to(self, number: int, *, pool: bool) -> list[SheetEntry]:
         """The iteration with this number, after all the earlier ones if they are pooled."""
         earlier = [each for each in self.arrived if (each.number or 0) <= number]
         return earlier if pool else earlier[-1:]
 
     @staticmethod
-    def stamp(iterations: Sequence[Iteration]) -> list[object]:
+    def stamp(iterations: Sequence[SheetEntry]) -> list[object]:
         """Plain data that changes with their settings or files, even for an older copy of one."""
         files = [(str(f), f.stat().st_size, f.stat().st_mtime_ns) for f in _files(iterations)]
         return [*map(repr, iterations), *files]
 
     @staticmethod
-    def bytes_of(iterations: Sequence[Iteration]) -> int:
+    def bytes_of(iterations: Sequence[SheetEntry]) -> int:
         """The size of their files."""
         return sum(file.stat().st_size for file in _files(iterations))
 
 
-def _files(iterations: Sequence[Iteration]) -> Iterator[Path]:
+def _files(iterations: Sequence[SheetEntry]) -> Iterator[Path]:
     for each in iterations:
         for path in (*each.files, *each.settings.pump_off):
             yield from filter(Path.is_file, sorted(path.iterdir()) if path.is_dir() else [path])

@@ -19,9 +19,9 @@ class Linear(Protocol):
     @property
     def epsilon(self) -> Any: ...
     @property
-    def eta(self) -> float: ...
+    def eta(self) -> Any: ...
     @property
-    def thermal(self) -> float: ...
+    def thermal(self) -> Any: ...
 
 
 class Factors(NamedTuple):
@@ -36,7 +36,7 @@ def factors(reduced: Linear, omega: ArrayLike, phi: ArrayLike) -> Factors:
     """Factor the spectrum, at κ = 1. `omega` and `phi` broadcast, and `omega` may be complex."""
     epsilon, eta, thermal = reduced.epsilon, reduced.eta, reduced.thermal
     omega, cos, sin = np.asarray(omega), np.cos(phi), np.sin(phi)
-    d0 = 0.25 + (omega - epsilon) * (omega + epsilon)
+    d0 = pole_product(omega, epsilon)
     p, q = cos / 2 - sin * (omega + epsilon), sin / 2 + cos * (omega - epsilon)
     # A sum of squares, which keeps its digits where squeezing takes S(0) to zero.
     reflected = (p - d0 * cos) ** 2 + (q - d0 * sin) ** 2
@@ -48,6 +48,25 @@ def factors(reduced: Linear, omega: ArrayLike, phi: ArrayLike) -> Factors:
 def spectrum(sensor: Sensor, omega: ArrayLike, frequency: ArrayLike) -> Array:
     """S at the angular `frequency`, below threshold. `omega` and `frequency` broadcast."""
     require_linear(sensor, "the spectrum")
-    d0, n0, n1 = factors(in_kappa_units(sensor), np.divide(omega, sensor.kappa), sensor.phi)
-    square = np.divide(frequency, sensor.kappa) ** 2
-    return ((n0 - square) ** 2 + n1**2 * square) / ((d0 - square) ** 2 + square)
+    omega, frequency = np.divide(omega, sensor.kappa), np.divide(frequency, sensor.kappa)
+    return reduced_spectrum(in_kappa_units(sensor), omega, sensor.phi, frequency)
+
+
+def reduced_spectrum(reduced: Linear, omega: Array, phi: ArrayLike, frequency: Array) -> Array:
+    """S = 1 + (a + b ν²)/|d(iν)|², at κ = 1. All the arguments and the device's values broadcast.
+
+    Here a = n₀² − d₀² and b = n₁² − 1 − 2(n₀ − d₀). They are written out, since those differences
+    lose their digits when the line lies many linewidths from zero.
+    """
+    epsilon, eta, thermal = reduced.epsilon, reduced.eta, reduced.thermal
+    cos, sin = np.cos(np.multiply(2, phi)), np.sin(np.multiply(2, phi))
+    d0, square = pole_product(omega, epsilon), frequency**2
+    from_pump = epsilon * (2 * epsilon - 2 * omega * cos + (2 * d0 - 1) * sin)
+    from_heat = 2 * thermal * (0.25 + omega**2 + epsilon**2 - epsilon * (2 * omega * cos + sin))
+    a, b = eta * (from_pump + from_heat), 2 * eta * (thermal - epsilon * sin)
+    return 1 + (a + b * square) / ((d0 - square) ** 2 + square)
+
+
+def pole_product(omega: Any, epsilon: Any) -> Array:
+    """d₀ = ¼ + ω² − ε², at κ = 1. It vanishes at threshold, and a narrow line lies at ν = √d₀."""
+    return 0.25 + (omega - epsilon) * (omega + epsilon)

@@ -1,48 +1,80 @@
-"""The one place where the lab's fit meets the oscillator's model, with or without Kerr."""
+"""The steady spectrum of many trial devices at once, with or without Kerr."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from kposense.records import Array
-from kposense.sensor import Sensor, in_kappa_units
+from kposense.sensor import Sensor
 from kposense.theory.kerr.effective import effective
 from kposense.theory.kerr.spectrum import kerr_spectrum, spectrum_is_exact
 from kposense.theory.kerr.validity import closure_warnings
-from kposense.theory.spectrum import spectrum
-from kposense.theory.threshold import critical_frequency
+from kposense.theory.spectrum import pole_product, reduced_spectrum
 
 
-def model_spectrum(sensor: Sensor, omegas: Array, frequency: Array, *, exact: bool) -> Array:
-    """The steady spectrum over the vacuum's, shaped (omegas, frequencies).
+class Devices(NamedTuple):
+    """A frequency and the values of a `Sensor`, each as an array with an entry for each device."""
 
-    With Kerr, the `exact` one solves the master equation for each ω. The other is that of the
-    effective linear device, which is a hundred times quicker and good enough to look around with.
+    omega: Array
+    epsilon: Array
+    phi: Array
+    eta: Array
+    kappa: Array
+    thermal: Array
+    chi: Array
+
+    @classmethod
+    def at(cls, sensor: Sensor, omegas: ArrayLike) -> "Devices":
+        """One sensor at each of `omegas`."""
+        omegas = np.asarray(omegas, dtype=float)
+        values = (np.full(len(omegas), getattr(sensor, name)) for name in cls._fields[1:])
+        return cls(omegas, *values)
+
+    def rows(self, index: Any) -> "Devices":
+        """Some of the devices."""
+        return Devices(*(values[index] for values in self))
+
+    def sensor(self, row: int) -> Sensor:
+        """One of the devices. Rounding may have taken a value just past its limit."""
+        values = {name: float(getattr(self, name)[row]) for name in self._fields[1:]}
+        values |= {name: max(values[name], 0.0) for name in ("epsilon", "thermal")}
+        return Sensor(**values | {"eta": min(values["eta"], 1.0)})
+
+    @property
+    def squared_pole(self) -> Array:
+        """κ²/4 + ω² − ε². It vanishes at threshold, and a narrow line lies at its root."""
+        return pole_product(self.omega / self.kappa, self.epsilon / self.kappa) * self.kappa**2
+
+
+def steady_spectra(devices: Devices, frequency: Array, *, exact: bool) -> Array:
+    """The spectrum over the vacuum's, shaped (devices, frequencies).
+
+    With Kerr, the `exact` one solves the master equation for each device. The other is that of the
+    effective linear device, which is a hundred times quicker and good enough for a first search.
     """
-    if not sensor.chi:
-        return spectrum(sensor, omegas[:, np.newaxis], frequency)
-    if exact:
-        return kerr_spectrum(sensor, omegas, frequency)
-    reduced, scaled = in_kappa_units(sensor), frequency / sensor.kappa
-    devices = zip(*effective(reduced, omegas / sensor.kappa)[:3], strict=True)
-    return np.array(
-        [
-            spectrum(
-                replace(reduced, epsilon=epsilon, phi=reduced.phi - turn, chi=0.0), omega, scaled
-            )
-            for omega, epsilon, turn in devices
-        ]
-    )
+    kappa, has_kerr = devices.kappa[:, np.newaxis], devices.chi != 0
+    omega, epsilon, phi, eta, _, thermal, chi = (values[:, np.newaxis] for values in devices)
+    reduced = Devices(omega / kappa, epsilon / kappa, phi.copy(), eta, kappa, thermal, chi / kappa)
+    if has_kerr.any():
+        linear = effective(reduced.rows(has_kerr), reduced.omega[has_kerr])
+        reduced.omega[has_kerr], reduced.epsilon[has_kerr] = linear.omega, linear.epsilon
+        reduced.phi[has_kerr] -= linear.turn
+    spectra = reduced_spectrum(reduced, reduced.omega, reduced.phi, frequency / kappa)
+    for row in np.flatnonzero(has_kerr & exact).tolist():
+        spectra[row] = kerr_spectrum(devices.sensor(row), devices.omega[row], frequency)
+    return spectra
 
 
-def has_steady_state(sensor: Sensor, omegas: Array) -> np.ndarray:
-    """Where `model_spectrum` is defined, which with Kerr is everywhere."""
-    return np.abs(omegas) > (-math.inf if sensor.chi else critical_frequency(sensor))
+def have_steady_state(settings: Sequence[Devices]) -> NDArray[np.bool_]:
+    """Which rows are below threshold at every one of the `settings`. With Kerr, all are."""
+    return np.all([(each.squared_pole > 0) | (each.chi != 0) for each in settings], axis=0)
 
 
-def model_warnings(sensor: Sensor, omega: float, std: float) -> list[str]:
-    """Where Kerr strains the fit.
+def spectrum_warnings(sensor: Sensor, omega: float, std: float) -> list[str]:
+    """Where Kerr strains a fit of the spectrum.
 
     An exact spectrum leaves no bias, but the error bar still takes the current for a Gaussian.
     """

@@ -12,7 +12,7 @@ This is right to first order in χ, and is the linear theory at χ = 0. It holds
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,10 +21,17 @@ from kposense._checks import InputError
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.fisher import COMPLEX_STEP, rates_of, squeezed_phase
-from kposense.theory.spectrum import Factors, factors
+from kposense.theory.spectrum import Factors, Linear, factors
 from kposense.theory.threshold import drive_for_photons, photon_number
 
 _MOST_STEPS = 10_000
+
+
+class Kerr(Linear, Protocol):
+    """A `Sensor` with κ = 1, or many devices with an array for each value and none at χ = 0."""
+
+    @property
+    def chi(self) -> Any: ...
 
 
 class Effective(NamedTuple):
@@ -41,9 +48,12 @@ def kerr_photons(sensor: Sensor, omega: ArrayLike) -> Array:
     """n. Where χω < 0 allows several, this is the dimmest, which a start from vacuum finds."""
     if sensor.chi == 0:
         return photon_number(sensor, omega)
-    reduced = in_kappa_units(sensor)
+    return _dimmest_photons(in_kappa_units(sensor), np.divide(omega, sensor.kappa))
+
+
+def _dimmest_photons(reduced: Kerr, omega: Array) -> Array:
     heat, drive, slope = reduced.thermal + 0.5, reduced.epsilon**2, 6 * reduced.chi
-    base = np.divide(omega, sensor.kappa) + reduced.chi + slope * reduced.thermal
+    base = omega + reduced.chi + slope * reduced.thermal
 
     def excess(v: Array) -> Array:  # a cubic in v = n − n̄, which starts below zero
         return v * (0.25 + (base + slope * v) ** 2) - drive * (v + heat)
@@ -74,7 +84,11 @@ def kerr_drive_for_photons(sensor: Sensor, omega: float, photons: float) -> floa
 def kerr_moments(reduced: Sensor, omega: ArrayLike) -> tuple[Array, Any]:
     """n and the complex m, at κ = 1."""
     n = kerr_photons(reduced, omega)
-    return n, -1j * reduced.epsilon * (2 * n + 1) / (1 + 2j * _detuning(omega, reduced.chi, n))
+    return n, _pairs(reduced, omega, n)
+
+
+def _pairs(reduced: Kerr, omega: ArrayLike, n: Array) -> Any:
+    return -1j * reduced.epsilon * (2 * n + 1) / (1 + 2j * _detuning(omega, reduced.chi, n))
 
 
 def kerr_covariance(reduced: Sensor, omega: ArrayLike) -> Array:
@@ -83,14 +97,15 @@ def kerr_covariance(reduced: Sensor, omega: ArrayLike) -> Array:
     return np.array([n + m.real, m.imag, n - m.real])
 
 
-def effective(reduced: Sensor, omega: ArrayLike) -> Effective:
+def effective(reduced: Kerr, omega: ArrayLike) -> Effective:
     """The linear device for each of `omega`, at κ = 1. With Kerr it is always below threshold."""
     omega = np.asarray(omega)
-    if reduced.chi == 0:
+    if not np.any(reduced.chi):
         return Effective(
             omega, np.asarray(reduced.epsilon), np.zeros(()), reduced.eta, reduced.thermal
         )
-    n, m = kerr_moments(reduced, omega)
+    n = _dimmest_photons(reduced, omega)
+    m = _pairs(reduced, omega, n)
     drive, shifted = reduced.epsilon + 2 * reduced.chi * m, omega + 4 * reduced.chi * n
     return Effective(shifted, np.abs(drive), np.angle(drive) / 2, reduced.eta, reduced.thermal)
 
@@ -148,6 +163,6 @@ def inner_steps(dt: float, rate: float, turn: float) -> int:
     return math.ceil(dt * rate / turn)
 
 
-def _detuning(omega: Any, chi: float, n: Any) -> Any:
+def _detuning(omega: Any, chi: Any, n: Any) -> Any:
     """Ω."""
     return omega + chi * (6 * n + 1)

@@ -1,17 +1,17 @@
 """What a lab brings to one iteration: traces, and the settings at which they were taken."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 
 from kposense._checks import InputError, non_negative
-from kposense.lab.settings import DEVICE
 from kposense.sensor import Sensor
 from kposense.traces import Traces
 
+DEVICE = tuple(entry.name for entry in fields(Sensor))  # the values that a fit can find
 MOST_SAMPLES = 10**10
 MOST_RECORDS = 10**6
-FARTHEST = 100  # |ω|/κ
+SHORTEST_RECORD = 10  # in 1/κ
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,8 @@ class Measurement:
         uncertainties: the standard deviation of any field of the sensor, in that field's unit.
         mask: ranges of angular frequency to leave out.
         label: names the iteration in messages, if there are several.
+        free: the fields of the sensor that are only guesses.
+        drive_error: the uncertainty of ε as a share of it, if it was stated so.
     """
 
     on: Traces
@@ -30,14 +32,24 @@ class Measurement:
     uncertainties: Mapping[str, float] = field(default_factory=dict)
     mask: tuple[tuple[float, float], ...] = ()
     label: str = ""
+    free: tuple[str, ...] = ()
+    drive_error: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.uncertainties.items():
             if name not in DEVICE:
                 raise InputError(f"{name!r} takes no uncertainty; these do: {', '.join(DEVICE)}")
             non_negative(f"the uncertainty of {name}", value)
-        if self.sensor.epsilon == 0 and self.sensor.thermal == 0:
-            raise InputError("with epsilon = 0 and no heat, a trace says nothing of the frequency")
+        for name in self.free:
+            if name not in DEVICE:
+                raise InputError(f"{name!r} cannot be free; these can: {', '.join(DEVICE)}")
+            if self.uncertainties.get(name):
+                raise InputError(f"{name} is free, and so takes no uncertainty")
+        if not any(getattr(self.sensor, n) or n in self.free for n in ("epsilon", "thermal")):
+            raise InputError(
+                "with epsilon = 0 and no heat, a trace says nothing of the frequency; for a "
+                "resonator that heat alone moves, let thermal be free"
+            )
         if self.off and self.off.dt and not math.isclose(self.off.dt, self.dt, rel_tol=1e-3):
             raise InputError(
                 f"{self.name(pumped=False)} has a step of {self.off.dt:g} and {self.name()} one "
@@ -54,7 +66,7 @@ class Measurement:
     def dt(self) -> float:
         """The step of both traces."""
         if self.on.dt is None:
-            raise InputError(f"{self.name()} has no time axis: give its step as dt (--dt 8ns)")
+            raise InputError(f"{self.name()} has no time axis: give its step as dt")
         return self.on.dt
 
     def name(self, *, pumped: bool = True) -> str:
@@ -63,28 +75,39 @@ class Measurement:
         return f"{kind} of {self.label}" if self.label else kind
 
 
+def frequency_band(band: Sequence[float]) -> tuple[float, float]:
+    """The two ends of a range of frequencies to fit, if they are in order and not negative."""
+    try:
+        low, high = band
+    except (TypeError, ValueError):
+        raise InputError(f"band must be a pair (low, high), not {band!r}") from None
+    if non_negative("the band's low end", low) >= non_negative("the band's high end", high):
+        raise InputError(f"band must run from low to high, not from {low:g} to {high:g}")
+    return float(low), float(high)
+
+
 def starts_in_vacuum(traces: Traces) -> bool:
     """Whether these are simulated records whose drive came on as they began."""
     return (traces.stored or {}).get("start") == "vacuum"
 
 
-def check_scales(measurement: Measurement, prior: tuple[float, float]) -> None:
-    """Refuse a step or a prior that cannot belong with this κ, before any sample is read."""
+def check_scales(
+    measurement: Measurement, prior: tuple[float, float], band: tuple[float, float] | None
+) -> None:
+    """Refuse a step, a prior or a band that cannot belong together, before any sample is read."""
+    nyquist, is_known = math.pi / measurement.dt, "kappa" not in measurement.free
     kappa, farthest = measurement.sensor.kappa, max(map(abs, prior))
-    if farthest > FARTHEST * kappa:
-        raise InputError(
-            f"the prior reaches {farthest / kappa:.3g} kappa, past the limit of {FARTHEST}: it "
-            "bounds the detuning from half the pump frequency, not the resonator's own frequency"
-        )
-    if max(kappa, farthest) * measurement.dt > math.pi:
+    if (highest := max(kappa * is_known, farthest)) > nyquist:
         raise InputError(
             f"{measurement.name()} is sampled too slowly: kappa or the prior reaches "
-            f"{max(kappa, farthest) * measurement.dt / math.pi:.3g} times its Nyquist frequency; "
-            "check the step, the units and any factor of 2π"
+            f"{highest / nyquist:.3g} times its Nyquist frequency; check the step, the units and "
+            "any factor of 2π, and that the prior bounds the detuning from half the pump frequency"
         )
+    if band and band[0] >= nyquist:
+        raise InputError(f"the band lies above the Nyquist frequency of {measurement.name()}")
     longest = max(map(len, measurement.on.records), default=0) * measurement.dt * kappa
-    if longest < 10:
+    if is_known and longest < SHORTEST_RECORD:
         raise InputError(
             f"{measurement.name()} is too short: its longest record lasts {longest:.3g}/kappa, and "
-            "10/kappa is the least; check the step and the units"
+            f"{SHORTEST_RECORD}/kappa is the least; check the step and the units"
         )

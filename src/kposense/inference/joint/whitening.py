@@ -1,18 +1,21 @@
 """Measured traces as `Records`, for the estimators that work in time."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from kposense._checks import InputError, positive
-from kposense.lab.measurement import Measurement
-from kposense.lab.pooling import resolved_fit
-from kposense.lab.setups import SPAN, Setup
+from kposense.inference.joint.resolution import resolved_fit
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units
+from kposense.spectral.detectors import Detector
+from kposense.spectral.layout import Range
+from kposense.spectral.measurement import Measurement
 from kposense.spectral.periodogram import averaged, periodogram
+from kposense.spectral.sources import SPAN
 
 _STEP = 0.02  # in 1/κ: finer samples are averaged up to the paper's step
 _MOST_SAMPLES = 500_000_000
@@ -27,16 +30,24 @@ class Calibrated(NamedTuple):
     kappa: float
 
 
-def calibrated(measurement: Measurement, prior: tuple[float, float], duration: float) -> Calibrated:
+def calibrated(
+    measurement: Measurement, prior: Range, duration: float, band: Range | None = None
+) -> Calibrated:
     """Cut the trace into records of `duration`/κ, remove its offset, and undo the detector.
 
     The response's phase is unknown, and does not matter to a steady Gaussian current. Records are
     shorter if no stretch without a gap is that long. Masked tones stay in.
     """
-    fit, best = resolved_fit([measurement], prior)
-    (setup,), (solution,), kappa = fit.setups, fit.solve(best.omega), fit.kappa
+    if measurement.free:
+        raise InputError(
+            f"the paper's filter needs the whole device, but {measurement.free[0]} is not given; "
+            "give it, or use `estimator: posterior`"
+        )
+    model, optima, _ = resolved_fit([replace(measurement, uncertainties={})], prior, band)
+    (fit,), kappa = model.solve(optima.points[0]), measurement.sensor.kappa
+    detector = fit.detector
     binned = max(1, int(_STEP / (kappa * measurement.dt)))
-    dt, runs = binned * measurement.dt, setup.parts[0].trace.spectrum.survey.runs
+    dt, runs = binned * measurement.dt, detector.traces[0].source.survey.runs
     longest = max(run.stop - run.start for run in runs) // binned
     steps = min(longest, max(2, round(positive("duration", duration) / (kappa * dt))))
     size = steps * binned
@@ -45,9 +56,9 @@ def calibrated(measurement: Measurement, prior: tuple[float, float], duration: f
         raise InputError(f"{measurement.name()} gives over {_MOST_SAMPLES:.0e} calibrated samples")
 
     frequency = np.pi * np.arange(steps) / (steps * dt)
-    rows = setup.parts[0].rows
-    fitted = setup.frequency[rows], (solution.response + setup.rounding)[rows] * setup.level
-    beyond = _bare_floor(setup, measurement.dt, binned, kappa, fitted[0][-1])
+    rows = detector.traces[0].rows
+    fitted = detector.frequency[rows], (fit.response[0] + detector.rounding)[rows] * detector.level
+    beyond = _bare_floor(detector, measurement.dt, binned, kappa, fitted[0][-1])
     known, floor = np.concatenate([fitted, beyond], axis=1)
     gain = math.sqrt(kappa) * dt * np.exp(-np.interp(frequency, known, np.log(floor)) / 2)
     offset = np.mean([np.mean(record[k : k + size], dtype=float) for record, k in starts])
@@ -57,13 +68,13 @@ def calibrated(measurement: Measurement, prior: tuple[float, float], duration: f
         row[:] = fft.idct(gain * fft.dct(averaged(record[k : k + size], binned) - offset))
     scaled = prior[0] / kappa, prior[1] / kappa
     return Calibrated(
-        Records(dy, dt * kappa, "steady"), in_kappa_units(fit.sensors[0]), scaled, kappa
+        Records(dy, dt * kappa, "steady"), in_kappa_units(measurement.sensor), scaled, kappa
     )
 
 
-def _bare_floor(setup: Setup, dt: float, binned: int, kappa: float, top: float) -> Array:
+def _bare_floor(detector: Detector, dt: float, binned: int, kappa: float, top: float) -> Array:
     """(frequencies, powers) past `top`, where the oscillator adds nothing to the vacuum."""
-    spectrum = periodogram(setup.parts[-1].trace.spectrum.survey, dt, binned, SPAN / kappa)
+    spectrum = periodogram(detector.traces[-1].source.survey, dt, binned, SPAN / kappa)
     power = spectrum.power
     first = min(int(top / spectrum.spacing) + 2, len(power))
     bands = int(np.clip((len(power) - first) * spectrum.segments.sum() / 1000, 1, 200))

@@ -1,0 +1,84 @@
+"""What the next drive may rest on: the posterior if it can be trusted, and else the prior."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kposense.inference.calibration import Calibration
+from kposense.inference.density import Posterior
+from kposense.inference.widening import widened
+from kposense.sensor import Sensor
+from kposense.theory.threshold import critical_drive
+
+_MISFIT = "since the model does not fit, these settings rest on the prior alone"
+_UNDETERMINED = "since the data cannot fix omega, these settings rest on the prior alone"
+_UNKNOWN_DRIVE = "the data does not tell which pump power gives this epsilon: calibrate it first"
+_NEEDED = ("kappa", "thermal", "chi")  # for the threshold and the photon number
+
+
+class Basis(NamedTuple):
+    """The density of ω and the device by which to choose, and what to say of them.
+
+    Attributes:
+        blind: whether so little is known of the device that no drive is safe.
+    """
+
+    posterior: Posterior
+    sensor: Sensor
+    calibration: Calibration
+    notes: tuple[str, ...]
+    blind: bool = False
+
+    def with_calibration_errors(self, driven: Sensor) -> Posterior:
+        """The density of the ω at which an exact device would be as near to threshold.
+
+        Errors δε and δκ change the distance ε_c − ε as would a change of the frequency by
+
+            δω = −(ε_c/ω) δε + (κ/4ω) δκ.
+
+        The data measures that distance better than ω itself, so the sum can be narrower than ω.
+        """
+        found, calibration = self.posterior, self.calibration
+        if not calibration.covariance[1:, 1:].any():
+            return found
+        least = float(np.abs(found.quantile(np.linspace(0.01, 0.99, 99))).min())
+        omega = math.copysign(max(least, driven.kappa / 4), found.mean)
+        growth = driven.epsilon / calibration.drive if calibration.drive else 1.0
+        critical = float(critical_drive(omega, driven.kappa))
+        slopes = np.array([1, -growth * critical / omega, driven.kappa / (4 * omega)])
+        covariance = calibration.covariance.copy()
+        covariance[0, 0] = found.std**2
+        shift, variance = slopes[1:] @ calibration.offsets, slopes @ covariance @ slopes
+        narrowing = math.sqrt(np.clip(variance / found.std**2, 1e-6, 1))
+        if len(found.peaks) > 1 or found.at_edge:  # too far from normal to be narrowed safely
+            narrowing = 1.0
+        omegas = found.mean + shift + narrowing * (found.omega - found.mean)
+        return widened(Posterior(omegas, found.density), math.sqrt(max(variance - found.std**2, 0)))
+
+
+def before_any_data(
+    prior: tuple[float, float], stated: tuple[float, float] = (0.0, 0.0), drive: float = 0.0
+) -> Posterior:
+    """The flat prior, with the `stated` errors of ε and κ, as `Calibration` defines them."""
+    calibration = Calibration(prior, stated, drive, covariance=np.diag(np.square([0, *stated])))
+    return Posterior(np.array(prior), np.ones(2), _calibration=calibration)
+
+
+def basis_for_drive(found: Posterior, sensor: Sensor) -> Basis:
+    """Decide how much of `found` to trust."""
+    calibration = found._calibration or Calibration((found.omega[0], found.omega[-1]))
+    unknown = calibration.undetermined if found.fit_ok else tuple(calibration.fitted)
+    if found.fit_ok:
+        sensor = replace(sensor, **calibration.fitted)
+    if missing := [name for name in _NEEDED if name in unknown]:
+        note = f"no drive is advised, since {missing[0]} is not known: give its value"
+        return Basis(found, sensor, calibration, (note,), blind=True)
+    notes = (_UNKNOWN_DRIVE,) if "epsilon" in unknown else ()
+    if found.fit_ok and "omega" not in unknown and not notes:
+        is_bare_prior = len(found.omega) == 2
+        return Basis(found, sensor, calibration, () if is_bare_prior else found.warnings)
+    prior = before_any_data(calibration.prior, calibration.stated, calibration.drive)
+    reason = (_MISFIT,) if not found.fit_ok else (_UNDETERMINED,) if "omega" in unknown else ()
+    return basis_for_drive(prior, sensor)._replace(notes=(*reason, *notes))

@@ -1,0 +1,56 @@
+"""How far each stated uncertainty moves the estimate.
+
+In a linear fit with covariance C, raising the stated value of an input by its deviation σ moves ω
+by C(ω, input)/σ. The squares of these shifts and the variance from the noise add up to C(ω, ω).
+"""
+
+import math
+
+import numpy as np
+
+from kposense.inference.joint.device import local_deviations
+from kposense.inference.joint.model import JointModel
+from kposense.inference.joint.optimise import minimise
+from kposense.inference.joint.parameters import Unknown
+from kposense.records import Array
+
+
+def shifts(model: JointModel, best: Array) -> dict[str, float]:
+    """How far ω moves when a stated value rises by its deviation, and the fit is done again."""
+    unknowns, moves = model.parameters.unknowns, {}
+    for raised in (unknown for unknown in unknowns if not unknown.free):
+        changed = [each._replace(centre=1.0) if each is raised else each for each in unknowns]
+        again = minimise(model.with_parameters(unknowns=changed), best[np.newaxis], tolerance=1e-5)
+        moves[raised.name] = float(again.points[0, 0] - best[0]) * model.parameters.scale
+    return moves
+
+
+def statistical_std(model: JointModel, best: Array, std: float, budget: dict[str, float]) -> float:
+    """What the `budget` leaves of `std`. It is no less than if the stated values were exact."""
+    if not budget:
+        return std
+    exact = model.moved_to(best, [each for each in model.parameters.unknowns if each.free])
+    point = exact.parameters.stated(best[:1] * model.parameters.scale)[0]
+    least = min(float(local_deviations(exact, point)[0]), std)
+    return math.sqrt(max(std**2 - math.hypot(*budget.values()) ** 2, least**2))
+
+
+def aliasing_loss(model: JointModel) -> Unknown | None:
+    """Aliased noise acts as a loss. This is the most by which it can lower a stated η."""
+    sizes, sensors = [0.0] * len(model.parameters.sensors), model.parameters.sensors
+    for detector in model.likelihood.detectors:
+        for k in {trace.source.measurement for trace in detector.traces}:
+            sizes[k] = detector.aliased * sensors[k].eta
+    matters = any(sizes) and not {"eta", "thermal"} & {*model.parameters.free}
+    return Unknown("eta", tuple(sizes)) if matters else None
+
+
+def aliasing_shift(model: JointModel, best: Array) -> float:
+    """How far ω moves if as much noise is aliased as can be."""
+    if (loss := aliasing_loss(model)) is None:
+        return 0.0
+    # ω's answer to a change δ of a value that is held is −δ (F⁻¹ F_held)[0], for Fisher's matrix F.
+    widened = model.with_parameters(unknowns=(*model.parameters.unknowns, loss))
+    information = widened.rough.information(np.append(best, 0)[np.newaxis])[0]
+    fitted = information[:-1, :-1] + 1e-2 * np.eye(len(best))
+    return float(np.linalg.solve(fitted, information[:-1, -1])[0]) * model.parameters.scale

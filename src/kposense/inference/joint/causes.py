@@ -1,0 +1,149 @@
+"""Why a model does not fit: the usual mistakes are tried, and those that would explain it named.
+
+The models here hold no uncertain values, and take the quick model of Kerr.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kposense.findings import Finding
+from kposense.inference.joint.model import JointModel
+from kposense.inference.joint.parameters import Unknown
+from kposense.inference.joint.resolution import DECISIVE
+from kposense.inference.joint.response_order import deviance_of_noise
+from kposense.inference.joint.starts import best_deviance, global_optima
+from kposense.spectral.measurement import DEVICE
+from kposense.spectral.response import Smooth
+
+PUMP_OFF = Finding("pump off", misfit=True)
+
+
+class Mistake(NamedTuple):
+    """The model with a mistake undone, its least deviance, and what to report."""
+
+    model: JointModel
+    deviance: float
+    finding: Finding
+
+
+def likely_cause(model: JointModel, deviance: float) -> Finding:
+    """What would make the model fit, given that its least `deviance` is too high."""
+    definite, values = list(_definite_mistakes(model)), list(_wrong_values(model))
+    limit = min([deviance - DECISIVE, *(each.deviance + DECISIVE for each in definite + values)])
+
+    def fitting(tried: list[Mistake]) -> list[Finding]:
+        return [
+            each.finding
+            for each in sorted(tried, key=lambda each: each.deviance)
+            if each.deviance < limit and each.model.is_acceptable(each.deviance, 3.5)
+        ]
+
+    if named := fitting(definite):
+        return named[0]
+    details = {
+        "values": {name: value for each in fitting(values) for name, value in each.details.items()},
+        "calibrated": all(detector.calibrated for detector in model.likelihood.detectors),
+    }
+    return Finding("other values", True, details)
+
+
+def deviance_without_pump(model: JointModel) -> float:
+    """The least deviance if the drive never reached the oscillator; infinite if none is stated."""
+    parameters = model.parameters
+    if "epsilon" in parameters.free or not any(sensor.epsilon for sensor in parameters.sensors):
+        return math.inf
+    if "thermal" not in parameters.free and not any(each.thermal for each in parameters.sensors):
+        return deviance_of_noise(model, finer=False)
+    return best_deviance(_changed(model, epsilon=0.0))
+
+
+def scale_mistakes(model: JointModel) -> Iterator[Mistake]:
+    """A factor of 2π on every rate, either way. A free κ or a narrow line shows its own scale."""
+    parameters, layout = model.parameters, model.likelihood.layout
+    if "kappa" in parameters.free or layout.narrow_lines:
+        return
+    for factor in (2 * math.pi, 1 / (2 * math.pi)):
+        sensors = [
+            replace(s, kappa=s.kappa * factor, epsilon=s.epsilon * factor, chi=s.chi * factor)
+            for s in parameters.sensors
+        ]
+        scaled = model.with_parameters(
+            sensors=sensors,
+            scale=parameters.scale * factor,
+            omegas=tuple(factor * end for end in parameters.omegas),
+        ).with_likelihood(layout=replace(layout, kappa=layout.kappa * factor))
+        yield _tried(scaled, Finding("2π", True, {"larger": factor > 1}))
+
+
+def hidden_scale_mistake(model: JointModel) -> Finding | None:
+    """Without a pump-off trace, a resonance 2π times wider can pass for the detector's low-pass.
+
+    Only the vacuum beyond it tells them apart, so this looks farther than the fit does.
+    """
+    layout = model.likelihood.layout
+    if layout.chosen or layout.narrow_lines or "kappa" in model.parameters.free:
+        return None
+    farther = [
+        d.farther(layout, 2 * math.pi) for d in model.likelihood.detectors if not d.calibrated
+    ]
+    if not farther:
+        return None
+    steep = [detector.responses[:4][-1] for detector in farther]
+    wide = model.with_likelihood(detectors=farther, responses=steep)
+    rival = next(scale_mistakes(wide))
+    # So far out neither need fit well, since aliases and the detector's ripple come in.
+    excess = max(rival.deviance - wide.freedom, 0)
+    lead = best_deviance(wide) - rival.deviance
+    return rival.finding if lead > 2 * DECISIVE + 2 * excess else None
+
+
+def _tried(model: JointModel, finding: Finding) -> Mistake:
+    return Mistake(model, best_deviance(model), finding)
+
+
+def _changed(model: JointModel, **values: float) -> JointModel:
+    return model.with_parameters(sensors=[replace(s, **values) for s in model.parameters.sensors])
+
+
+def _definite_mistakes(model: JointModel) -> Iterator[Mistake]:
+    """Mistakes of one definite size. The pump off is the simplest, and so is favoured."""
+    yield Mistake(model, deviance_without_pump(model) - DECISIVE / 2, PUMP_OFF)
+    yield from scale_mistakes(model)
+    if "phi" not in model.parameters.free:
+        for name, zero in (("phi", 0.0), ("the detuning", math.pi / 2)):
+            sensors = [replace(s, phi=zero - s.phi) for s in model.parameters.sensors]
+            yield _tried(
+                model.with_parameters(sensors=sensors), Finding("sign", True, {"of": name})
+            )
+    if any(detector.calibrated for detector in model.likelihood.detectors):
+        yield _tried(_with_own_gains(model), Finding("unequal gains", misfit=True))
+
+
+def _with_own_gains(model: JointModel) -> JointModel:
+    responses = list(model.likelihood.responses)
+    for k, detector in enumerate(model.likelihood.detectors):
+        if detector.calibrated:
+            own = np.zeros((len(detector.power), len(detector.traces) - 1))
+            for column, trace in enumerate(detector.traces[:-1]):
+                own[trace.rows, column] = 1
+            responses[k] = Smooth(np.hstack([responses[k].basis, own]))
+    return model.with_likelihood(responses=responses)
+
+
+def _wrong_values(model: JointModel) -> Iterator[Mistake]:
+    """The best value of each stated input alone. One that differs between traces is scaled."""
+    parameters = model.parameters
+    for name in (name for name in DEVICE if name not in parameters.free):
+        values = tuple(getattr(sensor, name) for sensor in parameters.sensors)
+        if len(set(values)) == 1:
+            unknown = Unknown(name, (1.0,) * len(values), free=True)
+        else:
+            unknown = Unknown(name, tuple(1.0 if name == "phi" else abs(v) / 2 for v in values))
+        freed = model.with_parameters(unknowns=(*parameters.unknowns, unknown))
+        points, deviances = global_optima(freed)
+        value = getattr(freed.sensors(points[0])[-1], name)
+        yield Mistake(freed, deviances[0], Finding("other values", True, {name: value}))

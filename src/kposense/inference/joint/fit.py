@@ -1,0 +1,190 @@
+"""From one or more measurements to the posterior of ω, the device, the budget and the verdict."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kposense.findings import Finding
+from kposense.inference.calibration import Calibration
+from kposense.inference.density import Posterior
+from kposense.inference.joint import budget, device
+from kposense.inference.joint.model import JointModel
+from kposense.inference.joint.optimise import Optima, minimise
+from kposense.inference.joint.profile import Profile, profile
+from kposense.inference.joint.resolution import Resolved, resolved_fit
+from kposense.inference.joint.verdict import judge
+from kposense.inference.search import search
+from kposense.inference.widening import widened
+from kposense.records import Array
+from kposense.spectral.layout import Range
+from kposense.spectral.measurement import Measurement, starts_in_vacuum
+from kposense.spectral.sources import SETTLING
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    """What the traces say of the frequency and of the device.
+
+    Attributes:
+        posterior: of ω, with every uncertainty counted. It carries the verdict.
+        names: of the free and the uncertain values.
+        values, covariance: of ω, and then of those.
+        best: the best point of `model`.
+    """
+
+    posterior: Posterior
+    interval: Range
+    std_statistical: float
+    budget: dict[str, float]
+    names: tuple[str, ...]
+    values: Array
+    covariance: Array
+    undetermined: tuple[str, ...]
+    findings: tuple[Finding, ...]
+    model: JointModel
+    best: Array
+
+
+def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | None) -> JointFit:
+    """Fit one frequency, and whatever else is unknown, to all the measurements."""
+    fit, found, valleys, degenerate = _posterior(resolved_fit(measurements, prior, band))
+    model, best = fit.model, fit.optima.points[0]
+    findings = judge(fit, measurements, at_edge=found.at_edge)
+    if not fit.detected and (model.parameters.free or model.likelihood.layout.narrow_lines):
+        found = Posterior(np.array(prior), np.ones(2))  # its peaks are those of the noise
+    covariance = device.covariance(model, best, valleys) if valleys else np.ones((1, 1))
+    undetermined = ["omega"] if degenerate or device.fills_the_prior(found) else []
+    deviations = np.sqrt(np.diag(covariance))
+    undetermined += (
+        device.undetermined_values(model, best, deviations)
+        if fit.detected
+        else model.parameters.free
+    )
+    fit_ok = not any(finding.misfit for finding in findings)
+
+    shifts = budget.shifts(model, best)
+    statistical = budget.statistical_std(model, best, found.std, shifts)
+    aliased = budget.aliasing_shift(model, best)
+    if shifts and abs(aliased) > 0.1 * statistical:
+        shifts["aliasing"] = aliased / math.sqrt(3)  # the root mean square, from none to all
+    std = math.hypot(statistical, *shifts.values())
+
+    values = model.parameters.values(best[np.newaxis])[0]
+    if fit.detected:
+        findings += model.moved_to(best).likelihood.findings(values[0], statistical)
+    if undetermined and fit_ok and fit.detected:
+        findings.append(_undetermined(model, best, undetermined))
+    if "omega" not in undetermined:
+        findings += [Finding("posterior", text=text) for text in found.warnings]
+    if fit_ok and abs(aliased) > 0.3 * std:
+        share = max(detector.aliased for detector in model.likelihood.detectors)
+        findings.append(Finding("aliasing", details={"share": share, "shift": aliased}))
+    findings += _caveats(measurements)
+
+    rescaled = np.append(found.std / deviations[0], np.ones(len(best) - 1))
+    covariance = covariance * np.outer(rescaled, rescaled)
+    covariance[0, 0], values[0] = std**2, found.mean
+    total = widened(found, math.sqrt(max(std**2 - found.std**2, 0)))
+    calibration = _calibration(measurements[-1], model, values, covariance, undetermined)
+    return JointFit(
+        replace(total, fit_ok=fit_ok, _calibration=calibration),
+        _plausible_range(found) if "omega" in undetermined else total.interval(0.95),
+        statistical,
+        shifts,
+        tuple(unknown.name for unknown in model.parameters.unknowns),
+        values,
+        covariance,
+        tuple(undetermined),
+        tuple(sorted(findings, key=lambda finding: not finding.misfit)),
+        model,
+        best,
+    )
+
+
+def _posterior(fit: Resolved) -> tuple[Resolved, Posterior, Profile | None, bool]:
+    """The fit, the posterior, its valleys if there are unknowns, and whether ω is degenerate."""
+    model, optima, _ = fit
+    prior, scale = model.parameters.omegas, model.parameters.scale
+    # A gross misfit widens the posterior by Birge's ratio, since its noise is not the model's.
+    excess = max(1.0, optima.deviances[0] / (2 * model.freedom + 30))
+    if not model.parameters.unknowns:
+        likelihood, best = model.likelihood, optima.points[0, 0] * scale
+        nodes = likelihood.nodes(prior)
+        if np.abs(nodes - best).min() > 1e-7 * scale:
+            nodes = np.append(nodes, best)
+        return fit, search(lambda omegas: likelihood(omegas)[:, -1] / excess, nodes), None, False
+    degenerate = device.is_degenerate(model.rough, optima.points[0])
+    if degenerate or not fit.detected:  # a valley across the whole prior needs no exact Kerr
+        model, optima = model.rough, minimise(model.rough, optima.points).ranked()
+    valleys = profile(model, optima if fit.detected else optima.rows([0]), excess)
+    if valleys.lowest.deviances[0] < optima.deviances[0] - 0.5 * excess:  # a deeper optimum
+        deeper = minimise(model, valleys.lowest.points[:1], tolerance=1e-5)
+        optima = Optima(*map(np.concatenate, zip(deeper, optima, strict=True)))
+        fit = fit._replace(optima=minimise(fit.model, deeper.points, tolerance=1e-5))
+        valleys = profile(model, optima, excess)
+    return fit, valleys.posterior(scale, prior), valleys, degenerate
+
+
+def _plausible_range(found: Posterior) -> Range:
+    """All that the data does not rule out at 95%. On a plateau, equal tails would cut its ends."""
+    plausible = found.omega[found.density >= found.density.max() * math.exp(-(1.96**2) / 2)]
+    low, high = found.interval(0.95)
+    return min(low, float(plausible[0])), max(high, float(plausible[-1]))
+
+
+def _undetermined(model: JointModel, best: Array, names: list[str]) -> Finding:
+    pumped = any(sensor.epsilon for sensor in model.sensors(best))
+    details = {"names": names, "free": model.parameters.free}
+    return Finding("undetermined", details=details | {"pumped": pumped or "epsilon" in names})
+
+
+def _calibration(
+    last: Measurement, model: JointModel, values: Array, covariance: Array, undetermined: list[str]
+) -> Calibration:
+    """The errors of ε and κ in the last measurement, which the next drive is set against."""
+    stated = [last.uncertainties.get(name, 0.0) for name in ("epsilon", "kappa")]
+    drive = last.sensor.epsilon if last.drive_error else 0.0
+    if last.drive_error and not drive:
+        stated[0], drive = last.drive_error, 1.0
+    offsets, joint = [0.0, 0.0], np.diag(np.square([0.0, *stated]))
+    places, columns, fitted = [0], [0], {}
+    for column, unknown in enumerate(model.parameters.unknowns, 1):
+        if not unknown.sizes[-1]:
+            continue
+        if unknown.free:
+            fitted[unknown.name] = float(values[column])
+        if unknown.name in ("epsilon", "kappa"):
+            k = ("epsilon", "kappa").index(unknown.name)
+            places, columns = [*places, k + 1], [*columns, column]
+            if unknown.free:
+                stated[k] = math.sqrt(covariance[column, column]) if k else 0.0
+            else:
+                offsets[k] = values[column] - getattr(last.sensor, unknown.name)
+    joint[np.ix_(places, places)] = covariance[np.ix_(columns, columns)]
+    return Calibration(
+        model.parameters.omegas,
+        (stated[0], stated[1]),
+        fitted.get("epsilon", drive),
+        (offsets[0], offsets[1]),
+        joint,
+        fitted,
+        tuple(undetermined),
+    )
+
+
+def _caveats(measurements: Sequence[Measurement]) -> Iterator[Finding]:
+    for measurement in measurements:
+        named = {"trace": measurement.name()}
+        for traces in filter(None, (measurement.on, measurement.off)):
+            yield from (Finding("file", text=text) for text in traces.warnings)
+        if starts_in_vacuum(measurement.on):
+            yield Finding("vacuum start", details=named | {"settling": SETTLING})
+        if not measurement.off:
+            yield Finding("no pump-off", details=named)
+    exact = [{"kappa", "epsilon", "phi", "eta"} - {*each.free} for each in measurements]
+    pumped = any(each.sensor.epsilon or "epsilon" in each.free for each in measurements)
+    matters = any(exact) if pumped else any("kappa" in names for names in exact)
+    if matters and not any(any(each.uncertainties.values()) for each in measurements):
+        yield Finding("statistical only")

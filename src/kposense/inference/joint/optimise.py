@@ -1,0 +1,100 @@
+"""Local minima of a joint model's deviance, from many starting points at once.
+
+It is the method of Levenberg and Marquardt, with a trust region and bounds. SciPy's `least_squares`
+does that for one start at a time, and a profile over ω takes a hundred such fits.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kposense.inference.joint.model import JointModel
+from kposense.records import Array
+
+_RADIUS, _LARGEST_RADIUS = 1.0, 4.0  # of the trust region, in the coordinates
+_RETRIES = 8
+_DAMPINGS = np.geomspace(1e-4, 1e16, 67)
+
+
+class Optima(NamedTuple):
+    """Points in the rows, and the deviance of each."""
+
+    points: Array
+    deviances: Array
+
+    def rows(self, index: Any) -> "Optima":
+        """Some of them."""
+        return Optima(self.points[index], self.deviances[index])
+
+    def ranked(self) -> "Optima":
+        """The same, from the best on."""
+        return self.rows(np.argsort(self.deviances, kind="stable"))
+
+
+def minimise(
+    model: JointModel,
+    starts: Array,
+    *,
+    hold_omega: bool = False,
+    tolerance: float = 3e-3,
+    steps: int = 60,
+) -> Optima:
+    """Descend from each of `starts`, until a step lowers the deviance by less than `tolerance`."""
+    lower, upper = model.parameters.bounds
+    points = np.clip(starts, lower, upper)
+    deviances, radii = model.deviance(points), np.full(len(points), _RADIUS)
+    active = np.flatnonzero(np.isfinite(deviances))
+    for _ in range(steps):
+        if not active.size:
+            break
+        gradient, curvature = model.newton_terms(points[active])
+        held = np.where(gradient > 0, points[active] >= upper, points[active] <= lower)
+        held[:, 0] |= hold_omega
+        quadratic = _Quadratic.of(gradient, curvature, held)
+        unfinished = quadratic.promise() > tolerance
+        before, trying = deviances[active], np.arange(len(active))
+        for _ in range(_RETRIES):
+            rows = active[trying]
+            moves = quadratic.step(trying, radii[rows])
+            trials = np.clip(points[rows] + moves, lower, upper)
+            reached = model.deviance(trials)
+            better = reached < deviances[rows]
+            points[rows[better]], deviances[rows[better]] = trials[better], reached[better]
+            lengths = np.linalg.norm(moves, axis=1)
+            grown = np.clip(2 * lengths, radii[rows], _LARGEST_RADIUS)
+            radii[rows] = np.where(better, grown, lengths / 4)
+            if not (trying := trying[~better & unfinished[trying]]).size:
+                break
+        gains = before - deviances[active]
+        unfinished &= gains > tolerance / 10
+        if not hold_omega:  # the starts compete, and one that lags this far will not catch up
+            unfinished &= deviances[active] - steps * gains < deviances.min() + 100
+        active = active[unfinished]
+    return Optima(points, deviances)
+
+
+class _Quadratic(NamedTuple):
+    """The log-density near each point, along the eigenvectors (`axes`) of its curvature."""
+
+    axes: Array
+    curvatures: Array
+    slopes: Array
+
+    @classmethod
+    def of(cls, gradient: Array, curvature: Array, held: Any) -> "_Quadratic":
+        moves = ~held
+        curvatures, axes = np.linalg.eigh(curvature * moves[:, np.newaxis] * moves[..., np.newaxis])
+        axes = axes * moves[..., np.newaxis]
+        return cls(axes, np.maximum(curvatures, 0), np.einsum("pc,pca->pa", gradient, axes))
+
+    def promise(self) -> Array:
+        """About how far the deviance would fall in a step no longer than 1."""
+        return np.sum(self.slopes**2 / (self.curvatures + np.abs(self.slopes) + 1e-12), axis=1)
+
+    def step(self, rows: Any, radii: Array) -> Array:
+        """Newton's step, with the least damping that keeps it inside `radii`."""
+        slopes, curvatures = self.slopes[rows, np.newaxis], self.curvatures[rows, np.newaxis]
+        steps = slopes / (curvatures + _DAMPINGS[:, np.newaxis])
+        too_long = np.linalg.norm(steps[:, :-1], axis=2) > radii[:, np.newaxis]
+        chosen = steps[np.arange(len(steps)), too_long.sum(axis=1)]
+        return np.einsum("pca,pa->pc", self.axes[rows], chosen)

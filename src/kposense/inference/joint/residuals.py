@@ -1,0 +1,129 @@
+"""Tests of the residuals: against the model over frequency, and against each other over time.
+
+Each returns the probability that good data would look as bad.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag, orth
+from scipy.special import chdtrc, gammainc, ndtri
+
+from kposense.inference.joint.model import JointModel
+from kposense.inference.joint.parameters import Unknown
+from kposense.likelihood.whittle_response import band_deviances
+from kposense.records import Array
+from kposense.spectral.detectors import Detector
+
+_MODES = (2, 12)  # smooth shapes of misfit, which a test of all bands at once would dilute
+
+
+class Drift(NamedTuple):
+    """The probabilities of the changes seen in the frequency and in the power."""
+
+    frequency: float
+    level: float
+
+
+def normal_scores(ratio: Array, count: Array) -> Array:
+    """Residuals that are standard normal, however few values a band holds."""
+    deviances = np.maximum(band_deviances(np.maximum(ratio, 1e-30), count), 0)
+    roots = np.sign(ratio - 1) * np.sqrt(deviances)
+    return np.where(np.abs(roots) < 6, ndtri(gammainc(count, count * ratio)), roots)
+
+
+def misfit_probability(model: JointModel, best: Array) -> float:
+    """The least of several χ² tests, times their number.
+
+    They look at all bands, at two sets of smooth shapes, at what another φ or η would change, and
+    at how far the uncertain values had to move. With ω, φ and η span every spectrum that an
+    oscillator of a given κ can have. The prior of an uncertain value counts as one more band.
+    """
+    parameters, fits = model.parameters, model.solve(best)
+    uncertain = parameters.prior_weights > 0
+    priors = int(uncertain.sum())
+    bands = [normal_scores(f.detector.power / f.mean[0], f.detector.count) for f in fits]
+    scores = np.concatenate([*bands, parameters.prior_residuals(best)[uncertain]])
+
+    def padded(columns: Array) -> Array:
+        return np.pad(columns, ((0, priors), (0, 0)))
+
+    # The directions in which the fit has removed the noise. A value on a bound could not move.
+    of_responses = block_diag(*(np.sqrt(f.detector.count)[:, None] * f.slopes[0] for f in fits))
+    of_device = np.vstack([_slopes(model, best), np.eye(len(best))[uncertain]])
+    moved = np.all(best != parameters.bounds, axis=0) | uncertain
+    moved[0] = True
+    fitted = _span(np.hstack([padded(of_responses), of_device[:, moved]]))
+    scores -= fitted @ (fitted.T @ scores)
+    chances = [chdtrc(max(1, len(scores) - fitted.shape[1]), scores @ scores)]
+
+    others = [Unknown(name, (0.01,) * len(parameters.sensors)) for name in ("phi", "eta")]
+    suspects = [padded(_slopes(model.moved_to(best, others), np.append(best[0], [0, 0]))[:, 1:])]
+    suspects += [padded(_smooth_shapes(model.likelihood.detectors, modes)) for modes in _MODES]
+    suspects += [np.eye(len(scores))[:, len(scores) - priors :]]
+    for columns in map(_normalised, suspects):
+        if (tested := _span(columns - fitted @ (fitted.T @ columns), least=1e-4)).size:
+            chances.append(chdtrc(tested.shape[1], np.sum((scores @ tested) ** 2)))
+    return float(min(1, len(chances) * min(chances)))
+
+
+def drift_probabilities(model: JointModel, best: Array) -> Drift:
+    """Compare the stretches of each trace: their scores for ω, and for the overall power."""
+    frequency, level = [], []
+    for fit, slopes in model.moved_to(best).slopes(best[np.newaxis, :1]):
+        for trace in fit.detector.traces:
+            bands, mean = trace.bands, fit.detector.level * fit.mean[0, trace.rows]
+            scores = normal_scores(bands.stretches / mean, bands.counts)
+            level.append(_changes(scores, bands.counts, np.ones(len(mean))))
+            if trace.source.pumped:
+                slope = slopes[0, trace.rows, 0]
+                slope = slope - np.average(slope, weights=bands.count)
+                frequency.append(_changes(scores, bands.counts, slope))
+    return Drift(_least_of(frequency), _least_of(level))
+
+
+def _slopes(model: JointModel, point: Array) -> Array:
+    """How far a unit of each coordinate moves each band, in standard deviations.
+
+    The residuals' own derivatives would not do. They hold the noise, which then tests itself.
+    """
+    pairs = model.slopes(point[np.newaxis])
+    return np.vstack([np.sqrt(fit.detector.count)[:, None] * slopes[0] for fit, slopes in pairs])
+
+
+def _smooth_shapes(detectors: list[Detector], modes: int) -> Array:
+    """Cosines over the bands of each trace with the pump on."""
+    blocks = []
+    for trace in (trace for detector in detectors for trace in detector.traces):
+        count = trace.bands.count
+        angles = np.pi * np.outer(np.linspace(0, 1, len(count)), np.arange(modes))
+        blocks.append(trace.source.pumped * np.sqrt(count)[:, np.newaxis] * np.cos(angles))
+    return block_diag(*blocks)
+
+
+def _changes(scores: Array, counts: Array, shape: Array) -> list[float]:
+    """The probabilities of the trend, and of the scatter, in how much of `shape` the parts hold."""
+    weights = np.sqrt(counts) * shape
+    sizes = np.linalg.norm(weights, axis=1)
+    if len(sizes) < 2 or not sizes.all():
+        return [1.0]
+    amounts = (scores * weights).sum(axis=1) / sizes
+    steady, rising = np.linalg.qr(np.column_stack([sizes, sizes * np.arange(len(sizes))]))[0].T
+    scatter = amounts @ amounts - (steady @ amounts) ** 2
+    return [chdtrc(1, (rising @ amounts) ** 2), chdtrc(len(sizes) - 1, max(scatter, 0))]
+
+
+def _least_of(chances: list[list[float]]) -> float:
+    flat = np.concatenate(chances)
+    return float(min(1, len(flat) * flat.min()))
+
+
+def _normalised(columns: Array, least: float = 1e-7) -> Array:
+    sizes = np.linalg.norm(columns, axis=0)
+    return columns[:, sizes > least] / sizes[sizes > least]
+
+
+def _span(columns: Array, least: float = 1e-7) -> Array:
+    """An orthonormal basis of those `columns` that are longer than `least`."""
+    columns = _normalised(columns, least)
+    return orth(columns, 1e-6) if columns.size else columns

@@ -1,0 +1,89 @@
+"""The best minima of a joint model's deviance, from no starting values.
+
+The stated device is tried at every node of ω, and so are devices that are drawn from the whole
+range of each unknown. The most promising of both are followed down to their minima.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from kposense.inference.joint.model import JointModel
+from kposense.inference.joint.optimise import Optima, minimise
+from kposense.inference.joint.parameters import Parameters, Unknown
+from kposense.records import Array
+
+_DRAWS, _FOLLOWED = 96, 4  # for each free value; uncertain ones count as one together
+_STATED = 3  # minima of the stated device that are followed
+_RIVALS, _RIVAL_DEVIANCE = 8, 30.0  # minima that are kept, and how much worse they may be
+_APART = 2.0  # standard deviations between two minima that count as distinct
+
+
+def global_optima(model: JointModel, tolerance: float = 1e-5) -> Optima:
+    """The distinct minima that compete with the best, from the best on."""
+    rough = model.rough
+    starts = _starts(rough)
+    found = _distinct(rough, minimise(rough, starts, tolerance=max(tolerance, 3e-3)).ranked())
+    return minimise(model, found.points, tolerance=tolerance).ranked()
+
+
+def best_deviance(model: JointModel) -> float:
+    """The least deviance, to within about 1."""
+    return float(minimise(model, _starts(model), tolerance=0.3).deviances.min())
+
+
+def _starts(model: JointModel) -> Array:
+    nodes = model.likelihood.nodes(model.parameters.omegas)
+    return np.vstack([_stated_minima(model, nodes), _best_draws(model, nodes)])
+
+
+def _stated_minima(model: JointModel, nodes: Array) -> Array:
+    points = model.parameters.stated(nodes)
+    deviances = model.deviance(points)
+    padded = np.pad(deviances, 1, constant_values=np.inf)
+    is_minimum = (deviances <= padded[:-2]) & (deviances <= padded[2:])
+    return Optima(points, deviances).rows(is_minimum).ranked().points[:_STATED]
+
+
+def _best_draws(model: JointModel, nodes: Array) -> Array:
+    parameters, lines = model.parameters, model.likelihood.layout.narrow_lines
+    effort = len(parameters.free) + bool(parameters.prior_weights.any())
+    if not effort:
+        return np.empty((0, 1))
+    generator = np.random.default_rng(0)  # the same data gives the same result
+    shares = generator.random((1 + len(parameters.unknowns), _DRAWS * effort))
+    points = parameters.stated(nodes[(shares[0] * len(nodes)).astype(int)])
+    for column, unknown in enumerate(parameters.unknowns, 1):
+        points[:, column] = _coordinate(parameters, unknown, shares[column])
+    points = np.clip(points, *parameters.bounds)
+    if lines:
+        centres = np.resize(np.mean(lines, axis=1), len(points))
+        points = parameters.with_line_at(points, centres**2)
+    return Optima(points, model.deviance(points)).ranked().points[: _FOLLOWED * effort]
+
+
+def _coordinate(parameters: Parameters, unknown: Unknown, shares: Array) -> Array:
+    """Spread `shares`, which are uniform in (0, 1), over the likely values of an unknown."""
+    if not unknown.free:
+        return ndtri(shares)
+    if unknown.name == "kappa":
+        return np.interp(shares, [0, 1], np.log(np.divide(parameters.kappas, parameters.scale)))
+    hottest = max(sensor.thermal for sensor in parameters.sensors)
+    return {
+        "epsilon": 3 * shares,
+        "phi": np.pi * shares,
+        "eta": -(6 + np.log1p(hottest)) * shares**2,
+        "thermal": 30 * shares**3,
+        "chi": 5 * (2 * shares - 1) ** 3,
+    }[unknown.name]
+
+
+def _distinct(model: JointModel, ranked: Optima) -> Optima:
+    if not np.isfinite(ranked.deviances[0]):
+        return ranked.rows([0])
+    rivals = ranked.rows(ranked.deviances < ranked.deviances[0] + _RIVAL_DEVIANCE)
+    information, kept = model.information(rivals.points), [0]
+    for k in range(1, len(rivals.points)):
+        gaps = model.parameters.differences(rivals.points[kept], rivals.points[k])
+        if np.einsum("pi,pij,pj->p", gaps, information[kept], gaps).min() > _APART**2:
+            kept.append(k)
+    return rivals.rows(kept[:_RIVALS])

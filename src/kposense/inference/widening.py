@@ -1,0 +1,23 @@
+"""A posterior with a further error added."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from kposense.inference.density import Posterior
+
+_CELLS = 2048
+
+
+def widened(found: Posterior, deviation: float) -> Posterior:
+    """The posterior of ω plus an independent normal error, which may reach past the prior."""
+    if deviation < 1e-3 * found.std:
+        return found
+    low, high = found.quantile([1e-9, 1 - 1e-9]) + 7 * deviation * np.array([-1, 1])
+    walls, width = np.linspace(low, high, _CELLS + 1, retstep=True)
+    areas = np.diff(found.omega) * (found.density[1:] + found.density[:-1]) / 2
+    masses = np.diff(np.interp(walls, found.omega, np.append(0, np.cumsum(areas))))
+    reach = min(math.ceil(7 * deviation / width), _CELLS // 2 - 1)
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) * width / deviation) ** 2)
+    return replace(found, omega=walls[1:] - width / 2, density=np.convolve(masses, bell, "same"))

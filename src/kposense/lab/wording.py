@@ -1,0 +1,160 @@
+"""What the checks found, in the user's units and with the options that would mend it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from kposense.findings import Finding
+from kposense.lab.units import Units
+
+_MISFIT = "the spectrum does not fit the model: "
+_PLAIN = {  # the findings whose details need no unit
+    "clipped": "{trace} is clipped in {share:.2%} of its samples: widen the range",
+    "mildly clipped": "{trace} is clipped in {share:.3%} of its samples, which is still mild",
+    "few codes": "{trace} spans only a few steps of the digitiser: narrow the range",
+    "short stretches": "only {share:.0%} of {trace} lies in stretches long enough to use",
+    "frequency drifts": (
+        "the frequency drifts during the trace, or the drive or the phase does: estimate from "
+        "shorter stretches"
+    ),
+    "power drifts": (
+        "the power changes during a trace: the gain or the frequency drifts, or there are bursts "
+        "of interference"
+    ),
+    "pump off": (
+        "the trace looks like one with the pump off: check the pump, its frequency and the "
+        "channel, and that the files are not mixed up"
+    ),
+    "sign": _MISFIT + "it would fit with the opposite sign of {of}",
+    "unequal gains": (
+        _MISFIT
+        + "the trace and the pump-off trace differ in gain: take both on one range and scale"
+    ),
+    "slow detector": (
+        "{trace} fits only behind a low-pass as narrow as the resonance: check kappa and the "
+        "units, and give a pump-off trace"
+    ),
+    "noise": (
+        "the data cannot be told from noise: the pump may be off or the line outside the prior, "
+        "and if not, a longer trace or a stronger drive is needed"
+    ),
+    "blurred": (
+        "the records are too short to resolve the spectrum's narrowest line, so the error bar is "
+        "rough: take longer records, or lower the drive"
+    ),
+    "vacuum start": (
+        "{trace} starts from the vacuum, so up to {settling}/kappa of each record is left out and "
+        "the rest taken for steady; kp.posterior is exact for it"
+    ),
+    "no pump-off": (
+        "{trace} has no pump-off trace, so the detector's gain, slope and roll-off are fitted to "
+        "it; ripple, AC coupling or 1/f noise in the band would bias the answer"
+    ),
+    "statistical only": (
+        "the interval is statistical only, since no uncertainty of the calibration is given"
+    ),
+}
+_MEASUREMENTS = {  # that would fix a value
+    "kappa": "a ring-down or a network analyser's sweep",
+    "epsilon": "the pump's power over that at threshold",
+    "phi": "a sweep of the local oscillator's phase, to find the squeezed quadrature",
+    "eta": "a calibration of the chain's loss and added noise",
+    "thermal": "the mode's temperature",
+    "chi": "the line's shift with the photon number",
+}
+
+
+def worded(finding: Finding, units: Units) -> str:
+    """One line on a finding."""
+    details = finding.details
+    match finding.kind:
+        case "gaps":
+            lost = f"{100 * details['share']:.2g}% of it is left out"
+            return f"{details['trace']} has gaps or stuck values: {lost}"
+        case "tones":
+            count = len(details["tones"])
+            kind = "a spurious tone" if count == 1 else f"{count} spurious tones"
+            masks = " ".join(_mask(tone, details["width"], units) for tone in details["tones"][:6])
+            return f"{details['trace']} has {kind}: remove the source, or add {masks}"
+        case "unresolved":
+            place = units.rate(details["frequency"], error=details["width"])
+            return (
+                f"the line at {place} is narrower than the trace resolves: if it is a spurious "
+                f"tone, add {_mask(details['frequency'], details['width'], units)}; if it is the "
+                "resonator, take a longer trace"
+            )
+        case "other line":
+            return (
+                f"the prior holds another line, at "
+                f"{units.rate(details['frequency'], error=details['width'])}: narrow the prior to "
+                "the line that is meant, or choose it with --band"
+            )
+        case "beyond the prior":
+            place = units.rate(details["omega"], error=details["kappa"] / 10)
+            return f"the data points to {place}, beyond the prior's edge: widen the prior"
+        case "2π":
+            size = "larger" if details["larger"] else "smaller"
+            return (
+                _MISFIT + f"it would fit with all rates 2π times {size}: a rate in Hz means rate/2π"
+            )
+        case "other values":
+            return _MISFIT + _other_values(details, units)
+        case "undetermined":
+            return _undetermined(**details)
+        case "aliasing":
+            shift = units.rate(details["shift"], error=abs(details["shift"]))
+            return (
+                f"up to {details['share']:.2%} of the noise floor may be aliased, which would move "
+                f"omega by {shift}: sample faster, or filter more steeply"
+            )
+    return finding.text or _PLAIN[finding.kind].format(**details)
+
+
+def _mask(frequency: float, width: float, units: Units) -> str:
+    return "--mask " + units.rate(frequency, error=3 * width).replace(" ", "")
+
+
+def _other_values(details: Mapping[str, Any], units: Units) -> str:
+    options = []
+    for name, value in details["values"].items():
+        if name == "phi":
+            options.append(f"phi = {units.phase(value % math.pi, digits=3)}")
+        elif name in ("eta", "thermal"):
+            options.append(f"{name} = {value:.3g}")
+        else:
+            options.append(f"{name} = {units.rate(value, error=abs(value) / 10)}")
+    cause = (
+        f"it would fit with {', or with '.join(options)}; check the calibration"
+        if options
+        else "no one input explains it; look at the plot, check the units and the calibration"
+    )
+    if details["calibrated"]:
+        return f"{cause}, and that the detector was the same for all traces"
+    return f"{cause}, and give a pump-off trace or a --band, since the detector may not be smooth"
+
+
+def _undetermined(names: list[str], free: list[str], pumped: bool) -> str:
+    """What the data cannot fix, and the measurement that would."""
+    opening = f"the data cannot fix {_listed(names)}"
+    others = [name for name in names if name != "omega"]
+    if "omega" in names:
+        opening += ", so the interval is only the range that is not ruled out"
+        if not free:
+            return f"{opening}: measure for longer, drive harder, or calibrate the device better"
+        first = next((name for name in ("epsilon", *others) if name in free), free[0])
+        return (
+            f"{opening}: give {first} (from {_MEASUREMENTS[first]}), or pool traces at several "
+            "phases whose values you know"
+        )
+    reasons = []
+    if not pumped and "phi" in others:
+        reasons.append("phi has no effect without a pump")
+        others.remove("phi")
+    if not pumped and {"eta", "thermal"} <= {*others}:
+        reasons.append("the line's height gives only eta × thermal")
+    reasons += [f"{name} would follow from {_MEASUREMENTS[name]}" for name in others]
+    return f"{opening}, which omega's error bar allows for: {'; '.join(reasons)}"
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,0 +1,125 @@
+"""The bands of all the traces that share one detector."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kposense._checks import InputError
+from kposense.records import Array
+from kposense.spectral.bands import Bands, in_bands
+from kposense.spectral.layout import Layout, Range
+from kposense.spectral.periodogram import Periodogram
+from kposense.spectral.response import Response, polynomials, splines
+from kposense.spectral.sources import Source
+from kposense.spectral.tones import masked_bins
+
+_STOP_BAND = 30  # the bands end where the detector passes this many times less power
+_FEWEST_BINS, _FEWEST_BANDS = 32, 10
+
+
+class BandedTrace(NamedTuple):
+    """One trace, and the `rows` that its bands fill among those of its detector."""
+
+    source: Source
+    spectrum: Periodogram
+    bands: Bands
+    rows: slice
+
+
+@dataclass(frozen=True, eq=False)
+class Detector:
+    """The traces of one detector, band after band. Powers are in units of `level`.
+
+    The mean power is R × (the oscillator's spectrum) + `rounding`.
+
+    Attributes:
+        band: the range of frequencies that the bands cover.
+        aliased: the largest share of the vacuum's power that may be aliased noise.
+        responses: the families to try for R, from the fewest parameters on.
+    """
+
+    traces: list[BandedTrace]
+    band: Range
+    level: float
+    frequency: Array
+    power: Array
+    count: Array
+    rounding: Array
+    aliased: float
+    responses: list[Response]
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether it has a pump-off trace."""
+        return not self.traces[-1].source.pumped
+
+    def farther(self, layout: Layout, factor: float) -> "Detector":
+        """The same traces, in bands that go `factor` times as far where the detector allows."""
+        layout = replace(layout, band=(layout.band[0], factor * layout.band[1]))
+        return _banded([(trace.source, trace.spectrum) for trace in self.traces], layout)
+
+
+def detector_of(sources: list[Source], layout: Layout, span: float) -> Detector:
+    """Read the traces in segments that last `span` or more, and merge their bins."""
+    return _banded([(each, each.periodogram(span, layout.highest)) for each in sources], layout)
+
+
+def _banded(spectra: list[tuple[Source, Periodogram]], layout: Layout) -> Detector:
+    last, reference = spectra[-1]
+    level, passed, aliased = _floor(reference, layout.lines[-1][1], pumped=last.pumped)
+    low, high = layout.band
+    if not layout.chosen:
+        spare = max(_FEWEST_BINS * reference.spacing - (high - low), 0)
+        low, high = max(low - spare / 2, 0), high + spare
+        high = high if layout.narrow_lines else min(high, passed)
+    traces, row = [], 0
+    for source, spectrum in spectra:
+        bands = in_bands(spectrum, masked_bins(spectrum, source.mask), layout, (low, high))
+        if (size := len(bands.frequency)) < _FEWEST_BANDS:
+            why = "or its band too narrow" if layout.chosen else "or masked out"
+            raise InputError(f"{source.name} leaves {size} bands: it is too short, {why}")
+        traces.append(BandedTrace(source, spectrum, bands, slice(row, row + size)))
+        row += size
+    frequency = np.concatenate([trace.bands.frequency for trace in traces])
+    rounding = [np.full(len(each.bands.frequency), each.spectrum.rounding) for each in traces]
+    return Detector(
+        traces,
+        (low, high),
+        level,
+        frequency,
+        np.maximum(np.concatenate([trace.bands.power for trace in traces]) / level, 1e-30),
+        np.concatenate([trace.bands.count for trace in traces]),
+        np.concatenate(rounding) / level,
+        aliased,
+        polynomials(frequency, reference.dt)
+        if last.pumped
+        else splines(frequency, traces[-1].bands.frequency, layout.kappa),
+    )
+
+
+def _floor(spectrum: Periodogram, features: float, *, pumped: bool) -> tuple[float, float, float]:
+    """The vacuum's rough level, the end of the pass band, and the largest aliased share.
+
+    A scope samples a filtered current, so the filter's tail folds into the band. Under one pole
+    that adds a third of the power at Nyquist's frequency, and under a steeper filter less. A floor
+    that hardly falls is taken for means over the step, whose aliases `Bands` has exactly.
+    """
+    power = spectrum.power
+    edge = int(np.clip(features / spectrum.spacing, 8, len(power) // 2))
+    level = float(np.median(power[edge * 2 // 3 : edge + 1]))
+    if not pumped:
+        level = max(level, float(np.median(power[1 : edge + 1])))
+    count = spectrum.segments.sum()
+    level = max(level, 1e-12 * power[1:].mean()) / (1 - 0.3 / count)  # a gamma law's median is low
+    walls = np.unique(np.geomspace(edge, len(power) - 1, 25).astype(int))
+    means = np.add.reduceat(power[: walls[-1]], walls[:-1]) / np.diff(walls)
+    passed = walls[1:][means > level / _STOP_BAND].max(initial=edge)
+    last = max(float(power[-len(power) // 8 :].mean()) - spectrum.rounding, 0)
+    falls = last < level * (0.6 - 2 / math.sqrt(count * edge))
+    return (
+        level,
+        passed * spectrum.spacing,
+        last / (3 * level * spectrum.binned**2) if falls else 0.0,
+    )
