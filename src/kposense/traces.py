@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from kposense.records import Array
+import numpy as np
 
 
 class Samples(Protocol):
@@ -11,16 +11,16 @@ class Samples(Protocol):
 
     def __len__(self) -> int: ...
 
-    def __getitem__(self, span: slice, /) -> Array: ...
+    def __getitem__(self, span: slice, /) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Traces:
-    """One channel of one or more files, in the files' own unit.
+    """One channel of one or more files, or two as I + iQ, in the files' own unit.
 
     Attributes:
-        records: maybe of unequal length. `record[a:b]` is an array of float64, and `record[:]`
-            is all of it. NaN marks a gap.
+        records: maybe of unequal length. `record[a:b]` is an array of float64, or of complex128
+            for I + iQ, and `record[:]` is all of it. NaN marks a gap.
         dt: the step in seconds, or None if neither the files nor the caller gave it.
         names: a label for each record.
         channel: the name of the channel.
@@ -35,3 +35,8 @@ class Traces:
     channel: str = ""
     warnings: tuple[str, ...] = ()
     stored: dict[str, Any] | None = None
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the records are I + iQ. No sample is read."""
+        return bool(self.records) and np.iscomplexobj(self.records[0][:0])

@@ -138,9 +138,7 @@ def test_i_and_q_on_alternate_rows(save, rows, signal):
     traces = read_traces(save(text), channel="Q")
     assert_array_equal(traces.records, [signal[0, 1::2]])
     assert traces.dt == 4e-9
-    for choice, cause in [(None, "'I' and #2 'Q'"), ("*", "both I and Q")]:
-        with pytest.raises(InputError, match=cause):
-            read_traces(save(text), channel=choice)
+    assert_array_equal(read_traces(save(text)).records, [signal[0].view(complex)])
 
 
 def test_samples_along_the_lines(tmp_path, signal):

@@ -4,13 +4,26 @@ import argparse
 import json
 import math
 import sys
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from kposense.instruments.contents import Channel, Contents
+from kposense.instruments.contents import Channel, Contents, naming_source
 from kposense.instruments.lazy import blocks
-from kposense.instruments.reading import channels_by_file, pick, pooled, survey
+from kposense.instruments.options import Options
+from kposense.instruments.quadratures import paired
+from kposense.instruments.reading import (
+    NOTHING_TO_CONJUGATE,
+    channels_by_file,
+    complex_name,
+    pick,
+    pick_complex,
+    pick_parts,
+    pooled,
+    survey,
+)
 from kposense.lab.units import format_time, parse_time
 
 
@@ -30,21 +43,38 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dt", metavar="TIME", help="the step between samples, such as 2ns, if the file has none"
     )
-
-
-def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Those options, as keywords of `read_traces`."""
-    dt = None if arguments.dt is None else parse_time(arguments.dt, "--dt")
-    return {"channel": arguments.channel, "dt": dt}
+    parser.add_argument("--iq", nargs=2, metavar=("I", "Q"), help="two channels to read as I + iQ")
+    parser.add_argument(
+        "--conjugate",
+        action="store_true",
+        default=None,
+        help="flip the sign of Q, for a mixer that is wired the other way",
+    )
 
 
 def main(arguments: argparse.Namespace) -> int:
     """Print the step, the records and a summary of each channel."""
-    dt = reading_options(arguments)["dt"]
-    files, warnings = survey(arguments.files, dt)
+    dt = None if arguments.dt is None else parse_time(arguments.dt, "--dt")
+    options = Options.of(vars(arguments) | {"dt": dt})
+    files, warnings = survey(arguments.files, options)
     every = channels_by_file(files) or files[0].channels
-    choices = [arguments.channel] if arguments.channel or not every[1:] else [c.name for c in every]
-    channels = [pooled(pick(files, choice), dt) for choice in choices]
+    if options.channel or options.iq or not every[1:]:
+        parts = pick_parts(files, options)
+        is_complex = len(parts) == 2
+    else:
+        parts = pick_complex(files, None)
+        is_complex = bool(parts)
+        parts = parts or [pick(files, channel.name) for channel in every]
+    channels = [pooled(part, dt) for part in parts]
+    if is_complex:
+        with naming_source(files[0].path):
+            paired(channels[0], channels[1], options.conjugate)
+        files[0].note(f"The trace is {complex_name(channels[0], channels[1], options.conjugate)}.")
+        if options.conjugate:
+            flipped = [record.map(partial(np.multiply, -1.0)) for record in channels[1].records]
+            channels[1] = replace(channels[1], records=flipped)
+    elif options.conjugate:
+        warnings.append(NOTHING_TO_CONJUGATE)
     if len({(channel.dt, tuple(map(len, channel.records))) for channel in channels}) > 1:
         warnings.append("the channels differ in step or length: these are of the first")
     first = channels[0]
@@ -53,6 +83,7 @@ def main(arguments: argparse.Namespace) -> int:
         "samples": max(map(len, first.records)),
         "records": len(first.records),
         "channels": [_summary(channel) for channel in channels],
+        "iq": [channel.name for channel in channels] if is_complex else None,
         "warnings": warnings + [warning for file in files for warning in file.warnings],
     }
     if arguments.json:

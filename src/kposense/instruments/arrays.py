@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import takewhile
 from operator import itemgetter
 
@@ -16,6 +17,7 @@ from kposense.instruments.table import Column, add_table
 
 Index = tuple[int | slice, ...]
 
+_PARTS = (("real", "imag"), ("r", "i"), ("re", "im"))  # the fields of a complex number
 _FEW = 16  # more columns than this are records, and a shorter array is no trace
 _LONG = 256  # rows as long as this are records, even if there are more of them
 
@@ -28,6 +30,7 @@ class Stored:
         name: with its groups, as in "run/voltage".
         facts: its own attributes.
         by_rows: whether the format's habit is a record in each row.
+        along: the axis along which the samples run, if that is known.
     """
 
     name: str
@@ -36,6 +39,7 @@ class Stored:
     read: Callable[[Index], np.ndarray]
     facts: Facts = field(default_factory=Facts)
     by_rows: bool = True
+    along: int | None = None
 
     @property
     def group(self) -> str:
@@ -60,6 +64,7 @@ def loaded(name: str, values: np.ndarray, by_rows: bool = True) -> Stored:
 def add_arrays(contents: Contents, found: list[Stored], groups: Mapping[str, Facts]) -> None:
     """Add the signals among `found`. `groups` holds the attributes of each group."""
     arrays = [part for array in found for part in _fields(array) if math.prod(array.shape)]
+    arrays = [_from_last_axis(contents, array) for array in arrays]
     scalars: dict[str, list[tuple[str, object]]] = {}
     for array in arrays:
         if not array.sides:
@@ -80,6 +85,7 @@ def add_arrays(contents: Contents, found: list[Stored], groups: Mapping[str, Fac
         along = _sample_axis(contents, array, len(beside[0].rows[0]) if beside else None)
         columns = _columns(contents, _scaled(array, facts), along, timed=bool(beside))
         add_table(contents, beside + columns, facts)
+        contents.one_signal = len(arrays) - len(clocks) == 1 and array.shape[:along] == (2,)
 
 
 def _fields(array: Stored) -> Iterator[Stored]:
@@ -90,13 +96,37 @@ def _fields(array: Stored) -> Iterator[Stored]:
         yield replace(ticks, facts=Facts([("units", "ns")]))
     elif names is None:
         yield array
-    elif names in (("real", "imag"), ("r", "i")):
-        yield array.map(lambda v: v[names[0]] + 1j * v[names[1]], np.dtype(complex))
+    elif tuple(map(str.lower, names)) in _PARTS:
+        yield array.map(partial(_from_fields, names[0], names[1]), np.dtype(complex))
     else:
         for name in names:
             if not array.dtype[name].shape:
                 part = array.map(itemgetter(name), array.dtype[name])
                 yield from _fields(replace(part, name=f"{array.name}/{name}".lstrip("/")))
+
+
+def _complex(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    values = np.empty(np.shape(real), complex)
+    values.real, values.imag = real, imaginary
+    return values
+
+
+def _from_fields(real: str, imaginary: str, values: np.ndarray) -> np.ndarray:
+    return _complex(values[real], values[imaginary])
+
+
+def _from_last_axis(contents: Contents, array: Stored) -> Stored:
+    """An array shaped (records, samples, 2) as I + iQ, unless it pairs times with values."""
+    if len(array.shape) != 3 or not array.shape[2] == 2 < array.shape[1]:
+        return array
+    if array.dtype.kind not in "fiu" or rises_evenly(_line(contents, array, 1, 0), strictly=True):
+        return array
+    read = partial(_read_pairs, array.read)
+    return replace(array, shape=array.shape[:2], dtype=np.dtype(complex), read=read, along=1)
+
+
+def _read_pairs(read: Callable[[Index], np.ndarray], index: Index) -> np.ndarray:
+    return _complex(read((*index, 0)), read((*index, 1)))
 
 
 def _traces_among(contents: Contents, arrays: list[Stored]) -> list[Stored]:
@@ -106,7 +136,8 @@ def _traces_among(contents: Contents, arrays: list[Stored]) -> list[Stored]:
         within(math.prod(array.shape), _FEW * MAX_SAMPLES, "numbers in one array")
         within(max(array.shape), MAX_SAMPLES, "samples")
         if array not in flat:
-            text = f"{array.name or 'the array'} is shaped {array.shape}, not (records, samples)"
+            text = f"{array.name or 'the array'} is shaped {array.shape}, "
+            text += "not (records, samples) or (records, samples, 2)"
             if not flat:
                 raise Unreadable(text)
             contents.warn(f"{text}, and is ignored")
@@ -158,6 +189,8 @@ def _clocks_of(array: Stored, clocks: dict[Stored, Column]) -> list[Column]:
 
 
 def _sample_axis(contents: Contents, array: Stored, length: int | None) -> int:
+    if array.along is not None:
+        return array.along
     if len(array.sides) == 1:
         return array.sides[0]
     down, across = array.sides
@@ -182,29 +215,20 @@ def _columns(contents: Contents, array: Stored, along: int, timed: bool) -> list
     lines = [_line(contents, array, along, k) for k in range(count)]
     real = array.dtype.kind != "c"
     tall = along == array.sides[0]
-    times = lines[0] if real else lines[0].map(np.real)
-    clocked = count > 1 and not timed and rises_evenly(times, strictly=count > _FEW)
-    if count > 1 and (clocked or count == 2 or (tall and count <= _FEW)):
+    times = lines[0] if real else lines[0].quadrature(real=True)
+    clocked = (
+        count > 1
+        and not timed
+        and array.along is None
+        and rises_evenly(times, strictly=count > _FEW)
+    )
+    if count > 1 and array.along is None and (clocked or count == 2 or (tall and count <= _FEW)):
         names = [f"{name}/{k + 1 - clocked}" if name else "" for k in range(count)]
         columns = [Column(n, [line], unit) for n, line in zip(names, lines, strict=True)]
     else:
         columns = [Column(name, lines, unit)]
     clock = [Column("", [times])] if clocked else []
-    return clock + (columns[clocked:] if real else _quadratures(contents, columns[clocked:]))
-
-
-def _quadratures(contents: Contents, columns: list[Column]) -> list[Column]:
-    contents.note("Complex samples are split into I, the real part, and Q.")
-    return [
-        Column(
-            f"{c.name or (k + 1 if k or columns[1:] else '')}/{part}".lstrip("/"),
-            [row.map(take) for row in c.rows],
-            c.unit,
-            part,
-        )
-        for k, c in enumerate(columns)
-        for part, take in (("I", np.real), ("Q", np.imag))
-    ]
+    return clock + columns[clocked:]
 
 
 def _line(contents: Contents, array: Stored, along: int, which: int) -> Lazy:
@@ -214,7 +238,7 @@ def _line(contents: Contents, array: Stored, along: int, which: int) -> Lazy:
             tuple(slice(start, stop) if k == along else at for k, at in enumerate(fixed))
         )
 
-    return Lazy(contents.path, array.shape[along], read)
+    return Lazy(contents.path, array.shape[along], read, array.dtype.kind == "c")
 
 
 def _scaled(array: Stored, facts: Facts) -> Stored:
@@ -223,11 +247,13 @@ def _scaled(array: Stored, facts: Facts) -> Stored:
     if gain is None and array.dtype.kind in "iu":
         gain, offset = facts.number("yinc", "yincrement"), facts.number("yorg", "yorigin") or offset
     fill = array.facts.number("fillvalue", "missingvalue")
-    if (gain, offset, fill) == (None, None, None) or array.dtype.kind == "c":
+    if (gain, offset, fill) == (None, None, None):
         return array
 
     def unpack(packed: np.ndarray) -> np.ndarray:
+        if packed.dtype.kind == "c":
+            return _complex(unpack(packed.real), unpack(packed.imag))
         values = packed.astype(float) * (gain or 1.0) + (offset or 0.0)
         return values if fill is None else np.where(packed == fill, np.nan, values)
 
-    return array.map(unpack, np.dtype(float))
+    return array.map(unpack, np.result_type(array.dtype, float))

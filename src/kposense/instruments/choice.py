@@ -1,10 +1,33 @@
 """Which channel the user means. Where that is unclear, the options are named."""
 
 import re
+from dataclasses import replace
+from itertools import pairwise
 
 from kposense.instruments.contents import Channel, Unreadable
 
 _SHOWN = 12
+
+
+def complex_pairs(channels: list[Channel]) -> dict[str, tuple[Channel, Channel]]:
+    """I and Q of each signal that is stored as complex samples, by that signal's name."""
+    pairs = [(i, q) for i, q in pairwise(channels) if (i.quadrature, q.quadrature) == ("I", "Q")]
+    return {i.name.rpartition("/")[0]: (i, q) for i, q in pairs}
+
+
+def choose_complex(channels: list[Channel], wanted: str | None) -> list[tuple[Channel, Channel]]:
+    """The complex signals that are meant, or none if a real channel may be."""
+    pairs = complex_pairs(channels)
+    if wanted is None:
+        return list(pairs.values()) if len(channels) == 2 else []
+    if _by_name(channels, wanted) or _by_number(channels, wanted):
+        return []
+    if "*" in wanted:
+        found = _by_pattern(channels, wanted)
+        whole = [pair for pair in pairs.values() if set(pair) <= set(found)]
+        return whole if 2 * len(whole) == len(found) else []
+    named = _by_name([replace(i, name=name) for name, (i, _) in pairs.items()], wanted)
+    return [pairs[named[0].name]] if len(named) == 1 else []
 
 
 def choose(channels: list[Channel], wanted: str | None) -> list[Channel]:
@@ -12,10 +35,12 @@ def choose(channels: list[Channel], wanted: str | None) -> list[Channel]:
     if wanted is None:
         if len(channels) == 1:
             return channels
-        pooling = ", or pool records of one signal with a pattern such as '*'"
+        others = ", two as I and Q with --iq, or pool records of one signal with a pattern like '*'"
+        if names := [name for name in complex_pairs(channels) if name]:
+            others = f", or both parts of a complex one, as in --channel {names[0]!r}"
         raise Unreadable(
-            f"it has {len(channels)} channels, {_options(channels)}; choose one with --channel"
-            + ("" if any(channel.quadrature for channel in channels) else pooling)
+            f"it has {len(channels)} channels, {_options(channels)}; "
+            f"choose one with --channel{others}"
         )
     found = _by_name(channels, wanted) or _by_number(channels, wanted)
     if len(found) > 1:
@@ -23,13 +48,17 @@ def choose(channels: list[Channel], wanted: str | None) -> list[Channel]:
             f"channel {wanted!r} may mean {_options(channels, found, 'or')}; say which"
         )
     if not found and "*" in wanted:
-        pattern = re.compile(".*".join(map(re.escape, wanted.split("*"))), re.IGNORECASE)
-        found = [channel for channel in channels if pattern.fullmatch(channel.name)]
+        found = _by_pattern(channels, wanted)
         if len({channel.quadrature or _leaf(channel) for channel in found} & {"I", "Q"}) > 1:
-            raise Unreadable(f"channel {wanted!r} takes in both I and Q, which are two signals")
+            raise Unreadable(f"channel {wanted!r} takes in both I and Q; name them with --iq")
     if not found:
         raise Unreadable(f"it has no channel {wanted!r}, only {_options(channels)}")
     return found
+
+
+def _by_pattern(channels: list[Channel], wanted: str) -> list[Channel]:
+    pattern = re.compile(".*".join(map(re.escape, wanted.split("*"))), re.IGNORECASE)
+    return [channel for channel in channels if pattern.fullmatch(channel.name)]
 
 
 def _leaf(channel: Channel) -> str:

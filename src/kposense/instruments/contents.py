@@ -1,5 +1,6 @@
 """What a reader finds in a file, how it says what is wrong, and how much it takes."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,6 +50,7 @@ class Contents:
         given_dt: the caller's step, which settles a time axis that is unclear by itself.
         notes: how the file was read, for `inspect`.
         stored: the settings of a table that kposense wrote.
+        one_signal: whether its complex channels are records of one signal, unless one is chosen.
     """
 
     path: Path
@@ -57,6 +59,7 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     stored: dict[str, Any] | None = None
+    one_signal: bool = False
 
     def add(self, channel: Channel) -> None:
         """Take a channel, if it is within the limits."""
@@ -81,6 +84,11 @@ def joined(channels: list[Channel]) -> Channel:
     if steps and max(steps) > min(steps) * (1 + SAME_STEP):
         raise Unreadable(f"its records differ in their step, from {min(steps):g} to {max(steps):g}")
     return replace(channels[0], records=[r for channel in channels for r in channel.records])
+
+
+def same_step(one: float | None, other: float | None) -> bool:
+    """Whether two steps count as one, or are both unknown."""
+    return math.isclose(one, other, rel_tol=SAME_STEP) if one and other else one == other
 
 
 def within(count: int, limit: int, things: str, advice: str = "split it") -> None:

@@ -21,40 +21,66 @@ _OVER_RANGE = 9e36  # instruments write 9.9e37 for infinity, and netCDF fills wi
 Indices = NDArray[np.int64]
 
 
+class Row:
+    """What makes a record slice like an array, given its length and any stretch of it."""
+
+    def __len__(self) -> int:
+        raise NotImplementedError
+
+    def stretch(self, start: int, stop: int) -> np.ndarray:
+        """The samples from `start` to `stop`, as a new array."""
+        raise NotImplementedError
+
+    def __getitem__(self, span: slice, /) -> np.ndarray:
+        if not isinstance(span, slice):
+            index = range(len(self))[span]
+            return self.stretch(index, index + 1)[0]
+        wanted = range(len(self))[span]
+        if not wanted:
+            return self.stretch(0, 0)
+        start, last = sorted((wanted[0], wanted[-1]))
+        return self.stretch(start, last + 1)[:: wanted.step]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self[:], dtype=dtype, copy=copy or None)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Lazy:
-    """A row of numbers, of which `read(start, stop)` gives a stretch in the file's own type."""
+class Lazy(Row):
+    """A row of numbers, of which `read(start, stop)` gives a stretch in the file's own type.
+
+    Attributes:
+        part_of: the complex row of which this is the real or the imaginary part.
+    """
 
     path: Path
     length: int
     read: Callable[[int, int], np.ndarray]
+    is_complex: bool = False
+    part_of: "Lazy | None" = None
+    is_real_part: bool = False
 
     def __len__(self) -> int:
         return self.length
 
-    def __getitem__(self, span: slice, /) -> Array:
-        if not isinstance(span, slice):
-            index = range(self.length)[span]
-            return self[index : index + 1][0]
-        wanted = range(self.length)[span]
-        if not wanted:
-            return np.empty(0)
-        start, last = sorted((wanted[0], wanted[-1]))
+    def stretch(self, start: int, stop: int) -> np.ndarray:
+        """The samples from `start` to `stop`, as float64 or complex128."""
+        kind = complex if self.is_complex else float
+        if start == stop:
+            return np.empty(0, kind)
         with naming_source(self.path):
-            values = np.asarray(self.read(start, last + 1), dtype=float)
-            if len(values) != last + 1 - start:
+            values = np.ascontiguousarray(self.read(start, stop), dtype=kind)
+            if len(values) != stop - start:
                 raise Unreadable("it is cut off, or has changed since it was opened")
-            if max(np.fmax.reduce(values), -np.fmin.reduce(values)) > _OVER_RANGE:
-                at = np.argmax(np.abs(values) > _OVER_RANGE)
-                size = "infinite" if np.isinf(values[at]) else f"{values[at]:g}"
+            parts = values.view(float)
+            if max(np.fmax.reduce(parts), -np.fmin.reduce(parts)) > _OVER_RANGE:
+                at = np.argmax(np.abs(parts) > _OVER_RANGE)
+                size = "infinite" if np.isinf(parts[at]) else f"{parts[at]:g}"
                 raise Unreadable(
-                    f"sample {start + at + 1:,} is {size}, as when the input is over range; "
-                    "write NaN to mark a gap"
+                    f"sample {start + at // (1 + self.is_complex) + 1:,} is {size}, as when the "
+                    "input is over range; write NaN to mark a gap"
                 )
-        return values[:: wanted.step]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self[:], dtype=dtype, copy=copy or None)
+        return values
 
     def __repr__(self) -> str:
         return f"<{self.length} samples of {self.path}>"
@@ -65,11 +91,16 @@ class Lazy:
         def read(a: int, b: int) -> np.ndarray:
             return self.read(start + a * stride, start + (b - 1) * stride + 1)[::stride]
 
-        return Lazy(self.path, len(range(start, stop, stride)), read)
+        return Lazy(self.path, len(range(start, stop, stride)), read, self.is_complex)
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Lazy":
         """The same row with an elementwise `function` applied."""
-        return replace(self, read=lambda a, b: function(self.read(a, b)))
+        return replace(self, read=lambda a, b: function(self.read(a, b)), part_of=None)
+
+    def quadrature(self, *, real: bool) -> "Lazy":
+        """The real or the imaginary part of a complex row."""
+        part = self.map(np.real if real else np.imag)
+        return replace(part, is_complex=False, part_of=self, is_real_part=real)
 
     def spread(self, rows: Indices, places: Indices) -> "Lazy":
         """The row with NaN in its gaps: the run from `rows[k]` moves to `places[k]`.
@@ -82,12 +113,12 @@ class Lazy:
             run = np.searchsorted(places, wanted, side="right") - 1
             source = wanted - places[run] + rows[run]
             present = source < rows[run + 1]
-            values = np.full(b - a, np.nan)
+            values = np.full(b - a, complex(np.nan, np.nan) if self.is_complex else np.nan)
             if (source := source[present]).size:
                 values[present] = self.read(source[0], source[-1] + 1)
             return values
 
-        return Lazy(self.path, int(places[-1]), read)
+        return Lazy(self.path, int(places[-1]), read, self.is_complex)
 
 
 def held(path: Path, *parts: np.ndarray) -> Lazy:
@@ -97,7 +128,7 @@ def held(path: Path, *parts: np.ndarray) -> Lazy:
     def read(a: int, b: int) -> np.ndarray:
         return np.concatenate([parts[k][span] for k, span in spans(starts, a, b)])
 
-    return Lazy(path, int(starts[-1]), read)
+    return Lazy(path, int(starts[-1]), read, np.iscomplexobj(parts[0]))
 
 
 def spans(starts: Indices, start: int, stop: int) -> Iterator[tuple[int, slice]]:

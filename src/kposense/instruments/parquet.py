@@ -73,7 +73,7 @@ def _column(path: Path, field: pa.Field, rows: int) -> Stored | None:
 
         return Stored(field.name, (rows, len(first)), first.dtype, read) if first.ndim else None
     timed = pa.types.is_timestamp(kind) or pa.types.is_duration(kind)
-    if not (timed or pa.types.is_floating(kind) or pa.types.is_integer(kind)):
+    if not (timed or _is_number(kind) or _is_pair(kind)):
         return None
     source = _Source(path, field.name)
     dtype = _rows(source, 0, 1).dtype
@@ -83,6 +83,24 @@ def _column(path: Path, field: pa.Field, rows: int) -> Stored | None:
         return _rows(source, span.start, span.stop)
 
     return Stored(field.name.replace("/", " in "), (rows,), dtype, read_flat)
+
+
+def _is_number(kind: pa.DataType) -> bool:
+    return pa.types.is_floating(kind) or pa.types.is_integer(kind)
+
+
+def _is_pair(kind: pa.DataType) -> bool:
+    """Whether a column is a structure of two numbers, as complex ones are stored."""
+    return pa.types.is_struct(kind) and [_is_number(field.type) for field in kind] == [True] * 2
+
+
+def _as_numpy(column: pa.Array) -> np.ndarray:
+    if not _is_pair(column.type):
+        return column.to_numpy(zero_copy_only=False)
+    values = np.empty(len(column), [(field.name, float) for field in column.type])
+    for field, part in zip(column.type, column.flatten(), strict=True):
+        values[field.name] = part.to_numpy(zero_copy_only=False)
+    return values
 
 
 class _Cursor:
@@ -120,7 +138,7 @@ def _batches(source: _Source, row: int) -> Iterator[tuple[int, np.ndarray]]:
                 first += size
                 continue
             for batch in table.iter_batches(source.batch, [group], [source.name], False):
-                yield first, batch[0].to_numpy(zero_copy_only=False)
+                yield first, _as_numpy(batch[0])
                 first += len(batch)
 
 

@@ -25,6 +25,7 @@ from kposense.instruments.labels import (
     volts_in,
 )
 from kposense.instruments.lazy import Indices, Lazy, blocks
+from kposense.instruments.quadratures import split
 
 _LENGTHS = ("recordlength", "segmentsize", "numberofdatapoints", "points", "numpoints")
 
@@ -36,14 +37,18 @@ class Column:
     name: str
     rows: list[Lazy]
     unit: str = ""
-    quadrature: str = ""
     last_digit: float = 0.0  # the size of the last printed one
     axis: Axis | None = field(default=None, init=False)  # kept, since channels share a time
 
     @property
+    def is_complex(self) -> bool:
+        """Whether it holds I + iQ."""
+        return self.rows[0].is_complex
+
+    @property
     def role(self) -> Role:
         """What the label says that the column is."""
-        return role_of(self.name, self.unit) if len(self.rows) == 1 else ""
+        return role_of(self.name, self.unit) if len(self.rows) == 1 and not self.is_complex else ""
 
 
 def add_table(contents: Contents, columns: list[Column], facts: Facts) -> None:
@@ -70,10 +75,15 @@ def add_table(contents: Contents, columns: list[Column], facts: Facts) -> None:
         _check_length(contents, len(column.rows[0]), facts, column)
         name = column.name or f"channel {len(contents.channels) + 1}"
         unit = column.unit or facts.text("verticalunits", "yunits")
-        if facts.interleaved and len(signals) == 1 and not column.quadrature:
+        if column.is_complex:
+            contents.note("Complex samples are I + iQ, and each part is a channel too.")
+            stem = column.name or (str(signals.index(column) + 1) if signals[1:] else "")
+            for part in split(Channel(stem, records, dt, unit)):
+                contents.add(part)
+        elif facts.interleaved and len(signals) == 1:
             _add_interleaved(contents, Channel(name, [], dt, unit), records)
         else:
-            contents.add(Channel(name, list(records), dt, unit, column.quadrature))
+            contents.add(Channel(name, list(records), dt, unit))
 
 
 def find_roles(columns: list[Column]) -> dict[Column, Role]:
@@ -89,7 +99,7 @@ def find_roles(columns: list[Column]) -> dict[Column, Role]:
     free = [c for c in columns if c not in roles and len(c.rows) == 1 and not volts_in(c.unit)]
     for column in free:
         values, timed = column.rows[0], [c for c, role in roles.items() if role == "time"]
-        if len(columns) - len(roles) < 2 or column.quadrature:
+        if len(columns) - len(roles) < 2 or column.is_complex:
             break
         if not rises_evenly(values, strictly=column is not columns[0] or bool(timed)):
             continue
@@ -178,7 +188,7 @@ def _is_prefix(ratio: float) -> bool:
 
 def _stated_step(contents: Contents, facts: Facts, signals: list[Column]) -> float | None:
     step, rate = facts.step, facts.rate
-    if step and signals and signals[0].quadrature:
+    if step and signals and signals[0].is_complex:
         counted_apart = facts.number(*_LENGTHS) == 2 * len(signals[0].rows[0])
         if counted_apart or (rate and math.isclose(step * rate, 0.5, rel_tol=SAME_STEP)):
             return 2 * step  # the settings count I and Q as a sample each
@@ -213,7 +223,7 @@ def _segments(facts: Facts) -> int:
 
 def _check_length(contents: Contents, found: int, facts: Facts, column: Column) -> None:
     promised = int(facts.number(*_LENGTHS) or 0) * _segments(facts)
-    if found * len(column.rows) * (2 if column.quadrature else 1) < promised:
+    if found * len(column.rows) * (2 if column.is_complex else 1) < promised:
         contents.warn(f"it states {promised:,} samples but holds {found:,}, so it may be cut off")
 
 

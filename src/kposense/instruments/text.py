@@ -91,6 +91,8 @@ def _check_one_column(contents: Contents, file: BinaryIO, block: _Block, layout:
             f"lines with no number are skipped, {skipped:,} in all; write NaN for a lost sample"
         )
     head = block.parts[0][0]
+    if np.iscomplexobj(head):
+        return
     extra, below = rows - head[0], np.abs(head[_PREAMBLE:_TAIL])
     if extra in range(1, _PREAMBLE + 1) and below.size and head[0] > 4 * np.fmax.reduce(below):
         block.parts[0] = [head[int(extra) :]]
@@ -208,9 +210,9 @@ def _split(lines: list[str], layout: Layout) -> list[list[str]]:
 
 
 def _numbers_in(rows: list[list[str]], layout: Layout, k: int) -> list[str]:
-    """The cells of a column that are numbers, as they are written."""
+    """The cells of a column that are real numbers, as they are written."""
     cells = (cell for row in rows for cell in row[k : k + 1])
-    return [c for c in cells if re.search(r"\d", c) and layout.dialect.number(c) is not None]
+    return [c for c in cells if re.search(r"\d", c) and isinstance(layout.dialect.number(c), float)]
 
 
 def _last_digit(ends: list[list[list[str]]], layout: Layout, k: int) -> float:
@@ -254,6 +256,9 @@ def _columns(
     columns, whole = [], True
     by_column = zip(*block.parts, strict=True)
     for (name, unit), digit, parts in zip(labels.values(), digits, by_column, strict=True):
+        if any(map(np.iscomplexobj, parts)):  # NumPy writes times too as complex, beside such
+            values = np.concatenate(parts)
+            parts = (values if np.nan_to_num(values.imag).any() else values.real,)
         row = held(contents.path, *parts)
         if (missing := sum(np.count_nonzero(np.isnan(part)) for part in parts)) < len(row):
             columns.append(Column(name, [row], unit, last_digit=digit))

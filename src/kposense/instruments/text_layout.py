@@ -5,6 +5,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 from statistics import median
 
 from kposense.instruments.contents import Unreadable
@@ -15,7 +16,11 @@ DELIMITERS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": 
 
 _SAMPLE = 200  # lines that show the layout
 _LOOK_AHEAD = 50
-_DIGITS = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.I)
+_UNSIGNED = r"(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)"
+_DIGITS = re.compile(f"[+-]?{_UNSIGNED}", re.I)
+_PART = f"(?:{_UNSIGNED}|nan)"
+_COMPLEX = re.compile(rf"\(?([+-]?{_PART}) ?\+?([+-]) ?({_PART})(?:[ij]|im)\)?", re.I)
+_IMAGINARY = re.compile(f"([+-]?{_UNSIGNED})j")  # as Python prints it
 _SHEET_ERROR = re.compile(r"\s*#(?:[A-Z/0]+[!?]|N/A)")
 _NEARLY_A_NUMBER = re.compile(r"[+−-]?[0-9]+(?:[.,][0-9]*)?(?:e[+-]?[0-9]+)?( ?[mµμun]?V)?", re.I)
 _INTEGER = re.compile(r"[+-]?[0-9]+")
@@ -37,14 +42,18 @@ class Dialect:
             cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
         return [cell.strip().strip("\0") for cell in cells]
 
-    def number(self, cell: str) -> float | None:
+    def number(self, cell: str) -> complex | None:
         """The value of a cell: NaN if it is missing, and None if it is text."""
         if cell in MISSING:
             return math.nan
         if self.decimal == ",":
             cell = cell.replace(".", "?").replace(",", ".")
         cell = cell.replace("−", "-").replace("∞", "inf")
-        return float(cell) if _DIGITS.fullmatch(cell) else None
+        if _DIGITS.fullmatch(cell):
+            return float(cell)
+        if found := _COMPLEX.fullmatch(cell):
+            return complex(float(found[1]), float(found[2] + found[3]))
+        return complex(cell) if _IMAGINARY.fullmatch(cell) else None
 
     def kinds(self, line: str) -> str:
         """A letter for each cell: n for a number, t for text, and a space if it is empty."""
@@ -61,6 +70,7 @@ class Layout:
         width: the cells in a usual row.
         filled: the columns that hold a number in a usual row.
         columns: those, and the empty ones that might hold numbers further on.
+        is_complex: whether cells such as 1+2j were seen.
     """
 
     dialect: Dialect
@@ -68,6 +78,7 @@ class Layout:
     width: int
     filled: tuple[int, ...]
     columns: tuple[int, ...]
+    is_complex: bool
 
 
 def is_comment(line: str, marks: str = COMMENTS) -> bool:
@@ -99,7 +110,8 @@ def find_layout(lines: list[str]) -> Layout:
         if all(kinds[k : k + 1] == "n" for k in filled):
             beside |= {k + shift for k, kind in enumerate(kinds) if kind == "t" for shift in (0, 1)}
     columns = tuple(k for k in range(len(usual)) if k in filled or k not in beside)
-    return Layout(dialect, start, len(usual), filled, columns)
+    is_complex = any(isinstance(dialect.number(cell), complex) for cell in chain(*rows[-10:]))
+    return Layout(dialect, start, len(usual), filled, columns, is_complex)
 
 
 def _no_numbers(lines: list[str]) -> Unreadable:

@@ -97,7 +97,7 @@ class _Parser:
         self.names = [str(k) for k in range(layout.width)]
         self.split = csv.ParseOptions(delimiter=layout.dialect.delimiter)
         self.convert = csv.ConvertOptions(
-            column_types=dict.fromkeys(wanted, pa.float64()),
+            column_types=dict.fromkeys(wanted, pa.string() if layout.is_complex else pa.float64()),
             include_columns=wanted,
             null_values=MISSING,
             decimal_point=layout.dialect.decimal,
@@ -114,6 +114,10 @@ class _Parser:
             table = csv.read_csv(pa.BufferReader(data), read, self.split, self.convert)
         except pa.ArrowInvalid:
             return None
+        if self.layout.is_complex:
+            number = self.layout.dialect.number
+            values = [[number(cell.strip()) for cell in c.to_pylist()] for c in table.columns]
+            return None if any(None in c for c in values) else list(np.array(values, complex))
         return [_as_numpy(column.combine_chunks()) for column in table.columns]
 
     def carefully(self, offset: int, data: bytes) -> Iterator[Part]:
@@ -127,7 +131,7 @@ class _Parser:
             yield from [rows] if rows is not None else self.carefully(offset + start, piece)
 
     def _by_line(self, offset: int, data: bytes) -> Iterator[Part]:
-        rows: list[list[float | None]] = []
+        rows: list[list[complex | None]] = []
         dialect, columns = self.layout.dialect, self.layout.columns
         for line in data.splitlines(keepends=True):
             if text := decode(line).strip("\r\n\x1a\ufeff "):
@@ -144,7 +148,7 @@ class _Parser:
         if rows:
             yield list(np.array(rows).T)
 
-    def _fault(self, cells: list[str], values: list[float | None]) -> str:
+    def _fault(self, cells: list[str], values: list[complex | None]) -> str:
         width, needed = self.layout.width, max(self.layout.filled) + 1
         for k in self.layout.columns:
             if values[k] is None:

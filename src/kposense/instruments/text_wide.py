@@ -23,7 +23,7 @@ def is_wide(head: bytes) -> bool:
     if (chunked := _CHUNKED.match(head)) and len(lines) > 1:
         return bool(chunked[1]) or _count(lines[1]) > _count(lines[0])
     wide = next((line for line in lines if _count(line) >= _WIDE), None)
-    return wide is not None and not re.search(rb"[b-df-mo-z]", wide, re.I)
+    return wide is not None and not re.search(rb"[b-df-hk-mo-z]|(?<![0-9n])[ij]", wide, re.I)
 
 
 def read_wide(contents: Contents, data: bytes) -> None:
@@ -88,4 +88,4 @@ def _numbers(number: int, cells: list[str], dialect: Dialect) -> np.ndarray:
     if None in values:
         cell = cells[values.index(None)]
         raise Unreadable(f"line {number:,} is damaged or cut off: {cell[:40]!r} is not a number")
-    return np.array(values, dtype=float)
+    return np.array(values)

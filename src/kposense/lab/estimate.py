@@ -1,20 +1,17 @@
 """The frequency from measured traces, in Python: on arrays, or on files."""
 
-import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from kposense._checks import InputError, interval, non_negative, positive
-from kposense.instruments.reading import read_traces
+from kposense._checks import InputError, interval, non_negative
+from kposense.instruments.memory import as_traces
+from kposense.instruments.options import Options
 from kposense.lab.result import Estimate, pooled_estimate
 from kposense.lab.units import Units
-from kposense.records import Records
 from kposense.sensor import Sensor
 from kposense.spectral.measurement import Measurement, frequency_band
-from kposense.traces import Traces
 
 
 def estimate(
@@ -29,6 +26,8 @@ def estimate(
     mask: Sequence[float | tuple[float, float]] = (),
     free: str | Sequence[str] = (),
     band: tuple[float, float] | None = None,
+    iq: tuple[str | int, str | int] | None = None,
+    conjugate: bool = False,
 ) -> Estimate:
     """Fit the steady spectrum to traces of any gain and offset, as `kposense estimate` does.
 
@@ -53,6 +52,7 @@ def estimate(
         free: the fields of the sensor to fit, such as ("kappa", "eta"). Their values are then only
             guesses, and need not be good ones. Each is common to all sensors.
         band: the range (low, high) of angular frequencies to fit.
+        iq, conjugate: as in `read_traces`. `conjugate` applies to arrays too.
 
     Returns:
         `omega`, `std`, `interval` and the `budget`; the fitted `device`, its `covariance` and what
@@ -67,7 +67,8 @@ def estimate(
         >>> round(result.omega), round(result.device["kappa"]["value"]), result.fit_ok
         (90, 2, True)
     """
-    prior, dt = interval(prior), None if dt is None else positive("dt", dt)
+    prior = interval(prior)
+    reading = Options.of({"channel": channel, "dt": dt, "iq": iq, "conjugate": conjugate})
     ranges = tuple(_range(entry) for entry in mask)
     names = (free,) if isinstance(free, str) else tuple(free)
     chosen = None if band is None else frequency_band(band)
@@ -78,11 +79,11 @@ def estimate(
         raise InputError("with a list of sensors, traces must be a list with an entry for each")
     offs = _one_each(pump_off, count, "pump_off")
     read = {id(off): off for off in offs if off is not None}
-    read = {key: _as_traces(off, dt, channel) for key, off in read.items()}
+    read = {key: as_traces(off, reading) for key, off in read.items()}
     entries = _one_each(traces, count, "traces"), sensor, offs
     measurements = [
         Measurement(
-            _as_traces(on, dt, channel),
+            as_traces(on, reading),
             read.get(id(off)),
             device,
             errors or {},
@@ -110,31 +111,3 @@ def _range(entry: Any) -> tuple[float, float]:
     if len(ends) not in (1, 2):
         raise InputError(f"a mask holds frequencies or (low, high) pairs, not {entry!r}")
     return min(ends), max(ends)
-
-
-def _as_traces(source: Any, dt: float | None, channel: str | int | None) -> Traces:
-    if isinstance(source, Records):
-        source = Traces(list(source.dy), source.dt, stored={"start": source.start})
-    if isinstance(source, Traces):
-        if dt and source.dt and not np.isclose(dt, source.dt, rtol=1e-3, atol=0):
-            raise InputError(f"dt is {dt:g}, but the traces have a step of {source.dt:g}")
-        return replace(source, dt=source.dt or dt)
-    listed = isinstance(source, list | tuple) and len(source) > 0
-    if isinstance(source[0] if listed else source, str | os.PathLike):
-        return read_traces(source, channel=channel, dt=dt)
-    pieces = source if listed and np.ndim(source[0]) else [source]
-    return Traces([record for piece in pieces for record in _rows(piece)], dt)
-
-
-def _rows(values: Any) -> list[Any]:
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(float), np.nan)
-    samples = np.asarray(values)
-    if samples.dtype.kind == "c":
-        raise InputError("the samples are complex: pass the one quadrature that phi describes")
-    if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2) or not samples.size:
-        raise InputError(
-            "traces must be real numbers shaped (samples,) or (records, samples), not "
-            f"{samples.dtype} shaped {samples.shape}"
-        )
-    return [samples.ravel()] if samples.ndim == 1 or samples.shape[1] == 1 else list(samples)

@@ -2,31 +2,23 @@
 
 from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
 
 from kposense._checks import InputError
-from kposense.instruments.reading import read_traces
+from kposense.instruments.reading import read
 from kposense.lab.sheet import SheetEntry
 from kposense.spectral.measurement import Measurement
-from kposense.traces import Traces
 
 
 def measurements_of(iterations: Sequence[SheetEntry]) -> list[Measurement]:
     """Open the files. Iterations that name the same pump-off files share one `Traces`."""
-
-    @cache
-    def opened(paths: tuple[Path, ...], channel: str | None, dt: float | None) -> Traces:
-        return read_traces(paths, channel=channel, dt=dt)
-
+    opened = cache(read)
     measurements = []
     for each in iterations:
         settings = each.settings
-        on = opened(each.files, settings.channel, settings.dt)
-        if on.stored is not None and settings.units.family and settings.dt is None:
+        on = opened(each.files, settings.reading)
+        if on.stored is not None and settings.units.family and settings.reading.dt is None:
             raise InputError(f"{each.files[0]} has its step in no unit: give bare rates, or dt")
-        off = (
-            opened(settings.pump_off, settings.channel, settings.dt) if settings.pump_off else None
-        )
+        off = opened(settings.pump_off, settings.reading) if settings.pump_off else None
         label = "" if each.number is None else f"iteration {each.number}"
         if on.dt is None:
             raise InputError(f"{each.files[0]} has no time axis: give its step, as in --dt 8ns")

@@ -10,6 +10,7 @@ from typing import Any
 
 from kposense._checks import InputError, interval, non_negative, positive, probability
 from kposense._yaml import load_yaml
+from kposense.instruments.options import OPTIONS, Options
 from kposense.lab import units
 from kposense.lab.units import Rate, Units
 from kposense.sensor import Sensor
@@ -17,7 +18,7 @@ from kposense.spectral.measurement import DEVICE, frequency_band
 
 FORMAT_VERSION = 1
 SPREADS = tuple(f"{name}_std" for name in DEVICE)
-KEYS = (*DEVICE, *SPREADS, "prior", "pump_frequency", "pump_off", "channel", "dt", "mask")
+KEYS = (*DEVICE, *SPREADS, "prior", "pump_frequency", "pump_off", *OPTIONS, "mask")
 KEYS += ("band", "max_photons", "risk")
 _UNSTATED = dict.fromkeys(DEVICE, "free") | {"thermal": "0", "chi": "0"}
 RATES = ("kappa", "epsilon", "chi")
@@ -38,8 +39,7 @@ class Settings:
     spreads: tuple[tuple[str, float, bool], ...] = ()
     pump_frequency: float | None = None
     pump_off: tuple[Path, ...] = ()
-    channel: str | None = None
-    dt: float | None = None
+    reading: Options = Options()  # noqa: RUF009 (it is frozen)
     mask: tuple[tuple[float, float], ...] = ()
     max_photons: float | None = None
     risk: float = 1e-3
@@ -146,17 +146,16 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
         if key in values:
             options[key] = check(key, units.parse_number(values[key], key))
     family = _family(seen)
-    if "dt" in values:
-        options["dt"] = units.parse_time(values["dt"], "dt")
-        if not family and units.unit_of(values["dt"]):
-            raise InputError(f"dt {values['dt']} has a unit but the rates have none: give them one")
+    dt = units.parse_time(values["dt"], "dt") if "dt" in values else None
+    if dt is not None and not family and units.unit_of(values["dt"]):
+        raise InputError(f"dt {values['dt']} has a unit but the rates have none: give them one")
     return Settings(
         sensor,
         interval(prior),
         Units(family, units.is_degrees(values.get("phi", values.get("phi_std", 0)))),
         tuple(spreads),
         pump_off=tuple(map(Path, _listed(values.get("pump_off")))),
-        channel=str(values["channel"]) if "channel" in values else None,
+        reading=Options.of({**values, "dt": dt}),
         free=tuple(free),
         mask=tuple((min(mask), max(mask)) for mask in masks),
         **options,

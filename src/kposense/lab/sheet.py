@@ -16,7 +16,7 @@ from kposense.lab.units import parse_number, unit_of
 
 _PATHS = ("file", "pump_off")
 _NUMBERS = (*DEVICE, *SPREADS, "dt", "pump_frequency")
-_COLUMNS = ("iteration", *_PATHS, *_NUMBERS, "channel", "mask")
+_COLUMNS = ("iteration", *_PATHS, *_NUMBERS, "channel", "iq", "conjugate", "mask")
 _ALIASES = {
     **dict.fromkeys(("files", "filename", "file_name", "path", "trace"), "file"),
     **dict.fromkeys(("pump_off_file", "pumpoff"), "pump_off"),

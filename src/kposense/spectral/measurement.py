@@ -56,6 +56,8 @@ class Measurement:
                 f"of {self.dt:g}: take both with the same settings of the digitiser"
             )
         for traces in filter(None, (self.on, self.off)):
+            if traces.is_complex:
+                raise InputError("complex samples cannot be fitted yet: choose one quadrature")
             if len(traces.records) > MOST_RECORDS or sum(map(len, traces.records)) > MOST_SAMPLES:
                 raise InputError(
                     f"{self.name(pumped=traces is self.on)} is past the limit of "

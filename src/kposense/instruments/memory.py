@@ -1,0 +1,68 @@
+"""Traces from whatever `estimate` is given: arrays, records, files, or traces already read."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kposense._checks import InputError
+from kposense.instruments.options import Options
+from kposense.instruments.quadratures import Paired
+from kposense.instruments.reading import NOTHING_TO_CONJUGATE, read
+from kposense.records import Records
+from kposense.traces import Samples, Traces
+
+
+def as_traces(source: Any, options: Options) -> Traces:
+    """`source` as traces. The options that choose among a file's channels apply to files only."""
+    listed = isinstance(source, list | tuple) and len(source) > 0
+    if isinstance(source[0] if listed else source, str | os.PathLike):
+        return read(source, options)
+    if isinstance(source, Records):
+        source = Traces(list(source.dy), source.dt, stored={"start": source.start})
+    elif not isinstance(source, Traces):
+        several = listed and np.ndim(source[0]) > 0
+        pieces = source if several else [source]
+        source = Traces([r for piece in pieces for r in _records(piece, several)], options.dt)
+    dt = options.dt
+    if dt and source.dt and not np.isclose(dt, source.dt, rtol=1e-3, atol=0):
+        raise InputError(f"dt is {dt:g}, but the traces have a step of {source.dt:g}")
+    if len({np.iscomplexobj(record[:0]) for record in source.records}) > 1:
+        raise InputError("some of the records are real and some complex; give one kind")
+    traces = replace(source, dt=source.dt or dt)
+    if options.conjugate and not traces.is_complex:
+        return replace(traces, warnings=(*traces.warnings, NOTHING_TO_CONJUGATE))
+    if options.conjugate:
+        return replace(traces, records=[_conjugate(record) for record in traces.records])
+    return traces
+
+
+def _conjugate(record: Samples) -> Samples:
+    if isinstance(record, Paired):
+        return replace(record, conjugate=not record.conjugate)
+    values = record[:]
+    return Paired(values.real, values.imag, conjugate=True)
+
+
+def _records(values: Any, in_list: bool) -> list[Samples]:
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(np.result_type(values, float)), np.nan)
+    samples = np.asarray(values)
+    real = samples.dtype.kind in "fiu"
+    if real and samples.ndim == 2 and samples.shape[1] == 2 < samples.shape[0]:
+        if not in_list:
+            raise InputError(
+                f"the array is shaped {samples.shape}; if its columns are I and Q, pass "
+                "x[:, 0] + 1j * x[:, 1], or x[None]"
+            )
+        samples = samples[None]
+    if real and samples.size and samples.ndim == 3 and samples.shape[2] == 2:
+        return [Paired(record[:, 0], record[:, 1]) for record in samples]
+    if samples.dtype.kind not in "fiuc" or samples.ndim not in (1, 2) or not samples.size:
+        raise InputError(
+            "traces must be numbers shaped (samples,), (records, samples) or "
+            f"(records, samples, 2), not {samples.dtype} shaped {samples.shape}"
+        )
+    rows = [samples.ravel()] if samples.ndim == 1 or samples.shape[1] == 1 else list(samples)
+    return rows if real else [Paired(row.real, row.imag) for row in rows]
