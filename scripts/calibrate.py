@@ -2,6 +2,7 @@
 
 from kposense.inference.joint.whitening import calibrated
 from kposense.lab.iterations import measurements_of
+from kposense.sensor import device_values
 from kposense.storage.records import write_records
 from kposense.study.job import current_job
 from kposense.study.measured import sheet_of
@@ -13,5 +14,5 @@ with current_job() as job:
         measurement, settings.prior, job["duration"], settings.band
     )
     scales = {"prior": prior, "kappa": kappa, "typed_kappa": settings.units.number(kappa)}
-    device = vars(sensor) | scales | {"records": len(records.dy)}
+    device = device_values(sensor) | scales | {"records": len(records.dy)}
     write_records(job.output["records"], records, **job.settings | device)

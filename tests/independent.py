@@ -6,29 +6,66 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 from scipy.stats import multivariate_normal
 
 
-def dense_log_likelihood(dy, dt, sensor, omega, start="vacuum"):
-    """One multivariate normal, from the input-output relation in symmetric order."""
-    e, k = sensor.epsilon, sensor.kappa
-    u = np.array([np.cos(sensor.phi), np.sin(sensor.phi)])
-    drift, noise = np.zeros((3, 3)), np.eye(3)
-    drift[:2, :2] = [[-k / 2, omega - e], [-omega - e, -k / 2]]
-    drift[2, :2] = np.sqrt(2 * k * sensor.eta) * u
-    noise[:2, :2] *= k * (sensor.thermal + 0.5)
-    noise[2, :2] = noise[:2, 2] = -drift[2, :2] / 2
-    loan = expm(np.block([[-drift, noise], [np.zeros((3, 3)), drift.T]]) * dt)
-    step = loan[3:, 3:].T
-    added = step @ loan[:3, 3:]
+def measured_phases(sensor):
+    """That of the one current, or those of I and Q."""
+    heterodyne = sensor.detection == "heterodyne"
+    return np.array([sensor.phi, sensor.phi - np.pi / 2] if heterodyne else [sensor.phi])
 
-    joint = np.zeros((2 + len(dy),) * 2)  # of x, p and every sample
+
+def dense_covariance(samples, dt, sensor, omega, start="vacuum"):
+    """Of a record, from the input-output relation in symmetric order. I and Q take turns."""
+    e, k, phases = sensor.epsilon, sensor.kappa, measured_phases(sensor)
+    currents, size = len(phases), 2 + len(phases)
+    drift, noise = np.zeros((size, size)), np.eye(size)
+    drift[:2, :2] = [[-k / 2, omega - e], [-omega - e, -k / 2]]
+    drift[2:, :2] = np.sqrt(2 * k * sensor.eta) * np.transpose([np.cos(phases), np.sin(phases)])
+    noise[:2, :2] *= k * (sensor.thermal + 0.5)
+    noise[2:, :2], noise[:2, 2:] = -drift[2:, :2] / 2, -drift[2:, :2].T / 2
+    loan = expm(np.block([[-drift, noise], [np.zeros((size, size)), drift.T]]) * dt)
+    step = loan[size:, size:].T
+    added = step @ loan[:size, size:]
+
+    joint = np.zeros((2 + currents * samples,) * 2)  # of x, p and every sample
     steady = solve_continuous_lyapunov(drift[:2, :2], -noise[:2, :2])
     joint[:2, :2] = steady if start == "steady" else np.eye(2) / 2
-    for sample in range(len(dy)):
-        rows, move = [0, 1, 2 + sample], np.eye(len(joint))
-        move[np.ix_(rows, rows)] = step * [1, 1, 0]
-        joint = move @ joint @ move.T
+    for first in range(2, len(joint), currents):
+        rows = [0, 1, *range(first, first + currents)]
+        joint[rows] = step[:, :2] @ joint[:2]
+        joint[:, rows] = joint[:, :2] @ step[:, :2].T
         joint[np.ix_(rows, rows)] += added
-    seen = ~np.isnan(dy)
-    return multivariate_normal(cov=joint[2:, 2:][np.ix_(seen, seen)]).logpdf(dy[seen])
+    return joint[2:, 2:]
+
+
+def dense_log_likelihood(dy, dt, sensor, omega, start="vacuum"):
+    """One multivariate normal."""
+    joint, seen = dense_covariance(len(dy), dt, sensor, omega, start), ~np.isnan(dy)
+    if np.iscomplexobj(dy):
+        dy, seen = np.column_stack([dy.real, dy.imag]).ravel(), seen.repeat(2)
+    return multivariate_normal(cov=joint[np.ix_(seen, seen)]).logpdf(dy[seen])
+
+
+def measured_matrix(dy, dt, length):
+    """The frequencies, and (ii, qq, real, imag) from NumPy's FFT of pieces under a Hann window."""
+    window = np.hanning(length) / np.sqrt(np.sum(np.hanning(length) ** 2) * dt)
+    pieces = dy.reshape(-1, length) * window
+    i, q = np.fft.fft(pieces.real), np.fft.fft(pieces.imag)
+    products = np.abs(i) ** 2, np.abs(q) ** 2, (i * q.conj()).real, (i * q.conj()).imag
+    return 2 * np.pi * np.fft.fftfreq(length, dt), np.mean(products, axis=1)
+
+
+def as_hermitian(parts):
+    """The 2 × 2 matrices of (ii, qq, real, imag), on the last two axes."""
+    ii, qq, real, imag = parts
+    return np.moveaxis([[ii, real + 1j * imag], [real - 1j * imag, qq]], (0, 1), (-2, -1))
+
+
+def matrix_scores(measured, model, pieces):
+    """Each part's deviation from the model, whitened, and in standard errors."""
+    root = np.linalg.inv(np.linalg.cholesky(as_hermitian(model)))
+    excess = root @ as_hermitian(measured) @ root.conj().swapaxes(-1, -2) - np.eye(2)
+    cross = np.sqrt(2) * excess[:, 0, 1]
+    parts = excess[:, 0, 0].real, excess[:, 1, 1].real, cross.real, cross.imag
+    return np.sqrt(pieces) * np.array(parts)
 
 
 def fock_system(sensor, omega, levels):
@@ -51,6 +88,22 @@ def fock_spectrum(sensor, omega, frequencies, levels):
     probe, one = (c + c.dag()).full().ravel(), np.eye(len(generator))
     solved = [np.linalg.solve((1e-9 + 1j * nu) * one - generator, kicked) for nu in frequencies]
     return 1 + 2 * (np.array(solved) @ probe).real
+
+
+def fock_spectral_matrix(sensor, omega, frequencies, levels):
+    """E Ĩ Q̃* and the rest as 2 × 2 matrices, by the same theorem."""
+    a, h, c, unseen = fock_system(sensor, omega, levels)
+    rho = qt.steadystate(h, [c, *unseen])
+    generator = qt.liouvillian(h, [c, *unseen]).full()
+    ports = [
+        np.sqrt(sensor.eta * sensor.kappa) * np.exp(-1j * p) * a for p in measured_phases(sensor)
+    ]
+    kicked = np.transpose([(c * rho + rho * c.dag()).full().ravel("F") for c in ports])
+    probes, one = np.array([(c + c.dag()).full().ravel() for c in ports]), np.eye(len(generator))
+    later = np.array(
+        [probes @ np.linalg.solve((1e-9 + 1j * nu) * one - generator, kicked) for nu in frequencies]
+    )
+    return np.eye(2) + later + later.conj().swapaxes(1, 2)
 
 
 def qutip_records(sensor, omega, duration, dt, n, levels, *, seed, substeps=4):

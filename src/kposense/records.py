@@ -1,17 +1,18 @@
-"""Homodyne records on a regular time grid."""
+"""Homodyne or heterodyne records on a regular time grid."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kposense._checks import InputError, positive
+from kposense.sensor import Sensor
 
 Array: TypeAlias = NDArray[np.floating]
 Start: TypeAlias = Literal["vacuum", "steady"]
 
-SIMULATED_DTYPE = np.float32
+SIMULATED_DTYPE = np.float32  # of each current
 _SCAN = 1 << 20  # samples checked at a time, so that a mapped file is never copied whole
 
 
@@ -21,9 +22,11 @@ class Records:
 
         dy[j, k] = ∫ (√(2κη) ⟨x cos φ + p sin φ⟩ dt + dw) over step k of record j
 
+    Heterodyne records are complex, I + iQ, and each of the two parts is scaled in that way.
+
     Attributes:
-        dy: shaped (records, steps); a flat array is one record. NaN marks a gap. An array of
-            float32 or float64 is not copied.
+        dy: shaped (records, steps); a flat array is one record. NaN marks a gap, and in either
+            part of a complex sample it drops both. Single or double precision is not copied.
         dt: the step, in the reciprocal of the rates' unit.
         start: "vacuum" if the drive came on as the record began, "steady" if long before.
 
@@ -36,7 +39,7 @@ class Records:
         10.0
     """
 
-    dy: Array
+    dy: NDArray[Any]
     dt: float
     start: Start = "vacuum"
 
@@ -49,6 +52,24 @@ class Records:
     def duration(self) -> float:
         """The length of each record in time."""
         return self.dy.shape[1] * self.dt
+
+
+def simulated_dtype(sensor: Sensor) -> np.dtype[Any]:
+    """The type of a simulated sample: single precision, and complex if there are two currents."""
+    return np.dtype(np.complex64 if sensor.currents == 2 else SIMULATED_DTYPE)
+
+
+def check_detection(records: Records, sensor: Sensor) -> None:
+    """Refuse records that the sensor's detector cannot have made."""
+    if np.iscomplexobj(records.dy) and sensor.currents == 1:
+        raise InputError(
+            'the records are complex, I + iQ, so their sensor needs detection="heterodyne"'
+        )
+    if not np.iscomplexobj(records.dy) and sensor.currents == 2:
+        raise InputError(
+            "a heterodyne sensor needs complex records, I + 1j * Q, and these are real; "
+            'for one quadrature alone, give detection="homodyne"'
+        )
 
 
 def check_start(start: str) -> None:
@@ -82,23 +103,24 @@ def even_times(duration: float, dt: float, count: int) -> Array:
     return np.arange(1, count + 1) * steps // count * dt
 
 
-def _as_samples(values: ArrayLike) -> Array:
+def _as_samples(values: ArrayLike) -> NDArray[Any]:
     if isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(float), np.nan)
+        values = np.ma.filled(_in_double_precision(values), np.nan)
     try:
         dy = np.asanyarray(values)
     except ValueError:
         raise InputError(
             "the records differ in length: pad them with NaN, or make one Records of each"
         ) from None
-    if dy.dtype.kind not in "fiu":
-        raise InputError(f"dy must hold real numbers, not {dy.dtype}")
-    if dy.dtype not in (np.float32, np.float64):
-        dy = dy.astype(float)
+    if dy.dtype.kind not in "fiuc":
+        raise InputError(f"dy must hold real or complex numbers, not {dy.dtype}")
+    if dy.dtype not in (np.float32, np.float64, np.complex64, np.complex128):
+        dy = _in_double_precision(dy)
     if dy.ndim == 1:
         dy = dy[np.newaxis]
     if dy.ndim != 2:
-        raise InputError(f"dy must be shaped (records, steps), not {dy.shape}")
+        hint = "; give two quadratures as I + 1j * Q" if dy.shape[2:] == (2,) else ""
+        raise InputError(f"dy must be shaped (records, steps), not {dy.shape}{hint}")
     if dy.size == 0:
         raise InputError(f"the records are empty: dy is shaped {dy.shape}")
     rows = max(1, _SCAN // dy.shape[1])
@@ -109,3 +131,7 @@ def _as_samples(values: ArrayLike) -> Array:
                 j, k = np.argwhere(infinite)[0] + (row, step)
                 raise InputError(f"record {j} is infinite at sample {k}; mark a gap with NaN")
     return dy
+
+
+def _in_double_precision(values: NDArray[Any]) -> NDArray[Any]:
+    return values.astype(complex if np.iscomplexobj(values) else float)

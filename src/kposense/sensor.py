@@ -1,26 +1,37 @@
 """The device and its settings: all that is known, which is all but the frequency."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
 
 from kposense._checks import InputError, finite, non_negative, positive
+
+Detection: TypeAlias = Literal["homodyne", "heterodyne"]
+
+DEVICE = ("epsilon", "phi", "eta", "kappa", "thermal", "chi")  # the fields that are numbers
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """A parametric oscillator and its homodyne detector: all that is known, which is all but ω.
+    """A parametric oscillator and its detector: all that is known, which is all but ω.
 
         H = ω a†a + (ε/2)(a†² + a²) + χ a†²a²
         dy = √(2κη) ⟨x cos φ + p sin φ⟩ dt + dw
+
+    That is homodyne detection. Heterodyne detection has two such currents with independent dw:
+    I at the phase φ, and Q at φ − 90°. Then I + iQ follows a† e^{iφ}.
 
     Every rate is angular and in one unit. Use `dataclasses.replace` to change a setting.
 
     Attributes:
         epsilon: amplitude ε of the parametric drive.
-        phi: homodyne phase φ, in radians.
-        eta: share η of the lost photons that the detector sees, in (0, 1].
+        phi: phase φ of the measured quadrature, or of I, in radians.
+        eta: share η of the lost photons that the detector sees, in (0, 1]. With heterodyne
+            detection it is the share in each of the two currents, and at most ½.
         kappa: total decay rate κ of the energy.
         thermal: mean photon number of the undriven oscillator. The detector's floor stays vacuum.
         chi: Kerr coefficient χ.
+        detection: "homodyne" or "heterodyne"; by keyword only.
 
     Example:
         >>> import kposense as kp
@@ -28,6 +39,8 @@ class Sensor:
         >>> sensor = kp.Sensor(epsilon=1.0, phi=0.1, eta=0.2)
         >>> replace(sensor, epsilon=0.9).epsilon, sensor.kappa
         (0.9, 1.0)
+        >>> replace(sensor, detection="heterodyne").currents
+        2
     """
 
     epsilon: float
@@ -36,29 +49,62 @@ class Sensor:
     kappa: float = 1.0
     thermal: float = 0.0
     chi: float = 0.0
+    detection: Detection = field(default="homodyne", kw_only=True)
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            object.__setattr__(self, field.name, finite(field.name, getattr(self, field.name)))
+        for name in DEVICE:
+            object.__setattr__(self, name, finite(name, getattr(self, name)))
         non_negative("epsilon", self.epsilon)
         non_negative("thermal", self.thermal)
         positive("kappa", self.kappa)
         if not 0 < self.eta <= 1:
             raise InputError(f"eta must lie in (0, 1], not at {self.eta:g}")
+        if not isinstance(self.detection, str) or self.detection not in ("homodyne", "heterodyne"):
+            raise InputError(
+                f'detection must be "homodyne" or "heterodyne", not {self.detection!r}'
+            )
+        if self.eta * self.currents > 1:
+            raise InputError(
+                f"with heterodyne detection eta is the efficiency of each quadrature, and at most "
+                f"0.5, not {self.eta:g}; halve an efficiency that counts both"
+            )
+
+    @property
+    def currents(self) -> int:
+        """How many photocurrents it records: one, or I and Q."""
+        return 2 if self.detection == "heterodyne" else 1
+
+
+def device_values(sensor: Sensor) -> dict[str, float]:
+    """The sensor's numbers by name, in the order of its arguments."""
+    return {name: getattr(sensor, name) for name in DEVICE}
+
+
+def with_values(sensor: Sensor, values: Mapping[str, float]) -> Sensor:
+    """The same detection, with some of the numbers changed."""
+    return replace(sensor, **values, detection=sensor.detection)
 
 
 def in_kappa_units(sensor: Sensor) -> Sensor:
     """The same device in reduced units, κ = 1. The code calls such a sensor `reduced`."""
     kappa = sensor.kappa
-    return Sensor(
-        sensor.epsilon / kappa, sensor.phi, sensor.eta, 1.0, sensor.thermal, sensor.chi / kappa
-    )
+    return replace(sensor, epsilon=sensor.epsilon / kappa, kappa=1.0, chi=sensor.chi / kappa)
 
 
 def require_sensor(sensor: object) -> None:
     """Refuse anything but a `Sensor`, as when two arguments are swapped."""
     if not isinstance(sensor, Sensor):
         raise InputError(f"sensor must be a kp.Sensor, not {type(sensor).__name__}")
+
+
+def require_homodyne(sensor: Sensor, what: str) -> None:
+    """Refuse a heterodyne sensor in a function that takes one current only."""
+    require_sensor(sensor)
+    if sensor.detection != "homodyne":
+        raise InputError(
+            f"{what} needs homodyne detection, not {sensor.detection}; "
+            "I alone is a homodyne record with the same eta and phi"
+        )
 
 
 def require_linear(sensor: Sensor, what: str) -> None:

@@ -1,7 +1,6 @@
 """What the next drive may rest on: the posterior if it can be trusted, and else the prior."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from kposense.inference.calibration import Calibration
 from kposense.inference.density import Posterior
 from kposense.inference.widening import widened
-from kposense.sensor import Sensor
+from kposense.sensor import Sensor, with_values
 from kposense.theory.threshold import critical_drive
 
 _MISFIT = "since the model does not fit, these settings rest on the prior alone"
@@ -71,7 +70,7 @@ def basis_for_drive(found: Posterior, sensor: Sensor) -> Basis:
     calibration = found._calibration or Calibration((found.omega[0], found.omega[-1]))
     unknown = calibration.undetermined if found.fit_ok else tuple(calibration.fitted)
     if found.fit_ok:
-        sensor = replace(sensor, **calibration.fitted)
+        sensor = with_values(sensor, calibration.fitted)
     if missing := [name for name in _NEEDED if name in unknown]:
         note = f"no drive is advised, since {missing[0]} is not known: give its value"
         return Basis(found, sensor, calibration, (note,), blind=True)

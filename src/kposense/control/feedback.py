@@ -3,7 +3,7 @@
 import os
 import zipfile
 import zlib
-from dataclasses import astuple, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from kposense.inference.density import Posterior
 from kposense.likelihood.dataset import check_step
 from kposense.likelihood.nodes import check_width
 from kposense.records import Array, Records
-from kposense.sensor import Sensor, in_kappa_units
+from kposense.sensor import Sensor, device_values, in_kappa_units, require_homodyne
 from kposense.storage.atomic import replacing
 from kposense.theory.kerr.validity import closure_warnings
 
@@ -149,8 +149,8 @@ class FeedbackLoop:
                 file,
                 format=_FORMAT,
                 version=_VERSION,
-                sensor=astuple(self._sensor),
-                applied=astuple(self._applied),
+                sensor=list(device_values(self._sensor).values()),
+                applied=list(device_values(self._applied).values()),
                 arguments=(*self._prior, self._dt, self._cap, *options),
                 samples=bank.samples,
                 nodes=bank.nodes,
@@ -221,8 +221,7 @@ class FeedbackLoop:
 
 
 def _checked(sensor: Sensor) -> Sensor:
-    if not isinstance(sensor, Sensor):
-        raise InputError(f"sensor must be a kp.Sensor, not {type(sensor).__name__}")
+    require_homodyne(sensor, "the feedback loop")
     return sensor
 
 
@@ -234,4 +233,6 @@ def _as_stretch(dy: ArrayLike, dt: float) -> Array:
         raise InputError("a stretch must be a flat array of samples, not a ragged list") from None
     if not shape or shape[:-1] not in ((), (1,)):
         raise InputError(f"a stretch must be a flat array of samples, not shaped {shape}")
+    if np.iscomplexobj(dy):
+        raise InputError("the feedback loop takes one real current, and this stretch is complex")
     return Records(dy, dt).dy[0] if shape[-1] else np.empty(0)  # type: ignore[arg-type]

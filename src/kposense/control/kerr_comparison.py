@@ -12,7 +12,7 @@ from kposense.control.plan import Plan
 from kposense.inference.errors import error_statistics
 from kposense.inference.posterior import posterior
 from kposense.records import Records
-from kposense.sensor import Sensor
+from kposense.sensor import Sensor, device_values
 from kposense.theory.kerr.effective import kerr_photons
 from kposense.theory.threshold import critical_drive
 
@@ -36,7 +36,7 @@ def compare_estimators(
         modes.append(paper.combine([paper.reduce(records, linear, [records.duration])]).estimate)
         posteriors.append(posterior(records, sensor, prior))
 
-    place = vars(sensor) | {"photons": float(kerr_photons(sensor, omega))}
+    place = device_values(sensor) | {"photons": float(kerr_photons(sensor, omega))}
     for name, estimates, doubted in [
         ("ekf", modes, np.isnan(modes).tolist()),
         ("posterior", [f.mean for f in posteriors], [bool(f.warnings) for f in posteriors]),

@@ -10,7 +10,7 @@ from kposense._checks import interval, positive, probability
 from kposense.control.basis import basis_for_drive, before_any_data
 from kposense.inference.density import Posterior, probability_within
 from kposense.records import Array
-from kposense.sensor import Sensor, in_kappa_units
+from kposense.sensor import Sensor, in_kappa_units, require_homodyne
 from kposense.theory.fisher import highest_phase
 from kposense.theory.kerr.effective import kerr_rates, kerr_squeezed_phase
 from kposense.theory.kerr.validity import highest_drive, most_photons
@@ -78,6 +78,7 @@ def next_settings(
         >>> round(chosen.sensor.epsilon, 2), chosen.threshold_risk
         (0.82, 0.0)
     """
+    require_homodyne(sensor, "next_settings")
     cap, risk = positive("max_photons", max_photons), probability("risk", risk)
     given: Any = getattr(found, "posterior", found)
     known = given if isinstance(given, Posterior) else before_any_data(interval(given))

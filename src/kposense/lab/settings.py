@@ -125,7 +125,8 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     prior = _range(values["prior"], "prior", rate)
     guesses = {"kappa": max(map(abs, prior)), "eta": 0.5}
     sensor = Sensor(
-        **{k: value_of(values[k], k, k) if k in values else guesses.get(k, 0.0) for k in DEVICE}
+        **{k: value_of(values[k], k, k) if k in values else guesses.get(k, 0.0) for k in DEVICE},
+        detection="homodyne",
     )
     spreads = []
     for name, key in zip(DEVICE, SPREADS, strict=True):

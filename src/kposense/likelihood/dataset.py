@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from kposense._checks import InputError
 from kposense._kernels.lanes import WIDTH
-from kposense.records import Records, steps_at
-from kposense.sensor import Sensor, in_kappa_units
+from kposense.records import Records, check_detection, steps_at
+from kposense.sensor import Sensor, in_kappa_units, require_homodyne
 from kposense.theory.kerr.effective import kerr_rates
 
 SCAN = 1 << 18  # samples read at a time, so that a mapped file is never copied whole
@@ -32,6 +32,8 @@ class Dataset:
     marks: NDArray[np.int64]
 
     def __post_init__(self) -> None:
+        check_detection(self.records, self.sensor)
+        require_homodyne(self.sensor, "the likelihood of records")
         check_step(self.records.dt, self.sensor)
 
     @classmethod

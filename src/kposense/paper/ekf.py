@@ -13,7 +13,7 @@ from kposense._kernels.lanes import WIDTH, column, failures, store
 from kposense.paper.ekf_limits import check_step
 from kposense.paper.ekf_restart import initial, is_healthy, restart
 from kposense.paper.ekf_step import Model, condition, model_of, predict
-from kposense.records import Array, Records, even_times, steps_at
+from kposense.records import Array, Records, check_detection, even_times, steps_at
 from kposense.sensor import Sensor
 
 _REPORTS = 100
@@ -78,6 +78,7 @@ def run_ekf(
     kappa, dy = sensor.kappa, records.dy
     low, high = interval(prior)
     check_step(records.dt, sensor, (low, high))
+    check_detection(records, sensor)
     if sensor.chi or sensor.thermal:
         warnings.warn("the paper's EKF holds only at chi = 0 and thermal = 0", stacklevel=2)
     guess = (low + high) / 2 if guess is None else finite("guess", guess)

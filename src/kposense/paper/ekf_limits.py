@@ -1,16 +1,17 @@
 """The step that the EKF can bear. Apart from it, so that checking a config loads no numba."""
 
 from kposense._checks import InputError
-from kposense.sensor import Sensor
+from kposense.sensor import Sensor, require_homodyne
 
 _COARSEST = 0.2  # in 1/κ, however slowly the oscillator turns
 
 
 def check_step(dt: float, sensor: Sensor, prior: tuple[float, float]) -> None:
-    """Refuse a dt at which the filter's Euler step is unstable somewhere in the prior.
+    """Refuse a dt at which the filter's Euler step is unstable somewhere in the prior, or I and Q.
 
     σ relaxes with eigenvalues λ = −κ ± 2i√(ω² − ε²), and |1 + λ dt| < 1 needs dt < 2κ/|λ|².
     """
+    require_homodyne(sensor, "the paper's EKF")
     turning = max(max(map(abs, prior)) ** 2 - sensor.epsilon**2, 0)
     limit = min(2 * sensor.kappa / (sensor.kappa**2 + 4 * turning), _COARSEST / sensor.kappa)
     if dt > limit:

@@ -1,20 +1,38 @@
-"""Exact records of the oscillator without Kerr, from one normal draw a sample."""
+"""Exact records of the oscillator without Kerr, from one normal draw a sample and current."""
 
 import math
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kposense._kernels.jit import in_threads, kernel
-from kposense._kernels.lanes import WIDTH, column, load, spread, sqrt, store
-from kposense.records import SIMULATED_DTYPE, Array, Start
+from kposense._kernels.jit import in_threads, inlined, kernel
+from kposense._kernels.lanes import WIDTH, Lanes, column, spread, sqrt, store
+from kposense.records import SIMULATED_DTYPE, Array, Start, simulated_dtype
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.simulation.normals import fill_normal
-from kposense.theory.discrete import dot, exact_steps, load_step, move, observe
+from kposense.theory.discrete import Covariance, dot, exact_steps, load_step, move, observe
+from kposense.theory.discrete_iq import (
+    IQGain,
+    currents,
+    exact_iq_steps,
+    load_iq_step,
+    move_iq,
+    observe_iq,
+)
 from kposense.theory.linear import steady_covariance
 
 _TILE = 64  # samples of each record that are written back at a time
 _STRETCH = 1 << 15  # steps between two looks at whether the gains have settled
+
+
+class _Kernels(NamedTuple):
+    """The three stages, for one kind of detection."""
+
+    steps: Callable[[Sensor, Array, float], Array]
+    gains: Callable[[Array, Array, int], Array]
+    records: Callable[[Array, Array, Array, float], None]
 
 
 def gaussian_records(
@@ -24,57 +42,67 @@ def gaussian_records(
     shape: tuple[int, int],
     start: Start,
     stream: Callable[[int], np.random.Generator],
-) -> Array:
+) -> NDArray[Any]:
     """Run the Kalman filter backwards: draw each innovation, and add the filter's forecast."""
     reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
-    table = exact_steps(reduced, np.array([omega]), dt * sensor.kappa)[0]
+    kernels = _KERNELS[sensor.detection]
+    table = kernels.steps(reduced, np.array([omega]), dt * sensor.kappa)[0]
     q = steady_covariance(reduced, omega) if start == "steady" else np.zeros(3)
-    gains = _gains_until_steady(table, q, shape[1])
-    dy = np.empty(shape, SIMULATED_DTYPE)
+    gains = _gains_until_steady(kernels, table, q, shape[1])
+    dy = np.empty(shape, simulated_dtype(sensor))
 
     def make_block(first: int) -> None:
-        block = dy[first : first + WIDTH]
+        block = dy[first : first + WIDTH].view(SIMULATED_DTYPE)  # I and Q take turns in a row
         for j, row in enumerate(block, first):
             fill_normal(stream(j), row)
-        draws_to_records(block, table, gains, np.zeros((2, WIDTH)), 1 / math.sqrt(sensor.kappa))
+        kernels.records(block, table, gains, 1 / math.sqrt(sensor.kappa))
 
     in_threads(make_block, range(0, len(dy), WIDTH))
     return dy
 
 
-def _gains_until_steady(table: Array, q: Array, steps: int) -> Array:
+def _gains_until_steady(kernels: _Kernels, table: Array, q: Array, steps: int) -> Array:
     parts = []
     for first in range(0, steps, _STRETCH):
         before = q.copy()
-        parts.append(innovation_gains(table, q, min(_STRETCH, steps - first)))
+        parts.append(kernels.gains(table, q, min(_STRETCH, steps - first)))
         if np.allclose(q, before, rtol=1e-13, atol=0):
             break
     return np.concatenate(parts)
 
 
 @kernel
-def innovation_gains(table: Array, q: Array, steps: int) -> Array:
+def _gains(table: Array, q: Array, steps: int) -> Array:
     """Each step's gain on x and p and the deviation of its innovation. Q is advanced in place."""
-    step, now = load_step(table), (spread(q[0]), spread(q[1]), spread(q[2]))
-    gains, lanes = np.empty((steps, 3)), np.empty((3, WIDTH))
+    step, now = load_step(table), _in_lanes(q)
+    gains, lanes = np.empty((steps, 3)), np.empty((1, WIDTH))
     for k in range(steps):
         now, gain, variance = observe(now, step)
-        for row, value in enumerate((gain[0], gain[1], sqrt(variance))):
-            store(lanes, row, value)
-            gains[k, row] = lanes[row, 0]
-    for row in range(3):
-        store(lanes, row, now[row])
-        q[row] = lanes[row, 0]
+        _keep_first_lane((gain[0], gain[1], sqrt(variance)), gains[k], lanes)
+    _keep_first_lane(now, q, lanes)
     return gains
 
 
 @kernel
-def draws_to_records(draws: Array, table: Array, gains: Array, means: Array, scale: float) -> None:
-    """Turn up to WIDTH rows of normal draws into records, and advance their `means`, in place.
+def _iq_gains(table: Array, q: Array, steps: int) -> Array:
+    """Each step's `IQGain` and the deviations of its two innovations. Q is advanced in place."""
+    step, now = load_iq_step(table), _in_lanes(q)
+    gains, lanes = np.empty((steps, 7)), np.empty((1, WIDTH))
+    for k in range(steps):
+        now, gain, variances = observe_iq(now, step)
+        deviations = sqrt(variances[0]), sqrt(variances[1])
+        _keep_first_lane(gain.i + gain.q + (gain.regression,) + deviations, gains[k], lanes)
+    _keep_first_lane(now, q, lanes)
+    return gains
+
+
+@kernel
+def _draws_to_records(draws: Array, table: Array, gains: Array, scale: float) -> None:
+    """Turn up to WIDTH rows of normal draws into records, in place.
 
     The last row of `gains` serves for all later steps.
     """
-    step, r = load_step(table), (load(means, 0), load(means, 1))
+    step, r = load_step(table), (spread(0.0), spread(0.0))
     tile = np.empty((_TILE, WIDTH))
     for first in range(0, draws.shape[1], _TILE):
         count = min(_TILE, draws.shape[1] - first)
@@ -83,9 +111,48 @@ def draws_to_records(draws: Array, table: Array, gains: Array, means: Array, sca
             innovation = gains[at, 2] * column(draws, k)
             store(tile, k - first, scale * (dot(step.h, r) + innovation))
             r = move(r, step, (gains[at, 0], gains[at, 1]), innovation)
-        for j in range(len(draws)):
-            row = draws[j, first:]
-            for k in range(count):
-                row[k] = tile[k, j]
-    store(means, 0, r[0])
-    store(means, 1, r[1])
+        _write_back(tile, draws, first, count)
+
+
+@kernel
+def _draws_to_iq_records(draws: Array, table: Array, gains: Array, scale: float) -> None:
+    """The same, for rows in which I and Q take turns."""
+    step, r = load_iq_step(table), (spread(0.0), spread(0.0))
+    tile = np.empty((_TILE, WIDTH))
+    for first in range(0, draws.shape[1], _TILE):
+        count = min(_TILE, draws.shape[1] - first)
+        for k in range(first, first + count, 2):
+            row = gains[min(k // 2, len(gains) - 1)]
+            gain = IQGain((row[0], row[1]), (row[2], row[3]), row[4])
+            innovations = row[5] * column(draws, k), row[6] * column(draws, k + 1)
+            i, q = currents(r, step, gain, innovations)
+            store(tile, k - first, scale * i)
+            store(tile, k - first + 1, scale * q)
+            r = move_iq(r, step, gain, innovations)
+        _write_back(tile, draws, first, count)
+
+
+@inlined
+def _in_lanes(q: Array) -> Covariance:
+    return spread(q[0]), spread(q[1]), spread(q[2])
+
+
+@inlined
+def _keep_first_lane(values: tuple[Lanes, ...], row: Array, scratch: Array) -> None:
+    for k, value in enumerate(values):
+        store(scratch, 0, value)
+        row[k] = scratch[0, 0]
+
+
+@inlined
+def _write_back(tile: Array, records: Array, first: int, count: int) -> None:
+    for j in range(len(records)):
+        row = records[j, first:]
+        for k in range(count):
+            row[k] = tile[k, j]
+
+
+_KERNELS = {
+    "homodyne": _Kernels(exact_steps, _gains, _draws_to_records),
+    "heterodyne": _Kernels(exact_iq_steps, _iq_gains, _draws_to_iq_records),
+}

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kposense._checks import InputError, finite, non_negative, positive, whole
-from kposense._kernels.jit import kernel
+from kposense._kernels.jit import inlined, kernel
 from kposense._kernels.lanes import WIDTH
-from kposense.records import SIMULATED_DTYPE, Array
+from kposense.records import Array, simulated_dtype
 from kposense.sensor import Sensor, in_kappa_units, require_linear
 from kposense.simulation.seeds import Seed, seed_parts, stream
 from kposense.theory.discrete import Step, dot, exact_steps, move, observe
+from kposense.theory.discrete_iq import IQStep, currents, exact_iq_steps, move_iq, observe_iq
 
 _PIECE = 4096  # samples whose steps are tabulated at a time
 _RUNAWAY = 1e12  # photons, at which float32 loses the vacuum's noise
@@ -27,7 +29,7 @@ class State(Protocol):
 
     def advance(
         self, reduced: Sensor, omegas: Array, dt: float, noise: np.random.Generator
-    ) -> Array:
+    ) -> NDArray[Any]:
         """Take one step at each of `omegas`, and return the samples."""
 
 
@@ -85,7 +87,7 @@ class Oscillator:
         """⟨a†a⟩ now, given the record. It scatters about the steady photon number."""
         return self._state.photons if self._state else 0.0
 
-    def run(self, sensor: Sensor, samples: int) -> Array:
+    def run(self, sensor: Sensor, samples: int) -> NDArray[Any]:
         """Drive and measure for one more stretch.
 
         Args:
@@ -93,9 +95,9 @@ class Oscillator:
             samples: the length of the stretch, in steps of `dt`.
 
         Returns:
-            dy as float32, shaped (samples,).
+            dy as float32, or I + iQ as complex64 if heterodyne, shaped (samples,).
         """
-        dy = np.empty(whole("samples", samples), SIMULATED_DTYPE)
+        dy = np.empty(whole("samples", samples), simulated_dtype(sensor))
         reduced, kappa = in_kappa_units(sensor), sensor.kappa
         self._state = state = self._state or _vacuum_for(reduced)
         for first in range(0, len(dy), _PIECE):
@@ -143,9 +145,12 @@ class _Gaussian:
 
     def advance(
         self, reduced: Sensor, omegas: Array, dt: float, noise: np.random.Generator
-    ) -> Array:
+    ) -> NDArray[Any]:
         require_linear(reduced, "an oscillator that started without Kerr")
-        dy = noise.standard_normal(len(omegas))
+        dy = noise.standard_normal(len(omegas) * reduced.currents)
+        if reduced.currents == 2:
+            _draws_to_iq_samples(dy, exact_iq_steps(reduced, omegas, dt), self._moments)
+            return dy.view(complex)
         _draws_to_samples(dy, exact_steps(reduced, omegas, dt), self._moments)
         return dy
 
@@ -155,12 +160,30 @@ def _draws_to_samples(draws: Array, tables: Array, moments: Array) -> None:
     """Turn normal draws into samples, each with a step of its own, and advance `moments`."""
     r, q = (moments[0], moments[1]), (moments[2], moments[3], moments[4])
     for k in range(len(draws)):
-        t = tables[k // WIDTH, :, k % WIDTH]
-        step = Step(
-            (t[0], t[1]), (t[2], t[3]), (t[4], t[5]), (t[6], t[7], t[8]), (t[9], t[10]), t[11]
-        )
+        step = _step_in(tables[k // WIDTH, :, k % WIDTH])
         q, gain, variance = observe(q, step)
         innovation = math.sqrt(variance) * draws[k]
         draws[k] = dot(step.h, r) + innovation
         r = move(r, step, gain, innovation)
     moments[0], moments[1], moments[2], moments[3], moments[4] = r + q
+
+
+@kernel
+def _draws_to_iq_samples(draws: Array, tables: Array, moments: Array) -> None:
+    """The same, for draws in which I and Q take turns."""
+    r, q = (moments[0], moments[1]), (moments[2], moments[3], moments[4])
+    for k in range(len(draws) // 2):
+        t = tables[k // WIDTH, :, k % WIDTH]
+        i = _step_in(t)
+        step = IQStep(i, Step(i.fx, i.fp, (t[12], t[13]), i.noise, (t[14], t[15]), t[16]), t[17])
+        q, gain, (of_i, of_q) = observe_iq(q, step)
+        innovations = math.sqrt(of_i) * draws[2 * k], math.sqrt(of_q) * draws[2 * k + 1]
+        draws[2 * k], draws[2 * k + 1] = currents(r, step, gain, innovations)
+        r = move_iq(r, step, gain, innovations)
+    moments[0], moments[1], moments[2], moments[3], moments[4] = r + q
+
+
+@inlined
+def _step_in(t: Array) -> Step:
+    """The step in one lane of a table."""
+    return Step((t[0], t[1]), (t[2], t[3]), (t[4], t[5]), (t[6], t[7], t[8]), (t[9], t[10]), t[11])

@@ -1,10 +1,10 @@
-"""Simulated homodyne records."""
+"""Simulated records."""
 
 import psutil
 
 from kposense._checks import InputError, finite, whole
-from kposense.records import SIMULATED_DTYPE, Records, Start, check_start, steps_in
-from kposense.sensor import Sensor
+from kposense.records import Records, Start, check_start, simulated_dtype, steps_in
+from kposense.sensor import Sensor, require_sensor
 from kposense.simulation.gaussian import gaussian_records
 from kposense.simulation.seeds import Seed, seed_parts, stream
 from kposense.theory.threshold import require_stable
@@ -21,9 +21,11 @@ def simulate(
     first: int = 0,
     start: Start = "vacuum",
 ) -> Records:
-    """Draw homodyne records of an oscillator whose frequency is known.
+    """Draw records of an oscillator whose frequency is known.
 
         dy = √(2κη) ⟨x cos φ + p sin φ⟩ dt + dw
+
+    A heterodyne sensor gives I + iQ, where I is this current, and Q is that at φ − 90°.
 
     Without Kerr they are exact at any dt, and the drive must be below threshold. With Kerr they
     come from the full dynamics in Fock space, at any drive, with a cut-off and an inner step that
@@ -42,7 +44,7 @@ def simulate(
         start: "vacuum" if the drive comes on as a record begins, "steady" if long before.
 
     Returns:
-        `Records` whose `dy` is float32, shaped (n, steps).
+        `Records` whose `dy` is float32, or complex64 if heterodyne, shaped (n, steps).
 
     Example:
         >>> import kposense as kp
@@ -54,10 +56,11 @@ def simulate(
         >>> last.dy[0].tolist() == records.dy[3].tolist()
         True
     """
+    require_sensor(sensor)
     omega, shape = finite("omega", omega), (whole("n", n), steps_in(duration, dt))
     parts, first = seed_parts(seed), whole("first", first, least=0)
     check_start(start)
-    size = shape[0] * shape[1] * SIMULATED_DTYPE().nbytes
+    size = shape[0] * shape[1] * simulated_dtype(sensor).itemsize
     if size > psutil.virtual_memory().total:
         raise InputError(
             f"{shape[0]} records of {shape[1]} samples take {size / 1e9:.3g} GB, more than the "

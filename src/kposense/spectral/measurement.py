@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 
 from kposense._checks import InputError, non_negative
-from kposense.sensor import Sensor
+from kposense.sensor import DEVICE, Sensor, require_homodyne
 from kposense.traces import Traces
 
-DEVICE = tuple(entry.name for entry in fields(Sensor))  # the values that a fit can find
 MOST_SAMPLES = 10**10
 MOST_RECORDS = 10**6
 SHORTEST_RECORD = 10  # in 1/κ
@@ -36,6 +35,7 @@ class Measurement:
     drive_error: float | None = None
 
     def __post_init__(self) -> None:
+        require_homodyne(self.sensor, "the fit of a trace")
         for name, value in self.uncertainties.items():
             if name not in DEVICE:
                 raise InputError(f"{name!r} takes no uncertainty; these do: {', '.join(DEVICE)}")

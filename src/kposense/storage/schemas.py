@@ -13,6 +13,7 @@ _RUN = "repeat:i iteration:i epsilon phi estimate std outcome:s"
 COLUMNS = {
     "controls": "epsilon phi estimate risk note:s",
     "records": "dy:f32",
+    "iq_records": "i:f32 q:f32",
     "estimates": "repeat:i record:i omega:[] restarts:[]",
     "histograms": "repeat:i time left width counts:i[]",
     "fits": "repeat:i time mode amplitude mu sigma alpha ok:b failure:s",

@@ -10,7 +10,7 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from kposense._checks import InputError, positive, whole
 from kposense.records import Array, Start, check_start
-from kposense.sensor import Sensor, in_kappa_units, require_linear
+from kposense.sensor import Sensor, in_kappa_units, require_homodyne, require_linear
 from kposense.theory.elementwise import Numbers, each, float_or_array
 from kposense.theory.linear import (
     DA_DOMEGA,
@@ -50,6 +50,7 @@ def fisher_information(
         [530.0, 16540.0]
     """
     require_linear(sensor, "fisher_information")
+    require_homodyne(sensor, "fisher_information")
     require_stable(sensor, omega)
     check_start(start)
     scaled = np.asarray(times, dtype=float) * sensor.kappa

@@ -18,7 +18,7 @@ from kposense.theory.linear import diffusion, drift, readout
 Pair: TypeAlias = tuple[Lanes, Lanes]
 Covariance: TypeAlias = tuple[Lanes, Lanes, Lanes]  # (xx, xp, pp), normally ordered
 
-_ORDER = 12  # of the Taylor series, whose argument stays under 1/4
+ORDER = 12  # of the Taylor series, whose argument stays under 1/4
 
 
 class Step(NamedTuple):
@@ -40,10 +40,15 @@ def in_blocks(values: Array) -> Array:
 
 def exact_steps(reduced: Sensor, omegas: Array, dt: float) -> Array:
     """The `Step` of each frequency, as tables for `load_step`, shaped (blocks, 12, WIDTH)."""
+    system = drift(reduced, 0.0), diffusion(reduced), readout(reduced)
+    return _tabulate(in_blocks(omegas), *system, *halved_step(reduced, omegas, dt))
+
+
+def halved_step(reduced: Sensor, omegas: Array, dt: float) -> tuple[float, int]:
+    """A step short enough for the Taylor series, and how many doublings make `dt` of it."""
     fastest = 1 + 2 * (np.abs(omegas).max() + reduced.epsilon)
     doublings = max(0, math.ceil(math.log2(4 * fastest * dt)))
-    system = drift(reduced, 0.0), diffusion(reduced), readout(reduced)
-    return _tabulate(in_blocks(omegas), *system, dt / 2**doublings, doublings)
+    return dt / 2**doublings, doublings
 
 
 @inlined
@@ -60,6 +65,13 @@ def load_step(table: Array) -> Step:
 
 
 @inlined
+def store_step(table: Array, s: Step) -> None:
+    """Write one block of `exact_steps`."""
+    for row, value in enumerate(s.fx + s.fp + s.h + s.noise + s.cross + (s.floor,)):
+        store(table, row, value)
+
+
+@inlined
 def dot(u: Pair, v: Pair) -> Lanes:
     """The scalar product u·v of two vectors in the plane of (x, p)."""
     return u[0] * v[0] + u[1] * v[1]
@@ -68,7 +80,7 @@ def dot(u: Pair, v: Pair) -> Lanes:
 @inlined
 def propagate(q: Covariance, step: Step) -> tuple[Covariance, Pair, Lanes]:
     """Carry Q over a step: its new value, its covariance with dy, and the variance of dy."""
-    qx, qp, qh = _apply(q, step.fx), _apply(q, step.fp), _apply(q, step.h)
+    qx, qp, qh = apply(q, step.fx), apply(q, step.fp), apply(q, step.h)
     xx, xp, pp = step.noise
     return (
         (xx + dot(step.fx, qx), xp + dot(step.fx, qp), pp + dot(step.fp, qp)),
@@ -93,7 +105,8 @@ def move(r: Pair, step: Step, gain: Pair, innovation: Lanes) -> Pair:
 
 
 @inlined
-def _apply(q: Covariance, v: Pair) -> Pair:
+def apply(q: Covariance, v: Pair) -> Pair:
+    """The product Q v."""
     return q[0] * v[0] + q[1] * v[1], q[1] * v[0] + q[2] * v[1]
 
 
@@ -104,27 +117,29 @@ def _after(v: Pair, fx: Pair, fp: Pair) -> Pair:
 
 
 @inlined
-def _short_step(ax: Pair, ap: Pair, d: Covariance, c: Pair, dt: float) -> Step:
-    """Sum the Taylor series of the moments of (x, p, ∫dy) by Horner's rule."""
+def no_step() -> Step:
+    """The step of zero length."""
     o, one = spread(0.0), spread(1.0)
-    s = Step((one, o), (o, one), (o, o), (o, o, o), (o, o), o)
-    for order in range(_ORDER, 0, -1):
-        t = dt / order
-        fx, fp, h = _after(ax, s.fx, s.fp), _after(ap, s.fx, s.fp), _after(c, s.fx, s.fp)
-        qx, qp, qc = _apply(s.noise, ax), _apply(s.noise, ap), _apply(s.noise, c)
-        s = Step(
-            (1.0 + t * fx[0], t * fx[1]),
-            (t * fp[0], 1.0 + t * fp[1]),
-            (t * h[0], t * h[1]),
-            (t * (2.0 * qx[0] + d[0]), t * (qx[1] + qp[0] + d[1]), t * (2.0 * qp[1] + d[2])),
-            (t * (dot(ax, s.cross) + qc[0]), t * (dot(ap, s.cross) + qc[1])),
-            t * (2.0 * dot(c, s.cross) + 1.0),
-        )
-    return s
+    return Step((one, o), (o, one), (o, o), (o, o, o), (o, o), o)
 
 
 @inlined
-def _doubled(s: Step) -> Step:
+def horner_term(s: Step, ax: Pair, ap: Pair, d: Covariance, c: Pair, t: float) -> Step:
+    """One round of Horner's rule, at t = dt/order, for the series of the moments of (x, p, ∫dy)."""
+    fx, fp, h = _after(ax, s.fx, s.fp), _after(ap, s.fx, s.fp), _after(c, s.fx, s.fp)
+    qx, qp, qc = apply(s.noise, ax), apply(s.noise, ap), apply(s.noise, c)
+    return Step(
+        (1.0 + t * fx[0], t * fx[1]),
+        (t * fp[0], 1.0 + t * fp[1]),
+        (t * h[0], t * h[1]),
+        (t * (2.0 * qx[0] + d[0]), t * (qx[1] + qp[0] + d[1]), t * (2.0 * qp[1] + d[2])),
+        (t * (dot(ax, s.cross) + qc[0]), t * (dot(ap, s.cross) + qc[1])),
+        t * (2.0 * dot(c, s.cross) + 1.0),
+    )
+
+
+@inlined
+def doubled(s: Step) -> Step:
     """Two steps in a row, with their samples added."""
     noise, cross, variance = propagate(s.noise, s)
     later = _after(s.h, s.fx, s.fp)
@@ -145,9 +160,10 @@ def _tabulate(omegas: Array, a: Array, d: Array, c: Array, dt: float, doublings:
     for block in range(len(omegas)):
         omega = load(omegas, block)
         ax, ap = (a[0, 0], a[0, 1] + omega), (a[1, 0] - omega, a[1, 1])
-        s = _short_step(ax, ap, (d[0, 0], d[0, 1], d[1, 1]), (c[0], c[1]), dt)
+        s = no_step()
+        for order in range(ORDER, 0, -1):
+            s = horner_term(s, ax, ap, (d[0, 0], d[0, 1], d[1, 1]), (c[0], c[1]), dt / order)
         for _ in range(doublings):
-            s = _doubled(s)
-        for row, value in enumerate(s.fx + s.fp + s.h + s.noise + s.cross + (s.floor,)):
-            store(tables[block], row, value)
+            s = doubled(s)
+        store_step(tables[block], s)
     return tables

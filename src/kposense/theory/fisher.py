@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense.records import Array
-from kposense.sensor import Sensor, in_kappa_units, require_linear
+from kposense.sensor import Sensor, in_kappa_units, require_homodyne, require_linear
 from kposense.theory.elementwise import Numbers, each, float_or_array
 from kposense.theory.spectrum import Factors, Linear, factors
 from kposense.theory.threshold import stable_frequencies
@@ -47,6 +47,7 @@ def fisher_rate(sensor: Sensor, omega: float | Numbers) -> float | Array:
         [178.8, 1.8, 0.6]
     """
     require_linear(sensor, "fisher_rate")
+    require_homodyne(sensor, "fisher_rate")
     omegas = stable_frequencies(sensor, omega) / sensor.kappa
     return float_or_array(rates(in_kappa_units(sensor), omegas, sensor.phi) / sensor.kappa)
 
@@ -71,6 +72,7 @@ def optimal_phase(sensor: Sensor, omega: float | Numbers) -> float | Array:
         0.1072
     """
     require_linear(sensor, "optimal_phase")
+    require_homodyne(sensor, "optimal_phase")
     reduced, omegas = in_kappa_units(sensor), stable_frequencies(sensor, omega) / sensor.kappa
 
     def best(w: float) -> float:

@@ -28,6 +28,12 @@ def readout(reduced: Sensor) -> Array:
     return math.sqrt(2 * reduced.eta) * np.array([math.cos(reduced.phi), math.sin(reduced.phi)])
 
 
+def readouts(reduced: Sensor) -> Array:
+    """The `readout` of each current in a row: that of I and, at φ − 90°, that of Q."""
+    along_x, along_p = readout(reduced)
+    return np.array([[along_x, along_p], [along_p, -along_x]])[: reduced.currents]
+
+
 DA_DOMEGA = np.array([[0.0, 1.0], [-1.0, 0.0]])  # ∂A/∂ω, the generator of rotations
 
 

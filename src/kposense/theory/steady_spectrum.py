@@ -41,7 +41,7 @@ class Devices(NamedTuple):
         """One of the devices. Rounding may have taken a value just past its limit."""
         values = {name: float(getattr(self, name)[row]) for name in self._fields[1:]}
         values |= {name: max(values[name], 0.0) for name in ("epsilon", "thermal")}
-        return Sensor(**values | {"eta": min(values["eta"], 1.0)})
+        return Sensor(**values | {"eta": min(values["eta"], 1.0)}, detection="homodyne")
 
     @property
     def squared_pole(self) -> Array:

@@ -16,7 +16,7 @@ from kposense.inference.joint.parameters import Unknown
 from kposense.inference.joint.resolution import DECISIVE
 from kposense.inference.joint.response_order import deviance_of_noise
 from kposense.inference.joint.starts import best_deviance, global_optima
-from kposense.spectral.measurement import DEVICE
+from kposense.sensor import DEVICE, with_values
 from kposense.spectral.response import Smooth
 
 PUMP_OFF = Finding("pump off", misfit=True)
@@ -106,7 +106,7 @@ def _tried(model: JointModel, finding: Finding) -> Mistake:
 
 
 def _changed(model: JointModel, **values: float) -> JointModel:
-    return model.with_parameters(sensors=[replace(s, **values) for s in model.parameters.sensors])
+    return model.with_parameters(sensors=[with_values(s, values) for s in model.parameters.sensors])
 
 
 def _definite_mistakes(model: JointModel) -> Iterator[Mistake]:

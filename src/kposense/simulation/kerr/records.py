@@ -16,7 +16,7 @@ from kposense._checks import InputError
 from kposense._kernels.jit import in_threads
 from kposense._kernels.lanes import WIDTH
 from kposense.records import SIMULATED_DTYPE, Array, Start
-from kposense.sensor import Sensor, in_kappa_units
+from kposense.sensor import Sensor, in_kappa_units, require_homodyne
 from kposense.simulation.kerr.step import Scheme, empty_states, run_steps
 from kposense.simulation.kerr.tables import evolution, splitting
 from kposense.simulation.normals import fill_normal
@@ -54,6 +54,7 @@ class FockStates:
         self, reduced: Sensor, omegas: Array, dt: float, streams: Sequence[np.random.Generator]
     ) -> Array:
         """Take one sample at each of `omegas`. Each oscillator draws from its own stream."""
+        require_homodyne(reduced, "a simulation with Kerr")
         rate = max(self._rate, fastest_rate(reduced, float(np.abs(omegas).max())))
         substeps = inner_steps(dt, rate, _STEP_ANGLE)
         if reduced.phi != self._phi:

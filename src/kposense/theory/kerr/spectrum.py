@@ -19,7 +19,7 @@ from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.kerr.effective import effective_sensor
 from kposense.theory.kerr.master import resolvent, sector, steady_state
-from kposense.theory.spectrum import spectrum
+from kposense.theory.spectrum import SpectralMatrix, spectral_matrix, spectrum
 
 _LARGEST, _TAIL = 60, 1e-6  # of the frame; its largest takes about a tenth of a second
 _MODES = 30
@@ -51,6 +51,30 @@ def kerr_spectrum(sensor: Sensor, omegas: ArrayLike, frequency: ArrayLike) -> Ar
         weights = (modes.pairs * cmath.exp(-2j * reduced.phi) + modes.photons) * modes.rates
         rows.append(1 - 4 * reduced.eta * (weights / (modes.rates**2 + square)).real.sum(axis=-1))
     return np.reshape(rows, np.shape(omegas) + frequency.shape)
+
+
+def kerr_spectral_matrix(sensor: Sensor, omegas: ArrayLike, frequency: ArrayLike) -> SpectralMatrix:
+    """That of (I, Q), with each part shaped (*omegas, *frequency). All else is as `kerr_spectrum`.
+
+    A current at the phase θ, a time τ after one at θ′, is correlated with it by
+
+        2η Re(tr[a e^{𝓛τ} aρ] e^{−i(θ + θ′)} + tr[a† e^{𝓛τ} aρ] e^{i(θ − θ′)}).
+    """
+    reduced, frequency = in_kappa_units(sensor), np.asarray(frequency, dtype=float)
+    nu = frequency / sensor.kappa
+    rows = []
+    for omega in np.ravel(omegas).tolist():
+        modes = _modes(reduced.epsilon, reduced.chi, reduced.thermal, omega / sensor.kappa)
+        if modes is None:
+            rows.append(spectral_matrix(*effective_sensor(sensor, omega), frequency))
+            continue
+        lines = 4 * reduced.eta / (modes.rates**2 + nu[..., np.newaxis] ** 2)
+        pairs = -(lines @ (modes.pairs * modes.rates)) * cmath.exp(-2j * reduced.phi)
+        mean = 1 - (lines @ (modes.photons * modes.rates)).real
+        odd = nu * (lines @ modes.photons).imag
+        rows.append(SpectralMatrix(mean + pairs.real, mean - pairs.real, -pairs.imag, odd))
+    shape = (4, *np.shape(omegas), *frequency.shape)
+    return SpectralMatrix(*np.reshape(np.swapaxes(np.reshape(rows, (-1, 4, nu.size)), 0, 1), shape))
 
 
 def spectrum_is_exact(sensor: Sensor, omega: float) -> bool:
