@@ -8,6 +8,7 @@ defaults:
   eta: 1.0                # detection efficiency
   thermal: 0.0            # thermal occupation
   chi: 0.0                # Kerr coefficient
+  detection: homodyne     # or heterodyne, with the posterior, chi = 0 and eta up to 0.5
 
   # The records
   dt: 0.02

@@ -107,9 +107,16 @@ def fock_spectral_matrix(sensor, omega, frequencies, levels):
 
 
 def qutip_records(sensor, omega, duration, dt, n, levels, *, seed, substeps=4):
-    """dy from QuTiP's stochastic solver, for a device at η = 1."""
+    """dy from QuTiP's stochastic solver, for a detector that sees all the light."""
     _, h, c, _ = fock_system(sensor, omega, levels)
     options = {"store_measurement": "middle", "dt": dt / substeps, "progress_bar": False}
     times = dt * np.arange(round(duration / dt) + 1)
+    if sensor.detection == "heterodyne":
+        # QuTiP halves the light itself, scales each current by √2, and has Q at φ + 90°.
+        result = qt.ssesolve(
+            h, qt.basis(levels), times, [2**0.5 * c], True, ntraj=n, seeds=seed, options=options
+        )
+        i, q = np.real(result.measurement)[:, 0].swapaxes(0, 1)
+        return (i - 1j * q) * dt / 2**0.5
     result = qt.ssesolve(h, qt.basis(levels), times, [c], ntraj=n, seeds=seed, options=options)
     return np.real(result.measurement)[:, 0] * dt

@@ -107,6 +107,12 @@ def require_homodyne(sensor: Sensor, what: str) -> None:
         )
 
 
+def require_likelihood(sensor: Sensor) -> None:
+    """Refuse the one kind of sensor whose records no filter follows: heterodyne, with Kerr."""
+    if sensor.chi != 0:
+        require_homodyne(sensor, "with Kerr, the likelihood of records")
+
+
 def require_linear(sensor: Sensor, what: str) -> None:
     """Refuse a Kerr device in a function that holds only without Kerr."""
     require_sensor(sensor)

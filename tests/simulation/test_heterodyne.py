@@ -9,6 +9,7 @@ from independent import dense_covariance, matrix_scores, measured_matrix
 import kposense as kp
 from kposense.simulation.scope import Scope
 from kposense.storage.records import read_records, write_records
+from kposense.theory.kerr.spectrum import kerr_spectral_matrix
 from kposense.theory.spectrum import spectral_matrix
 
 SENSOR = kp.Sensor(1.0, 0.4, 0.5, kappa=1.3, thermal=0.3, detection="heterodyne")
@@ -104,3 +105,31 @@ def test_what_cannot_be_done_is_refused(call, cause):
 def test_detection_is_given_by_keyword_only():
     with pytest.raises(TypeError):
         kp.Sensor(1, 0, 0.5, 1, 0, 0, "heterodyne")
+
+
+@pytest.mark.parametrize(
+    "sensor",
+    [
+        replace(SENSOR, epsilon=1.6, thermal=0, chi=0.2),
+        replace(SENSOR, epsilon=0.8, thermal=0.5, chi=-0.25, eta=0.3),
+    ],
+)
+def test_with_kerr_records_have_the_master_equations_matrix(sensor):
+    dy = kp.simulate(sensor, 1.0, 1024, 0.125, n=32, seed=1, start="steady").dy
+    nu, measured = measured_matrix(dy, 0.125, 1024)
+    band = (np.abs(nu) > 0.2) & (np.abs(nu) < 4)
+    scores = matrix_scores(measured[:, band], kerr_spectral_matrix(sensor, 1.0, nu[band]), 256)
+    assert scores.std() == pytest.approx(1, abs=0.12)
+    positive = scores[:, nu[band] > 0]
+    assert np.abs(positive.mean(axis=1)).max() < 4 * np.sqrt(2 / positive.shape[1])
+    assert np.array_equal(
+        kp.simulate(sensor, 1.0, 1024, 0.125, seed=1, first=20, start="steady").dy[0], dy[20]
+    )
+
+
+def test_a_driven_oscillator_with_kerr_gives_both_currents():
+    sensor = replace(SENSOR, chi=1e-9)
+    dy = kp.Oscillator(1.3, 0.5, seed=1).run(sensor, 6000)
+    found = kp.posterior(kp.Records(dy, 0.5), SENSOR, (-2, 2))
+    assert abs(found.mean - 1.3) < 3 * found.std < 0.06
+    assert found.fit_ok and not found.warnings

@@ -11,6 +11,7 @@ from kposense.study.settings import Study
 
 HOME = Path(__file__).parents[2]
 SCHEMA = HOME / "workflow/schemas/config.schema.yaml"
+HETERODYNE = "detection: heterodyne, estimator: posterior, eta: 0.3"
 
 
 @pytest.fixture
@@ -47,12 +48,32 @@ def test_numbers_with_exponents_are_numbers(load, encoding):
         ("follow: s", "circle"),
         ("grid: {eta: [0.5, 2]}", "eta must be"),
         ("eta: 0.5, eta: 0.6", "twice"),
+        ("detection: iq", "detection must be homodyne or heterodyne"),
+        ("detection: heterodyne, estimator: posterior", "at most 0.5"),
+        ("detection: heterodyne, eta: 0.3", "EKF needs homodyne"),
+        ("eta: 0.3, grid: {detection: [homodyne, heterodyne]}", "EKF needs homodyne"),
+        (f"{HETERODYNE}, chi: 0.01", "with Kerr.*needs homodyne"),
+        (f"{HETERODYNE}, duration: 6e5", "past the limit of 2.5e"),
         ("lab: device.yaml", "goes with a `sheet`"),
     ],
 )
 def test_a_bad_study_is_named(load, keys, words):
     with pytest.raises(kp.InputError, match=words):
         load(keys)
+
+
+@pytest.mark.parametrize(
+    ("study", "keys"),
+    [
+        ("lossy_posterior", {}),
+        ("pooled_by_time", {"grid": {"eta": [0.2]}}),
+        ("best_phase", {}),
+    ],
+)
+def test_a_figure_of_one_current_refuses_a_heterodyne_study(study, keys):
+    keys = keys | {"detection": "heterodyne", "estimator": "posterior", "eta": 0.2}
+    with pytest.raises(kp.InputError, match=f"{study} needs homodyne"):
+        load_config(HOME / "config.yaml", {"studies": {study: keys}}, SCHEMA)
 
 
 def test_a_study_too_large_for_the_disk_gets_one_line_and_no_job(tmp_path):

@@ -170,7 +170,7 @@ def shard_work(w):
     return shard_samples(w) * sizes.effort(STUDIES[w.study])
 
 
-SHARD_NEEDS = needs(lambda w: 4 * shard_samples(w), shard_work)
+SHARD_NEEDS = needs(lambda w: 4 * STUDIES[w.study].currents * shard_samples(w), shard_work)
 TABLE_NEEDS = needs(
     lambda w: sizes.repeat_bytes(STAGED[w.study]), lambda w: sizes.table_work(STAGED[w.study])
 )

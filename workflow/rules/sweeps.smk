@@ -36,7 +36,8 @@ def sweep_settings(w):
 
 def swept_values(w):
     keys = CONFIG.sweeps[w.study].grid
-    return {"points": [[name, point.pick(*keys)] for name, point in named_points(w.study)]}
+    points = named_points(w.study)
+    return {"points": [[name, {key: getattr(point, key) for key in keys}] for name, point in points]}
 
 
 rule sweep_batch:

@@ -73,6 +73,7 @@ $defs:
       eta: {description: "a number in (0, 1]", type: number, exclusiveMinimum: 0, maximum: 1}
       thermal: {$ref: "#/$defs/not_negative"}
       chi: {$ref: "#/$defs/number"}
+      detection: {description: homodyne or heterodyne, enum: [homodyne, heterodyne]}
       dt: {$ref: "#/$defs/positive"}
       duration: {$ref: "#/$defs/positive"}
       records: {$ref: "#/$defs/count"}

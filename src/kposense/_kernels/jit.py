@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import llvmlite.binding as llvm
 import numba
+from numba.extending import overload
 
 from kposense._source import source_digest
 
@@ -20,12 +21,29 @@ Result = TypeVar("Result")
 
 # Fused multiply-adds only: full fastmath would optimise the tests for NaN away.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
+_INLINED: Any = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
 
 
 def inlined(function: Function) -> Function:
     """Compile a small function into each kernel that calls it."""
-    options: Any = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
-    return numba.njit(**options)(function)
+    return numba.njit(**_INLINED)(function)
+
+
+def real_or_complex(real: Callable[..., Any], complex_: Callable[..., Any]) -> Callable[..., Any]:
+    """An `inlined` function that is one or the other, by the type of its first argument.
+
+    That is a number or an array. The choice is made as the caller compiles, and costs nothing.
+    """
+
+    def either(*arguments: Any) -> Any:
+        raise TypeError(f"{real.__name__} can be called from compiled code only")
+
+    @overload(either, jit_options=_INLINED, strict=False)
+    def choose(*kinds: Any) -> Callable[..., Any]:
+        number = getattr(kinds[0], "dtype", kinds[0])
+        return complex_ if isinstance(number, numba.types.Complex) else real
+
+    return either
 
 
 def kernel(function: Function) -> Function:

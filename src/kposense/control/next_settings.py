@@ -10,7 +10,7 @@ from kposense._checks import interval, positive, probability
 from kposense.control.basis import basis_for_drive, before_any_data
 from kposense.inference.density import Posterior, probability_within
 from kposense.records import Array
-from kposense.sensor import Sensor, in_kappa_units, require_homodyne
+from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.fisher import highest_phase
 from kposense.theory.kerr.effective import kerr_rates, kerr_squeezed_phase
 from kposense.theory.kerr.validity import highest_drive, most_photons
@@ -58,7 +58,7 @@ def next_settings(
 
     The uncertainties of an estimate's ε and κ count in that probability. After a misfit, or where
     the data cannot fix ω, the prior takes the place of the posterior. With Kerr the drive also
-    stays where the state is nearly Gaussian; see docs/kerr.md.
+    stays where the state is nearly Gaussian; see docs/kerr.md. A heterodyne sensor keeps its φ.
 
     Args:
         found: a posterior, the result of `estimate` or, before any record, the prior (low, high).
@@ -78,7 +78,6 @@ def next_settings(
         >>> round(chosen.sensor.epsilon, 2), chosen.threshold_risk
         (0.82, 0.0)
     """
-    require_homodyne(sensor, "next_settings")
     cap, risk = positive("max_photons", max_photons), probability("risk", risk)
     given: Any = getattr(found, "posterior", found)
     known = given if isinstance(given, Posterior) else before_any_data(interval(given))
@@ -127,6 +126,8 @@ def best_phase(sensor: Sensor, omegas: Array) -> tuple[float, float]:
         values = kerr_rates(reduced, scaled, phases[..., np.newaxis])
         return np.log(np.maximum(values, 1e-300)).mean(axis=-1)
 
+    if sensor.currents == 2:  # all phases are equally good, so the local oscillator can stay
+        return sensor.phi, float(np.exp(mean_log_rate(np.array(sensor.phi)))) / sensor.kappa
     phi, highest = highest_phase(
         mean_log_rate, kerr_squeezed_phase(reduced, scaled[len(scaled) // 2])
     )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from kposense._checks import InputError
 from kposense._kernels.lanes import WIDTH
 from kposense.records import Records, check_detection, steps_at
-from kposense.sensor import Sensor, in_kappa_units, require_homodyne
+from kposense.sensor import Sensor, in_kappa_units, require_likelihood
 from kposense.theory.kerr.effective import kerr_rates
 
 SCAN = 1 << 18  # samples read at a time, so that a mapped file is never copied whole
@@ -33,7 +33,7 @@ class Dataset:
 
     def __post_init__(self) -> None:
         check_detection(self.records, self.sensor)
-        require_homodyne(self.sensor, "the likelihood of records")
+        require_likelihood(self.sensor)
         check_step(self.records.dt, self.sensor)
 
     @classmethod
@@ -55,10 +55,10 @@ class Dataset:
         return Dataset.of(replace(self.records, dy=dy[:rows, :steps]), self.sensor)
 
     def sample_sums(self) -> tuple[int, float]:
-        """The number N of samples that are not NaN, and Σ dy² over them."""
+        """The number N of samples that are not NaN, and Σ dy² over them. I and Q each count."""
         count, squares = 0, 0.0
         for piece in _pieces(self.records):
-            present = piece[~np.isnan(piece)].astype(float)
+            present = piece[~np.isnan(piece)].astype(np.result_type(piece, float)).view(float)
             count, squares = count + len(present), squares + float(present @ present)
         return count, squares
 

@@ -51,4 +51,4 @@ def _chi_square(data: Dataset, omega: float) -> tuple[float, int]:
     head, groups = Dataset.of(replace(data.records, dy=dy), linear), group_by_gaps(dy)[0]
     of_zeros = kalman_sum(head, groups, np.array([shifted]), factor=0).item()
     of_samples = kalman_sum(head, groups, np.array([shifted])).item()
-    return 2 * (of_zeros - of_samples), int(np.count_nonzero(~np.isnan(dy)))
+    return 2 * (of_zeros - of_samples), head.sample_sums()[0]

@@ -2,29 +2,22 @@
 
 With innovations e of variance v, a sample adds −½ (e²/v − 1 + ln(v/dt)) to the log-likelihood.
 That leaves out the mean for white noise, −½ (1 + ln 2π dt), which does not depend on ω.
+A complex sample, I + iQ, has two such innovations.
 
 The gains do not depend on the samples, so records with the same gaps share them.
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kposense._kernels.jit import inlined, kernel
 from kposense._kernels.lanes import WIDTH, Lanes, failures, load, log, rint, spread, store, where
+from kposense.likelihood.kalman_sample import Running, filter_sample, layout, tabulate_gain
 from kposense.records import Array
-from kposense.theory.discrete import (
-    Covariance,
-    Pair,
-    Step,
-    dot,
-    load_step,
-    move,
-    observe,
-    propagate,
-)
+from kposense.theory.discrete import Covariance, Step, dot, load_step, propagate
 
 # The rows of a state. Each further record adds its own X, P and LOG_LIKELIHOOD.
 QXX, QXP, QPP, GAP_GROWTH, X, P, LOG_LIKELIHOOD = range(7)
@@ -50,7 +43,7 @@ def summed_log_likelihood(
     marks: NDArray[np.int64],
 ) -> Array:
     """The log-likelihood of `rows`, which have the same gaps, after each of `marks` samples."""
-    state, gains = np.zeros((X + _OWN * len(rows), WIDTH)), np.empty((3 * TILE, WIDTH))
+    state, gains = np.zeros((X + _OWN * len(rows), WIDTH)), _room_for_gains(dy, table, TILE)
     state[:GAP_GROWTH] = q
     sums, done = np.empty((len(marks), WIDTH)), 0
     for report, mark in enumerate(marks):
@@ -65,7 +58,7 @@ def summed_log_likelihood(
 @kernel
 def advance_bank(dy: Array, dt: float, tables: Array, states: Array) -> None:
     """Take `states`, shaped (ROWS, frequencies), through a stretch of one record, with κ = 1."""
-    state, gains = np.zeros((ROWS, WIDTH)), np.empty((3 * min(TILE, len(dy)), WIDTH))
+    state, gains = np.zeros((ROWS, WIDTH)), _room_for_gains(dy, tables[0], min(TILE, len(dy)))
     record, rows = dy.reshape(1, -1), np.zeros(1, np.intp)
     for block in range(len(tables)):
         first = block * WIDTH
@@ -92,53 +85,47 @@ def _advance(
     gains: Array,
 ) -> None:
     """Take `state` through `scale * dy[rows, first:last]`, with κ = 1. `gains` is scratch space."""
-    step, pattern, count = load_step(table), dy[rows[0]], len(rows)
+    step, pattern, count = layout(dy, table)[0], dy[rows[0]], len(rows)
     settled, logs = 0, spread(0.0)  # how many settled gains are at hand, and their Σ ln(v/dt) − 1
     while first < last:
         missing, end = np.isnan(pattern[first]), first + 1
         while end < min(first + TILE, last) and np.isnan(pattern[end]) == missing:
             end += 1
         if missing:
-            _cross_gap(state, count, step, end - first)
+            _cross_gap(state, count, load_step(table), end - first)
             settled = 0
         else:
             if settled != end - first:
-                settled, logs = _tabulate_gains(state, step, end - first, dt, gains)
+                settled, logs = _tabulate_gains(dy, state, table, end - first, dt, gains)
             # Two records at a time keep the core busy while each waits for its own last step.
             for j in range(0, count - 1, 2):
                 one, other = dy[rows[j], first:end], dy[rows[j + 1], first:end]
                 a, b = _load_record(state, j), _load_record(state, j + 1)
                 for k in range(end - first):
-                    a = _filter_sample(a, scale * one[k], step, gains, k)
-                    b = _filter_sample(b, scale * other[k], step, gains, k)
+                    a = filter_sample(one[k], scale, a, step, gains, k)
+                    b = filter_sample(other[k], scale, b, step, gains, k)
                 _store_record(state, j, a, logs)
                 _store_record(state, j + 1, b, logs)
             if count % 2:
                 one, a = dy[rows[count - 1], first:end], _load_record(state, count - 1)
                 for k in range(end - first):
-                    a = _filter_sample(a, scale * one[k], step, gains, k)
+                    a = filter_sample(one[k], scale, a, step, gains, k)
                 _store_record(state, count - 1, a, logs)
         first = end
 
 
 @inlined
-def _load_record(state: Array, j: int) -> tuple[Pair, Lanes]:
+def _room_for_gains(dy: NDArray[Any], table: Array, samples: int) -> Array:
+    return np.empty((layout(dy, table)[2] * samples, WIDTH))
+
+
+@inlined
+def _load_record(state: Array, j: int) -> Running:
     return (load(state, X + _OWN * j), load(state, P + _OWN * j)), spread(0.0)
 
 
 @inlined
-def _filter_sample(
-    running: tuple[Pair, Lanes], sample: float, step: Step, gains: Array, k: int
-) -> tuple[Pair, Lanes]:
-    """Move the mean by one sample, and add e²/v to the running χ²."""
-    r, chi_square = running
-    innovation = sample - step.h[0] * r[0] - step.h[1] * r[1]
-    gain, weight = (load(gains, 3 * k), load(gains, 3 * k + 1)), load(gains, 3 * k + 2)
-    return move(r, step, gain, innovation), chi_square + weight * innovation * innovation
-
-
-@inlined
-def _store_record(state: Array, j: int, running: tuple[Pair, Lanes], logs: Lanes) -> None:
+def _store_record(state: Array, j: int, running: Running, logs: Lanes) -> None:
     r, chi_square = running
     store(state, X + _OWN * j, r[0])
     store(state, P + _OWN * j, r[1])
@@ -151,18 +138,16 @@ def _store_record(state: Array, j: int, running: tuple[Pair, Lanes], logs: Lanes
 
 @inlined
 def _tabulate_gains(
-    state: Array, step: Step, count: int, dt: float, gains: Array
+    dy: NDArray[Any], state: Array, table: Array, count: int, dt: float, gains: Array
 ) -> tuple[int, Lanes]:
     """Advance Q. Return `count` if the gains can serve again, else 0, and Σ (ln(v/dt) − 1)."""
+    step, currents, _ = layout(dy, table)
     q = before = _load_covariance(state)
-    logs, product = load(state, GAP_GROWTH) - count, spread(1.0)
+    logs, product = load(state, GAP_GROWTH) - currents * count, spread(1.0)
     store(state, GAP_GROWTH, 0.0)
     for k in range(count):
-        q, gain, variance = observe(q, step)
-        store(gains, 3 * k, gain[0])
-        store(gains, 3 * k + 1, gain[1])
-        store(gains, 3 * k + 2, 1.0 / variance)
-        product *= variance * (1 / dt)
+        q, relative_variance = tabulate_gain(dy, q, step, dt, gains, k)
+        product *= relative_variance
         if failures(product < 1e100) | failures(product > 1e-100):
             logs, product = logs + log(product), spread(1.0)
     _store_covariance(state, q)

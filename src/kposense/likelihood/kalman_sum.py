@@ -16,6 +16,7 @@ from kposense.likelihood.kalman_step import summed_log_likelihood
 from kposense.records import Array
 from kposense.sensor import in_kappa_units
 from kposense.theory.discrete import exact_steps, in_blocks
+from kposense.theory.discrete_iq import exact_iq_steps
 from kposense.theory.linear import steady_covariance
 
 Rows: TypeAlias = NDArray[np.intp]
@@ -32,7 +33,8 @@ def kalman_sum(data: Dataset, groups: list[Rows], omegas: Array, factor: float =
     records, marks = data.records, data.marks
     reduced, kappa = in_kappa_units(data.sensor), data.sensor.kappa
     scaled, dt, scale = omegas / kappa, records.dt * kappa, factor * math.sqrt(kappa)
-    tables, dy = exact_steps(reduced, scaled, dt), np.asarray(records.dy)
+    steps = exact_iq_steps if reduced.currents == 2 else exact_steps
+    tables, dy = steps(reduced, scaled, dt), np.asarray(records.dy)
     q: Array = np.zeros((3, 1))
     if records.start == "steady":
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -17,8 +17,8 @@ from kposense.likelihood.dataset import Dataset
 from kposense.likelihood.interpolation import midpoints, subdivided
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.theory.fisher import COMPLEX_STEP
 from kposense.theory.kerr.effective import complex_step_factors
+from kposense.theory.spectrum import COMPLEX_STEP
 
 _WIDEST = 1e4  # in κ
 

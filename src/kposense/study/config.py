@@ -12,6 +12,7 @@ import jsonschema
 
 from kposense._checks import InputError
 from kposense._yaml import load_yaml
+from kposense.sensor import require_homodyne
 from kposense.study.settings import Study
 from kposense.study.sizes import check_limits
 from kposense.study.sweep_grid import axis_values, points
@@ -75,7 +76,7 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
     for figure, names in figures.items():
         for name in names:
             with _about(f"figure {figure}"):
-                _look_up(staged, name)
+                _homodyne(_look_up(staged, name), name)
     sweeps = {name: study for name, study in studies.items() if study.grid}
     _check_beyond(beyond, staged, sweeps)
     if quick:
@@ -102,17 +103,27 @@ def _check_beyond(
             raise InputError("ekf and posterior must name equally many studies")
         for estimator, names in pairs.items():
             for name in names:
-                if _look_up(staged, name).estimator != estimator:
+                if _homodyne(_look_up(staged, name), name).estimator != estimator:
                     raise InputError(f"{name} must have `estimator: {estimator}`")
     with _about("beyond.tail"):
-        if "tail" in beyond and not _look_up(staged, beyond["tail"]["study"]).controls:
+        name = beyond.get("tail", {}).get("study")
+        if name is not None and not _homodyne(_look_up(staged, name), name).controls:
             raise InputError("its study must have `controls`")
     with _about("beyond.kerr"):
         if "kerr" in beyond:
-            _look_up(staged, beyond["kerr"]["study"])
+            name = beyond["kerr"]["study"]
+            _homodyne(_look_up(staged, name), name)
     with _about("beyond.feedback"):
         for key in ("paper", "pooled") if "feedback" in beyond else ():
-            _look_up(sweeps, beyond["feedback"][key], "sweep")
+            name = beyond["feedback"][key]
+            _homodyne(_look_up(sweeps, name, "sweep"), name)
+
+
+def _homodyne(study: Study, name: str) -> Study:
+    """The study, if a figure of the paper's estimator or of the feedback loop can use it."""
+    for point in () if study.sheet else points(study):
+        require_homodyne(point.sensor(), f"to be drawn here, {name}")
+    return study
 
 
 @contextmanager

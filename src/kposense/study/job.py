@@ -89,7 +89,8 @@ class Job:
     def sensor(self) -> Sensor:
         """The device at the controls of the settings, or undriven if they have none."""
         controls = self.settings.get("epsilon", 0), self.settings.get("phi", 0)
-        return Sensor(*controls, **self.pick("eta", "thermal", "chi"))
+        detection = self.settings.get("detection", "homodyne")
+        return Sensor(*controls, **self.pick("eta", "thermal", "chi"), detection=detection)
 
     def say(self, message: str, level: str = "") -> None:
         """Tell the user, on the terminal and in the job's log."""

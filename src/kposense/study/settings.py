@@ -8,10 +8,10 @@ from kposense.control.estimators.table import estimator_for
 from kposense.control.plan import Plan
 from kposense.paper.update import first_drive
 from kposense.records import steps_in
-from kposense.sensor import Sensor
+from kposense.sensor import Detection, Sensor
 from kposense.theory.threshold import diverges, require_stable
 
-_DEVICE = ("eta", "thermal", "chi")
+_DEVICE = ("eta", "thermal", "chi", "detection")
 _RECORDS = (*_DEVICE, "omega", "dt", "duration", "records", "seed")
 _FILTER = ("prior", "reports", "warm_start", "guess", "v", "state_variance", "f_max")
 _ADVICE = ("sheet", "lab", "estimator", "max_photons", "risk", "margin", "epsilon0")
@@ -51,6 +51,7 @@ class Study(Plan):
     eta: float = 1.0
     thermal: float = 0.0
     chi: float = 0.0
+    detection: Detection = "homodyne"
 
     dt: float = 0.02
     duration: float = 300.0
@@ -76,13 +77,19 @@ class Study(Plan):
         """The samples in one record."""
         return steps_in(self.duration, self.dt)
 
+    @property
+    def currents(self) -> int:
+        """The numbers in one sample."""
+        return self.sensor().currents
+
     def sensor(self, epsilon: float = 0.0, phi: float = 0.0) -> Sensor:
         """The device, at a setting."""
-        return Sensor(epsilon, phi, self.eta, thermal=self.thermal, chi=self.chi)
+        return Sensor(epsilon, phi, **self.pick(*_DEVICE))
 
     def pick(self, *keys: str) -> dict[str, Any]:
-        """Some of the settings, as plain data."""
-        return {key: getattr(self, key) for key in keys}
+        """Some of the settings, as plain data. Tables name the `detection` only if heterodyne."""
+        unnamed = "detection" if self.detection == "homodyne" else None
+        return {key: getattr(self, key) for key in keys if key != unnamed}
 
     def plan(self) -> dict[str, Any]:
         """The options for `run_protocol`."""

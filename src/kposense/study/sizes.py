@@ -9,7 +9,7 @@ from kposense._checks import InputError
 from kposense.control.estimators.table import ESTIMATORS
 from kposense.study.settings import Study
 
-_SAMPLE = 4  # bytes
+_SAMPLE = 4  # bytes, for each current
 _IDLE_MB = 500  # a job with numba and pyarrow loaded, as it compiles
 _SLOW_RATE = 5e6  # samples a second, on an old core that shares its node
 _KERR_COST = 100  # how many times longer a sample takes with Kerr
@@ -42,7 +42,7 @@ def check_limits(plain: list[Study], shard_megabytes: float | None) -> None:
         reports = study.reports if shard_megabytes else 1
         fits = (study.repeats + study.resamples) * reports
         sizes += [
-            (study.steps, _MOST_STEPS, "samples in a record (duration / dt)"),
+            (study.steps, _MOST_STEPS / study.currents, "samples in a record (duration / dt)"),
             (study.records * reports, _MOST_ESTIMATES, "estimates in a repeat (records × reports)"),
             (fits, _MOST_FITS, "fits in an iteration ((repeats + resamples) × reports)"),
         ]
@@ -53,7 +53,7 @@ def check_limits(plain: list[Study], shard_megabytes: float | None) -> None:
         if size > most:
             raise InputError(
                 f"{size:.3g} {what} is past the limit of {most:.3g}; "
-                f"the records would come to {total * _SAMPLE / 1e9:.3g} GB"
+                f"the records would come to {sum(map(_record_bytes, plain)) / 1e9:.3g} GB"
             )
 
 
@@ -62,7 +62,7 @@ def check_disk(unfinished: Iterable[Study], shard_megabytes: float, folder: Path
     kept = passing = 0.0
     for study in unfinished:
         kept += study.iterations * _table_bytes(study)
-        in_flight = min(samples(study) * _SAMPLE, 3e6 * shard_megabytes)
+        in_flight = min(_record_bytes(study), 3e6 * shard_megabytes)
         passing = max(passing, in_flight + _table_bytes(study))
     existing = next(place for place in (folder, *folder.absolute().parents) if place.exists())
     free = shutil.disk_usage(existing).free
@@ -75,7 +75,7 @@ def check_disk(unfinished: Iterable[Study], shard_megabytes: float, folder: Path
 
 def effort(study: Study) -> int:
     """About how many times longer a sample takes than with the EKF and without Kerr."""
-    return ESTIMATORS[study.estimator].cost * (_KERR_COST if study.chi else 1)
+    return ESTIMATORS[study.estimator].cost * study.currents * (_KERR_COST if study.chi else 1)
 
 
 def repeat_bytes(study: Study) -> float:
@@ -108,8 +108,15 @@ def minutes(work: float, attempt: int) -> int:
     return math.ceil(3 + work / _SLOW_RATE / 60) * 2 ** (attempt - 1)
 
 
+def _record_bytes(study: Study) -> int:
+    """Those of all the records that a study simulates."""
+    return samples(study) * study.currents * _SAMPLE
+
+
 def _shard_count(study: Study, shard_megabytes: float) -> int:
-    record = max(study.steps * _SAMPLE, 32 * min(study.reports, study.steps), 1000)  # bytes
+    record = max(
+        study.steps * study.currents * _SAMPLE, 32 * min(study.reports, study.steps), 1000
+    )  # bytes
     return math.ceil(study.records * study.repeats / max(int(shard_megabytes * 1e6 / record), 1))
 
 

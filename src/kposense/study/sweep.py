@@ -10,7 +10,8 @@ from kposense.sensor import Sensor
 def run_point(name: str, settings: dict[str, Any]) -> list[dict[str, Any]]:
     """The rows of one point: each iteration of each repeat, and every repeat steers itself."""
     options = dict(settings)
-    sensor = Sensor(0, 0, **{key: options.pop(key) for key in ("eta", "thermal", "chi")})
+    device = {key: options.pop(key) for key in ("eta", "thermal", "chi")}
+    sensor = Sensor(0, 0, **device, detection=options.pop("detection", "homodyne"))
     arguments = [options.pop(key) for key in ("omega", "prior", "duration", "dt", "records")]
     rows = []
     for repeat in range(options.pop("repeats")):

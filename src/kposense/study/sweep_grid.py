@@ -37,7 +37,7 @@ def points(sweep: Study) -> list[Study]:
 
 def point_settings(point: Study) -> dict[str, Any]:
     """All that the runs at a point depend on."""
-    return point.pick(*_KEYS, "repeats", "iterations") | point.plan()
+    return point.pick(*_KEYS, "detection", "repeats", "iterations") | point.plan()
 
 
 def point_name(point: Study, code: str) -> str:

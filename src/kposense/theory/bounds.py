@@ -10,14 +10,14 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from kposense._checks import InputError, positive, whole
 from kposense.records import Array, Start, check_start
-from kposense.sensor import Sensor, in_kappa_units, require_homodyne, require_linear
+from kposense.sensor import Sensor, in_kappa_units, require_linear
 from kposense.theory.elementwise import Numbers, each, float_or_array
 from kposense.theory.linear import (
     DA_DOMEGA,
     as_matrix,
     diffusion,
     drift,
-    readout,
+    readouts,
     steady_covariance,
 )
 from kposense.theory.threshold import require_stable, stable_frequencies
@@ -33,6 +33,7 @@ def fisher_information(
     r is the conditional mean of (x, p), and the derivative holds the record fixed. The pair
     (r, ∂r/∂ω) is linear in the noise, so its covariance W follows a Lyapunov equation, beside the
     Riccati equation of the conditional covariance Q. At long times dF/dt tends to `fisher_rate`.
+    With heterodyne detection the integrand is a sum over the u of I and that of Q.
 
     Args:
         sensor: the device, without Kerr.
@@ -50,24 +51,25 @@ def fisher_information(
         [530.0, 16540.0]
     """
     require_linear(sensor, "fisher_information")
-    require_homodyne(sensor, "fisher_information")
     require_stable(sensor, omega)
     check_start(start)
     scaled = np.asarray(times, dtype=float) * sensor.kappa
     if not scaled.size or not np.all(np.isfinite(scaled) & (scaled >= 0)):
         raise InputError("times must be finite and not negative")
     reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
-    a, d, c = drift(reduced, omega), diffusion(reduced), readout(reduced)
+    a, d, rows = drift(reduced, omega), diffusion(reduced), readouts(reduced)
 
     def slope(_: float, state: Array) -> Array:
         (q, dq), w = state[:8].reshape(2, 2, 2), state[8:24].reshape(4, 4)
-        gain = np.concatenate([q @ c, dq @ c])
-        closed = a - np.outer(q @ c, c)
+        gains = [np.concatenate([q @ c, dq @ c]) for c in rows]
+        noise = np.sum([np.outer(gain, gain) for gain in gains], axis=0)
+        closed = a - sum(np.outer(q @ c, c) for c in rows)
         joint = np.block([[a, np.zeros((2, 2))], [DA_DOMEGA, closed]])
-        q_dot = a @ q + q @ a.T + d - np.outer(q @ c, q @ c)
+        q_dot = a @ q + q @ a.T + d - noise[:2, :2]
         half = closed @ dq + DA_DOMEGA @ q
-        w_dot = joint @ w + w @ joint.T + np.outer(gain, gain)
-        return np.concatenate([q_dot, half + half.T, w_dot, c @ w[2:, 2:] @ c], axis=None)
+        w_dot = joint @ w + w @ joint.T + noise
+        rate = sum(c @ w[2:, 2:] @ c for c in rows)
+        return np.concatenate([q_dot, half + half.T, w_dot, rate], axis=None)
 
     state = np.zeros(25)
     if start == "steady":

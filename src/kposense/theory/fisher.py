@@ -1,19 +1,19 @@
-"""The rate at which a homodyne record gains Fisher information, and the phase that maximises it."""
+"""The rate at which a record gains Fisher information, and the phase that maximises it."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense.records import Array
-from kposense.sensor import Sensor, in_kappa_units, require_homodyne, require_linear
+from kposense.sensor import Sensor, in_kappa_units, require_linear
 from kposense.theory.elementwise import Numbers, each, float_or_array
-from kposense.theory.spectrum import Factors, Linear, factors
+from kposense.theory.fisher_iq import iq_rates_of
+from kposense.theory.spectrum import COMPLEX_STEP, Factors, Linear, factors
 from kposense.theory.threshold import stable_frequencies
 
-COMPLEX_STEP = 1e-40  # an imaginary step gives a derivative with no loss of digits
 _CANDIDATES = 8  # local maxima in φ that are refined
 _REFINEMENTS = 12  # each makes the bracket of a maximum eight times narrower
 
@@ -23,12 +23,13 @@ def fisher_rate(sensor: Sensor, omega: float) -> float: ...
 @overload
 def fisher_rate(sensor: Sensor, omega: Numbers) -> Array: ...
 def fisher_rate(sensor: Sensor, omega: float | Numbers) -> float | Array:
-    """The Fisher information on ω that a long homodyne record gains in unit time.
+    """The Fisher information on ω that a long record gains in unit time.
 
         k_F = (1/4π) ∫ (∂ ln S/∂ω)² dν
 
     S(ν) is the photocurrent's steady spectrum, and ν runs over both signs. After a long time T, the
-    variance of an unbiased estimate is at least 1/(k_F T).
+    variance of an unbiased estimate is at least 1/(k_F T). With heterodyne detection S is the 2 × 2
+    matrix of I and Q, the integrand is tr[(S⁻¹ ∂S/∂ω)²], and k_F does not depend on φ.
 
     Args:
         sensor: the device, without Kerr.
@@ -45,9 +46,10 @@ def fisher_rate(sensor: Sensor, omega: float | Numbers) -> float | Array:
         178.8
         >>> kp.fisher_rate(sensor, omega=[1.0, 1.5, 2.0]).round(1).tolist()
         [178.8, 1.8, 0.6]
+        >>> round(kp.fisher_rate(kp.Sensor(1.009, 0, eta=0.5, detection="heterodyne"), 1.0), 2)
+        16.46
     """
     require_linear(sensor, "fisher_rate")
-    require_homodyne(sensor, "fisher_rate")
     omegas = stable_frequencies(sensor, omega) / sensor.kappa
     return float_or_array(rates(in_kappa_units(sensor), omegas, sensor.phi) / sensor.kappa)
 
@@ -59,8 +61,10 @@ def optimal_phase(sensor: Sensor, omega: Numbers) -> Array: ...
 def optimal_phase(sensor: Sensor, omega: float | Numbers) -> float | Array:
     """The homodyne phase at which a record says most about ω: φ_opt = argmax k_F(φ).
 
+    With heterodyne detection all phases are equally good, and the sensor keeps its own.
+
     Args:
-        sensor: the device, without Kerr. Its `phi` is ignored.
+        sensor: the device, without Kerr. With homodyne detection its `phi` is ignored.
         omega: the true detuning ω, below threshold: a number, or an array of any shape.
 
     Returns:
@@ -72,18 +76,27 @@ def optimal_phase(sensor: Sensor, omega: float | Numbers) -> float | Array:
         0.1072
     """
     require_linear(sensor, "optimal_phase")
-    require_homodyne(sensor, "optimal_phase")
     reduced, omegas = in_kappa_units(sensor), stable_frequencies(sensor, omega) / sensor.kappa
 
     def best(w: float) -> float:
+        if sensor.currents == 2:
+            return sensor.phi % np.pi % np.pi
         return highest_phase(partial(rates, reduced, w), float(squeezed_phase(reduced, w)))[0]
 
     return float_or_array(each(best, omegas))
 
 
-def rates(reduced: Linear, omega: ArrayLike, phi: ArrayLike) -> Array:
+def rates(reduced: Sensor, omega: ArrayLike, phi: ArrayLike) -> Array:
     """k_F at κ = 1, below threshold. `omega` and `phi` broadcast."""
-    return rates_of(factors(reduced, np.asarray(omega) + 1j * COMPLEX_STEP, phi))
+    stepped = np.asarray(omega) + 1j * COMPLEX_STEP
+    return stepped_rates(reduced, stepped, phi, 0.0, reduced.currents)
+
+
+def stepped_rates(linear: Linear, omega: Any, phi: ArrayLike, turn: Any, currents: int) -> Array:
+    """k_F of a device whose axes have a `turn`, and whose values carry a complex step in ω."""
+    if currents == 2:
+        return iq_rates_of(linear, omega, turn) * np.ones(np.shape(phi))
+    return rates_of(factors(linear, omega, phi - turn))
 
 
 def rates_of(stepped: Factors) -> Array:

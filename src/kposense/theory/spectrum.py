@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units, require_linear
 
+COMPLEX_STEP = 1e-40  # an imaginary step gives a derivative with no loss of digits
+
 
 class Linear(Protocol):
     """A `Sensor` with κ = 1, or the device that stands in for one with Kerr."""
@@ -62,6 +64,17 @@ def factors(reduced: Linear, omega: ArrayLike, phi: ArrayLike) -> Factors:
     n0 = np.sqrt((1 - eta) * d0**2 + eta * reflected + 2 * eta * thermal * (p**2 + q**2))
     n1 = np.sqrt(1 + 2 * (n0 - d0) + 2 * eta * (thermal - 2 * epsilon * cos * sin))
     return Factors(d0, n0, n1)
+
+
+def iq_factors(reduced: Linear, omega: ArrayLike) -> Factors:
+    """The same for the determinant of the `SpectralMatrix`, which does not depend on φ."""
+    epsilon, eta, thermal, omega = reduced.epsilon, reduced.eta, reduced.thermal, np.asarray(omega)
+    d0 = pole_product(omega, epsilon)
+    added = 4 * eta * ((1 - eta) * epsilon**2 + thermal * (d0 + 2 * epsilon**2 + eta * thermal))
+    n0 = np.sqrt(d0**2 + added)
+    # n₀ − d₀, in the form that keeps its digits on either side of the threshold
+    excess = np.where(d0.real > 0, added / (n0 + np.where(d0.real > 0, d0, 0)), n0 - d0)
+    return Factors(d0, n0, np.sqrt(1 + 2 * excess + 4 * eta * thermal))
 
 
 def spectrum(sensor: Sensor, omega: ArrayLike, frequency: ArrayLike) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from kposense.control.estimators.belief import Belief
 from kposense.control.estimators.posterior_reduce import PosteriorReducer
 from kposense.inference.search import Curve, from_curves
-from kposense.sensor import Sensor
+from kposense.sensor import Sensor, require_likelihood
 from kposense.theory.threshold import drive_for_photons
 
 if TYPE_CHECKING:
@@ -25,7 +25,8 @@ class PosteriorEstimator(PosteriorReducer):
     stored: ClassVar[tuple[str, str]] = "posteriors", "mean"
 
     def check(self, sensor: Sensor, dt: float) -> None:
-        """Refuse a cap that the heat alone would fill."""
+        """Refuse a cap that the heat alone would fill, and a sensor that has no likelihood."""
+        require_likelihood(sensor)
         drive_for_photons(sensor, self.prior[0], self.plan.max_photons)
 
     def combine(self, summaries: Sequence[Curve], before: Belief | None = None) -> Belief:

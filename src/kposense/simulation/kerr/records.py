@@ -1,7 +1,8 @@
 """Records of the oscillator with Kerr, from its full conditional dynamics in Fock space.
 
 The state is that of an observer who sees all the lost light and every thermal kick, so it stays
-pure. A detector of efficiency η then reads dy = √η dy₁ + √(1 − η) dW′.
+pure. A detector of efficiency η then reads dy = √η dy₁ + √(1 − η) dW′. With heterodyne detection
+each current has half of that light, so 2η stands for η.
 """
 
 import cmath
@@ -11,13 +12,14 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kposense._checks import InputError
 from kposense._kernels.jit import in_threads
 from kposense._kernels.lanes import WIDTH
-from kposense.records import SIMULATED_DTYPE, Array, Start
-from kposense.sensor import Sensor, in_kappa_units, require_homodyne
-from kposense.simulation.kerr.step import Scheme, empty_states, run_steps
+from kposense.records import Array, Start, simulated_dtype
+from kposense.sensor import Sensor, in_kappa_units
+from kposense.simulation.kerr.step import Port, Scheme, empty_states, run_steps
 from kposense.simulation.kerr.tables import evolution, splitting
 from kposense.simulation.normals import fill_normal
 from kposense.theory.discrete import in_blocks
@@ -52,16 +54,15 @@ class FockStates:
 
     def advance(
         self, reduced: Sensor, omegas: Array, dt: float, streams: Sequence[np.random.Generator]
-    ) -> Array:
+    ) -> NDArray[Any]:
         """Take one sample at each of `omegas`. Each oscillator draws from its own stream."""
-        require_homodyne(reduced, "a simulation with Kerr")
         rate = max(self._rate, fastest_rate(reduced, float(np.abs(omegas).max())))
         substeps = inner_steps(dt, rate, _STEP_ANGLE)
         if reduced.phi != self._phi:
             turn = np.exp(1j * (self._phi - reduced.phi) * np.arange(len(self._psi)))
             self._hold(turn[:, np.newaxis] * self._psi, len(turn))
             self._phi = reduced.phi
-        dy, done = np.empty((self._count, len(omegas)), SIMULATED_DTYPE), 0
+        dy, done = np.empty((self._count, len(omegas)), simulated_dtype(reduced)), 0
         while done < len(omegas):
             batch = omegas[done : done + max(1, _BATCH // substeps)]
             batch = batch[np.logical_and.accumulate(np.abs(batch - batch[0]) <= _MOST_OFFSET)]
@@ -82,16 +83,17 @@ class FockStates:
 
     def _detect(
         self, reduced: Sensor, omegas: Array, h: float, streams: Sequence[np.random.Generator]
-    ) -> Array:
+    ) -> NDArray[Any]:
         """What each detector reads in an inner step at each of `omegas`, in vacuum deviations."""
-        # For each oscillator: the detector's draws, two rows for heat, and the vacuum that dilutes.
-        kinds = 3 if reduced.thermal else 1
-        draws = np.zeros((WIDTH, kinds + (reduced.eta < 1), len(omegas)))
+        # For each oscillator: each port's draws, two rows for heat, and the vacuum that dilutes.
+        ports, eta = reduced.currents, reduced.currents * reduced.eta
+        kinds = ports + (2 if reduced.thermal else 0)
+        draws = np.zeros((WIDTH, kinds + ports * (eta < 1), len(omegas)))
         for stream, own in zip(streams, draws, strict=False):
             fill_normal(stream, own.ravel())
         draws[self._count :] = draws[0]
         lanes, angles = draws[:, :kinds].T.copy(), (omegas - omegas[0]) * h
-        before, light = self._psi, np.empty((len(omegas), WIDTH))
+        before, light = self._psi, np.empty((len(omegas), ports, WIDTH))
         levels = len(before)
         while True:
             scheme, misfit = _scheme(reduced, float(omegas[0]), h, levels), np.zeros((1, WIDTH))
@@ -106,10 +108,10 @@ class FockStates:
                 f"the state in Fock space changes too fast for an inner step of {h:.3g}/kappa; "
                 "use a dt several times shorter than that"
             )
-        seen, vacuum = light.T[: self._count], draws[: self._count, -1]
-        if reduced.eta == 1:
-            return seen
-        return math.sqrt(reduced.eta) * seen + math.sqrt(1 - reduced.eta) * vacuum
+        seen, vacuum = light.T[: self._count], draws[: self._count, kinds:]
+        if eta < 1:
+            seen = math.sqrt(eta) * seen + math.sqrt(1 - eta) * vacuum
+        return seen[:, 0] if ports == 1 else seen[:, 0] + 1j * seen[:, 1]
 
 
 class FockState:
@@ -125,7 +127,7 @@ class FockState:
 
     def advance(
         self, reduced: Sensor, omegas: Array, dt: float, noise: np.random.Generator
-    ) -> Array:
+    ) -> NDArray[Any]:
         """Take one step at each of `omegas`, and return the samples."""
         return self._states.advance(reduced, omegas, dt, [noise])[0]
 
@@ -137,12 +139,12 @@ def kerr_records(
     shape: tuple[int, int],
     start: Start,
     stream: Callable[[int], np.random.Generator],
-) -> Array:
+) -> NDArray[Any]:
     """Simulate the records in blocks of WIDTH, on several threads."""
     reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
     weights, states = pure_states(reduced, omega) if start == "steady" else ([1.0], np.ones((1, 1)))
     borders = np.cumsum(weights)[:-1]
-    dy, omegas = np.empty(shape, SIMULATED_DTYPE), np.broadcast_to(omega, shape[1])
+    dy, omegas = np.empty(shape, simulated_dtype(sensor)), np.broadcast_to(omega, shape[1])
 
     def make_block(first: int) -> None:
         block = dy[first : first + WIDTH]
@@ -160,11 +162,13 @@ def _scheme(reduced: Sensor, omega: float, h: float, levels: int) -> Scheme:
     drive, share = reduced.epsilon * cmath.exp(-2j * reduced.phi), -math.expm1(-h)
     dropped = _DROPPED * h
     negligible = max(dropped / 100, 1e-15)
+    each = share / reduced.currents
+    of_what_is_left = [each / (1 - k * each) for k in range(reduced.currents)]
     return Scheme(
         evolution(omega, drive, reduced.chi, h / 2, levels, negligible),
         evolution(omega, drive, reduced.chi, h, levels, negligible),
-        splitting(share, levels, negligible),
-        share,
+        tuple(Port(splitting(part, levels, negligible), part) for part in of_what_is_left),
+        each,
         math.sqrt(reduced.thermal * share / 2),
         dropped**2,
     )

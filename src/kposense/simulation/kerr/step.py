@@ -3,6 +3,8 @@
 A step of length h is e^{−iHh/2}, then the loss, then e^{−iHh/2}. The loss is a beam splitter whose
 other port is measured, followed by a random displacement if there is heat. Each part is a physical
 operation in its own right, so the scheme is stable at any h, and its error is of order h².
+For heterodyne detection two beam splitters in a row each take half of the lost light, and the
+second port is measured at −90°.
 
 A state is a table with Re ψₙ in row 2n and Im ψₙ in row 2n + 1, and a `Span` of levels outside
 which it counts as zero. Each lane drops its own negligible amplitudes, and zeros add nothing to a
@@ -22,7 +24,15 @@ from kposense.simulation.kerr.tables import Band
 Span: TypeAlias = tuple[int, int]
 
 _ALL = (1 << WIDTH) - 1
+_POWERS_OF_I = (1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)
 _LINE = 64  # bytes in a cache line
+
+
+class Port(NamedTuple):
+    """A beam splitter, and its `share` of the photons that reach it."""
+
+    loss: Band
+    share: float
 
 
 class Scheme(NamedTuple):
@@ -30,8 +40,8 @@ class Scheme(NamedTuple):
 
     half: Band  # e^{−iHh/2}
     whole: Band  # e^{−iHh}
-    loss: Band
-    share: float  # of the photons that are lost in a step, 1 − e^{−h}
+    ports: tuple[Port, ...]  # one for each current
+    share: float  # of the photons that each port takes in a step; (1 − e^{−h}) in all
     kick: float  # the deviation of either part of the thermal displacement
     floor: float  # a level with less probability than this is dropped
 
@@ -48,12 +58,12 @@ def empty_states(count: int, levels: int) -> Array:
 def run_steps(
     states: Array, scheme: Scheme, angles: Array, draws: Array, light: Array, misfit: Array
 ) -> bool:
-    """Advance `states[0]` by a step for each row of `light`; the other three are scratch.
+    """Advance `states[0]` by a step for each of `angles`; the other three are scratch.
 
     Args:
         angles: for each step, h times the amount by which ω exceeds that of the scheme.
-        draws: normal numbers, shaped (steps, kinds, WIDTH): the detector's, then two for heat.
-        light: receives the measured quadrature of each step, whose variance is 1 in vacuum.
+        draws: normal numbers, shaped (steps, kinds, WIDTH): each port's, then two for heat.
+        light: receives the quadratures, of variance 1 in vacuum, shaped (steps, ports, WIDTH).
         misfit: its one row gains the squared Hellinger distance, as sampled, between the law that
             the light was drawn from and its true law. Probability lost in any way shows here too.
 
@@ -63,28 +73,31 @@ def run_steps(
     psi, spare = states[0], states[1]
     levels = len(psi) // 2
     roots = np.sqrt(np.arange(levels + 2.0))
-    hermite = np.empty((scheme.loss.entries.shape[1], WIDTH))
+    hermite, ports = np.empty((scheme.ports[-1].loss.entries.shape[1], WIDTH)), len(scheme.ports)
     span = _evolve(psi, spare, _occupied(psi, (0, levels)), scheme.half, scheme.floor)
     for step in range(len(light)):
         if span[1] >= levels:
             return False
         _rotate(spare, span, angles[step] / 2)
-        norm, mean, variance = _quadrature(spare, span, roots)
-        _add_misfit(misfit, norm)
-        deviation = sqrt(1.0 + scheme.share * (variance - 1.0))
-        draw = load(draws[step], 0)
-        seen = math.sqrt(scheme.share) * mean + deviation * draw
-        # Scaled so that the next norm is the true density of `seen` over the one it came from.
-        scale = sqrt(deviation / norm) * _exp(0.25 * (draw * draw - seen * seen), hermite)
-        span = _collapse(spare, span, scheme.loss, seen, scale, hermite)
+        for k in range(ports):
+            _quarter_turns(spare, span, k)
+            span, seen = _measure(
+                spare, span, scheme.ports[k], load(draws[step], k), roots, hermite, misfit
+            )
+            store(light[step], k, seen)
+            _quarter_turns(spare, span, -k)
         if scheme.kick:
-            re, im = scheme.kick * load(draws[step], 1), scheme.kick * load(draws[step], 2)
-            seen += math.sqrt(scheme.share) * re  # on average, half of the kick came before
+            re, im = (
+                scheme.kick * load(draws[step], ports),
+                scheme.kick * load(draws[step], ports + 1),
+            )
+            for k in range(ports):  # on average, half of the kick came before
+                along = -im if k else re
+                store(light[step], k, load(light[step], k) + math.sqrt(scheme.share) * along)
             span = _displace(spare, span, re, im, roots, scheme.floor, states[2], states[3])
             if span[1] >= levels:
                 return False
         _rotate(spare, span, angles[step] / 2)
-        store(light, step, seen)
         band = scheme.whole if step + 1 < len(light) else scheme.half
         span = _evolve(spare, psi, span, band, scheme.floor)
         psi, spare = spare, psi
@@ -96,6 +109,20 @@ def run_steps(
         inside = 2 * span[0] <= row < 2 * span[1]
         store(states[0], row, load(spare, row) / sqrt(norm) if inside else spread(0.0))
     return True
+
+
+@inlined
+def _measure(
+    psi: Array, span: Span, port: Port, draw: Lanes, roots: Array, hermite: Array, misfit: Array
+) -> tuple[Span, Lanes]:
+    """Draw the quadrature of the light that leaves by `port`, and collapse the state on it."""
+    norm, mean, variance = _quadrature(psi, span, roots)
+    _add_misfit(misfit, norm)
+    deviation = sqrt(1.0 + port.share * (variance - 1.0))
+    seen = math.sqrt(port.share) * mean + deviation * draw
+    # Scaled so that the next norm is the true density of `seen` over the one it came from.
+    scale = sqrt(deviation / norm) * _exp(0.25 * (draw * draw - seen * seen), hermite)
+    return _collapse(psi, span, port.loss, seen, scale, hermite), seen
 
 
 @inlined
@@ -168,6 +195,15 @@ def _rotate(psi: Array, span: Span, angle: float) -> None:
         (re, im), cos, sin = _amplitude(psi, n), math.cos(angle * n), math.sin(angle * n)
         store(psi, 2 * n, cos * re + sin * im)
         store(psi, 2 * n + 1, cos * im - sin * re)
+
+
+@inlined
+def _quarter_turns(psi: Array, span: Span, turns: int) -> None:
+    """ψ ← i^(turns a†a) ψ, after which a + a† is the quadrature at −90° times `turns`."""
+    for n in range(span[0], span[1] if turns else 0):
+        (re, im), (cos, sin) = _amplitude(psi, n), _POWERS_OF_I[turns * n & 3]
+        store(psi, 2 * n, cos * re - sin * im)
+        store(psi, 2 * n + 1, cos * im + sin * re)
 
 
 @inlined

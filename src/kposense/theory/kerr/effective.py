@@ -20,8 +20,8 @@ from numpy.typing import ArrayLike
 from kposense._checks import InputError
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.theory.fisher import COMPLEX_STEP, rates_of, squeezed_phase
-from kposense.theory.spectrum import Factors, Linear, factors
+from kposense.theory.fisher import squeezed_phase, stepped_rates
+from kposense.theory.spectrum import COMPLEX_STEP, Factors, Linear, factors, iq_factors
 from kposense.theory.threshold import drive_for_photons, photon_number
 
 _MOST_STEPS = 10_000
@@ -119,21 +119,28 @@ def effective_sensor(sensor: Sensor, omega: float) -> tuple[Sensor, float]:
 
 
 def complex_step_factors(reduced: Sensor, omega: ArrayLike, phi: ArrayLike) -> Factors:
-    """The spectrum's factors at ω + i COMPLEX_STEP. The effective device follows ω too."""
+    """The spectrum's factors at ω + i COMPLEX_STEP. With two currents, its determinant's."""
+    linear = _complex_step_device(reduced, omega)
+    if reduced.currents == 2:
+        return iq_factors(linear, linear.omega)
+    return factors(linear, linear.omega, np.subtract(phi, linear.turn))
+
+
+def _complex_step_device(reduced: Sensor, omega: ArrayLike) -> Effective:
+    """The effective device at ω + i COMPLEX_STEP. With Kerr its drive and its turn follow ω too."""
     omega = np.asarray(omega)
     if reduced.chi == 0:
-        return factors(reduced, omega + 1j * COMPLEX_STEP, phi)
+        return effective(reduced, omega + 1j * COMPLEX_STEP)
     step = 1e-5 / (1 + kerr_photons(reduced, omega))
     now, up, down = (np.array(effective(reduced, omega + k * step)[:3]) for k in (0, 1, -1))
     shifted, epsilon, turn = now + 1j * COMPLEX_STEP * (up - down) / (2 * step)
-    return factors(
-        Effective(shifted, epsilon, turn, reduced.eta, reduced.thermal), shifted, phi - turn
-    )
+    return Effective(shifted, epsilon, turn, reduced.eta, reduced.thermal)
 
 
 def kerr_rates(reduced: Sensor, omega: ArrayLike, phi: ArrayLike) -> Array:
     """k_F at κ = 1, of the effective device."""
-    return rates_of(complex_step_factors(reduced, omega, phi))
+    linear = _complex_step_device(reduced, omega)
+    return stepped_rates(linear, linear.omega, phi, linear.turn, reduced.currents)
 
 
 def kerr_squeezed_phase(reduced: Sensor, omega: float) -> float:
