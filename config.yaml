@@ -121,6 +121,16 @@ beyond:                   # the figures of the target `beyond`. `quick` holds th
     records: 100
     repeats: 8
     quick: {chi: [0.02, 0.1], drive: [0.7, 0.9], records: 32, repeats: 2}
+  calibration:            # I and Q of a device that is known, and of one that is not
+    omega: 1.0
+    prior: [0.7, 2.3]
+    eta: 0.1              # of each quadrature
+    dt: 0.1
+    duration: 100000      # of one trace, or of the two sides together
+    drive: [0.6, 0.75, 0.85, 0.92, 0.97]  # over the threshold
+    repeats: 16
+    seed: 10
+    quick: {drive: [0.75, 0.92], duration: 20000, repeats: 2}
 
 pin_controls: false       # true: use each study's printed_controls, not those that the protocol found
 shard_megabytes: 300      # records are made and filtered in temporary files of this size

@@ -76,6 +76,21 @@ def test_a_figure_of_one_current_refuses_a_heterodyne_study(study, keys):
         load_config(HOME / "config.yaml", {"studies": {study: keys}}, SCHEMA)
 
 
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"drive": [0.5, 1]}, r"drive.1 must be a number in \(0, 1\)"),
+        ({"eta": 0.6}, r"eta must be a number in \(0, 0.5\]"),
+        ({"omega": 3}, "inside the prior"),
+        ({"dt": 2}, "too coarse"),
+        ({"duration": 1e9}, "past the limit"),
+    ],
+)
+def test_a_bad_calibration_figure_is_named(keys, words):
+    with pytest.raises(kp.InputError, match=f"beyond.calibration.*{words}"):
+        load_config(HOME / "config.yaml", {"beyond": {"calibration": keys}}, SCHEMA)
+
+
 def test_a_study_too_large_for_the_disk_gets_one_line_and_no_job(tmp_path):
     huge = {"records": 20_000, "reports": 1000, "repeats": 1000, "duration": 20}
     output = run(configure(tmp_path, dict.fromkeys("abcdefgh", huge)), "studies", status=2)

@@ -47,9 +47,12 @@ def test_the_report_holds_the_figures_and_the_table(folder):
     assert all(name in page for name in ("fig1.png", "fig5.png", "reproduction.html"))
 
 
-def test_beyond_makes_its_four_figures(folder):
+def test_beyond_makes_its_five_figures(folder):
     small = "quick_limits={records: 48, repeats: 2, duration: 30, reports: 4, iterations: 2}"
     run(folder, "--quick", "beyond", "--config", small)
-    assert_drawn(
-        folder, *(f"figures/{name}" for name in ("estimators", "tail", "feedback", "kerr"))
-    )
+    names = "estimators", "tail", "feedback", "kerr", "calibration"
+    assert_drawn(folder, *(f"figures/{name}" for name in names))
+    table = pd.read_parquet(folder / "results/quick/beyond/calibration/drive0.92.parquet")
+    known, one_side, both_sides = table.bound
+    assert known < both_sides < 1.1 * known < one_side / 20
+    assert (table.error < 4 * table.bound)[0]

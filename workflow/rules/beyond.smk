@@ -1,4 +1,4 @@
-"""Figures that the paper does not have: the exact estimator, the long tail, feedback, Kerr."""
+"""Figures that the paper lacks: the exact estimator, the long tail, feedback, Kerr, calibration."""
 
 
 def beyond(figure):
@@ -104,6 +104,32 @@ rule kerr_study:
         SCRIPT
 
 
+def calibration_settings(w):
+    options = {key: value for key, value in beyond("calibration").items() if key != "quick"}
+    return options | {"drive": float(w.drive)}
+
+
+def calibration_samples(w):
+    return beyond("calibration")["duration"] / beyond("calibration")["dt"]
+
+
+rule calibration_study:
+    output:
+        calibration=beyond_file("calibration/drive{drive}"),
+    log:
+        f"{RESULTS}/logs/calibration-drive{{drive}}.log",
+    params:
+        **job("calibration", calibration_settings),
+    threads: 1
+    resources:
+        **needs(
+            lambda w: 16 * calibration_samples(w),
+            lambda w: 50 * beyond("calibration")["repeats"] * calibration_samples(w),
+        ),
+    shell:
+        SCRIPT
+
+
 for figure, tables in {
     "estimators": {
         "ekf": lambda w: all_iterations(beyond("estimators")["ekf"], "errors"),
@@ -120,6 +146,11 @@ for figure, tables in {
         ],
     },
     "kerr": {"kerr": lambda w: expand(rules.kerr_study.output, chi=sorted(beyond("kerr")["chi"]))},
+    "calibration": {
+        "calibration": lambda w: expand(
+            rules.calibration_study.output, drive=sorted(set(beyond("calibration")["drive"]))
+        )
+    },
 }.items():
 
     rule:

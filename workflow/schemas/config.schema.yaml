@@ -49,6 +49,9 @@ properties:
       kerr:
         $ref: "#/$defs/kerr"
         required: [study, chi, drive, records, repeats]
+      calibration:
+        $ref: "#/$defs/calibration"
+        required: [omega, prior, eta, dt, duration, drive, repeats, seed]
   pin_controls: {$ref: "#/$defs/switch"}
   shard_megabytes: {description: above 0 and at most 300, type: number, exclusiveMinimum: 0, maximum: 300}
   quick: {$ref: "#/$defs/switch"}
@@ -144,6 +147,20 @@ $defs:
       records: {$ref: "#/$defs/count"}
       repeats: {$ref: "#/$defs/count"}
       quick: {$ref: "#/$defs/kerr"}
+
+  calibration:
+    type: object
+    additionalProperties: false
+    properties:
+      omega: {$ref: "#/$defs/number"}
+      prior: {$ref: "#/$defs/pair"}
+      eta: {description: "a number in (0, 0.5]", type: number, exclusiveMinimum: 0, maximum: 0.5}
+      dt: {$ref: "#/$defs/positive"}
+      duration: {$ref: "#/$defs/positive"}
+      drive: {$ref: "#/$defs/numbers", items: {$ref: "#/$defs/share"}}
+      repeats: {$ref: "#/$defs/count"}
+      seed: {$ref: "#/$defs/study/properties/seed"}
+      quick: {$ref: "#/$defs/calibration"}
 
   name: {description: the name of a study, type: string}
   numbers: {description: a list of numbers, type: array, items: {$ref: "#/$defs/number"}, minItems: 1}

@@ -31,6 +31,7 @@ COLUMNS = {
     "feedback": "run:i time mean std low high epsilon phi steady_photons photons",
     "feedback_density": "time density:[]",
     "kerr": "chi epsilon phi photons estimator:s bias error warned",
+    "calibration": "drive case:s bound error misfits",
     "measured": "iteration:i epsilon phi omega std std_statistical low high unit:s fit_ok:b note:s",
     "next": "epsilon phi unit:s threshold_risk fisher_rate note:s",
     "runs": f"point:s {_RUN}",

@@ -10,7 +10,7 @@ from typing import Any
 
 import jsonschema
 
-from kposense._checks import InputError
+from kposense._checks import InputError, interval
 from kposense._yaml import load_yaml
 from kposense.sensor import require_homodyne
 from kposense.study.settings import Study
@@ -81,6 +81,9 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
     _check_beyond(beyond, staged, sweeps)
     if quick:
         beyond = {name: _merged(keys, keys.get("quick", {})) for name, keys in beyond.items()}
+    with _about("beyond.calibration"):
+        if "calibration" in beyond:
+            _check_calibration(beyond["calibration"])
     return Config(
         Path("results/quick" if quick else "results"),
         shard_megabytes,
@@ -117,6 +120,17 @@ def _check_beyond(
         for key in ("paper", "pooled") if "feedback" in beyond else ():
             name = beyond["feedback"][key]
             _homodyne(_look_up(sweeps, name, "sweep"), name)
+
+
+def _check_calibration(keys: Mapping[str, Any]) -> None:
+    """Refuse traces that are too long, or from which no fit could find the frequency."""
+    low, high = interval(keys["prior"])
+    if not keys["omega"] or not low < keys["omega"] < high:
+        raise InputError("omega must lie inside the prior, and not at zero, which has no two sides")
+    if max(1, -low, high) * keys["dt"] > math.pi:
+        raise InputError(f"dt = {keys['dt']:g} is too coarse to resolve kappa and the prior")
+    sizes = {key: keys[key] for key in ("eta", "dt", "duration", "repeats")}
+    check_limits([Study(**sizes, records=1, detection="heterodyne")], None)
 
 
 def _homodyne(study: Study, name: str) -> Study:

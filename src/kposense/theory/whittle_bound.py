@@ -19,7 +19,7 @@ from kposense._checks import InputError, positive
 from kposense.records import Array
 from kposense.sensor import Sensor, device_values, require_linear
 from kposense.theory.spectrum import COMPLEX_STEP, pole_product, reduced_spectral_matrix
-from kposense.theory.threshold import require_stable
+from kposense.theory.threshold import critical_drive, require_stable
 
 UNKNOWNS = ("epsilon", "phi", "eta", "kappa", "thermal", "jitter", "gain")
 UNCALIBRATED = ("epsilon", "phi", "eta", "kappa", "gain")  # what a lab does not know at first
@@ -67,6 +67,12 @@ def whittle_bound(
     # squares finds it from the roots of F, which keeps the digits that an inverse of F would lose.
     left = np.linalg.norm(of_omega - others @ np.linalg.lstsq(others, of_omega, _NEGLIGIBLE)[0])
     return float(1 / (sizes[0] * left)) if left > _NEGLIGIBLE else math.inf
+
+
+def iq_trace(drive: float, omega: float, eta: float, duration: float, dt: float) -> Trace:
+    """A heterodyne trace of a cold device with κ = 1, at `drive` times its threshold."""
+    sensor = Sensor(drive * float(critical_drive(omega)), 0.0, eta, detection="heterodyne")
+    return Trace(sensor, omega, duration, dt)
 
 
 def both_sides(trace: Trace) -> list[Trace]:

@@ -1,0 +1,43 @@
+"""The posterior of heterodyne records beside its bound, and on QuTiP's records. Not timed."""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+import harness
+import numpy as np
+
+import kposense as kp
+from kposense.theory.whittle_bound import iq_trace
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from independent import qutip_records
+
+PRIOR, TRIALS = (-2.3, 2.3), 1000
+
+
+def trial(number, records, duration, start):
+    """A device from across the range: its error over the bound, whether covered, and flagged."""
+    draw = np.random.default_rng([records, number])
+    omega = draw.choice([-1, 1]) * draw.uniform(0.8, 2.2)
+    sensor = iq_trace(draw.uniform(0.6, 0.97), omega, draw.uniform(0.02, 0.5), duration, 0.1).sensor
+    made = kp.simulate(sensor, omega, duration, 0.1, records, seed=(records, number), start=start)
+    found = kp.posterior(made, sensor, PRIOR)
+    bound = kp.cramer_rao_bound(sensor, omega, duration, n=records, start=start)
+    low, high = found.interval(0.95)
+    return (found.mean - omega) ** 2 / bound, low < omega < high, not found.fit_ok
+
+
+for sizes in [(1, 20_000, "steady"), (200, 100, "vacuum")]:
+    work = partial(trial, **dict(zip(("records", "duration", "start"), sizes, strict=True)))
+    ratio, covered, flagged = np.mean(harness.trials(work, TRIALS), axis=0)
+    harness.show("{} × {:,}/κ from a {} start: MSE over the bound".format(*sizes), ratio, most=1.25)
+    harness.show("  coverage of the 95% interval", covered, least=0.93, most=0.97)
+    harness.show("  flagged as misfits", flagged, most=0.01)
+
+IDEAL = kp.Sensor(0.85, 0.4, 0.5, detection="heterodyne")
+batches = harness.trials(lambda k: qutip_records(IDEAL, 1.1, 100, 0.1, 10, 30, seed=k), 20)
+found = kp.posterior(kp.Records(np.concatenate(batches), 0.1), IDEAL, PRIOR)
+harness.show("200 records of 100/κ from QuTiP at ω = 1.1: the error bar", found.std)
+harness.show("  the error, in error bars", (found.mean - 1.1) / found.std, least=-3, most=3)
+harness.show("  flagged as a misfit", not found.fit_ok, most=0)
