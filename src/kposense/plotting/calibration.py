@@ -33,7 +33,7 @@ def draw(paths: Sequence[str], tables: list[Table]) -> None:
         axes.plot([], [], c=GREY, label="the bound of each")
         axes.set(yscale="log", xlabel=r"$\epsilon/\epsilon_c$", ylabel=r"rms error$/\kappa$")
         axes.set_title(
-            rf"I and Q at $\omega/\kappa = {settings['omega']:g}$ and $\eta = {settings['eta']:g}$, "
+            rf"I and Q at $\omega/\kappa = {settings['omega']:g}$, $\eta = {settings['eta']:g}$, "
             rf"for {settings['duration']:,.0f}$/\kappa$ in all; {settings['repeats']} repeats"
         )
         axes.legend(loc="lower left")
