@@ -1,12 +1,14 @@
 """A posterior density of the frequency, and the numbers that sum it up."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense._checks import InputError, probability
+from kposense.findings import Finding
 from kposense.inference.calibration import Calibration
 from kposense.records import Array
 
@@ -43,6 +45,7 @@ class Posterior:
     times: Array = field(default_factory=lambda: np.empty(0), kw_only=True)
     course: tuple["Posterior", ...] = field(default=(), kw_only=True)
     fit_ok: bool = field(default=True, kw_only=True)
+    _findings: tuple[Finding, ...] = field(default=(), kw_only=True)
     _calibration: Calibration | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -52,7 +55,8 @@ class Posterior:
 
     def __repr__(self) -> str:
         notes = f", warnings={self.warnings}" if self.warnings else ""
-        return f"Posterior(mean={self.mean:.9g}, std={self.std:.3g}{notes})"
+        verdict = "" if self.fit_ok else ", fit_ok=False"
+        return f"Posterior(mean={self.mean:.9g}, std={self.std:.3g}{verdict}{notes})"
 
     @cached_property
     def mean(self) -> float:
@@ -166,6 +170,14 @@ class Posterior:
         widths = np.diff(self.omega[i - 1 : i + 2])
         rise, fall = np.diff(self.density[i - 1 : i + 2]) / widths
         return float(self.omega[i] + (rise * widths[1] + fall * widths[0]) / (2 * (rise - fall)))
+
+
+def judged(found: Posterior, findings: Sequence[Finding], notes: Sequence[str] = ()) -> Posterior:
+    """`found` with the verdict of `findings`, and with their words and the `notes` as warnings."""
+    fit_ok = not any(finding.misfit for finding in findings)
+    words = [finding.text for finding in findings if finding.text]
+    notes = (*notes, *words) if fit_ok else (*words, *notes)
+    return replace(found, _notes=notes, fit_ok=fit_ok, _findings=tuple(findings))
 
 
 def probability_within(found: Posterior, size: float) -> float:

@@ -1,20 +1,22 @@
 """The posterior of the frequency, from records."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense._checks import InputError, interval
-from kposense.inference.density import Posterior
+from kposense.inference.density import Posterior, judged
 from kposense.inference.kerr_search import StagedSearch
 from kposense.inference.prior_density import PriorDensity
 from kposense.inference.search import posterior_from
+from kposense.likelihood.checks.causes import MAY_BE_THE_START, wrong_start
 from kposense.likelihood.choose import exact_likelihood, is_linear
 from kposense.likelihood.dataset import Dataset, paired
 from kposense.likelihood.of_records import JointLikelihood
-from kposense.records import Array, Records, steps_at
+from kposense.records import Array, Records, Start, steps_at
 from kposense.sensor import Sensor
 from kposense.theory.threshold import critical_frequency
 
@@ -30,7 +32,8 @@ def posterior(
     """p(ω | records) ∝ f(ω) Π p(dy | ω), from one Kalman filter for each ω.
 
     Without Kerr it is exact at any dt. With Kerr it filters the density matrix, and warns where
-    that falls short. The records are read in place, so they can be mapped from a file.
+    that falls short. The records are read in place, so they can be mapped from a file. At the
+    best ω it tests the filter's innovations, which the model makes white noise of variance 1.
 
     Args:
         records: one set, or a list of sets that differ in length, step, start or settings.
@@ -42,7 +45,8 @@ def posterior(
             1/250,000 of the range can go unseen.
 
     Returns:
-        The `Posterior`. Read its `warnings` before quoting its mean.
+        The `Posterior`. Its `fit_ok` is false where the records do not fit the model, and the first
+        of its `warnings` then names the likely cause.
 
     Example:
         >>> import kposense as kp
@@ -61,6 +65,15 @@ def posterior(
     datasets = [Dataset.of(*pair, asked) for pair in sets]
     density = None if prior_density is None else PriorDensity(prior_density, prior)
 
+    found = _searched(datasets, prior, density, asked)
+    if any(each.kind in MAY_BE_THE_START for each in found._findings):
+        return _with_start_tried(found, datasets, prior, density)
+    return found
+
+
+def _searched(
+    datasets: list[Dataset], prior: tuple[float, float], density: PriorDensity | None, asked: Array
+) -> Posterior:
     linear = [data for data in datasets if is_linear(data.sensor)]
     notes = _threshold_notes(linear, prior)
     finish = partial(posterior_from, prior=prior, prior_density=density, times=asked, notes=notes)
@@ -68,6 +81,28 @@ def posterior(
         return finish(JointLikelihood([exact_likelihood(data) for data in datasets]))
     last = StagedSearch(prior, density).run(datasets)
     return finish(last.likelihood, curve=last.curve, least_error=last.error)
+
+
+def _with_start_tried(
+    found: Posterior,
+    datasets: list[Dataset],
+    prior: tuple[float, float],
+    density: PriorDensity | None,
+) -> Posterior:
+    """A posterior that does not fit, with the start named as the cause if the other one does."""
+    if len(starts := {data.records.start for data in datasets}) > 1:
+        return found
+    other: Start = "steady" if starts == {"vacuum"} else "vacuum"
+    swapped = [Dataset.of(replace(data.records, start=other), data.sensor) for data in datasets]
+    try:
+        if not _searched(swapped, prior, density, np.empty(0)).fit_ok:
+            return found
+    except InputError:  # no frequency in the prior has a steady state
+        return found
+    findings = [wrong_start(*starts, other), *(f for f in found._findings if not f.misfit)]
+    notes = _threshold_notes([data for data in datasets if is_linear(data.sensor)], prior)
+    course = tuple(judged(each, findings, notes) for each in found.course)
+    return replace(judged(found, findings, notes), course=course)
 
 
 def _threshold_notes(linear: list[Dataset], prior: tuple[float, float]) -> list[str]:

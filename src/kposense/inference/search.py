@@ -9,7 +9,7 @@ detail. So the search has two steps, whose rules are in `subdivision`:
 `posterior_from` does both for a `Likelihood`, and `search` for a plain function.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense._checks import InputError
-from kposense.inference.density import Posterior
+from kposense.inference.density import Posterior, judged
 from kposense.inference.prior_density import PriorDensity
 from kposense.inference.subdivision import (
     RULED_OUT,
@@ -51,7 +51,7 @@ def posterior_from(
     *,
     prior_density: PriorDensity | None = None,
     times: ArrayLike = (),
-    notes: Iterable[str] = (),
+    notes: Sequence[str] = (),
     curve: Curve | None = None,
     least_error: float = 0.0,
 ) -> Posterior:
@@ -59,7 +59,7 @@ def posterior_from(
 
     Args:
         times: those of the likelihood's columns, but for the last.
-        notes: warnings to put first.
+        notes: warnings to put first, unless there is a misfit.
         curve: the likelihood's values, if they have been searched for already.
         least_error: the error bar to judge the findings by, if the posterior's own is narrower.
     """
@@ -67,12 +67,11 @@ def posterior_from(
         curve = refine(likelihood, likelihood.nodes(prior), prior_density=prior_density)
     found = from_curves([curve.at(-1)], prior_density=prior_density)
     findings = likelihood.findings(found.mode, max(found.std, least_error))
-    notes = (*notes, *(finding.text for finding in findings if finding.text))
     course = tuple(
-        from_curves([curve.at(time)], notes=notes, prior_density=prior_density)
+        judged(from_curves([curve.at(time)], prior_density=prior_density), findings, notes)
         for time in range(curve.values.shape[1] - 1)
     )
-    return replace(found, _notes=notes, times=np.asarray(times, dtype=float), course=course)
+    return replace(judged(found, findings, notes), times=np.asarray(times, float), course=course)
 
 
 def search(

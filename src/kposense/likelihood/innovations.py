@@ -1,54 +1,50 @@
-"""Whether records fit the model, by the size of the Kalman filter's innovations.
+"""What a filter hands to the checks of the model.
 
-An innovation e is a sample less its prediction, and v is its predicted variance. If the model is
-right, Σ e²/v over N samples is χ² with N degrees of freedom.
+An innovation is a sample less its prediction. Over its predicted deviation it is z. If the model is
+right, the z of all samples, records and currents are independent, with mean 0 and variance 1. The
+checks rest on that alone, so they serve any filter and any number of currents.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kposense.findings import Finding
-from kposense.likelihood.dataset import Dataset
-from kposense.likelihood.kalman_sum import group_by_gaps, kalman_sum
-from kposense.theory.kerr.effective import effective_sensor
-from kposense.theory.kerr.validity import holds
+from kposense.sensor import Sensor
 
-_CHECKED_ROWS, _CHECKED_STEPS = 2, 1 << 14
-_SIGNIFICANT = 6  # deviations
-# The factor by which χ²/N may differ from 1 however significant that is. Past its range, the
-# linear device that stands in for Kerr can show a gross error only.
-_ALLOWED, _ALLOWED_PAST_RANGE = 1.05, 4
+HELD = 1 << 17  # about how many innovations a stretch should hold, to stay in the cache
 
 
-def variance_findings(datasets: Sequence[Dataset], omega: float) -> list[Finding]:
-    """A finding if the records' noise is far larger or smaller than the model's at `omega`."""
-    total, count = np.sum([_chi_square(data, omega) for data in datasets], axis=0)
-    ratio = max(total, 0) / count if count else 1
-    in_range = all(holds(data.sensor, omega) for data in datasets)
-    allowed = _ALLOWED if in_range else _ALLOWED_PAST_RANGE
-    if 1 / allowed < ratio < allowed:
-        return []
-    # The cube root of χ²/N is close to normal, with a variance of 2/9N.
-    if abs(np.cbrt(ratio) - 1) < _SIGNIFICANT * np.sqrt(2 / (9 * count)):
-        return []
-    text = (
-        f"the records' noise has {ratio:.3g} times the model's variance, so the posterior cannot "
-        "be trusted; dy must be scaled so that the vacuum's has variance dt"
-    )
-    return [Finding("variance", misfit=True, details={"ratio": float(ratio)}, text=text)]
+class Stretch(NamedTuple):
+    """The innovations of some records over some time.
 
-
-def _chi_square(data: Dataset, omega: float) -> tuple[float, int]:
-    """Σ e²/v over the first samples, and their number.
-
-    The variances do not depend on the samples, and a record of zeros has no innovations. So the
-    log-likelihood lies ½ Σ e²/v under that of zeros.
+    Attributes:
+        rows: the numbers of the records.
+        first: the number of the first step.
+        z: float32, shaped (currents, rows, steps), with NaN at gaps. Correlated currents are
+            whitened, as by taking one after the other.
     """
-    linear, shifted = effective_sensor(data.sensor, omega)
-    dy = data.records.dy[:_CHECKED_ROWS, :_CHECKED_STEPS]
-    head, groups = Dataset.of(replace(data.records, dy=dy), linear), group_by_gaps(dy)[0]
-    of_zeros = kalman_sum(head, groups, np.array([shifted]), factor=0).item()
-    of_samples = kalman_sum(head, groups, np.array([shifted])).item()
-    return 2 * (of_zeros - of_samples), head.sample_sums()[0]
+
+    rows: NDArray[np.intp]
+    first: int
+    z: NDArray[np.float32]
+
+
+class Innovations(NamedTuple):
+    """The innovations of one set of records at one frequency, with κ = 1.
+
+    Attributes:
+        stretches: takes a length in steps, and cuts each record into stretches that long. It may
+            yield them in any order.
+        records, steps: how many there are, and how many steps each has.
+        dt: the length of a step, which may hold several samples.
+        reduced: the device. It and `omega` only tell the checks where to look hardest.
+    """
+
+    stretches: Callable[[int], Iterator[Stretch]]
+    records: int
+    steps: int
+    dt: float
+    reduced: Sensor
+    omega: float

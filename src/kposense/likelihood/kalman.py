@@ -1,8 +1,12 @@
 """The exact likelihood of the frequency, for records of an oscillator without Kerr."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from kposense.likelihood.dataset import Dataset
+from kposense.likelihood.innovations import Stretch
+from kposense.likelihood.kalman_innovations import kalman_stretches
 from kposense.likelihood.kalman_step import Filters, advance_bank
 from kposense.likelihood.kalman_sum import group_by_gaps, kalman_sum
 from kposense.likelihood.nodes import acquisition_of
@@ -25,6 +29,9 @@ class KalmanLikelihood(RecordLikelihood):
         super().__init__(data)
         self._groups, missing = group_by_gaps(data.records.dy)
         self.acquisition = acquisition_of(data, missing)
+
+    def _stretches(self, omega: float, length: int) -> Iterator[Stretch]:
+        return kalman_stretches(self.data, self._groups, omega, length)
 
     def _values(self, omegas: Array) -> Array:
         values = np.full((len(omegas), len(self.data.marks)), -np.inf)

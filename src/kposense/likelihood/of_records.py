@@ -2,26 +2,33 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from kposense._kernels.lanes import WIDTH
 from kposense.findings import Finding
+from kposense.likelihood.checks.verdict import misfit_findings
 from kposense.likelihood.dataset import Dataset
-from kposense.likelihood.innovations import variance_findings
+from kposense.likelihood.innovations import Innovations, Stretch
 from kposense.likelihood.interface import Likelihood
 from kposense.likelihood.nodes import Acquisition, acquisition_of, starting_nodes
 from kposense.records import Array
+from kposense.sensor import in_kappa_units
+from kposense.theory.kerr.validity import holds
+
+_MOST_ALLOWED = 3.0  # deviations; a method with a larger bias does not fit the records either
 
 
 class RecordLikelihood(Likelihood, ABC):
     """The `Likelihood` of one `Dataset`, with a column for each of its marks.
 
-    An exact method needs only `_values`. An approximate one also states its `bias`.
+    An exact method needs only `_values` and `_stretches`. An approximate one states its `bias` too.
     """
 
     batch = WIDTH  # how many frequencies it takes at the cost of one
+    binning = 1  # how many samples it adds for each step
 
     def __init__(self, data: Dataset) -> None:
         self.data = data
@@ -35,7 +42,15 @@ class RecordLikelihood(Likelihood, ABC):
         return starting_nodes([self.acquisition], prior)
 
     def findings(self, omega: float, std: float) -> list[Finding]:
-        return [*self.bias_findings(omega, std), *variance_findings([self.data], omega)]
+        return JointLikelihood([self]).findings(omega, std)
+
+    def innovations(self, omega: float) -> Innovations:
+        """Those of its own filter at `omega`."""
+        records, sensor = self.data.records, self.data.sensor
+        steps, dt = records.dy.shape[1] // self.binning, records.dt * self.binning * sensor.kappa
+        stretches = partial(self._stretches, omega)
+        reduced, scaled = in_kappa_units(sensor), omega / sensor.kappa
+        return Innovations(stretches, len(records.dy), steps, dt, reduced, scaled)
 
     @property
     def method(self) -> tuple[object, ...]:
@@ -54,6 +69,10 @@ class RecordLikelihood(Likelihood, ABC):
     def bias_findings(self, omega: float, std: float) -> list[Finding]:
         """Whether those approximations are too rough for the estimate `omega` ± `std`."""
         return []
+
+    @abstractmethod
+    def _stretches(self, omega: float, length: int) -> Iterator[Stretch]:
+        """The innovations at `omega`, with each record cut every `length` steps."""
 
     @abstractmethod
     def _values(self, omegas: Array) -> Array:
@@ -78,7 +97,14 @@ class JointLikelihood(Likelihood):
     def findings(self, omega: float, std: float) -> list[Finding]:
         biases = [found for each in self.factors for found in each.bias_findings(omega, std)]
         distinct = {found.text: found for found in biases}.values()
-        return [*distinct, *variance_findings([each.data for each in self.factors], omega)]
+        datasets = [each.data for each in self.factors]
+        sources = [each.innovations(omega) for each in self.factors]
+        # A method that may shift ω by so many error bars may shift a test by about as much.
+        allowed = min(self.bias(omega) / std, _MOST_ALLOWED) if std else 0.0
+        misfits = misfit_findings(datasets, sources, allowed)
+        # Past the range of the Kerr methods, they are themselves the likeliest cause of a misfit.
+        in_range = not misfits or all(not d.sensor.chi or holds(d.sensor, omega) for d in datasets)
+        return [*misfits, *distinct] if in_range else [*distinct, *misfits]
 
     def bias(self, omega: float) -> float:
         """The largest `bias` of any set."""

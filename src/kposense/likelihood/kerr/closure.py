@@ -1,6 +1,7 @@
 """The likelihood of the second-order closure: fast, at any brightness, and slightly biased."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,8 +9,10 @@ from kposense._kernels.jit import in_threads
 from kposense._kernels.lanes import WIDTH
 from kposense.findings import Finding
 from kposense.likelihood.dataset import Dataset
+from kposense.likelihood.innovations import Stretch
 from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, QPP, QXP, QXX, ROWS, Filters
 from kposense.likelihood.kerr.closure_step import advance_closure
+from kposense.likelihood.kerr.innovations import closure_stretches
 from kposense.likelihood.of_records import RecordLikelihood, as_bias_findings
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
@@ -45,6 +48,9 @@ class ClosureLikelihood(RecordLikelihood):
 
     def bias_findings(self, omega: float, std: float) -> list[Finding]:
         return as_bias_findings(closure_warnings(self.data.sensor, omega, std), self.bias(omega))
+
+    def _stretches(self, omega: float, length: int) -> Iterator[Stretch]:
+        return closure_stretches(self.data, self.substeps, omega, length)
 
     def _values(self, omegas: Array) -> Array:
         records, sensor, marks = self.data.records, self.data.sensor, self.data.marks

@@ -12,8 +12,10 @@ the step. It runs with κ = 1.
 import math
 from typing import TypeAlias
 
+import numpy as np
+
 from kposense._kernels.jit import inlined, kernel
-from kposense._kernels.lanes import Lanes, load, log, spread, store
+from kposense._kernels.lanes import WIDTH, Lanes, column, load, log, spread, sqrt, store, where
 from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, QPP, QXP, QXX, P, X
 from kposense.records import Array
 from kposense.theory.discrete import Covariance, Pair, Step, dot, load_step, propagate
@@ -36,8 +38,7 @@ def advance_closure(
     step, angle = load_step(table), chi * dt / substeps
     for j in range(len(dy)):
         state, deviance = states[j], spread(0.0)
-        r = load(state, X), load(state, P)
-        q = load(state, QXX), load(state, QXP), load(state, QPP)
+        r, q = _load_state(state)
         for first in range(0, dy.shape[1], _RUN):
             product = spread(1.0)
             for k in range(first, min(first + _RUN, dy.shape[1])):
@@ -45,15 +46,51 @@ def advance_closure(
                 if math.isnan(dy[j, k]):
                     continue
                 innovation, weight = scale * dy[j, k] - predicted, 1.0 / variance
-                kx, kp = cross[0] * weight, cross[1] * weight
-                r = r[0] + kx * innovation, r[1] + kp * innovation
-                q = q[0] - kx * cross[0], q[1] - kx * cross[1], q[2] - kp * cross[1]
+                r, q = _conditioned(r, q, cross, innovation, weight)
                 deviance += innovation * innovation * weight - 1.0
                 product *= variance * (1 / dt)
             deviance += log(product)
-        for row, value in ((X, r[0]), (P, r[1]), (QXX, q[0]), (QXP, q[1]), (QPP, q[2])):
-            store(state, row, value)
+        _store_state(state, r, q)
         store(state, LOG_LIKELIHOOD, load(state, LOG_LIKELIHOOD) - 0.5 * deviance)
+
+
+@kernel
+def closure_innovations(
+    dy: Array, scale: float, table: Array, angle: float, substeps: int, state: Array
+) -> Array:
+    """e/√v of up to WIDTH records at one frequency, shaped (steps, WIDTH). `state` is advanced."""
+    step, z = load_step(table), np.empty((dy.shape[1], WIDTH))
+    r, q = _load_state(state)
+    for k in range(len(z)):
+        r, q, cross, predicted, variance = _predict(r, q, step, angle, substeps)
+        sample = scale * column(dy, k)
+        seen = sample <= sample  # false for NaN
+        store(z, k, (sample - predicted) / sqrt(variance))
+        innovation, weight = where(seen, sample - predicted, 0.0), where(seen, 1.0 / variance, 0.0)
+        r, q = _conditioned(r, q, cross, innovation, weight)
+    _store_state(state, r, q)
+    return z
+
+
+@inlined
+def _load_state(state: Array) -> tuple[Pair, Covariance]:
+    return (load(state, X), load(state, P)), (load(state, QXX), load(state, QXP), load(state, QPP))
+
+
+@inlined
+def _store_state(state: Array, r: Pair, q: Covariance) -> None:
+    for row, value in ((X, r[0]), (P, r[1]), (QXX, q[0]), (QXP, q[1]), (QPP, q[2])):
+        store(state, row, value)
+
+
+@inlined
+def _conditioned(
+    r: Pair, q: Covariance, cross: Pair, innovation: Lanes, weight: Lanes
+) -> tuple[Pair, Covariance]:
+    """r and Q after a sample whose innovation has the variance 1/`weight`."""
+    kx, kp = cross[0] * weight, cross[1] * weight
+    r = r[0] + kx * innovation, r[1] + kp * innovation
+    return r, (q[0] - kx * cross[0], q[1] - kx * cross[1], q[2] - kp * cross[1])
 
 
 @inlined

@@ -5,14 +5,17 @@ a step, and the cut-off of the levels.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from kposense._kernels.jit import in_threads
 from kposense.findings import Finding
 from kposense.likelihood.dataset import Dataset
+from kposense.likelihood.innovations import Stretch
 from kposense.likelihood.kerr.density_operators import step_operators
 from kposense.likelihood.kerr.density_step import advance_densities
+from kposense.likelihood.kerr.innovations import density_stretches
 from kposense.likelihood.of_records import RecordLikelihood, as_bias_findings
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
@@ -66,6 +69,9 @@ class DensityLikelihood(RecordLikelihood):
     def bias_findings(self, omega: float, std: float) -> list[Finding]:
         bias = self.bias(omega)
         return as_bias_findings(density_warnings(bias, std), bias)
+
+    def _stretches(self, omega: float, length: int) -> Iterator[Stretch]:
+        return density_stretches(self.data, self.levels, self.binning, omega, length)
 
     def _values(self, omegas: Array) -> Array:
         records, kappa, binning = self.data.records, self.data.sensor.kappa, self.binning

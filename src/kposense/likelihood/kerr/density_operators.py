@@ -81,6 +81,20 @@ def step_operators(
     return DensityStep(in_threes(even), in_threes(odd), gains, measurement.gap, to_sample @ initial)
 
 
+def moment_rows(step: DensityStep, h: float) -> Array:
+    """The rows that take R to ⟨1⟩, ⟨dy⟩ and ⟨dy²⟩ of the next sample, from `in_threes`.
+
+    A sample scales ρᵢⱼ by exp(s dy), with s = gainsᵢ + gainsⱼ*. Over the vacuum's dy ~ N(0, h), the
+    means of that times 1, dy and dy² are 1, hs and h + (hs)², each times `gap`.
+    """
+    levels, middle = len(step.gains), len(step.start) // 2
+    half = step.even[middle // 3, :, middle % 3]
+    trace = np.concatenate([half, half[::-1]]).reshape(levels, levels)
+    hs = h * np.add.outer(step.gains, step.gains.conj())
+    weighted = [trace * step.gap * moment for moment in (1, hs, h + hs**2)]
+    return in_threes(np.array([(each.real + each.imag.T).ravel() for each in weighted]))
+
+
 def _frame(reduced: Sensor, omega: float, levels: int) -> Frame:
     """The squeezed mode b in whose number states ρ is written. Ten or so of them hold it.
 

@@ -9,7 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kposense._kernels.jit import inlined, kernel
-from kposense._kernels.lanes import WIDTH, Lanes, column, load, log, rint, spread, store, where
+from kposense._kernels.lanes import (
+    WIDTH,
+    Lanes,
+    column,
+    load,
+    log,
+    rint,
+    spread,
+    sqrt,
+    store,
+    where,
+)
 from kposense.likelihood.kalman_step import GRAIN
 from kposense.records import Array
 
@@ -47,10 +58,8 @@ def advance_densities(
     dy: Array, scale: float, binning: int, operators: DensityStep, marks: NDArray[np.int64]
 ) -> tuple[Array, Array]:
     """The summed log-likelihood after each of `marks` steps, and each record's mean tail."""
-    size, rows = len(operators.start), 3 * len(operators.even)
-    middle = size // 2
-    state, factors = _aligned(size), _aligned(2 * len(operators.gains))
-    plus, minus, even, odd = _aligned(middle), _aligned(middle), _aligned(rows), _aligned(rows)
+    size = len(operators.start)
+    state, scratch = _aligned(size), _scratch(operators)
     sums, tails, lanes = np.zeros(len(marks)), np.empty(len(dy)), np.empty((2, WIDTH))
     for first in range(0, len(dy), WIDTH):
         block = dy[first : first + WIDTH]
@@ -59,21 +68,9 @@ def advance_densities(
         total, tail, product, done = spread(0.0), spread(0.0), spread(1.0), 0
         for report, mark in enumerate(marks):
             for step in range(done, mark):
-                y = spread(0.0)
-                for sample in range(step * binning, (step + 1) * binning):
-                    y += scale * column(block, sample)
-                _observe(state, y, operators.gains, operators.gap, factors)
-                for row in range(middle):
-                    store(plus, row, load(state, row) + load(state, size - 1 - row))
-                    store(minus, row, load(state, row) - load(state, size - 1 - row))
-                _multiply(operators.even, plus, even)
-                _multiply(operators.odd, minus, odd)
-                density = load(even, middle)
-                weight = 1.0 / density
-                for row in range(middle):
-                    store(state, row, (load(even, row) + load(odd, row)) * weight)
-                    store(state, size - 1 - row, (load(even, row) - load(odd, row)) * weight)
-                tail += load(even, middle + 1) * weight
+                y = _binned(block, scale, step, binning)
+                density, top_two = _step(state, y, operators, scratch)
+                tail += top_two
                 product *= density
                 if step % _RUN == 0:
                     total, product = total + log(product), spread(1.0)
@@ -84,6 +81,66 @@ def advance_densities(
         for j in range(len(block)):
             tails[first + j] = lanes[1, j]
     return sums, tails
+
+
+@kernel
+def density_innovations(
+    dy: Array, scale: float, binning: int, operators: DensityStep, moments: Array, states: Array
+) -> Array:
+    """(y − ⟨y⟩)/√Var y of up to WIDTH records, shaped (steps, WIDTH). `states` are advanced.
+
+    Args:
+        moments: from `moment_rows`.
+    """
+    state, scratch, found = _aligned(len(states)), _scratch(operators), _aligned(3)
+    z = np.empty((dy.shape[1] // binning, WIDTH))
+    for row in range(len(state)):
+        store(state, row, load(states, row))
+    for step in range(len(z)):
+        y = _binned(dy, scale, step, binning)
+        _multiply(moments, state, found)
+        mean, mean_square = load(found, 1) / load(found, 0), load(found, 2) / load(found, 0)
+        store(z, step, (y - mean) / sqrt(mean_square - mean * mean))
+        _step(state, y, operators, scratch)
+    for row in range(len(state)):
+        store(states, row, load(state, row))
+    return z
+
+
+@inlined
+def _binned(block: Array, scale: float, step: int, binning: int) -> Lanes:
+    y = spread(0.0)
+    for sample in range(step * binning, (step + 1) * binning):
+        y += scale * column(block, sample)
+    return y
+
+
+@inlined
+def _scratch(operators: DensityStep) -> tuple[Array, ...]:
+    middle, rows = len(operators.start) // 2, 3 * len(operators.even)
+    factors = _aligned(2 * len(operators.gains))
+    return factors, _aligned(middle), _aligned(middle), _aligned(rows), _aligned(rows)
+
+
+@inlined
+def _step(
+    state: Array, y: Lanes, operators: DensityStep, scratch: tuple[Array, ...]
+) -> tuple[Lanes, Lanes]:
+    """Take `state` to the next sample. Return the density of `y`, and the top two levels' share."""
+    (factors, plus, minus, even, odd), size = scratch, len(state)
+    middle = size // 2
+    _observe(state, y, operators.gains, operators.gap, factors)
+    for row in range(middle):
+        store(plus, row, load(state, row) + load(state, size - 1 - row))
+        store(minus, row, load(state, row) - load(state, size - 1 - row))
+    _multiply(operators.even, plus, even)
+    _multiply(operators.odd, minus, odd)
+    density = load(even, middle)
+    weight = 1.0 / density
+    for row in range(middle):
+        store(state, row, (load(even, row) + load(odd, row)) * weight)
+        store(state, size - 1 - row, (load(even, row) - load(odd, row)) * weight)
+    return density, load(even, middle + 1) * weight
 
 
 @inlined

@@ -1,0 +1,89 @@
+"""The words for each kind of misfit: what was seen, its likely cause, and the remedy."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from kposense.findings import Finding
+
+MAY_BE_THE_START = "start", "change", "drift", "common", "records", "spectrum"
+DOES_NOT_FIT = "do not fit the model, so the posterior cannot be trusted"
+
+_ESTIMATE = "kp.estimate takes a trace of unknown gain, offset and response"
+
+_WORDS = {
+    "constant": (
+        "record {record} holds one value for {length} samples from sample {sample}, as after "
+        "padding or a dropout; mark missing samples with NaN"
+    ),
+    "outlier": (
+        "sample {sample} of record {record} lies {size:.3g} deviations from its prediction; mark "
+        "spikes with NaN"
+    ),
+    "clipped": (
+        "{share:.2%} of the samples lie at the highest or the lowest value, so the digitiser "
+        "probably clipped; measure again with a wider range"
+    ),
+    "variance": (
+        "the noise has {ratio:.4g} times the model's variance, so the gain is probably wrong; dy "
+        f"must be scaled so that the vacuum's has variance dt, whereas {_ESTIMATE}"
+    ),
+    "offset": (
+        "the samples lie on average {mean:+.2g} deviations from their prediction, so dy probably "
+        f"has an offset; subtract that of a long pump-off trace, or note that {_ESTIMATE}"
+    ),
+    "correlation": (
+        "neighbouring innovations have a correlation of {correlation:+.2g}, so the signal has "
+        f"probably passed a filter; dy must be the unfiltered current, whereas {_ESTIMATE}"
+    ),
+    "line": (
+        "there is a line at the angular frequency {frequency:.3g}, such as hum; remove its "
+        "source, or use kp.estimate, which masks lines"
+    ),
+    "drift": (
+        "the slowest noise is {ratio:.3g} times the model's, as from an offset that drifts or "
+        "differs between records; kp.estimate can mask the lowest frequencies"
+    ),
+    "common": (
+        "the records have a signal in common, as from pickup that follows the trigger or from "
+        "copies of one record; each must be a measurement of its own"
+    ),
+    "records": (
+        "{which} from the rest, as if taken at another gain, setting or frequency; give each "
+        "setting a kp.Records and a kp.Sensor of its own"
+    ),
+    "start": (
+        'they do not begin as start="{start}" predicts; it is "vacuum" if the drive came on '
+        'as each record began, and "steady" if long before'
+    ),
+    "change": (
+        'they change along their length, as with a wrong start="{start}", a pump that stops or a '
+        "frequency that drifts; state the true start, or keep only the steady part"
+    ),
+    "spectrum": (
+        "no frequency in the prior gives their spectrum; check the sensor's values, the prior, dt, "
+        f"and that the pump was on, or note that {_ESTIMATE}"
+    ),
+}
+
+
+def cause(kind: str, details: Mapping[str, Any]) -> str:
+    """One clause for what a check saw, and one for what to do."""
+    return _WORDS[kind].format(**details, which=_which(details))
+
+
+def wrong_start(stated: str, other: str) -> Finding:
+    """The finding for records that do not fit with their `stated` start, and do with the other."""
+    words = cause("start", {"start": stated})
+    text = f'the records {DOES_NOT_FIT}: {words}; with start="{other}" they fit'
+    return Finding("start", misfit=True, details={"start": stated, "fits": other}, text=text)
+
+
+def _which(details: Mapping[str, Any]) -> str:
+    """The records that stand out, with their verb."""
+    if "records" not in details:
+        return "some records or stretches differ"
+    first, last = details["records"]
+    if first != last:
+        return f"records {first} to {last} differ"
+    since = f", from about sample {details['sample']}," if details["sample"] else ""
+    return f"record {first}{since} differs"

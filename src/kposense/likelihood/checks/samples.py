@@ -1,0 +1,73 @@
+"""Faults that show in the samples themselves: constant stretches, and clipping."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from kposense.likelihood.innovations import HELD
+from kposense.records import Array
+
+_SHORTEST = 4  # equal samples in a row that can count as constant
+_PILE = 5  # the fewest samples at an extreme that count as clipped
+
+
+def constant_stretch(dy: Array) -> tuple[float, dict[str, Any]]:
+    """The evidence against the longest run of equal samples, as −ln p, and where that run lies.
+
+    A digitiser repeats values by chance. How often is taken from how many runs begin.
+    """
+    longest, place, runs, changes = 0, (0, 0), 0, 0
+    for row, first, piece in _pieces(dy):
+        same = piece[:, 1:] == piece[:, :-1]
+        repeats = int(np.count_nonzero(same))
+        changes += same.size - repeats
+        if repeats < _SHORTEST - 1:
+            runs += repeats
+            continue
+        changes -= int(np.count_nonzero(np.isnan(piece[:, 1:])))
+        borders = np.flatnonzero(np.diff(same, prepend=False, append=False))
+        lengths = borders[1::2] - borders[::2] + 1
+        runs += len(lengths)
+        if lengths.max() > longest:
+            j, k = divmod(int(borders[2 * lengths.argmax()]), piece.shape[1])
+            longest, place = int(lengths.max()), (row + j, first + k)
+    if longest < _SHORTEST:
+        return 0.0, {}
+    # The commonest value repeats more often than the average one, by √2 for normal noise.
+    chance = min(2 * runs / changes, 1) if changes > 0 else 1e-9
+    evidence = -(longest - 1) * math.log(chance) - math.log(dy.size)
+    return evidence, {"record": place[0], "step": place[1], "length": longest}
+
+
+def clipped_share(dy: Array) -> float:
+    """The share of the samples that pile up at the highest or the lowest value, or 0."""
+    clipped = 0
+    for sign in (1, -1):
+
+        def highest(limit: float, sign: int = sign) -> tuple[float, int]:
+            """The highest of sign × dy under `limit`, and how often it occurs."""
+            tops = []
+            for *_, piece in _pieces(dy):
+                values = sign * piece
+                top = values.max(where=values < limit, initial=-np.inf)
+                tops.append((top, int(np.count_nonzero(values == top))))
+            best = max(top for top, _ in tops)
+            return best, sum(count for top, count in tops if top == best)
+
+        extreme, at_extreme = highest(np.inf)
+        if at_extreme >= max(_PILE, 2 * highest(extreme)[1]):
+            clipped += at_extreme
+    return clipped / dy.size
+
+
+def _pieces(dy: Array) -> Iterator[tuple[int, int, Array]]:
+    """Real blocks of the samples, each with its first record and its first step."""
+    rows = max(HELD // dy.shape[1], 1)
+    for row in range(0, len(dy), rows):
+        for first in range(0, dy.shape[1], HELD):
+            piece = np.asarray(dy[row : row + rows, first : first + HELD])
+            yield row, first, piece.real
+            if np.iscomplexobj(piece):
+                yield row, first, piece.imag

@@ -1,0 +1,91 @@
+"""Whether records fit the model and, if not, the most likely cause."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kposense.findings import Finding
+from kposense.likelihood.checks.causes import DOES_NOT_FIT, cause
+from kposense.likelihood.checks.samples import clipped_share, constant_stretch
+from kposense.likelihood.checks.statistics import Result, all_results
+from kposense.likelihood.checks.tally import tally
+from kposense.likelihood.dataset import Dataset
+from kposense.likelihood.innovations import Innovations
+
+# −ln p at which a test fails. There are about ten, so clean records fail one in 200 times.
+EVIDENCE = -math.log(5e-4)
+_FILTERED = 0.2  # a correlation of neighbours that a wrong gain cannot explain
+# A fault moves the best ω, which then fails the broad tests too. So the evidence of a narrow test
+# counts so many times more in naming the cause. It has no part in the verdict.
+_PREFERENCE = {"offset": 20, "line": 6, "drift": 6, "common": 6, "records": 3, "variance": 2}
+
+
+class _Failure(NamedTuple):
+    evidence: float
+    kind: str
+    place: int | None
+    details: dict[str, Any]
+
+
+def misfit_findings(
+    datasets: Sequence[Dataset], sources: Sequence[Innovations], allowed: float = 0.0
+) -> list[Finding]:
+    """One finding if the sets of records do not fit the model, and none if they do.
+
+    Args:
+        sources: the innovations of each set, at the best frequency of them all.
+        allowed: the deviation of a test that the filters' own approximations may cause.
+    """
+    tallies = {place: found for place, each in enumerate(sources) if (found := tally(each))}
+    results = all_results(list(tallies.values())) if tallies else []
+    failures = [_failure(result, list(tallies), allowed) for result in results]
+    for number, data in enumerate(datasets):
+        evidence, details = constant_stretch(data.records.dy)
+        failures.append(_Failure(evidence - math.log(len(datasets)), "constant", number, details))
+    failures = [each for each in failures if each.evidence > EVIDENCE]
+    if not failures:
+        return []
+
+    _, kind, place, details = max(failures, key=_rank)
+    data, source = datasets[place or 0], sources[place or 0]
+    if kind in ("variance", "constant") and (share := clipped_share(data.records.dy)):
+        value = data.records.dy[details["record"], details["step"]] if kind == "constant" else None
+        if value != 0:
+            kind, details = "clipped", {"share": share}
+    details = _in_users_terms(details, data, 1 if kind == "constant" else source.dt / _dt(data))
+    details |= {"set": place, "failed": sorted({each.kind for each in failures})}
+    which = "the records" if len(datasets) == 1 or place is None else f"the records of set {place}"
+    text = f"{which} {DOES_NOT_FIT}: {cause(kind, details)}"
+    count, steps = data.records.dy.shape
+    if count > steps and kind in ("spectrum", "start", "change", "common", "records", "drift"):
+        text += f"; check too that dy, with {count} records of {steps} samples, is not transposed"
+    return [Finding(kind, misfit=True, details=details, text=text)]
+
+
+def _failure(result: Result, places: list[int], allowed: float) -> _Failure:
+    place = None if result.place is None else places[result.place]
+    return _Failure(result.deviation.evidence(allowed), result.kind, place, result.details)
+
+
+def _rank(failure: _Failure) -> tuple[int, float]:
+    """One fault fails many tests. Those that little else can fail go first, then the strongest."""
+    weighted = failure.evidence * _PREFERENCE.get(failure.kind, 1)
+    if failure.kind == "correlation" and abs(failure.details["correlation"]) > _FILTERED:
+        return 1, weighted
+    return {"constant": 3, "outlier": 2}.get(failure.kind, 0), weighted
+
+
+def _in_users_terms(details: dict[str, Any], data: Dataset, binning: float) -> dict[str, Any]:
+    """With samples for steps, the sensor's unit for κ, and plain numbers."""
+    plain = {key: np.asarray(value).tolist() for key, value in details.items()}
+    if "step" in plain:
+        plain["sample"] = round(plain.pop("step") * binning)
+    if "frequency" in plain:
+        plain["frequency"] *= data.sensor.kappa
+    return plain | {"start": data.records.start}
+
+
+def _dt(data: Dataset) -> float:
+    return data.records.dt * data.sensor.kappa

@@ -1,0 +1,62 @@
+"""The innovations of the two Kerr filters at one frequency, for the checks of the model."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kposense._kernels.lanes import WIDTH
+from kposense.likelihood.dataset import Dataset
+from kposense.likelihood.innovations import Stretch
+from kposense.likelihood.kalman_step import QPP, QXP, QXX, ROWS
+from kposense.likelihood.kerr.closure_step import closure_innovations
+from kposense.likelihood.kerr.density_operators import moment_rows, step_operators
+from kposense.likelihood.kerr.density_step import density_innovations
+from kposense.records import Array
+from kposense.sensor import in_kappa_units
+from kposense.theory.discrete import exact_steps
+from kposense.theory.kerr.effective import kerr_covariance
+
+
+def closure_stretches(data: Dataset, substeps: int, omega: float, length: int) -> Iterator[Stretch]:
+    """Stretches of `length` samples, from the closure."""
+    records, kappa = data.records, data.sensor.kappa
+    reduced, dt = in_kappa_units(data.sensor), records.dt * kappa
+    table = exact_steps(reduced, np.array([omega / kappa]), dt / substeps)[0]
+    start, angle = np.zeros((ROWS, 1)), reduced.chi * dt / substeps
+    if records.start == "steady":
+        start[[QXX, QXP, QPP], 0] = kerr_covariance(reduced, omega / kappa)
+    for rows, block in _blocks(records.dy):
+        state = np.tile(start, WIDTH)
+        for first in range(0, block.shape[1], length):
+            dy = block[:, first : first + length]
+            z = closure_innovations(dy, math.sqrt(kappa), table, angle, substeps, state)
+            yield _stretch(rows, first, z)
+
+
+def density_stretches(
+    data: Dataset, levels: int, binning: int, omega: float, length: int
+) -> Iterator[Stretch]:
+    """Stretches of `length` steps of `binning` samples, from the density matrix."""
+    records, kappa = data.records, data.sensor.kappa
+    h = records.dt * kappa * binning
+    operators = step_operators(in_kappa_units(data.sensor), omega / kappa, h, levels, records.start)
+    moments = moment_rows(operators, h)
+    for rows, block in _blocks(records.dy):
+        state = np.tile(operators.start[:, np.newaxis], WIDTH)
+        for first in range(0, block.shape[1] // binning, length):
+            dy = block[:, first * binning : (first + length) * binning]
+            z = density_innovations(dy, math.sqrt(kappa), binning, operators, moments, state)
+            yield _stretch(rows, first, z)
+
+
+def _blocks(dy: Array) -> Iterator[tuple[NDArray[np.intp], Array]]:
+    for row in range(0, len(dy), WIDTH):
+        block = np.asarray(dy[row : row + WIDTH])
+        yield row + np.arange(len(block)), block
+
+
+def _stretch(rows: NDArray[np.intp], first: int, lanes: Array) -> Stretch:
+    with np.errstate(over="ignore"):
+        return Stretch(rows, first, lanes.T[np.newaxis, : len(rows)].astype(np.float32, order="C"))
