@@ -27,10 +27,10 @@ UNIT, TIMES = DT**0.5, DT * np.arange(5000)
 
 def whole(likelihood, omega, length):
     source = likelihood.innovations(omega)
-    z = np.full((source.records, source.steps), np.nan)
-    for rows, first, (values,) in source.stretches(length):
-        z[rows, first : first + values.shape[1]] = values
-    return z
+    z = np.full((source.records, source.steps, source.reduced.currents), np.nan)
+    for rows, first, values in source.stretches(length):
+        z[rows, first : first + values.shape[2]] = values.transpose(1, 2, 0)
+    return z.reshape(source.records, -1)  # with I and Q by turns
 
 
 @given(
@@ -42,13 +42,18 @@ def whole(likelihood, omega, length):
     gaps=st.sets(st.integers(0, 59), max_size=8),
     length=st.integers(1, 70),
 )
-def test_the_innovations_are_the_samples_over_a_cholesky_factor(sensor, dt, start, gaps, length):
-    dy = np.random.default_rng(1).normal(0, dt**0.5, (3, 60))
-    dy[1, list(gaps)] = np.nan
+@pytest.mark.parametrize("currents", [1, 2])
+def test_the_innovations_are_those_of_a_cholesky_factor(currents, sensor, dt, start, gaps, length):
+    if currents == 2:
+        sensor = replace(sensor, eta=sensor.eta / 2, detection="heterodyne")
+    samples = np.random.default_rng(1).normal(0, dt**0.5, (3, 60, currents))
+    samples[1, list(gaps)] = np.nan
+    samples = samples.reshape(3, -1)
+    dy = samples.view(complex) if currents == 2 else samples
     ours = whole(KalmanLikelihood(Dataset.of(kp.Records(dy, dt, start), sensor)), 1.25, length)
     covariance = dense_covariance(60, dt, sensor, 1.25, start)
-    assert np.array_equal(np.isnan(ours), np.isnan(dy))
-    for z, row in zip(ours, dy, strict=True):
+    assert np.array_equal(np.isnan(ours), np.isnan(samples))
+    for z, row in zip(ours, samples, strict=True):
         seen = ~np.isnan(row)
         factor = np.linalg.cholesky(covariance[np.ix_(seen, seen)])
         assert z[seen] == pytest.approx(np.linalg.solve(factor, row[seen]), abs=1e-5)
@@ -184,6 +189,20 @@ def test_kerr_records_are_checked_too(chi):
         found = kp.posterior(kp.Records(spoilt, 0.1), sensor, PRIOR)
         assert not found.fit_ok
         assert words in found.warnings[0]
+
+
+def test_heterodyne_records_are_checked_too():
+    sensor = kp.Sensor(1.0, 0.3, 0.4, detection="heterodyne")
+    dy = kp.simulate(sensor, 1, 100, 0.1, 100, seed=8).dy
+    assert kp.posterior(kp.Records(dy, 0.1), sensor, PRIOR).fit_ok
+    for spoilt, words in [
+        (dy + 0.02j, "offset"),
+        (dy.real + 1.03j * dy.imag, "gain"),
+        (dy + 0.05j * dy.real, "not 90° apart"),
+        (dy.conj(), "do not fit"),
+        (changed(dy, np.s_[3, 500:], 0), "record 3 holds one value"),
+    ]:
+        assert words in kp.posterior(kp.Records(spoilt, 0.1), sensor, PRIOR).warnings[0]
 
 
 def test_sets_are_checked_each_and_together(clean):

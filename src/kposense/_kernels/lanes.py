@@ -12,10 +12,13 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from kposense._kernels.jit import inlined
 
 WIDTH = 16
 
@@ -129,6 +132,21 @@ def store(typing: Any, table: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def store_singles(typing: Any, matrix: Any, row: Any, first: Any, value: Any) -> Any:
+    """`matrix[row, first : first + WIDTH] = value`, in a contiguous float32 matrix."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        singles = ir.VectorType(ir.FloatType(), WIDTH)
+        address = _address(context, builder, matrix, args[0], list(args[1:3]))
+        rounded = builder.fptrunc(args[3], singles)
+        builder.store(rounded, builder.bitcast(address, singles.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    suits = (matrix.dtype, matrix.ndim, matrix.layout) == (types.float32, 2, "C")
+    return (types.none(matrix, types.intp, types.intp, _LANES), emit) if suits else None
+
+
+@intrinsic
 def column(typing: Any, matrix: Any, index: Any) -> Any:
     """`matrix[:, index]`, for at most WIDTH rows. Spare lanes repeat the last row."""
 
@@ -191,3 +209,11 @@ def log(typing: Any, value: Any) -> Any:
 def rint(typing: Any, value: Any) -> Any:
     """The whole number nearest to each lane."""
     return _lane_by_lane("rint")
+
+
+@inlined
+def aligned(rows: int) -> Any:
+    """An empty table whose rows begin on cache lines, which makes `load` and `store` faster."""
+    memory = np.empty((rows + 1) * WIDTH)
+    first = (64 - np.int64(memory.ctypes.data) % 64) // 8
+    return memory[first : first + rows * WIDTH].reshape(rows, WIDTH)

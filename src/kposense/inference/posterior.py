@@ -99,7 +99,7 @@ def _with_start_tried(
             return found
     except InputError:  # no frequency in the prior has a steady state
         return found
-    findings = [wrong_start(*starts, other), *(f for f in found._findings if not f.misfit)]
+    findings = [wrong_start(starts.pop(), other), *(f for f in found._findings if not f.misfit)]
     notes = _threshold_notes([data for data in datasets if is_linear(data.sensor)], prior)
     course = tuple(judged(each, findings, notes) for each in found.course)
     return replace(judged(found, findings, notes), course=course)

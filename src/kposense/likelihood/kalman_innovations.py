@@ -1,7 +1,8 @@
 """The innovations of the Kalman filter at one frequency, for the checks of the model.
 
-The filter is linear. So it takes a block of samples and the mean before them, by one matrix, to the
-block's innovations and the mean after them. That runs as SIMD even on a single record.
+The filter is linear. So one matrix takes a block of samples, and the mean before them, to the
+block's innovations and the mean after them. That runs as SIMD even on a single record. The matrix
+is found by filtering a unit of each input, one in each lane. I and Q are inputs by turns.
 """
 
 import math
@@ -10,131 +11,157 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from kposense._kernels.jit import inlined, kernel
-from kposense._kernels.lanes import WIDTH, load, spread, store
+from kposense._kernels.jit import inlined, kernel, real_or_complex
+from kposense._kernels.lanes import (
+    WIDTH,
+    aligned,
+    failures,
+    load,
+    spread,
+    sqrt,
+    store,
+    store_singles,
+)
 from kposense.likelihood.dataset import Dataset
 from kposense.likelihood.innovations import HELD, Stretch
+from kposense.likelihood.kalman_sample import layout
+from kposense.likelihood.kalman_sum import Rows, tables_and_starts
 from kposense.records import Array
-from kposense.sensor import in_kappa_units
-from kposense.theory.discrete import Step, dot, exact_steps, move, observe, propagate
-from kposense.theory.linear import steady_covariance
+from kposense.theory.discrete import (
+    Covariance,
+    Pair,
+    Step,
+    dot,
+    load_step,
+    move,
+    observe,
+    propagate,
+)
+from kposense.theory.discrete_iq import IQStep, innovations_of, move_iq, observe_iq
 
-_SETTLED = 1e-14  # the relative change of Q in a step, under which the gains are kept
 _BLOCK = _X = WIDTH - 2  # a block's inputs are its samples, and then the mean (x, p) before them
 _P = WIDTH - 1
-_FEWEST_ROWS = 8  # that share the cost of a matrix
-_TILE = 32 * _BLOCK  # samples of each record that are held as doubles
 _UNITS = np.eye(WIDTH)
+_TILE = 32  # blocks of each record that are held as doubles
+_FIRST_ROOM = 256  # matrices; most filters have settled by then
+_FEWEST_ROWS = 8  # that share the cost of reading a matrix
+_SETTLED = 1e-13  # the relative change of Q in a block, under which its matrix serves again
 
 
 def kalman_stretches(
-    data: Dataset, groups: list[NDArray[np.intp]], omega: float, length: int
+    data: Dataset, groups: list[Rows], omega: float, length: int
 ) -> Iterator[Stretch]:
     """Stretches of `length` samples. The rows of each of the `groups` have the same gaps."""
-    records, kappa = data.records, data.sensor.kappa
-    reduced, dy = in_kappa_units(data.sensor), np.asarray(records.dy)
-    table = exact_steps(reduced, np.array([omega / kappa]), records.dt * kappa)[0, :, 0].copy()
-    steady = records.start == "steady"
+    dy, currents = np.asarray(data.records.dy), data.sensor.currents
+    (table,), (start,) = tables_and_starts(data, np.array([omega]))
+    scale, held = math.sqrt(data.sensor.kappa), max(HELD // (length * currents), _FEWEST_ROWS)
     for group in groups:
-        q = steady_covariance(reduced, omega / kappa) if steady else np.zeros(3)
-        means, held = np.zeros((len(group), 2)), max(HELD // length, _FEWEST_ROWS)
+        q, means = start.copy(), np.zeros((len(group), 2))
         for first in range(0, dy.shape[1], length):
-            gains = _gains(dy[group[0], first : first + length], table, q)
+            samples = dy[:, first : first + length]
+            matrices, which = _block_matrices(samples[group[0]], scale, table, q)
             for j in range(0, len(group), held):
                 rows = group[j : j + held]
-                z = _whitened(dy, rows, first, math.sqrt(kappa), table, gains, means[j : j + held])
-                yield Stretch(rows, first, z[np.newaxis])
-
-
-@inlined
-def _as_step(t: Array) -> Step:
-    return Step((t[0], t[1]), (t[2], t[3]), (t[4], t[5]), (t[6], t[7], t[8]), (t[9], t[10]), t[11])
+                inputs = np.ascontiguousarray(samples[rows]).view(dy.real.dtype)
+                z = _whitened(inputs, matrices, which, means[j : j + held])
+                by_current = np.stack([z[:, ::2], z[:, 1::2]]) if currents == 2 else z[np.newaxis]
+                yield Stretch(rows, first, by_current)
 
 
 @kernel
-def _gains(pattern: Array, table: Array, covariance: Array) -> Array:
-    """A row for each step, as Q is advanced in place.
+def _block_matrices(pattern: Array, scale: float, table: Array, start: Array) -> tuple[Array, Rows]:
+    """The matrices for a record with the gaps of `pattern`, and the row at which each block's is.
 
-    It holds the gains on x and p; 1/√v, which is NaN at a gap; and for how many steps those have
-    been the same.
+    Row i of a matrix is the result for a unit of input i alone. Q is advanced in place, in `start`.
     """
-    step, q = _as_step(table), (covariance[0], covariance[1], covariance[2])
-    gains, settled, now = np.empty((len(pattern), 4)), False, (0.0, 0.0, 0.0)
-    since = 0
-    for k in range(len(pattern)):
-        if np.isnan(pattern[k]):
-            q, settled, now = propagate(q, step)[0], False, (0.0, 0.0, np.nan)
-            since = k
-        elif not settled:
-            new, gain, variance = observe(q, step)
-            change = abs(new[0] - q[0]) + abs(new[1] - q[1]) + abs(new[2] - q[2])
-            q, settled = new, change < _SETTLED * (1 + q[0] + q[2])
-            now = gain[0], gain[1], 1 / np.sqrt(variance)
-            since = k
-        gains[k, 0], gains[k, 1], gains[k, 2] = now
-        gains[k, 3] = k - since + 1
-    covariance[0], covariance[1], covariance[2] = q
-    return gains
+    step, currents, _ = layout(pattern, table)
+    size = _BLOCK // currents
+    which = np.empty(-(-len(pattern) // size), np.intp)
+    matrices, results = aligned(min(len(which), _FIRST_ROOM) * WIDTH), np.zeros((WIDTH, WIDTH))
+    q, settled, used = (load(start, 0), load(start, 1), load(start, 2)), False, 0
+    for block in range(len(which)):
+        count, present = min(size, len(pattern) - block * size), 0
+        for k in range(count):
+            present += not np.isnan(pattern[np.uintp(block * size + k)])
+        if not settled or present < size:
+            r, before = (load(_UNITS, _X), load(_UNITS, _P)), q
+            for k in range(count):
+                if np.isnan(pattern[block * size + k]):
+                    motion = load_step(table)
+                    r, q = (dot(motion.fx, r), dot(motion.fp, r)), propagate(q, motion)[0]
+                    results[k * currents : (k + 1) * currents] = np.nan
+                else:
+                    r, q = _filter_units(pattern, scale, r, q, step, results, k)
+            store(results, _X, r[0])
+            store(results, _P, r[1])
+            if used == len(matrices):
+                kept, matrices = matrices, aligned(len(which) * WIDTH)
+                matrices[:used] = kept
+            for i in range(WIDTH):
+                for j in range(WIDTH):
+                    matrices[np.uintp(used + i), j] = results[j, i]
+            settled, used = present == size and _is_unchanged(q, before), used + WIDTH
+        which[block] = used - WIDTH
+    store(start, 0, q[0])
+    store(start, 1, q[1])
+    store(start, 2, q[2])
+    return matrices, which
+
+
+def _filter_real_units(
+    pattern: Array, scale: float, r: Pair, q: Covariance, step: Step, results: Array, k: int
+) -> tuple[Pair, Covariance]:
+    """Take the unit inputs through sample k, and store its z."""
+    q, gain, variance = observe(q, step)
+    innovation = scale * load(_UNITS, k) - dot(step.h, r)
+    store(results, k, innovation / sqrt(variance))
+    return move(r, step, gain, innovation), q
+
+
+def _filter_iq_units(
+    pattern: Array, scale: float, r: Pair, q: Covariance, step: IQStep, results: Array, k: int
+) -> tuple[Pair, Covariance]:
+    q, gain, variances = observe_iq(q, step)
+    samples = scale * load(_UNITS, 2 * k), scale * load(_UNITS, 2 * k + 1)
+    innovations = innovations_of(r, step, gain, samples)
+    store(results, 2 * k, innovations[0] / sqrt(variances[0]))
+    store(results, 2 * k + 1, innovations[1] / sqrt(variances[1]))
+    return move_iq(r, step, gain, innovations), q
+
+
+_filter_units = real_or_complex(_filter_real_units, _filter_iq_units)
+
+
+@inlined
+def _is_unchanged(q: Covariance, before: Covariance) -> bool:
+    xx, xp, pp = q[0] - before[0], q[1] - before[1], q[2] - before[2]
+    limit = _SETTLED * (q[0] + q[2] + 1.0)
+    return not failures(xx * xx + xp * xp + pp * pp <= limit * limit)
 
 
 @kernel
-def _whitened(
-    dy: Array,
-    rows: NDArray[np.intp],
-    first: int,
-    scale: float,
-    table: Array,
-    gains: Array,
-    means: Array,
-) -> NDArray[np.float32]:
-    """z of `scale * dy[rows, first:]`, as far as the `gains` go. `means` are advanced in place."""
-    step, length = _as_step(table), len(gains)
-    z, matrix = np.empty((len(rows), length), np.float32), np.empty((WIDTH, WIDTH))
-    given, found = np.zeros((len(rows), _TILE)), np.empty((len(rows), _TILE // _BLOCK, WIDTH))
-    for done in range(0, length, _TILE):
-        count = min(_TILE, length - done)
-        for j in range(len(rows)):
-            samples, into = dy[rows[j], first + done :], given[j]
+def _whitened(inputs: Array, matrices: Array, which: Rows, means: Array) -> NDArray[np.float32]:
+    """z of each row of `inputs`, whose `means` are advanced in place."""
+    rows, length = inputs.shape
+    # Each block writes its mean after its z, where the next block's z overwrite it.
+    z, given = np.empty((rows, length + WIDTH), np.float32), np.zeros((rows, _TILE * _BLOCK))
+    found = aligned(1)
+    for done in range(0, length, _TILE * _BLOCK):
+        count = min(_TILE * _BLOCK, length - done)
+        for j in range(rows):
+            samples, doubles = inputs[j, done:], given[j]
             for k in range(count):
-                into[k] = 0.0 if np.isnan(samples[k]) else samples[k]
-        for block in range(-(-count // _BLOCK)):
-            at = done + block * _BLOCK
-            if not _repeats(gains, at):
-                _tabulate_block(step, gains[at : at + _BLOCK], scale, matrix)
-            for j in range(len(rows)):
-                total = spread(0.0)
-                for k in range(_BLOCK):
-                    total += given[j, np.uintp(block * _BLOCK + k)] * load(matrix, k)
-                total += means[j, 0] * load(matrix, _X) + means[j, 1] * load(matrix, _P)
-                store(found[j], block, total)
-                means[j, 0], means[j, 1] = found[j, block, _X], found[j, block, _P]
-        for j in range(len(rows)):
-            out = z[j, done:]
-            for block in range(count // _BLOCK):
-                for k in range(_BLOCK):
-                    out[np.uintp(block * _BLOCK + k)] = found[j, block, k]
-            for k in range(count // _BLOCK * _BLOCK, count):
-                out[k] = found[j, k // _BLOCK, k % _BLOCK]
-    return z
-
-
-@inlined
-def _repeats(gains: Array, at: int) -> bool:
-    """Whether the block that begins `at` is whole, and has the gains of the one before."""
-    return 0 < at <= len(gains) - _BLOCK and gains[at + _BLOCK - 1, 3] >= 2 * _BLOCK
-
-
-@inlined
-def _tabulate_block(step: Step, gains: Array, scale: float, matrix: Array) -> None:
-    """Row i of `matrix` becomes a block's z and its last mean, for a unit of its input i alone."""
-    r = load(_UNITS, _X), load(_UNITS, _P)
-    matrix[:] = 0.0
-    for k in range(len(gains)):
-        innovation = scale * load(_UNITS, k) - dot(step.h, r)
-        store(matrix, k, gains[k, 2] * innovation)
-        r = move(r, step, (gains[k, 0], gains[k, 1]), innovation)
-    store(matrix, _X, r[0])
-    store(matrix, _P, r[1])
-    for i in range(WIDTH):
-        for j in range(i):
-            matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]
+                doubles[k] = 0.0 if np.isnan(samples[k]) else samples[k]
+        for first in range(0, count, _BLOCK):
+            matrix = which[(done + first) // _BLOCK]
+            for j in range(rows):
+                even = odd = spread(0.0)  # two sums, so that neither waits long for itself
+                for k in range(0, _BLOCK, 2):
+                    even += given[j, np.uintp(first + k)] * load(matrices, matrix + k)
+                    odd += given[j, np.uintp(first + k + 1)] * load(matrices, matrix + k + 1)
+                even += means[j, 0] * load(matrices, matrix + _X)
+                odd += means[j, 1] * load(matrices, matrix + _P)
+                store_singles(z, j, done + first, even + odd)
+                store(found, 0, even + odd)
+                means[j, 0], means[j, 1] = found[0, _X], found[0, _P]
+    return z[:, :length]

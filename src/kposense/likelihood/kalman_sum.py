@@ -24,22 +24,15 @@ Rows: TypeAlias = NDArray[np.intp]
 _GROUP_SIZES = 16, 128  # the fewest and the most records for which a table of gains is made
 
 
-def kalman_sum(data: Dataset, groups: list[Rows], omegas: Array, factor: float = 1) -> Array:
-    """−½ Σ (e²/v − 1 + ln(v/dt)) of the samples `factor * dy`, shaped (omegas, marks).
+def kalman_sum(data: Dataset, groups: list[Rows], omegas: Array) -> Array:
+    """−½ Σ (e²/v − 1 + ln(v/dt)), shaped (omegas, marks).
 
     Args:
         groups: the rows of the records, from `group_by_gaps`.
     """
-    records, marks = data.records, data.marks
-    reduced, kappa = in_kappa_units(data.sensor), data.sensor.kappa
-    scaled, dt, scale = omegas / kappa, records.dt * kappa, factor * math.sqrt(kappa)
-    steps = exact_iq_steps if reduced.currents == 2 else exact_steps
-    tables, dy = steps(reduced, scaled, dt), np.asarray(records.dy)
-    q: Array = np.zeros((3, 1))
-    if records.start == "steady":
-        with np.errstate(divide="ignore", invalid="ignore"):
-            q = steady_covariance(reduced, scaled)
-    starts = in_blocks(np.broadcast_to(q, (3, len(omegas))))
+    kappa, marks, dy = data.sensor.kappa, data.marks, np.asarray(data.records.dy)
+    dt, scale = data.records.dt * kappa, math.sqrt(kappa)
+    tables, starts = tables_and_starts(data, omegas)
     shares = min(get_num_threads(), len(groups)) or 1
 
     def sum_share(task: tuple[int, int]) -> Array:
@@ -52,6 +45,18 @@ def kalman_sum(data: Dataset, groups: list[Rows], omegas: Array, factor: float =
     sums = in_threads(sum_share, product(range(len(tables)), range(shares)))
     sums_by_block = np.reshape(sums, (len(tables), shares, WIDTH, len(marks))).sum(axis=1)
     return sums_by_block.reshape(-1, len(marks))[: len(omegas)]
+
+
+def tables_and_starts(data: Dataset, omegas: Array) -> tuple[Array, Array]:
+    """For each block of `omegas`, the table of a step and the first Q, with κ = 1."""
+    reduced, kappa = in_kappa_units(data.sensor), data.sensor.kappa
+    steps = exact_iq_steps if reduced.currents == 2 else exact_steps
+    q: Array = np.zeros((3, 1))
+    if data.records.start == "steady":
+        with np.errstate(divide="ignore", invalid="ignore"):
+            q = steady_covariance(reduced, omegas / kappa)
+    starts = in_blocks(np.broadcast_to(q, (3, len(omegas))))
+    return steps(reduced, omegas / kappa, data.records.dt * kappa), starts
 
 
 def group_by_gaps(dy: Array) -> tuple[list[Rows], int]:

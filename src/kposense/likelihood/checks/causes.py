@@ -35,6 +35,10 @@ _WORDS = {
         "neighbouring innovations have a correlation of {correlation:+.2g}, so the signal has "
         f"probably passed a filter; dy must be the unfiltered current, whereas {_ESTIMATE}"
     ),
+    "skew": (
+        "the innovations of I and Q have a correlation of {correlation:+.2g}, so the mixer's two "
+        f"phases are probably not 90° apart; correct that, or note that {_ESTIMATE}"
+    ),
     "line": (
         "there is a line at the angular frequency {frequency:.3g}, such as hum; remove its "
         "source, or use kp.estimate, which masks lines"

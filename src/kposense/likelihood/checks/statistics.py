@@ -55,12 +55,17 @@ def _each_and_pooled(values: Sequence[Array]) -> Iterator[tuple[int | None, int,
 
 
 def _moments(tallies: Sequence[Tally]) -> Iterator[Result]:
-    """The mean, the variance, and the correlation of neighbouring steps, of each current."""
-    by_current = [np.sum(each.sums[:4], axis=-1) for each in tallies]
+    """Each current's mean and variance, and its correlation with its past and with another."""
+    by_current = [np.sum(each.sums[:5], axis=-1) for each in tallies]
     currents = max(own.shape[1] for own in by_current)
-    padded = [np.hstack([own, np.zeros((4, currents - own.shape[1]))]) for own in by_current]
+    padded = [np.hstack([own, np.zeros((5, currents - own.shape[1]))]) for own in by_current]
     for place, tries, sums in _each_and_pooled(padded):
-        for count, total, squares, lagged in sums.T[sums[0] > 0].tolist():
+        for count, total, squares, lagged, crossed in sums.T[sums[0] > 0].tolist():
+            if crossed:
+                size = abs(crossed) / math.sqrt(count) / max(squares / count, 1)
+                yield Result(
+                    "skew", Deviation(size, tries), place, {"correlation": crossed / count}
+                )
             for kind, deviate, details in moment_deviates(count, total, squares, lagged):
                 yield Result(kind, Deviation(abs(deviate), tries * currents), place, details)
 

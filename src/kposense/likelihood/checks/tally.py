@@ -24,6 +24,7 @@ class Sums(NamedTuple):
     Attributes:
         steps: how many are no gap.
         total, squares, lagged: Σ z, Σ z², and Σ zₖ zₖ₊₁.
+        crossed: Σ z times that of the current before, which is 0 for the first.
         peak, peak_at: the largest |z|, and its step in the record.
     """
 
@@ -31,6 +32,7 @@ class Sums(NamedTuple):
     total: Array
     squares: Array
     lagged: Array
+    crossed: Array
     peak: Array
     peak_at: Array
 
@@ -169,6 +171,7 @@ def _binned(rows: Indices, firsts: Indices, z: Array, layout: Layout) -> _Binned
         magnitudes, into = np.abs(z), Sums(*sums)
         into.steps[:], into.total[:] = counts.sum(axis=-1), bins.sum(axis=-1)
         into.squares[:], into.lagged[:] = squares, np.vecdot(z[..., 1:], z[..., :-1])
+        into.crossed[0], into.crossed[1:] = 0, np.vecdot(z[1:], z[:-1])
         peak_at = magnitudes.argmax(axis=-1)
         into.peak[:] = magnitudes[np.arange(len(z))[:, np.newaxis], np.arange(len(rows)), peak_at]
         into.peak_at[:] = firsts + peak_at

@@ -12,6 +12,7 @@ from kposense._kernels.jit import inlined, kernel
 from kposense._kernels.lanes import (
     WIDTH,
     Lanes,
+    aligned,
     column,
     load,
     log,
@@ -59,7 +60,7 @@ def advance_densities(
 ) -> tuple[Array, Array]:
     """The summed log-likelihood after each of `marks` steps, and each record's mean tail."""
     size = len(operators.start)
-    state, scratch = _aligned(size), _scratch(operators)
+    state, scratch = aligned(size), _scratch(operators)
     sums, tails, lanes = np.zeros(len(marks)), np.empty(len(dy)), np.empty((2, WIDTH))
     for first in range(0, len(dy), WIDTH):
         block = dy[first : first + WIDTH]
@@ -92,7 +93,7 @@ def density_innovations(
     Args:
         moments: from `moment_rows`.
     """
-    state, scratch, found = _aligned(len(states)), _scratch(operators), _aligned(3)
+    state, scratch, found = aligned(len(states)), _scratch(operators), aligned(3)
     z = np.empty((dy.shape[1] // binning, WIDTH))
     for row in range(len(state)):
         store(state, row, load(states, row))
@@ -118,8 +119,8 @@ def _binned(block: Array, scale: float, step: int, binning: int) -> Lanes:
 @inlined
 def _scratch(operators: DensityStep) -> tuple[Array, ...]:
     middle, rows = len(operators.start) // 2, 3 * len(operators.even)
-    factors = _aligned(2 * len(operators.gains))
-    return factors, _aligned(middle), _aligned(middle), _aligned(rows), _aligned(rows)
+    factors = aligned(2 * len(operators.gains))
+    return factors, aligned(middle), aligned(middle), aligned(rows), aligned(rows)
 
 
 @inlined
@@ -141,13 +142,6 @@ def _step(
         store(state, row, (load(even, row) + load(odd, row)) * weight)
         store(state, size - 1 - row, (load(even, row) - load(odd, row)) * weight)
     return density, load(even, middle + 1) * weight
-
-
-@inlined
-def _aligned(rows: int) -> Array:
-    memory = np.empty((rows + 1) * WIDTH)
-    first = (64 - np.int64(memory.ctypes.data) % 64) // 8
-    return memory[first : first + rows * WIDTH].reshape(rows, WIDTH)
 
 
 @inlined
