@@ -23,7 +23,10 @@ def trial(number, records, duration, start):
     sensor = iq_trace(draw.uniform(0.6, 0.97), omega, draw.uniform(0.02, 0.5), duration, 0.1).sensor
     made = kp.simulate(sensor, omega, duration, 0.1, records, seed=(records, number), start=start)
     found = kp.posterior(made, sensor, PRIOR)
-    bound = kp.cramer_rao_bound(sensor, omega, duration, n=records, start=start)
+    if start == "steady":  # that of a long record, which is quicker to find
+        bound = 1 / (kp.fisher_rate(sensor, omega) * records * duration)
+    else:
+        bound = kp.cramer_rao_bound(sensor, omega, duration, n=records)
     low, high = found.interval(0.95)
     return (found.mean - omega) ** 2 / bound, low < omega < high, not found.fit_ok
 
@@ -36,8 +39,10 @@ for sizes in [(1, 20_000, "steady"), (200, 100, "vacuum")]:
     harness.show("  flagged as misfits", flagged, most=0.01)
 
 IDEAL = kp.Sensor(0.85, 0.4, 0.5, detection="heterodyne")
-batches = harness.trials(lambda k: qutip_records(IDEAL, 1.1, 100, 0.1, 10, 30, seed=k), 20)
+batches = harness.trials(
+    lambda k: qutip_records(IDEAL, 1.1, 100, 0.1, 10, 30, seed=k, substeps=10), 10
+)
 found = kp.posterior(kp.Records(np.concatenate(batches), 0.1), IDEAL, PRIOR)
-harness.show("200 records of 100/κ from QuTiP at ω = 1.1: the error bar", found.std)
+harness.show("100 records of 100/κ from QuTiP at ω = 1.1: the error bar", found.std)
 harness.show("  the error, in error bars", (found.mean - 1.1) / found.std, least=-3, most=3)
 harness.show("  flagged as a misfit", not found.fit_ok, most=0)

@@ -116,6 +116,7 @@ def qutip_records(sensor, omega, duration, dt, n, levels, *, seed, substeps=4):
         result = qt.ssesolve(
             h, qt.basis(levels), times, [2**0.5 * c], True, ntraj=n, seeds=seed, options=options
         )
+        assert np.isfinite(result.measurement).all(), "QuTiP diverged, and needs more substeps"
         i, q = np.real(result.measurement)[:, 0].swapaxes(0, 1)
         return (i - 1j * q) * dt / 2**0.5
     result = qt.ssesolve(h, qt.basis(levels), times, [c], ntraj=n, seeds=seed, options=options)
