@@ -75,6 +75,9 @@ def test_records_take_complex_samples_as_they_are(tmp_path):
     back, settings = read_records(tmp_path / "r.parquet")
     assert back.dy.tobytes() == dy.tobytes()
     assert (back.dy.shape, back.start, settings["seed"]) == ((3, 50), "steady", 1)
+    traces = kp.read_traces(tmp_path / "r.parquet")
+    np.testing.assert_array_equal(traces.records, dy)
+    assert (traces.dt, traces.stored["start"]) == (0.1, "steady")
 
 
 REAL, COMPLEX = kp.Records(np.ones(50), 0.02), kp.Records(np.ones(50) * 1j, 0.02)

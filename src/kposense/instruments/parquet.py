@@ -14,6 +14,7 @@ from kposense.instruments.arrays import Index, Stored, add_arrays
 from kposense.instruments.contents import MAX_RECORDS, Channel, Contents, Unreadable, within
 from kposense.instruments.labels import Facts
 from kposense.instruments.lazy import BLOCK, Lazy
+from kposense.instruments.quadratures import split
 from kposense.storage.tables import read_header
 
 
@@ -43,17 +44,23 @@ def read(contents: Contents) -> None:
 
 def _read_ours(contents: Contents, rows: int) -> None:
     header = read_header(contents.path)
-    if header["kind"] != "records":
+    if header["kind"] not in ("records", "iq_records"):
         raise Unreadable(f"it holds a table of {header['kind']}, not of records")
     contents.stored = settings = header["settings"]
     steps = settings["steps"]
     if rows % steps:
         raise Unreadable(f"it does not hold whole records of {steps} samples")
     within(rows // steps, MAX_RECORDS, "records")
-    dy = Lazy(contents.path, rows, partial(_rows, _Source(contents.path, "dy")))
     contents.note("Records that kposense wrote: dy, with a step in the simulation's unit of time.")
+    if header["kind"] == "records":
+        dy = Lazy(contents.path, rows, partial(_rows, _Source(contents.path, "dy")))
+    else:
+        i, q = (_Source(contents.path, name) for name in "iq")
+        dy = Lazy(contents.path, rows, partial(_complex_rows, i, q), is_complex=True)
     records = (dy.part(start, start + steps) for start in range(0, rows, steps))
-    contents.add(Channel("dy", list(records), settings["dt"]))
+    channel = Channel("dy", list(records), settings["dt"])
+    for each in split(channel) if dy.is_complex else [channel]:
+        contents.add(each)
 
 
 def _column(path: Path, field: pa.Field, rows: int) -> Stored | None:
@@ -140,6 +147,10 @@ def _batches(source: _Source, row: int) -> Iterator[tuple[int, np.ndarray]]:
             for batch in table.iter_batches(source.batch, [group], [source.name], False):
                 yield first, _as_numpy(batch[0])
                 first += len(batch)
+
+
+def _complex_rows(i: _Source, q: _Source, start: int, stop: int) -> np.ndarray:
+    return _rows(i, start, stop) + 1j * _rows(q, start, stop)
 
 
 def _rows(source: _Source, start: int, stop: int) -> np.ndarray:
