@@ -1,6 +1,8 @@
 """The drive and the phase for the next records, from what is known of the frequency."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,6 +10,7 @@ from scipy.optimize import brentq
 
 from kposense._checks import interval, positive, probability
 from kposense.control.basis import basis_for_drive, before_any_data
+from kposense.control.phase import QUANTILES, discriminating_phase
 from kposense.inference.density import Posterior, probability_within
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
@@ -57,7 +60,8 @@ def next_settings(
         ε = √(ω² + κ²/4) √((n − n̄)/(n + ½)).
 
     The uncertainties of an estimate's ε and κ count in that probability. After a misfit, or where
-    the data cannot fix ω, the prior takes the place of the posterior. With Kerr the drive also
+    the data cannot fix ω, the prior takes the place of the posterior. Where that has separate peaks
+    or leaves the sign of ω open, φ is the one that best tells them apart. With Kerr the drive also
     stays where the state is nearly Gaussian; see docs/kerr.md. A heterodyne sensor keeps its φ.
 
     Args:
@@ -101,8 +105,19 @@ def _best_settings(found: Posterior, sensor: Sensor, cap: float, risk: float) ->
     if (allowed := min(most_photons(sensor, omega) for omega in omegas[[0, -1]])) < cap:
         notes.append(f"Kerr holds the drive to {allowed:.3g} photons, which is under the cap")
     phi, rate = best_phase(driven, omegas)
+    if sensor.currents == 1 and _has_rivals(found):
+        quantiles = representatives(found, least, QUANTILES) / sensor.kappa
+        nearest = math.copysign(least, found.mode) / sensor.kappa
+        phi = discriminating_phase(in_kappa_units(driven), quantiles, nearest)
+        rate = math.exp(_mean_log_rate(driven, omegas, np.array(phi))) / sensor.kappa
     beyond = probability_within(found, critical_frequency(driven))
     return NextSettings(replace(driven, phi=phi), beyond, rate, tuple(notes))
+
+
+def _has_rivals(found: Posterior) -> bool:
+    """Whether there are separate peaks, or both signs of ω. k_F sees neither: it is local."""
+    low, high = found.interval(0.9)
+    return len(found.peaks) > 1 or low < 0 < high
 
 
 def safe_drive(sensor: Sensor, least: float, omegas: Array, cap: float) -> float:
@@ -120,15 +135,15 @@ def representatives(found: Posterior, least: float, count: int) -> Array:
 
 def best_phase(sensor: Sensor, omegas: Array) -> tuple[float, float]:
     """The φ in [0, π) with the highest geometric mean of k_F over `omegas`, and that mean."""
-    reduced, scaled = in_kappa_units(sensor), omegas / sensor.kappa
-
-    def mean_log_rate(phases: Array) -> Array:
-        values = kerr_rates(reduced, scaled, phases[..., np.newaxis])
-        return np.log(np.maximum(values, 1e-300)).mean(axis=-1)
-
     if sensor.currents == 2:  # all phases are equally good, so the local oscillator can stay
-        return sensor.phi, float(np.exp(mean_log_rate(np.array(sensor.phi)))) / sensor.kappa
-    phi, highest = highest_phase(
-        mean_log_rate, kerr_squeezed_phase(reduced, scaled[len(scaled) // 2])
-    )
+        rate = math.exp(_mean_log_rate(sensor, omegas, np.array(sensor.phi)))
+        return sensor.phi, rate / sensor.kappa
+    squeezed = kerr_squeezed_phase(in_kappa_units(sensor), omegas[len(omegas) // 2] / sensor.kappa)
+    phi, highest = highest_phase(partial(_mean_log_rate, sensor, omegas), squeezed)
     return phi, float(np.exp(highest)) / sensor.kappa
+
+
+def _mean_log_rate(sensor: Sensor, omegas: Array, phases: Array) -> Array:
+    """The mean of ln(κ k_F) over `omegas`, at each of `phases`."""
+    rates = kerr_rates(in_kappa_units(sensor), omegas / sensor.kappa, phases[..., np.newaxis])
+    return np.log(np.maximum(rates, 1e-300)).mean(axis=-1)

@@ -15,7 +15,7 @@ from kposense.lab.wording import worded
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.spectral.layout import Range
-from kposense.spectral.measurement import Measurement
+from kposense.spectral.measurement import DEVICE, Measurement
 
 
 class Spectrum(NamedTuple):
@@ -78,7 +78,7 @@ def pooled_estimate(
 ) -> Estimate:
     """Fit one frequency to all the measurements. `units` is for the messages."""
     fit = joint_fit(measurements, prior, band)
-    columns = {name: column for column, name in enumerate(fit.names, 1)}
+    columns = {name: column for column, name in enumerate(fit.names, 1) if name in DEVICE}
     deviations, kept = np.sqrt(np.diag(fit.covariance)), [0, *columns.values()]
     values, sensor = fit.values.tolist(), fit.model.sensors(fit.best)[-1]
     if "phi" in fit.model.parameters.free:

@@ -152,8 +152,8 @@ def _undetermined(names: list[str], free: list[str], pumped: bool) -> str:
         others.remove("phi")
     if not pumped and {"eta", "thermal"} <= {*others}:
         reasons.append("the line's height gives only eta × thermal")
-    reasons += [f"{name} would follow from {_MEASUREMENTS[name]}" for name in others]
-    return f"{opening}, which omega's error bar allows for: {'; '.join(reasons)}"
+    reasons += [f"{name} needs {_MEASUREMENTS[name]}" for name in others]
+    return f"{opening} (omega's error bar allows for that): {'; '.join(reasons)}"
 
 
 def _listed(names: list[str]) -> str:

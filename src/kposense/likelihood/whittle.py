@@ -5,13 +5,14 @@ Pump-on and pump-off bands are fitted together, so the pump-off's noise enters t
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from kposense.findings import Finding
+from kposense.likelihood.trials import Conditions, Trials
 from kposense.likelihood.whittle_response import ResponseFit, fit_response
 from kposense.records import Array
 from kposense.sensor import Sensor
@@ -19,7 +20,6 @@ from kposense.spectral.detectors import Detector
 from kposense.spectral.layout import BASEBAND, Layout
 from kposense.spectral.response import Response
 from kposense.theory.steady_spectrum import (
-    Devices,
     have_steady_state,
     spectrum_warnings,
     steady_spectra,
@@ -33,20 +33,22 @@ _BLURRED = 0.25
 
 @dataclass(frozen=True, eq=False)
 class WhittleLikelihood:
-    """The detectors, a family of responses for each, and the sensor of each measurement.
+    """The detectors, a family of responses for each, and each measurement's values.
 
-    Methods that take `settings` evaluate other devices than these: a `Devices` for each
-    measurement, whose rows are the trials.
+    Methods that take `settings` evaluate other values than these: a `Trials` for each measurement.
 
     Attributes:
         exact: whether Kerr is solved for, as `steady_spectra` explains.
+        corrections: what the quick model of Kerr lacks in each detector's bands, as a share of it.
     """
 
     layout: Layout
     detectors: list[Detector]
     responses: list[Response]
     sensors: list[Sensor]
+    conditions: list[Conditions]
     exact: bool = True
+    corrections: Mapping[Detector, Array] = field(default_factory=dict)
 
     def __call__(self, omegas: Array) -> Array:
         return -self.deviance(self.settings(omegas))[:, np.newaxis] / 2
@@ -76,15 +78,30 @@ class WhittleLikelihood:
     @property
     def rough(self) -> "WhittleLikelihood":
         """The same with the quick model of Kerr. Without Kerr there is no difference."""
-        return replace(self, exact=False)
+        return replace(self, exact=False, corrections={})
 
-    def settings(self, omegas: Array) -> list[Devices]:
+    def corrected_at(self, settings: Sequence[Trials]) -> "WhittleLikelihood":
+        """The quick model of Kerr, scaled band by band to equal the exact one at a single trial.
+
+        So the estimate has no bias, and yet a fit of many values solves the master equation only
+        a few times.
+        """
+        rough, corrections = self.rough, {}
+        for detector in self.detectors:
+            quick = rough.shapes(detector, settings)
+            exact = replace(rough, exact=True).shapes(detector, settings)
+            corrections[detector] = exact / quick - 1
+        return replace(rough, corrections=corrections)
+
+    def settings(self, omegas: Array) -> list[Trials]:
         """The sensors at each of `omegas`."""
-        return [Devices.at(sensor, omegas) for sensor in self.sensors]
+        return [
+            Trials.at(*stated, omegas) for stated in zip(self.sensors, self.conditions, strict=True)
+        ]
 
-    def deviance(self, settings: Sequence[Devices]) -> Array:
+    def deviance(self, settings: Sequence[Trials]) -> Array:
         """−2 × the log-likelihood of each trial, which is infinite past threshold."""
-        total = np.where(have_steady_state(settings), 0.0, np.inf)
+        total = np.where(have_steady_state([each.devices for each in settings]), 0.0, np.inf)
         allowed = np.flatnonzero(total == 0)
         for detector, family in zip(self.detectors, self.responses, strict=True):
             size = max(16, _BATCH // family.basis.size)
@@ -93,31 +110,41 @@ class WhittleLikelihood:
                 total[rows] += fit_response(detector, family, self.shapes(detector, some)).deviance
         return total
 
-    def solve(self, settings: Sequence[Devices]) -> list[ResponseFit]:
+    def solve(self, settings: Sequence[Trials]) -> list[ResponseFit]:
         """Each detector's best response, for trials that are below threshold."""
         return [
             fit_response(detector, family, self.shapes(detector, settings))
             for detector, family in zip(self.detectors, self.responses, strict=True)
         ]
 
-    def shapes(self, detector: Detector, settings: Sequence[Devices]) -> Array:
+    def shapes(self, detector: Detector, settings: Sequence[Trials]) -> Array:
         """The expected power over the vacuum's, shaped (trials, bands)."""
-        shapes = np.ones((len(settings[0].omega), len(detector.power)))
+        shapes = np.ones((len(settings[0].devices.omega), len(detector.power)))
         for trace in detector.traces:
-            devices = settings[trace.source.measurement]
-            if not trace.source.pumped:
-                devices = devices._replace(epsilon=np.zeros_like(devices.epsilon))
+            trials = settings[trace.source.measurement]
+            devices = trials.devices if trace.source.pumped else trials.pump_off
             if devices.epsilon.any() or devices.thermal.any():
                 spectra = partial(steady_spectra, devices, exact=self.exact)
                 shapes[:, trace.rows] = trace.bands.expected(spectra)
+        if detector in self.corrections:
+            shapes += self.corrections[detector] * shapes
         return np.maximum(shapes, 1e-12)
+
+    def pump_off_line(self, measurement: int, omegas: Array) -> float:
+        """That of `omegas` at which a line of width κ best matches a pump-off trace's excess."""
+        detector = next(d for d in self.detectors if measurement in d.measurements)
+        rows, width = detector.traces[-1].rows, self.layout.kappa
+        count, levels = detector.count[rows], np.log(detector.power[rows])
+        sizes = np.abs(omegas)[:, np.newaxis]
+        lines = 1 / (1 + (2 * (detector.frequency[rows] - sizes) / width) ** 2)
+        return float(omegas[np.argmax((lines * count) @ levels / (lines @ count))])
 
     def blur(self, omega: float) -> float:
         """The largest share by which the finite segments change the model's spectrum."""
         settings = self.settings(np.array([omega]))
         return max(
             trace.bands.blur(
-                partial(steady_spectra, settings[trace.source.measurement], exact=True)
+                partial(steady_spectra, settings[trace.source.measurement].devices, exact=True)
             )
             for detector in self.detectors
             for trace in detector.traces

@@ -10,7 +10,7 @@ from scipy.special import exprel
 
 from kposense.records import Array
 from kposense.spectral.detectors import Detector
-from kposense.spectral.response import Response
+from kposense.spectral.response import Response, regression
 
 _NEWTON_STEPS, _HALVINGS = 40, 12
 
@@ -79,14 +79,6 @@ def scoring_terms(detector: Detector, mean: Array) -> tuple[Array, Array]:
     """
     log_ratio = np.log(detector.power / mean)
     return detector.count * np.expm1(log_ratio), detector.count * exprel(log_ratio)
-
-
-def regression(columns: Array, weights: Array, pulls: Array) -> Array:
-    """Solve (Xᵀ W X) β = `pulls` in each row, for X shaped (rows, bands, parameters)."""
-    normal = columns.mT * weights[..., np.newaxis, :] @ columns
-    diagonal = np.einsum("rii->ri", normal)
-    diagonal += 1e-10 * diagonal + 1e-100
-    return np.linalg.solve(normal, pulls)
 
 
 def _cost(detector: Detector, family: Response, shapes: Array, parameters: Array) -> Array:

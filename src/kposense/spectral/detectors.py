@@ -36,7 +36,7 @@ class Detector:
 
     Attributes:
         band: the range of frequencies that the bands cover.
-        aliased: the largest share of the vacuum's power that may be aliased noise.
+        at_nyquist: the power at Nyquist's frequency, without the rounding.
         responses: the families to try for R, from the fewest parameters on.
     """
 
@@ -47,13 +47,29 @@ class Detector:
     power: Array
     count: Array
     rounding: Array
-    aliased: float
+    at_nyquist: float
     responses: list[Response]
 
     @property
     def calibrated(self) -> bool:
         """Whether it has a pump-off trace."""
         return not self.traces[-1].source.pumped
+
+    @property
+    def measurements(self) -> set[int]:
+        """The numbers of the measurements that it took."""
+        return {trace.source.measurement for trace in self.traces}
+
+    def aliased(self, response: Array) -> float:
+        """The largest share of the vacuum's power, which is `response`, that may be aliased noise.
+
+        A scope samples a filtered current, so the filter's tail folds into the band. Under one pole
+        that adds a third of the power at Nyquist's frequency, and under a steeper filter less. A
+        floor that hardly falls is taken for means over the step, whose aliases `Bands` has exactly.
+        """
+        share = self.at_nyquist / np.median(response)
+        falls = share < 0.6 - 4 / math.sqrt(self.count.sum())
+        return float(share) / (3 * self.traces[-1].spectrum.binned ** 2) if falls else 0.0
 
     def farther(self, layout: Layout, factor: float) -> "Detector":
         """The same traces, in bands that go `factor` times as far where the detector allows."""
@@ -68,7 +84,7 @@ def detector_of(sources: list[Source], layout: Layout, span: float) -> Detector:
 
 def _banded(spectra: list[tuple[Source, Periodogram]], layout: Layout) -> Detector:
     last, reference = spectra[-1]
-    level, passed, aliased = _floor(reference, layout.lines[-1][1], pumped=last.pumped)
+    level, passed = _floor(reference, layout.lines[-1][1], pumped=last.pumped)
     low, high = layout.band
     if not layout.chosen:
         spare = max(_FEWEST_BINS * reference.spacing - (high - low), 0)
@@ -84,6 +100,7 @@ def _banded(spectra: list[tuple[Source, Periodogram]], layout: Layout) -> Detect
         row += size
     frequency = np.concatenate([trace.bands.frequency for trace in traces])
     rounding = [np.full(len(each.bands.frequency), each.spectrum.rounding) for each in traces]
+    highest_bins = reference.power[-len(reference.power) // 8 :]
     return Detector(
         traces,
         (low, high),
@@ -92,20 +109,15 @@ def _banded(spectra: list[tuple[Source, Periodogram]], layout: Layout) -> Detect
         np.maximum(np.concatenate([trace.bands.power for trace in traces]) / level, 1e-30),
         np.concatenate([trace.bands.count for trace in traces]),
         np.concatenate(rounding) / level,
-        aliased,
+        max(float(highest_bins.mean()) - reference.rounding, 0) / level,
         polynomials(frequency, reference.dt)
         if last.pumped
         else splines(frequency, traces[-1].bands.frequency, layout.kappa),
     )
 
 
-def _floor(spectrum: Periodogram, features: float, *, pumped: bool) -> tuple[float, float, float]:
-    """The vacuum's rough level, the end of the pass band, and the largest aliased share.
-
-    A scope samples a filtered current, so the filter's tail folds into the band. Under one pole
-    that adds a third of the power at Nyquist's frequency, and under a steeper filter less. A floor
-    that hardly falls is taken for means over the step, whose aliases `Bands` has exactly.
-    """
+def _floor(spectrum: Periodogram, features: float, *, pumped: bool) -> tuple[float, float]:
+    """The vacuum's rough level, and the end of the pass band."""
     power = spectrum.power
     edge = int(np.clip(features / spectrum.spacing, 8, len(power) // 2))
     level = float(np.median(power[edge * 2 // 3 : edge + 1]))
@@ -116,10 +128,4 @@ def _floor(spectrum: Periodogram, features: float, *, pumped: bool) -> tuple[flo
     walls = np.unique(np.geomspace(edge, len(power) - 1, 25).astype(int))
     means = np.add.reduceat(power[: walls[-1]], walls[:-1]) / np.diff(walls)
     passed = walls[1:][means > level / _STOP_BAND].max(initial=edge)
-    last = max(float(power[-len(power) // 8 :].mean()) - spectrum.rounding, 0)
-    falls = last < level * (0.6 - 2 / math.sqrt(count * edge))
-    return (
-        level,
-        passed * spectrum.spacing,
-        last / (3 * level * spectrum.binned**2) if falls else 0.0,
-    )
+    return level, passed * spectrum.spacing

@@ -71,6 +71,13 @@ class Measurement:
             raise InputError(f"{self.name()} has no time axis: give its step as dt")
         return self.on.dt
 
+    @property
+    def may_be_hot(self) -> bool:
+        """Whether the resonator may show a line with the pump off."""
+        return bool(
+            self.sensor.thermal or self.uncertainties.get("thermal") or "thermal" in self.free
+        )
+
     def name(self, *, pumped: bool = True) -> str:
         """How messages speak of either trace."""
         kind = "the trace" if pumped else "the pump-off trace"

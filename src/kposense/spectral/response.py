@@ -12,7 +12,7 @@ from scipy.interpolate import BSpline
 from kposense.records import Array
 
 _PIECES = (4, 8, 16, 32, 64)  # of the splines, from few parameters to many
-_POWERS = ((2,), (2, 4), (2, 6), (2, 4, 8), (2, 4, 8, 12), (2, 4, 8, 12, 16))  # of ν, in a low-pass
+_POWERS = ((2, 4), (2, 4, 6), (2, 4, 6, 8), (2, 4, 8, 12), (2, 4, 8, 12, 16))  # of ν, in a low-pass
 _PASSBAND = 0.25  # a band that starts above this share of its end is far from zero
 
 
@@ -66,9 +66,13 @@ class LowPass:
     basis: Array
 
     def start(self, seen: Array, count: Array) -> Array:
+        """No slope, and the p that brings p × seen nearest to 1; or a flat R if that p dips."""
         flat = np.zeros((len(seen), self.basis.shape[1]))
         flat[:, 1] = count.sum() / (seen @ count)
-        return flat
+        columns = seen[..., np.newaxis] * self.basis[:, 1:]
+        fitted = np.zeros_like(flat)
+        fitted[:, 1:] = regression(columns, count, (count @ columns)[..., np.newaxis])[..., 0]
+        return np.where(self._polynomial(fitted).min(axis=1, keepdims=True) > 0, fitted, flat)
 
     def curve(self, parameters: Array) -> Array:
         return np.exp(parameters[:, :1] * self.basis[:, 0]) / self._polynomial(parameters)
@@ -79,11 +83,14 @@ class LowPass:
         return slopes
 
     def is_plausible(self, parameters: Array, count: Array) -> bool:
-        """A curve that rises again would stand in for a resonance that the model lacks."""
-        response = self.curve(parameters[np.newaxis])[0]
-        without_slope = 1 / self._polynomial(parameters)
-        rise = min(np.max(r / np.minimum.accumulate(r)) for r in (response, without_slope))
-        return bool(rise < 1.02 + 10 / np.sqrt(count.sum()))
+        """A curve that rises again would stand in for a resonance that the model lacks.
+
+        A steep slope over a rising 1/p would stand in for ripple, which biases ω.
+        """
+        curves = self.curve(parameters[np.newaxis])[0], 1 / self._polynomial(parameters)
+        whole, without_slope = (np.max(r / np.minimum.accumulate(r)) for r in curves)
+        noise = 10 / np.sqrt(count.sum())
+        return bool(min(whole, without_slope) < 1.02 + noise and without_slope < 1.1 + 3 * noise)
 
     def _polynomial(self, parameters: Array) -> Array:
         return parameters[..., 1:] @ self.basis[:, 1:].T
@@ -110,6 +117,14 @@ def polynomials(frequency: Array, dt: float) -> list[Response]:
         return [Smooth(np.vander(across, terms, increasing=True)) for terms in (2, 3, 4)]
     sine = np.sin(frequency * dt / 2) / np.sin(frequency[-1] * dt / 2)
     return [LowPass(sine[:, np.newaxis] ** np.array([1, 0, *powers])) for powers in _POWERS]
+
+
+def regression(columns: Array, weights: Array, pulls: Array) -> Array:
+    """Solve (Xᵀ W X) β = `pulls` in each row, for X shaped (rows, bands, parameters)."""
+    normal = columns.mT * weights[..., np.newaxis, :] @ columns
+    diagonal = np.einsum("rii->ri", normal)
+    diagonal += 1e-10 * diagonal + 1e-100
+    return np.linalg.solve(normal, pulls)
 
 
 def _least_squares(basis: Array, weights: Array, rows: Array) -> Array:

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from kposense._checks import InputError
+from kposense.control.estimators.belief import Belief
+from kposense.control.estimators.paper import PaperEstimator
 from kposense.control.next_settings import NextSettings
+from kposense.control.plan import Plan
 from kposense.inference.density import probability_within
 from kposense.inference.errors import error_statistics
 from kposense.lab.advice import advise
@@ -58,24 +61,22 @@ def by_the_paper(job: Job, found: Estimate) -> Estimate:
 
 def advice(job: Job, settings: Settings, found: Estimate | None) -> NextSettings:
     """The next settings, by the study's estimator. The paper's rule knows no cap."""
-    if job["estimator"] == "posterior" or (found and not found.fit_ok):
+    is_doubtful = found and (not found.fit_ok or "omega" in found.undetermined)
+    if job["estimator"] == "posterior" or is_doubtful:
         return advise(settings, found)
-    if found is None:
-        epsilon0 = job["epsilon0"] and job["epsilon0"] * settings.sensor.kappa
-        sensor = first_settings(settings.sensor, settings.prior, job["margin"], epsilon0)
-        return NextSettings(sensor, 0.0, math.nan, ())
-    sensor, note = updated(settings.sensor, found.omega, job["update"], job["margin"])
-    risk = probability_within(found.posterior, max(critical_frequency(sensor), 0))
-    return NextSettings(sensor, risk, math.nan, (note,) if note else ())
+    plan = Plan.of(job.settings)
+    plan = replace(plan, epsilon0=plan.epsilon0 and plan.epsilon0 * settings.sensor.kappa)
+    belief = Belief(found.omega, found.std, found.posterior) if found else None
+    return PaperEstimator(plan, settings.prior).propose(belief, settings.sensor)
 
 
 def measured_row(number: int, found: Estimate, settings: Settings) -> dict[str, Any]:
     """A row of the table `measured`, in the user's units."""
     names = "epsilon", "omega", "std", "std_statistical", "low", "high"
-    rates = settings.sensor.epsilon, found.omega, found.std, found.std_statistical, *found.interval
+    rates = found.sensor.epsilon, found.omega, found.std, found.std_statistical, *found.interval
     return dict(zip(names, np.vectorize(settings.units.number)(rates), strict=True)) | {
         "iteration": number,
-        "phi": settings.sensor.phi,
+        "phi": found.sensor.phi,
         "unit": settings.units.family or "angular",
         "fit_ok": found.fit_ok,
         "note": "\n".join(found.warnings),

@@ -35,19 +35,19 @@ def statistical_std(model: JointModel, best: Array, std: float, budget: dict[str
     return math.sqrt(max(std**2 - math.hypot(*budget.values()) ** 2, least**2))
 
 
-def aliasing_loss(model: JointModel) -> Unknown | None:
+def aliasing_loss(model: JointModel, best: Array) -> Unknown | None:
     """Aliased noise acts as a loss. This is the most by which it can lower a stated η."""
     sizes, sensors = [0.0] * len(model.parameters.sensors), model.parameters.sensors
-    for detector in model.likelihood.detectors:
-        for k in {trace.source.measurement for trace in detector.traces}:
-            sizes[k] = detector.aliased * sensors[k].eta
+    for fit in model.solve(best):
+        for k in fit.detector.measurements:
+            sizes[k] = fit.detector.aliased(fit.response[0]) * sensors[k].eta
     matters = any(sizes) and not {"eta", "thermal"} & {*model.parameters.free}
     return Unknown("eta", tuple(sizes)) if matters else None
 
 
 def aliasing_shift(model: JointModel, best: Array) -> float:
     """How far ω moves if as much noise is aliased as can be."""
-    if (loss := aliasing_loss(model)) is None:
+    if (loss := aliasing_loss(model, best)) is None:
         return 0.0
     # ω's answer to a change δ of a value that is held is −δ (F⁻¹ F_held)[0], for Fisher's matrix F.
     widened = model.with_parameters(unknowns=(*model.parameters.unknowns, loss))

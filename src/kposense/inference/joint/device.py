@@ -71,7 +71,7 @@ def undetermined_values(model: JointModel, best: Array, deviations: Array) -> li
             "thermal": sensor.thermal + 0.5,
             "chi": max(abs(sensor.chi), 0.02 * sensor.kappa),
         }
-        if unknown.free and deviation > _UNDETERMINED * sizes[unknown.name]:
+        if unknown.free and unknown.of_device and deviation > _UNDETERMINED * sizes[unknown.name]:
             names.append(unknown.name)
     return names
 

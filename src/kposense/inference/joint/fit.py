@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kposense._checks import InputError
 from kposense.findings import Finding
 from kposense.inference.calibration import Calibration
 from kposense.inference.density import Posterior
@@ -29,7 +31,7 @@ class JointFit:
 
     Attributes:
         posterior: of ω, with every uncertainty counted. It carries the verdict.
-        names: of the free and the uncertain values.
+        names: of the free and the uncertain values, with those of the `Conditions`.
         values, covariance: of ω, and then of those.
         best: the best point of `model`.
     """
@@ -79,7 +81,7 @@ def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | N
     if "omega" not in undetermined:
         findings += [Finding("posterior", text=text) for text in found.warnings]
     if fit_ok and abs(aliased) > 0.3 * std:
-        share = max(detector.aliased for detector in model.likelihood.detectors)
+        share = max(each.detector.aliased(each.response[0]) for each in model.solve(best))
         findings.append(Finding("aliasing", details={"share": share, "shift": aliased}))
     findings += _caveats(measurements)
 
@@ -114,10 +116,15 @@ def _posterior(fit: Resolved) -> tuple[Resolved, Posterior, Profile | None, bool
         nodes = likelihood.nodes(prior)
         if np.abs(nodes - best).min() > 1e-7 * scale:
             nodes = np.append(nodes, best)
-        return fit, search(lambda omegas: likelihood(omegas)[:, -1] / excess, nodes), None, False
+        with suppress(InputError):  # a gross misfit can make it too rough for the search
+            found = search(lambda omegas: likelihood(omegas)[:, -1] / excess, nodes)
+            return fit, found, None, False
     degenerate = device.is_degenerate(model.rough, optima.points[0])
     if degenerate or not fit.detected:  # a valley across the whole prior needs no exact Kerr
         model, optima = model.rough, minimise(model.rough, optima.points).ranked()
+    elif "chi" in model.parameters.free:  # the valley is long, and bright states are slow to solve
+        model = model.corrected_at(optima.points[0])
+        optima = minimise(model, optima.points).ranked()
     valleys = profile(model, optima if fit.detected else optima.rows([0]), excess)
     if valleys.lowest.deviances[0] < optima.deviances[0] - 0.5 * excess:  # a deeper optimum
         deeper = minimise(model, valleys.lowest.points[:1], tolerance=1e-5)
@@ -151,7 +158,7 @@ def _calibration(
     offsets, joint = [0.0, 0.0], np.diag(np.square([0.0, *stated]))
     places, columns, fitted = [0], [0], {}
     for column, unknown in enumerate(model.parameters.unknowns, 1):
-        if not unknown.sizes[-1]:
+        if not (unknown.sizes[-1] and unknown.of_device):
             continue
         if unknown.free:
             fitted[unknown.name] = float(values[column])

@@ -13,9 +13,10 @@ import numpy as np
 
 from kposense.inference.joint.parameters import Parameters, Unknown
 from kposense.likelihood.whittle import WhittleLikelihood
-from kposense.likelihood.whittle_response import ResponseFit, regression, scoring_terms
+from kposense.likelihood.whittle_response import ResponseFit, scoring_terms
 from kposense.records import Array
 from kposense.sensor import Sensor
+from kposense.spectral.response import regression
 
 _STEP = 2e-6  # of a finite difference, in the coordinates
 
@@ -37,7 +38,7 @@ class JointModel:
         """The mean deviance where the model fits: the bands, less the free parameters."""
         bands = sum(len(detector.power) for detector in self.likelihood.detectors)
         responses = sum(family.basis.shape[1] for family in self.likelihood.responses)
-        return max(1, bands - responses - 1 - len(self.parameters.free))
+        return max(1, bands - responses - 1 - sum(u.free for u in self.parameters.unknowns))
 
     def is_acceptable(self, deviance: float, deviations: float) -> bool:
         """Whether a deviance is within so many deviations of its mean, by a rough rule."""
@@ -55,6 +56,11 @@ class JointModel:
     def moved_to(self, point: Array, unknowns: Sequence[Unknown] = ()) -> "JointModel":
         """The model whose stated sensors are those at `point`, and which has these `unknowns`."""
         return self._of(self.parameters.moved_to(point, unknowns))
+
+    def corrected_at(self, point: Array) -> "JointModel":
+        """The same with the quick model of Kerr, made exact at one point."""
+        settings = self.parameters.settings(point[np.newaxis])
+        return replace(self, likelihood=self.likelihood.corrected_at(settings))
 
     def sensors(self, point: Array) -> Sequence[Sensor]:
         """The sensor of each measurement at one point."""
@@ -109,7 +115,10 @@ class JointModel:
         return self.likelihood.shapes(fit.detector, settings).reshape(*points.shape[:2], -1)
 
     def _of(self, parameters: Parameters) -> "JointModel":
-        return JointModel(replace(self.likelihood, sensors=list(parameters.sensors)), parameters)
+        sensors, conditions = list(parameters.sensors), list(parameters.conditions)
+        return JointModel(
+            replace(self.likelihood, sensors=sensors, conditions=conditions), parameters
+        )
 
 
 def _information(fit: ResponseFit, slopes: Array, weights: Array) -> Array:

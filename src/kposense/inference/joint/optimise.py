@@ -4,6 +4,8 @@ It is the method of Levenberg and Marquardt, with a trust region and bounds. Sci
 does that for one start at a time, and a profile over ω takes a hundred such fits.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from kposense.records import Array
 
 _RADIUS, _LARGEST_RADIUS = 1.0, 4.0  # of the trust region, in the coordinates
 _RETRIES = 8
+_KERR_ROUNDS, _SETTLED = 6, 0.03  # at most; and the change of the deviance that ends them
 _DAMPINGS = np.geomspace(1e-4, 1e16, 67)
 
 
@@ -40,6 +43,31 @@ def minimise(
     steps: int = 60,
 ) -> Optima:
     """Descend from each of `starts`, until a step lowers the deviance by less than `tolerance`."""
+    descend = partial(_descend, hold_omega=hold_omega, tolerance=tolerance, steps=steps)
+    if not (model.likelihood.exact and model.parameters.has_kerr):
+        return descend(model, starts)
+    found = [_with_kerr(model, start, descend) for start in np.clip(starts, *model.parameters.bounds)]
+    return Optima(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _with_kerr(model: JointModel, start: Array, descend: Callable[..., Optima]) -> Optima:
+    """The master equation is too slow for every step, so it corrects the quick model in rounds."""
+    kept = Optima(start[np.newaxis], model.deviance(start[np.newaxis]))
+    for _ in range(_KERR_ROUNDS):
+        move = descend(model.corrected_at(kept.points[0]), kept.points).points - kept.points
+        for share in (1, 1 / 3, 1 / 9):  # far away the correction no longer holds
+            reached = Optima(kept.points + share * move, model.deviance(kept.points + share * move))
+            if (gain := kept.deviances[0] - reached.deviances[0]) > -_SETTLED:
+                kept = reached
+                break
+        if not gain > _SETTLED:
+            break
+    return kept
+
+
+def _descend(
+    model: JointModel, starts: Array, *, hold_omega: bool, tolerance: float, steps: int
+) -> Optima:
     lower, upper = model.parameters.bounds
     points = np.clip(starts, lower, upper)
     deviances, radii = model.deviance(points), np.full(len(points), _RADIUS)

@@ -3,7 +3,7 @@
 A point is a row: ω over the scale κ₀, then one coordinate for each unknown. An uncertain value has
 the number of standard deviations by which it differs from the stated one. A free value has
 
-    ln(κ/κ₀),   ln η,   ln(1 + 2n̄),   φ,   100 χ/κ₀,   artanh(ε/ε_c).
+    ln(κ/κ₀),   ln η,   ln(1 + 2n̄),   φ,   100 χ/κ₀,   artanh(ε/ε_c),   ω_off/κ₀.
 
 So a step of 1 is a large but sensible change of each, a free drive stays below threshold, and the
 valleys of the deviance (η n̄ or ε_c² − ε² constant) are nearly straight.
@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kposense.likelihood.trials import Conditions, Trials
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.spectral.layout import Range
@@ -51,6 +52,11 @@ class Unknown(NamedTuple):
     centre: float = 0.0
 
     @property
+    def of_device(self) -> bool:
+        """Whether it is a value of the sensor, and not one of the `Conditions`."""
+        return self.name in DEVICE
+
+    @property
     def last(self) -> int:
         """The last measurement to which it applies."""
         return int(np.flatnonzero(self.sizes)[-1])
@@ -66,6 +72,11 @@ def unknowns_of(measurements: Sequence[Measurement]) -> tuple[Unknown, ...]:
         Unknown(name, tuple(float(name in each.free) for each in measurements), free=True)
         for name in DEVICE
     ]
+    heated = dict.fromkeys(each.off for each in measurements if each.off and each.may_be_hot)
+    free += [
+        Unknown("off_omega", tuple(float(each.off is off) for each in measurements), free=True)
+        for off in heated
+    ]
     return tuple(unknown for unknown in uncertain + free if any(unknown.sizes))
 
 
@@ -79,6 +90,7 @@ class Parameters:
     """
 
     sensors: Sequence[Sensor]
+    conditions: Sequence[Conditions]
     unknowns: tuple[Unknown, ...]
     scale: float
     omegas: Range
@@ -86,8 +98,13 @@ class Parameters:
 
     @property
     def free(self) -> list[str]:
-        """The names of the free values."""
-        return [unknown.name for unknown in self.unknowns if unknown.free]
+        """The names of the sensor's free values."""
+        return [unknown.name for unknown in self.unknowns if unknown.free and unknown.of_device]
+
+    @property
+    def has_kerr(self) -> bool:
+        """Whether χ is, or may become, other than zero."""
+        return any(s.chi for s in self.sensors) or any(u.name == "chi" for u in self.unknowns)
 
     @cached_property
     def bounds(self) -> Array:
@@ -104,33 +121,33 @@ class Parameters:
         """By how many standard deviations each coordinate lies under the peak of its prior."""
         return self.prior_weights * ([0.0, *(each.centre for each in self.unknowns)] - points)
 
-    def settings(self, points: Array) -> list[Devices]:
-        """The devices of each measurement at `points`."""
-        stated = [Devices.at(sensor, points[:, 0] * self.scale) for sensor in self.sensors]
+    def settings(self, points: Array) -> list[Trials]:
+        """The values of each measurement at `points`."""
+        stated = self._stated_trials(points[:, 0] * self.scale)
         columns = list(zip(self.unknowns, points.T[1:], strict=True))
         # A free drive comes last, since it is measured against a threshold that depends on κ.
         for unknown, x in sorted(columns, key=lambda pair: pair[0].name == "epsilon"):
             value = self._free_value(unknown, x, stated) if unknown.free else None
-            for devices, size in zip(stated, unknown.sizes, strict=True):
+            for trials, size in zip(stated, unknown.sizes, strict=True):
                 if size:
-                    values = getattr(devices, unknown.name)
+                    values = trials.column(unknown.name)
                     values[:] = values + size * x if value is None else value
         return stated
 
     def values(self, points: Array) -> Array:
         """ω and each unknown in its own unit, in the last measurement that has it."""
         settings = self.settings(points)
-        columns = [getattr(settings[each.last], each.name) for each in self.unknowns]
-        return np.transpose([settings[0].omega, *columns])
+        columns = [settings[each.last].column(each.name) for each in self.unknowns]
+        return np.transpose([points[:, 0] * self.scale, *columns])
 
     def stated(self, omegas: Array) -> Array:
         """The points of the stated values and the guesses, at each of `omegas`."""
         points = np.zeros((len(omegas), 1 + len(self.unknowns)))
         points[:, 0] = omegas / self.scale
+        guesses = self._stated_trials(omegas)
         for column, unknown in enumerate(self.unknowns, 1):
             if unknown.free:
-                guess = getattr(self.sensors[unknown.last], unknown.name)
-                points[:, column] = self._free_coordinate(unknown.name, guess, omegas)
+                points[:, column] = self._free_coordinate(unknown, guesses)
         return np.clip(points, *self.bounds)
 
     def with_line_at(self, points: Array, squared_pole: Array) -> Array:
@@ -138,7 +155,7 @@ class Parameters:
         points = points.copy()
         for column, unknown in enumerate(self.unknowns, 1):
             if unknown.name == "epsilon":
-                devices = self.settings(points)[unknown.last]
+                devices = self.settings(points)[unknown.last].devices
                 wanted = np.sqrt(
                     np.maximum(devices.epsilon**2 + devices.squared_pole - squared_pole, 0)
                 )
@@ -152,7 +169,7 @@ class Parameters:
     def squared_pole(self, points: Array) -> Array:
         """κ²/4 + ω² − ε², in the measurement by which `with_line_at` goes."""
         drives = [unknown.last for unknown in self.unknowns if unknown.name == "epsilon"]
-        return self.settings(points)[drives[-1] if drives else -1].squared_pole
+        return self.settings(points)[drives[-1] if drives else -1].devices.squared_pole
 
     def differences(self, points: Array, origin: Array) -> Array:
         """`points` − `origin`, of coordinates or of values. A free φ has a period of π."""
@@ -164,10 +181,21 @@ class Parameters:
 
     def moved_to(self, point: Array, unknowns: Sequence[Unknown]) -> "Parameters":
         """Other unknowns, of sensors that are stated to be those at `point`."""
-        sensors = [devices.sensor(0) for devices in self.settings(point[np.newaxis])]
-        return replace(self, sensors=sensors, unknowns=tuple(unknowns))
+        settings = self.settings(point[np.newaxis])
+        sensors = [each.devices.sensor(0) for each in settings]
+        conditions = [each.rows(0).conditions for each in settings]
+        return replace(self, sensors=sensors, conditions=conditions, unknowns=tuple(unknowns))
+
+    def _stated_trials(self, omegas: Array) -> list[Trials]:
+        return [
+            Trials.at(*each, omegas) for each in zip(self.sensors, self.conditions, strict=True)
+        ]
 
     def _range(self, unknown: Unknown) -> Range:
+        if unknown.name == "off_omega":  # it may since have drifted into the prior
+            low, high = np.divide(self.omegas, self.scale)
+            margin = max((high - low) / 2, 1)
+            return low - margin, high + margin
         if unknown.free:
             kappas = math.log(self.kappas[0] / self.scale), math.log(self.kappas[1] / self.scale)
             return _FREE_BOUNDS.get(unknown.name, kappas)
@@ -182,7 +210,7 @@ class Parameters:
                 )
         return low, high
 
-    def _free_value(self, unknown: Unknown, x: Array, settings: list[Devices]) -> Array:
+    def _free_value(self, unknown: Unknown, x: Array, settings: list[Trials]) -> Array:
         match unknown.name:
             case "kappa":
                 return self.scale * np.exp(x)
@@ -193,25 +221,29 @@ class Parameters:
             case "chi":
                 return _CHI * self.scale * x
             case "epsilon":
-                return self._highest_drive(settings[unknown.last]) * np.tanh(x)
+                return self._highest_drive(settings[unknown.last].devices) * np.tanh(x)
+            case "off_omega":
+                return self.scale * x
         return x
 
-    def _free_coordinate(self, name: str, value: float, omegas: Array) -> Array | float:
-        match name:
+    def _free_coordinate(self, unknown: Unknown, settings: list[Trials]) -> Array:
+        value = settings[unknown.last].column(unknown.name)
+        match unknown.name:
             case "kappa":
-                return math.log(value / self.scale)
+                return np.log(value / self.scale)
             case "eta":
-                return math.log(value)
+                return np.log(value)
             case "thermal":
-                return math.log1p(2 * value)
+                return np.log1p(2 * value)
             case "chi":
                 return value / (_CHI * self.scale)
             case "epsilon":
-                share = value / self._highest_drive(Devices.at(self.sensors[-1], omegas))
+                share = value / self._highest_drive(settings[unknown.last].devices)
                 return np.arctanh(np.minimum(share, 1 - 1e-6))
+            case "off_omega":
+                return value / self.scale
         return value
 
     def _highest_drive(self, devices: Devices) -> Array:
-        has_kerr = any(s.chi for s in self.sensors) or any(u.name == "chi" for u in self.unknowns)
         critical = devices.kappa * critical_drive(devices.omega / devices.kappa)
-        return critical * (_PAST_THRESHOLD if has_kerr else 1)
+        return critical * (_PAST_THRESHOLD if self.has_kerr else 1)

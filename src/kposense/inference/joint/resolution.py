@@ -16,6 +16,7 @@ from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import Optima
 from kposense.inference.joint.parameters import Parameters, unknowns_of
 from kposense.inference.joint.response_order import deviance_of_noise, with_simplest_responses
+from kposense.likelihood.trials import Conditions
 from kposense.likelihood.whittle import WhittleLikelihood
 from kposense.spectral.detectors import detector_of
 from kposense.spectral.layout import BASEBAND, NARROW, Layout, Range
@@ -68,7 +69,7 @@ def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range 
 
 def pole_range(measurement: Measurement, prior: Range, band: Range | None) -> Range:
     """Where a narrow line can lie: at √(ω² − ε²), for any ω of the prior and any likely ε."""
-    least, farthest = abs(float(np.clip(0, *prior))), max(map(abs, prior))
+    least, farthest = _sizes(prior)
     error, epsilon = 4 * measurement.uncertainties.get("epsilon", 0), measurement.sensor.epsilon
     weakest, strongest = max(epsilon - error, 0), epsilon + error
     if "epsilon" in measurement.free:
@@ -77,6 +78,11 @@ def pole_range(measurement: Measurement, prior: Range, band: Range | None) -> Ra
         math.sqrt(max(w**2 - e**2, 0)) for w, e in [(least, strongest), (farthest, weakest)]
     )
     return (max(low, band[0]), min(high, band[1])) if band else (low, high)
+
+
+def _sizes(prior: Range) -> Range:
+    """The range of |ω|."""
+    return abs(float(np.clip(0, *prior))), max(map(abs, prior))
 
 
 def _check_threshold(measurement: Measurement, prior: Range) -> None:
@@ -103,7 +109,7 @@ def _first_layout(
         _narrow_line(source, measurements[source.measurement], prior, band, kappa)
         for group in groups
         for source in group
-        if source.pumped
+        if source.pumped or measurements[source.measurement].may_be_hot
     ]
     if kappa := kappa or min((line.width for line in lines if line), default=None):
         centres = [line.centre if line else 0.0 for line in lines]
@@ -120,10 +126,13 @@ def _narrow_line(
     source: Source, measurement: Measurement, prior: Range, band: Range | None, kappa: float | None
 ) -> Line | None:
     """The narrow line of a trace, if it has one, or if the prior leaves room for no other kind."""
-    low, high = pole_range(measurement, prior, band)
+    low, high = pole_range(measurement, prior, band) if source.pumped else _sizes(prior)
     span = SPAN / kappa if kappa else _SEARCHED * source.dt
     spectrum = source.periodogram(span, 2 * max(map(abs, prior)))
-    masked, dips = masked_bins(spectrum, source.mask), measurement.sensor.epsilon > 0
+    masked, dips = (
+        masked_bins(spectrum, source.mask),
+        source.pumped and measurement.sensor.epsilon > 0,
+    )
     inside = find_line(spectrum, masked, (low, high), dips=dips)
     nearby = find_line(spectrum, masked, band or (2 * low - high, 2 * high - low), dips=dips)
     line = next((each for each in (inside, nearby) if each and each.significant), None)
@@ -145,8 +154,9 @@ def _fit(
     broadest = 8 * layout.kappa if layout.narrow_lines else max(d.band[1] for d in detectors)
     narrowest = max(layout.kappa, bin_width) / 8
     kappas = narrowest, max(broadest, 8 * narrowest)
-    parameters = Parameters(sensors, unknowns_of(measurements), layout.kappa, prior, kappas)
-    likelihood = WhittleLikelihood(layout, detectors, simplest, sensors)
+    conditions, unknowns = [Conditions()] * len(sensors), unknowns_of(measurements)
+    parameters = Parameters(sensors, conditions, unknowns, layout.kappa, prior, kappas)
+    likelihood = WhittleLikelihood(layout, detectors, simplest, sensors, conditions)
     model, optima = with_simplest_responses(JointModel(likelihood, parameters))
     if not math.isfinite(optima.deviances[0]):
         raise InputError("no frequency in the prior has a steady state at all these drives")
@@ -167,8 +177,10 @@ def _fitted_layout(fit: Resolved, prior: Range, band: Range | None) -> Layout:
     if "kappa" not in parameters.free:
         return layout
     settings = parameters.settings(fit.optima.points[:1])
-    kappa = min(float(devices.kappa[0]) for devices in settings)
-    poles = [math.sqrt(max(devices.squared_pole[0], 0)) for devices in settings]
+    kappa = min(float(each.devices.kappa[0]) for each in settings)
+    poles = [math.sqrt(max(each.devices.squared_pole[0], 0)) for each in settings]
+    hot = [unknown.last for unknown in parameters.unknowns if unknown.name == "off_omega"]
+    poles += [abs(settings[k].conditions.off_omega[0]) for k in hot]
     return Layout.around(kappa, poles, max(map(abs, prior)), band)
 
 

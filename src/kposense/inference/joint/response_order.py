@@ -14,6 +14,7 @@ from kposense.spectral.detectors import Detector
 from kposense.spectral.response import Response
 
 _PENALTY = 4.0  # the deviance that one more parameter of the response has to save
+_STEEP = 4  # a family this far down the list describes nearly any smooth filter
 _BY_CHANCE = 0.003  # or many of them together: a saving that noise gives this rarely
 
 
@@ -22,6 +23,10 @@ def with_simplest_responses(model: JointModel) -> tuple[JointModel, Optima]:
     optima = global_optima(model)
     for _ in range(2):  # the optima can move far once the responses are right
         starts = optima.points[:3]
+        if not model.is_acceptable(optima.deviances[0], 3):  # so it may be the wrong optimum
+            steep = [each.responses[:_STEEP][-1] for each in model.likelihood.detectors]
+            others = global_optima(model.rough.with_likelihood(responses=steep), tolerance=0.1)
+            starts = np.vstack([starts, others.points[:2]])
         chosen = [_simplest(model.rough, each, starts) for each in model.likelihood.detectors]
         if chosen == model.likelihood.responses:
             break

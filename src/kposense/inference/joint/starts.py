@@ -23,6 +23,10 @@ def global_optima(model: JointModel, tolerance: float = 1e-5) -> Optima:
     rough = model.rough
     starts = _starts(rough)
     found = _distinct(rough, minimise(rough, starts, tolerance=max(tolerance, 3e-3)).ranked())
+    if model.likelihood.exact and model.parameters.has_kerr:
+        # The quick model may have led to a bright state, which it describes badly.
+        tried = np.vstack([found.points, starts])
+        found = _distinct(rough, Optima(tried, model.deviance(tried)).ranked())
     return minimise(model, found.points, tolerance=tolerance).ranked()
 
 
@@ -33,7 +37,17 @@ def best_deviance(model: JointModel) -> float:
 
 def _starts(model: JointModel) -> Array:
     nodes = model.likelihood.nodes(model.parameters.omegas)
+    model = _with_pump_off_lines(model, nodes)
     return np.vstack([_stated_minima(model, nodes), _best_draws(model, nodes)])
+
+
+def _with_pump_off_lines(model: JointModel, nodes: Array) -> JointModel:
+    """Guess the frequency of each hot pump-off trace, from that trace alone."""
+    conditions = list(model.parameters.conditions)
+    for unknown in (each for each in model.parameters.unknowns if each.name == "off_omega"):
+        guess = model.likelihood.pump_off_line(unknown.last, nodes)
+        conditions[unknown.last] = conditions[unknown.last]._replace(off_omega=guess)
+    return model.with_parameters(conditions=conditions)
 
 
 def _stated_minima(model: JointModel, nodes: Array) -> Array:
@@ -48,12 +62,13 @@ def _best_draws(model: JointModel, nodes: Array) -> Array:
     parameters, lines = model.parameters, model.likelihood.layout.narrow_lines
     effort = len(parameters.free) + bool(parameters.prior_weights.any())
     if not effort:
-        return np.empty((0, 1))
+        return np.empty((0, 1 + len(parameters.unknowns)))
     generator = np.random.default_rng(0)  # the same data gives the same result
     shares = generator.random((1 + len(parameters.unknowns), _DRAWS * effort))
     points = parameters.stated(nodes[(shares[0] * len(nodes)).astype(int)])
     for column, unknown in enumerate(parameters.unknowns, 1):
-        points[:, column] = _coordinate(parameters, unknown, shares[column])
+        if unknown.of_device:
+            points[:, column] = _coordinate(parameters, unknown, shares[column])
     points = np.clip(points, *parameters.bounds)
     if lines:
         centres = np.resize(np.mean(lines, axis=1), len(points))

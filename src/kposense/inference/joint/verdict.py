@@ -58,7 +58,7 @@ def judge(fit: Resolved, measurements: Sequence[Measurement], *, at_edge: bool) 
 
 def _with_aliasing(model: JointModel, best: Array) -> tuple[JointModel, Array]:
     """The fit in which η may also err by as much as aliasing can lower it."""
-    if (loss := aliasing_loss(model)) is None:
+    if (loss := aliasing_loss(model, best)) is None:
         return model, best
     model = model.with_parameters(unknowns=(*model.parameters.unknowns, loss))
     return model, minimise(model, np.append(best, 0)[np.newaxis]).points[0]
@@ -117,7 +117,7 @@ def _slow_detector(model: JointModel, best: Array) -> Iterator[Finding]:
 
 def _unresolved_line(model: JointModel, best: Array) -> Iterator[Finding]:
     """A free κ lets the model take a spurious tone for the resonator."""
-    devices = model.parameters.settings(best[np.newaxis])[0]
+    devices = model.parameters.settings(best[np.newaxis])[0].devices
     spectra = [t.spectrum for detector in model.likelihood.detectors for t in detector.traces]
     longest = max(each.length * each.dt for each in spectra)
     if "kappa" in model.parameters.free and devices.kappa[0] * longest < SHORTEST_RECORD / 2:

@@ -1,0 +1,46 @@
+"""The values at which Whittle's likelihood is evaluated, for many trials at once."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kposense.records import Array
+from kposense.sensor import Sensor
+from kposense.theory.steady_spectrum import Devices
+
+
+class Conditions(NamedTuple):
+    """What shapes a measurement's traces, beside its sensor. Each is a number, or one a trial.
+
+    Attributes:
+        off_omega: the detuning while the pump-off trace was taken, which shows if there is heat.
+    """
+
+    off_omega: Any = 0.0
+
+
+class Trials(NamedTuple):
+    """One measurement's device and conditions, with an entry for each trial."""
+
+    devices: Devices
+    conditions: Conditions
+
+    @classmethod
+    def at(cls, sensor: Sensor, conditions: Conditions, omegas: Array) -> "Trials":
+        """One sensor at each of `omegas`."""
+        columns = (np.full(len(omegas), value) for value in conditions)
+        return cls(Devices.at(sensor, omegas), Conditions(*columns))
+
+    @property
+    def pump_off(self) -> Devices:
+        """The devices of the pump-off trace."""
+        omega = self.conditions.off_omega
+        return self.devices._replace(omega=omega, epsilon=np.zeros_like(omega))
+
+    def column(self, name: str) -> Array:
+        """The values of one field, which may be changed in place."""
+        return getattr(self.conditions if name in Conditions._fields else self.devices, name)
+
+    def rows(self, index: Any) -> "Trials":
+        """Some of the trials."""
+        return Trials(self.devices.rows(index), Conditions(*(c[index] for c in self.conditions)))
