@@ -1,6 +1,6 @@
 """Bias, scatter and coverage of `kp.estimate` on simulated scope traces. Not timed.
 
-The scope has a gain, an offset, one pole at 5κ and 8 bits. Usage: lab_accuracy.py [TRIALS]
+The scope has a gain, an offset, one pole at 5κ and 8 bits. Usage: lab_accuracy.py [TRIALS [CASE…]], where a case is its number in `CASES`.
 """
 
 import sys
@@ -21,14 +21,33 @@ ERRORS = {"epsilon": 0.01, "kappa": 0.05, "phi": np.radians(1), "eta": 0.02, "th
 
 
 def trial(sensor, case, number, *, pump_off=True, n=1, **options):
-    """The error, the error bar, whether the interval holds the truth, and whether it is flagged."""
+    """One estimate's `outcome`. A free κ starts from a guess that is three times too high."""
     true = miscalibrated(sensor, number) if "uncertainties" in options else sensor
+    sensor = replace(sensor, kappa=3.0) if "kappa" in options.get("free", ()) else sensor
     seed = case, number
     on = SCOPE.record(true, 1.0, DURATION / n, seed=(*seed, 0), n=n)
     off = SCOPE.record(replace(true, epsilon=0), 1.0, DURATION / n, seed=(*seed, 1), n=n)
     off = off if pump_off else None
     found = kp.estimate(on, sensor, PRIOR, dt=SCOPE.dt, pump_off=off, **options)
-    return found.omega - 1, found.std, found.interval[0] < 1 < found.interval[1], not found.fit_ok
+    return outcome(found, 1.0)
+
+
+def thermal_trial(case, number):
+    """No pump, a line of any Q from 3 to 300, and neither its width nor its height given."""
+    generator = np.random.default_rng([case, number])
+    omega, heat = 3 * 100 ** generator.random(), 30 * 100 ** generator.random()
+    scope = replace(SCOPE, dt=0.5 / omega, corner=3 * omega, finer=1, bits=12, reach=0.3)
+    on = scope.record(kp.Sensor(0, 0, 0.1, thermal=heat), omega, 1000, seed=(case, number))
+    prior = omega * generator.uniform(0.6, 0.85), omega * generator.uniform(1.15, 1.5)
+    found = kp.estimate(on, kp.Sensor(0, 0, 0.1), prior, dt=scope.dt, free=("kappa", "thermal"))
+    return outcome(found, omega)
+
+
+def outcome(found, omega):
+    covered, width = found.interval[0] < omega < found.interval[1], found.device.get("kappa")
+    width_covered = abs(width["value"] - 1) < 1.96 * width["std"] if width else np.nan
+    flags = not found.fit_ok, "omega" in found.undetermined
+    return found.omega - omega, found.std, covered, width_covered, *flags
 
 
 def miscalibrated(sensor, seed):
@@ -41,32 +60,42 @@ def miscalibrated(sensor, seed):
 
 
 def report(name, rows, bound=None, widest=None):
-    errors, stds, covered, flagged = np.transpose(rows)
-    slack = 3 * np.sqrt(0.95 * 0.05 / len(rows))
-    scatter = errors.std(ddof=1)
-    harness.show(f"{name}: bias over the scatter", errors.mean() / scatter)
+    errors, stds, covered, width_covered, flagged, undetermined = np.transpose(rows)
+    if "everything" in name:
+        harness.show(f"{name}: reported as undetermined", undetermined.mean(), least=0.99)
+        harness.show("  coverage of the interval", covered.mean(), least=0.92)
+    else:
+        harness.show(f"{name}: mean of error over error bar", np.mean(errors / stds))
+        harness.show("  deviation of error over error bar", np.std(errors / stds))
+        harness.show("  coverage of the 95% interval", covered.mean(), least=0.92, most=0.98)
     if bound:
         harness.show(
-            "  |bias| over its standard error",
-            abs(errors.mean()) / scatter * len(rows) ** 0.5,
-            most=3,
+            "  scatter over the bound of a known device", errors.std() / bound, most=widest
         )
-        harness.show("  scatter over the Cramér–Rao bound", scatter / bound, most=widest)
-    harness.show("  error bar over the scatter", np.sqrt(np.mean(stds**2)) / scatter)
-    harness.show("  coverage of the 95% interval", covered.mean(), least=round(0.95 - slack, 3))
+    if not np.isnan(width_covered).any():
+        harness.show("  coverage of κ ± 1.96 deviations", width_covered.mean())
     harness.show("  flagged as bad", flagged.mean())
 
 
-CASES = {
-    "η = 0.2": (LOSSY, {}),
-    "η = 1": (IDEAL, {}),
-    "η = 0.2, no pump-off": (LOSSY, {"pump_off": False}),
-    "η = 0.2, in 40 records": (LOSSY, {"n": 40}),
+CASES = {  # a sensor, the options, and the most scatter over the bound
+    "η = 0.2": (LOSSY, {}, 1.5),
+    "η = 1": (IDEAL, {}, 1.5),
+    "η = 0.2, no pump-off": (LOSSY, {"pump_off": False}, None),
+    "η = 0.2, in 40 records": (LOSSY, {"n": 40}, 1.5),
+    "η = 0.2, κ free": (LOSSY, {"free": ["kappa"]}, None),
+    "ε = 0, κ and the heat free": (None, {}, None),
+    "η = 0.2, five uncertain inputs": (
+        replace(LOSSY, thermal=0.1),
+        {"uncertainties": ERRORS},
+        None,
+    ),
+    "η = 0.2, everything free": (LOSSY, {"free": ["kappa", "epsilon", "phi", "eta"]}, None),
 }
-for case, (name, (sensor, options)) in enumerate(CASES.items()):
+for case, (name, (sensor, options, widest)) in enumerate(CASES.items()):
+    if sys.argv[2:] and str(case) not in sys.argv[2:]:
+        continue
+    if sensor is None:
+        report(name, harness.trials(partial(thermal_trial, case), TRIALS))
+        continue
     rows = harness.trials(partial(trial, sensor, case, **options), TRIALS)
-    report(name, rows, (kp.fisher_rate(sensor, 1.0) * DURATION) ** -0.5, 1.5)
-
-warm = replace(LOSSY, thermal=0.1)
-rows = harness.trials(partial(trial, warm, 9, uncertainties=ERRORS), TRIALS)
-report("η = 0.2, five uncertain inputs", rows)
+    report(name, rows, (kp.fisher_rate(sensor, 1.0) * DURATION) ** -0.5, widest)

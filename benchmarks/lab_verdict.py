@@ -15,6 +15,8 @@ import numpy as np
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from lab_bench import IDEAL, LOSSY, bad_traces, fitted, rippled, traces
 
+from kposense.findings import Finding
+
 TRIALS = int(sys.argv[1]) if sys.argv[1:] else 200
 GOOD = [  # the sensor, κT, the records, and whether there is a pump-off trace
     (LOSSY, 500, 1, True),
@@ -36,7 +38,8 @@ BAD = {  # κT with a pump-off trace, and without one; a fitted gain makes a wro
 }
 
 # Naming the cause takes most of the time, and has no say in the verdict.
-mock.patch("kposense.inference.joint.verdict.likely_cause", return_value="not looked for").start()
+UNNAMED = Finding("misfit", misfit=True, text="the cause was not looked for")
+mock.patch("kposense.inference.joint.verdict.likely_cause", return_value=UNNAMED).start()
 
 
 def flags_good(row, sensor, duration, n, pump_off, k):

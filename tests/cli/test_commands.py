@@ -111,7 +111,8 @@ def test_a_spoilt_row_of_a_sheet_is_no_comment(call, tmp_path, cell):
         ("0.3", "1.3", "eta must lie"),
         ("1.4MHz 4.6MHz", "4.6MHz 1.4MHz", "low to high"),
         ("second.csv", "third.csv", "third.csv"),
-        ("--eta 0.3", "", "no value for eta"),
+        ("--eta 0.3", "--eta-std 5%", "eta has no value"),
+        ("--prior 1.4MHz 4.6MHz", "", "no value for prior"),
     ],
 )
 def test_bad_input_gets_one_line(call, old, new, words):

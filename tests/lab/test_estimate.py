@@ -32,7 +32,7 @@ def test_gain_and_offset_make_no_difference(good):
 
 def test_without_a_pump_off_trace_it_fits_the_detector_and_warns(good):
     found = fitted(good[0], None)
-    assert abs(found.omega - 1) < 3 * found.std < 0.01
+    assert abs(found.omega - 1) < 3 * found.std < 0.015  # the free slope and bend cost precision
     assert "no pump-off trace" in found.warnings[0]
 
 
@@ -53,12 +53,14 @@ def test_a_short_pump_off_trace_widens_the_error_bar(good):
     assert fitted(good[0], good[1][:, :20_000]).std > fitted(*good).std
 
 
-def test_the_budget_holds_the_shifts_that_wrong_inputs_cause(good):
+def test_the_budget_holds_the_shifts_that_wrong_inputs_cause():
+    good = traces(warm := replace(LOSSY, thermal=0.1), 20_000, 1)
     errors = {"epsilon": 0.005, "kappa": 0.02, "phi": 0.01, "eta": 0.01, "thermal": 0.02}
-    found = fitted(*good, uncertainties=errors)
+    found = fitted(*good, warm, uncertainties=errors)
     for name, error in errors.items():
-        moved = fitted(*good, replace(LOSSY, **{name: getattr(LOSSY, name) + error}))
-        assert found.budget[name] == pytest.approx(moved.omega - found.omega, rel=0.3, abs=3e-4)
+        raised = replace(warm, **{name: getattr(warm, name) + error})
+        moved = fitted(*good, raised, uncertainties=errors)
+        assert found.budget[name] == pytest.approx(moved.omega - found.omega, rel=0.1, abs=1e-4)
     assert found.std == pytest.approx(
         np.linalg.norm([found.std_statistical, *found.budget.values()])
     )

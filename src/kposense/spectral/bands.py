@@ -19,7 +19,7 @@ from kposense.spectral.periodogram import EFFICIENCY, Periodogram, leakage
 
 Spectra: TypeAlias = Callable[[Array], Array]  # S of some devices, shaped (devices, frequencies)
 
-_REACH, _FINE = 128, 16  # the leakage is tabulated this many bins out, at this many points a bin
+_REACH, _FINE = 128, 64  # the leakage is tabulated this many bins out, at this many points a bin
 _CELLS = 4  # frequencies at which the model is evaluated, for each band
 
 

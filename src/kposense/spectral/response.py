@@ -12,7 +12,8 @@ from scipy.interpolate import BSpline
 from kposense.records import Array
 
 _PIECES = (4, 8, 16, 32, 64)  # of the splines, from few parameters to many
-_POWERS = ((2, 4), (2, 4, 6), (2, 4, 6, 8), (2, 4, 8, 12), (2, 4, 8, 12, 16))  # of ν, in a low-pass
+# The powers of ν in a low-pass. ν² alone often fits too, but then gives too narrow an error bar.
+_POWERS = ((2, 4), (2, 4, 6), (2, 4, 6, 8), (2, 4, 8, 12), (2, 4, 8, 12, 16), (2, 4, 8, 12, 16, 20))
 _PASSBAND = 0.25  # a band that starts above this share of its end is far from zero
 
 

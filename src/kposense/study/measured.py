@@ -12,18 +12,15 @@ from kposense.control.estimators.belief import Belief
 from kposense.control.estimators.paper import PaperEstimator
 from kposense.control.next_settings import NextSettings
 from kposense.control.plan import Plan
-from kposense.inference.density import probability_within
 from kposense.inference.errors import error_statistics
 from kposense.lab.advice import advise
 from kposense.lab.report import next_fields
 from kposense.lab.result import Estimate
 from kposense.lab.settings import Settings
 from kposense.paper.resampling import resample_peaks
-from kposense.paper.update import first_settings, updated
 from kposense.storage.atomic import replacing
 from kposense.study.job import Job
 from kposense.study.sheets import SheetStudy
-from kposense.theory.threshold import critical_frequency
 
 _SCATTER_ONLY = (
     "the paper's estimator has no error bar of its own: this one is the scatter under resampling, "

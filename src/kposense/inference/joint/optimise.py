@@ -46,7 +46,9 @@ def minimise(
     descend = partial(_descend, hold_omega=hold_omega, tolerance=tolerance, steps=steps)
     if not (model.likelihood.exact and model.parameters.has_kerr):
         return descend(model, starts)
-    found = [_with_kerr(model, start, descend) for start in np.clip(starts, *model.parameters.bounds)]
+    found = [
+        _with_kerr(model, start, descend) for start in np.clip(starts, *model.parameters.bounds)
+    ]
     return Optima(*map(np.concatenate, zip(*found, strict=True)))
 
 

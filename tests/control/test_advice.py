@@ -1,0 +1,74 @@
+"""One policy for the next drive, whichever way the data comes."""
+
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from lab_bench import IDEAL, LOSSY, PRIOR, fitted, traces
+
+import kposense as kp
+from kposense.cli.main import main
+
+MHZ = 2e6 * math.pi
+
+
+@pytest.mark.parametrize(("phi", "spread"), [(160, 0), (160, 0.02), (130, 0)])
+def test_the_library_and_the_command_agree(tmp_path, monkeypatch, capsys, phi, spread):
+    monkeypatch.chdir(tmp_path)
+    main(["example", "."])
+    sensor = kp.Sensor(2.15 * MHZ, math.radians(phi), 0.3, kappa=2 * MHZ)
+    prior, errors = (1.4 * MHZ, 4.6 * MHZ), {"kappa": spread * MHZ}
+    result = kp.estimate("second.csv", sensor, prior, pump_off="pump_off.csv", uncertainties=errors)
+    capsys.readouterr()
+    words = f"--epsilon 2.15MHz --phi {phi}deg --kappa-std {spread}MHz --settings device.yaml"
+    main(["next", "second.csv", "--json", *words.split()])
+    printed = json.loads(capsys.readouterr().out)
+    for given in (result, result.posterior):
+        chosen = kp.next_settings(given, sensor, max_photons=5).sensor
+        assert chosen.epsilon / (2 * math.pi) == pytest.approx(printed["epsilon"], rel=1e-6)
+        assert chosen.phi == pytest.approx(printed["phi"], abs=1e-5)
+    assert result.fit_ok == result.posterior.fit_ok == (phi == 160)
+    assert result.fit_ok or printed["epsilon"] == pytest.approx(1.643e6, rel=1e-3)
+
+
+def test_the_next_phase_parts_the_two_signs():
+    blind, prior = kp.Sensor(0.4, math.pi / 4, 0.83), (-0.2, 0.2)
+    first = kp.simulate(blind, 0.1, 20_000, 0.1, seed=1, start="steady")
+    found = kp.posterior(first, blind, prior)
+    assert len(found.peaks) == 2
+    chosen = kp.next_settings(found, blind, max_photons=1).sensor
+    second = kp.simulate(chosen, 0.1, 2000, 0.1, seed=2, start="steady")
+    both = kp.posterior([first, second], [blind, chosen], prior)
+    assert abs(both.mean - 0.1) < 3 * both.std < 0.02
+
+
+def test_a_hot_pump_off_trace_has_a_frequency_of_its_own():
+    hot = kp.Sensor(0.9, math.radians(150), 1e-4, thermal=1e6)
+    on = kp.simulate(hot, 1.0, 31.4, 0.02, seed=3, start="steady")
+    off = kp.simulate(replace(hot, epsilon=0), 1.2, 5000, 0.02, seed=4, start="steady")
+    found = kp.estimate(on, hot, (0.8, 2.0), pump_off=off)
+    assert found.fit_ok
+    assert abs(found.omega - 1) < 3 * found.std
+    assert found.std > 0.05
+    assert kp.next_settings(found, hot, max_photons=1e8).sensor.epsilon < kp.critical_drive(1.0)
+
+
+def test_heat_is_not_taken_for_an_aliased_floor():
+    warm = replace(IDEAL, thermal=1.0)
+    on, off = (
+        kp.simulate(replace(warm, epsilon=epsilon), 1.0, 20_000, 0.05, seed=seed, start="steady")
+        for seed, epsilon in enumerate([1.0, 0.0])
+    )
+    found = kp.estimate(on, warm, PRIOR, pump_off=off)
+    assert found.fit_ok
+    assert not any("aliased" in warning for warning in found.warnings)
+
+
+def test_a_fitted_linewidth_takes_the_place_of_the_guess():
+    guess = replace(LOSSY, kappa=5.0)
+    found = fitted(*traces(LOSSY, 20_000, 5), guess, free="kappa")
+    chosen = kp.next_settings(found, guess, max_photons=10).sensor
+    assert chosen.kappa == found.device["kappa"]["value"]
+    assert LOSSY.epsilon < chosen.epsilon < np.hypot(1, 0.5)
