@@ -13,6 +13,7 @@ import llvmlite.binding as llvm
 import numba
 from numba.extending import overload
 
+from kposense._kernels.cache import check_cache_of
 from kposense._source import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -58,9 +59,11 @@ def kernel(function: Function) -> Function:
     # numba picks the folder as it decorates, so other packages keep theirs.
     numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
     try:
-        return numba.njit(cache=os.access(folder, os.W_OK), **_OPTIONS)(function)
+        compiled = numba.njit(cache=os.access(folder, os.W_OK), **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+    check_cache_of(compiled)
+    return compiled
 
 
 def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> list[Result]:

@@ -1,0 +1,41 @@
+"""numba's files of machine code, made to survive damage: a damaged one counts as absent."""
+
+import hashlib
+import pickle
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core import caching
+
+_CacheFiles: Any = caching.IndexDataCacheFile
+_DIGEST_SIZE = hashlib.sha256().digest_size
+
+
+class _CheckedFiles(_CacheFiles):
+    """Each file ends in a checksum, since damaged machine code would crash and not raise."""
+
+    def save(self, key: Any, data: Any) -> None:
+        with suppress(OSError):  # as on a full disk; the next process compiles again
+            super().save(key, data)
+
+    def _dump(self, content: Any) -> bytes:
+        pickled: bytes = super()._dump(content)
+        return pickled + hashlib.sha256(pickled).digest()
+
+    def _load_data(self, name: str) -> Any:
+        stored = Path(self._data_path(name)).read_bytes()
+        pickled, digest = stored[:-_DIGEST_SIZE], stored[-_DIGEST_SIZE:]
+        return pickle.loads(pickled) if hashlib.sha256(pickled).digest() == digest else None
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # a damaged pickle can raise anything
+            return {}
+
+
+def check_cache_of(dispatcher: Any) -> None:
+    """Have a function that was compiled with `cache=True` check its files."""
+    if files := getattr(getattr(dispatcher, "_cache", None), "_cache_file", None):
+        files.__class__ = _CheckedFiles
