@@ -49,5 +49,9 @@ rule measured:
         "cat {input:q}"
 
 
+onstart:
+    forget_other_hosts()
+
+
 onerror:
     repeat_errors()

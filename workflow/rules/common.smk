@@ -12,7 +12,7 @@ from kposense._source import source_digest
 from kposense.control.estimators.table import ESTIMATORS
 from kposense.study import sizes
 from kposense.study.config import load_config
-from kposense.study.guard import claim_folder
+from kposense.study.guard import before_any_change, claim_folder, forget_other_hosts
 from kposense.study.settings import STAGE_KEYS
 
 HOME, BEGUN = Path(workflow.basedir), time.time()
@@ -33,14 +33,22 @@ with one_line_errors():
     CONFIG = load_config(own if own.exists() else HOME / own, config, schema)
     RESULTS, STUDIES = CONFIG.results, CONFIG.studies
     STAGED = STUDIES | CONFIG.measured
-    if workflow.is_main_process and not workflow.dryrun:
+
+
+def claim(to_run):
+    """Take the folder for this process and, for a run, see that the disk has room."""
+    unfinished = [
+        study
+        for name, study in STUDIES.items()
+        if not (RESULTS / name / f"iter{study.iterations - 1}" / "errors.parquet").exists()
+    ]
+    with one_line_errors():
         claim_folder()
-        unfinished = [
-            study
-            for name, study in STUDIES.items()
-            if not (RESULTS / name / f"iter{study.iterations - 1}" / "errors.parquet").exists()
-        ]
-        sizes.check_disk(unfinished, CONFIG.shard_megabytes, RESULTS)
+        if to_run:
+            sizes.check_disk(unfinished, CONFIG.shard_megabytes, RESULTS)
+
+
+before_any_change(workflow, claim)
 
 ITERATION = f"{RESULTS}/{{study}}/iter{{i}}"
 ITERATION_LOG = f"{RESULTS}/logs/{{study}}/iter{{i}}"

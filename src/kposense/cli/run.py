@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -9,6 +10,11 @@ from pathlib import Path
 from kposense.storage.atomic import replacing
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+# Snakemake's options that only show something. -n may be joined to its other flags, as in -np.
+_LOOKING = re.compile(
+    r"-[pqkrFf]*[nlSD][pqkrFf]*|--(dry-?run|(d3)?dag|(rule|file)graph|lint|report|list[\w-]*"
+    r"|(detailed-)?summary|print-compilation)(=.*)?"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,11 +32,19 @@ def main(arguments: argparse.Namespace, snakemake: list[str]) -> int:
     """Become Snakemake, so that signals and the exit status are its own."""
     shipped = _PACKAGE / "_workflow"
     home = shipped if (shipped / "Snakefile").exists() else _PACKAGE.parents[1]
-    _offer(home, "config.yaml")
+    looking = any(map(_LOOKING.fullmatch, snakemake)) and "--report-after-run" not in snakemake
+    if not looking:  # the workflow falls back on the shipped config
+        _offer(home, "config.yaml")
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(home / "Snakefile")]
     if arguments.slurm:
-        snakemake = ["--profile=profiles/slurm", *snakemake]
-    if any(word.rstrip("/").endswith("profiles/slurm") for word in snakemake):
+        shipped_only = looking and not Path("profiles/slurm").exists()
+        snakemake = [
+            f"--profile={(home if shipped_only else Path()) / 'profiles/slurm'}",
+            *snakemake,
+        ]
+    if not (looking and arguments.slurm) and any(
+        word.rstrip("/").endswith("profiles/slurm") for word in snakemake
+    ):
         _offer(home, "profiles/slurm/config.yaml")
     if not any(
         word.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for word in snakemake

@@ -1,17 +1,21 @@
 """One live run in a folder, and a clean start after one that was killed.
 
-Snakemake's lock is a file that outlives its owner. Ours is the kernel's, which does not, so
-whoever holds ours knows that any lock of Snakemake's is stale.
+Snakemake's lock is a file that outlives its owner. Ours is the kernel's, which does not. But some
+shared file systems keep a kernel's locks to its own host. So holding ours proves a lock of
+Snakemake's stale only if no other host can have taken it. Our lock's file lists those that can.
 """
 
 import fcntl
 import getpass
 import os
+import re
 import shutil
 import socket
 import subprocess
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -21,6 +25,28 @@ from kposense.storage.atomic import PARTIAL
 _STATE = Path(".snakemake")
 _MARK = "KPOSENSE_RUN"  # in the environment of every job, with the folder as its value
 _held: list[int] = []
+
+
+def before_any_change(workflow: Any, action: Callable[[bool], None]) -> None:
+    """Have Snakemake call `action` before it runs jobs (with True) or deletes results (with False).
+
+    It has no hook for that. While it reads the rules it does not yet say whether this is a dry run,
+    a graph or a report, and `onstart` comes only after its own lock.
+    """
+    execute, delete_output = workflow.execute, workflow.delete_output
+
+    def guarded_execute(executor_plugin: Any, **options: Any) -> Any:
+        if not executor_plugin.common_settings.dryrun_exec:
+            action(True)
+        return execute(executor_plugin=executor_plugin, **options)
+
+    def guarded_delete(only_temp: bool = False, dryrun: bool = False) -> Any:
+        if not dryrun:
+            action(False)
+        return delete_output(only_temp=only_temp, dryrun=dryrun)
+
+    if workflow.is_main_process:
+        workflow.execute, workflow.delete_output = guarded_execute, guarded_delete
 
 
 def claim_folder() -> None:
@@ -35,21 +61,55 @@ def claim_folder() -> None:
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
-        owner = os.read(lock, 200).decode(errors="replace") or "another process"
+        owner = (_owners(lock) or ["another process"])[-1]
+        os.close(lock)
         raise InputError(f"a run is alive in this folder ({owner}); wait, or stop it") from None
-    except OSError:
-        return  # a file system without locks: no way to tell, so Snakemake's lock stands
+    except OSError:  # a file system without locks: no way to tell, so Snakemake's lock stands
+        _write_owners(lock, [*_others(lock), _this_process()])
+        os.close(lock)
+        return
+    others, locked = _others(lock), any(_STATE.glob("locks/*"))
+    if others and locked:
+        os.close(lock)
+        raise InputError(
+            f"a run on another host holds this folder ({others[-1]}), and may be alive; run the "
+            "command there or, once that run and its jobs have ended, give --unlock here"
+        )
     _held.append(lock)
-    with suppress(OSError):
-        os.ftruncate(lock, 0)
-        os.write(lock, f"process {os.getpid()} on {socket.gethostname()}".encode())
-    if any(_STATE.glob("locks/*")):
+    _write_owners(lock, [*others, _this_process()])
+    if locked:
         _stop_local_jobs()
         _cancel_cluster_jobs()
         shutil.rmtree(_STATE / "locks", ignore_errors=True)
         for partial in Path("results").rglob(f".*{PARTIAL}"):
             partial.unlink(missing_ok=True)
     os.environ[_MARK] = str(Path.cwd())
+
+
+def forget_other_hosts() -> None:
+    """For when this run holds Snakemake's lock, so that no other host can."""
+    for lock in _held:
+        _write_owners(lock, [_this_process()])
+
+
+def _this_process() -> str:
+    return f"process {os.getpid()} on {socket.gethostname()}"
+
+
+def _owners(lock: int) -> list[str]:
+    return re.findall(r"process \d+ on .+", os.pread(lock, 1 << 16, 0).decode(errors="replace"))
+
+
+def _others(lock: int) -> list[str]:
+    """The owners on other hosts."""
+    return [each for each in _owners(lock) if each.partition(" on ")[2] != socket.gethostname()]
+
+
+def _write_owners(lock: int, owners: list[str]) -> None:
+    text = "\n".join(owners).encode()
+    with suppress(OSError):
+        os.pwrite(lock, text, 0)
+        os.ftruncate(lock, len(text))
 
 
 def _stop_local_jobs() -> None:
