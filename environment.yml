@@ -9,6 +9,7 @@ dependencies:
   - matplotlib-base>=3.8
   - numba>=0.61,<0.69  # the newest tried: _kernels builds on numba's unstable low-level API
   - numpy>=2.0
+  - openpyxl>=3.1
   - pandas>=2.2
   - pyarrow>=16
   - scipy>=1.13

@@ -25,8 +25,24 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+def _whole_number(loader: _Loader, node: yaml.ScalarNode) -> int | str:
+    """In base ten. YAML 1.1 would take 0200 in base eight, and 1:30 in base sixty."""
+    if ":" in node.value:
+        return str(node.value)
+    is_decimal = re.fullmatch(r"[-+]?[0-9_]+", node.value)
+    return int(node.value.replace("_", "")) if is_decimal else loader.construct_yaml_int(node)
+
+
+def _real_number(loader: _Loader, node: yaml.ScalarNode) -> float | str:
+    return str(node.value) if ":" in node.value else loader.construct_yaml_float(node)
+
+
+_INT, _FLOAT = "tag:yaml.org,2002:int", "tag:yaml.org,2002:float"
+_Loader.add_constructor(_INT, _whole_number)
+_Loader.add_constructor(_FLOAT, _real_number)
+_Loader.add_implicit_resolver(_INT, re.compile(r"[-+]?[0-9]+$"), "-+0")  # 089, too
 _Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), "-+.0123456789"
+    _FLOAT, re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), "-+.0123456789"
 )
 
 

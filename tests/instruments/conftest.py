@@ -13,6 +13,11 @@ def signal():
 
 
 @pytest.fixture
+def path(tmp_path):
+    return tmp_path / "trace.bin"
+
+
+@pytest.fixture
 def save(tmp_path):
     def save(text, name="trace.csv", encoding="utf-8"):
         path = tmp_path / name

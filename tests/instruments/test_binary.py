@@ -22,11 +22,6 @@ from kposense.storage.records import write_records
 T = np.arange(400) * 2e-9
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "trace.bin"
-
-
 @pytest.mark.parametrize("kind", WRITERS)
 def test_named_columns_with_a_gap(kind, path, signal, inspect):
     kept = np.arange(400) != 9
@@ -154,7 +149,7 @@ def test_matlab_structures_and_cells(path, signal):
 
 @pytest.mark.parametrize("large", [100, 10**6])
 def test_tdms_scaling_over_segments(large, path, monkeypatch):
-    monkeypatch.setattr("kposense.instruments.tdms._LARGE_CHUNK", large)
+    monkeypatch.setattr("kposense.instruments.formats.tdms._LARGE_CHUNK", large)
     raw = np.random.default_rng(1).integers(-99, 99, (2, 900), "i2")
     scale = {"Scale_Type": "Linear", "Linear_Slope": 0.25, "Linear_Y_Intercept": 1.0}
     properties = {f"NI_Scale[0]_{key}": value for key, value in scale.items()}
@@ -175,6 +170,12 @@ def test_our_own_records(path, signal):
     traces = read_traces(path)
     assert_array_equal(traces.records, records.dy)
     assert (traces.dt, traces.stored["start"], traces.stored["omega"]) == (0.02, "steady", 1.5)
+
+
+def test_our_own_complex_records(path, signal):
+    records = Records(signal.astype("f4").view("c8"), dt=0.02, start="steady")
+    write_records(path, records)
+    assert_array_equal(read_traces(path).records, records.dy)
 
 
 def test_parquet_from_pandas(path, signal):

@@ -1,6 +1,5 @@
-"""Channels, folders, the inspect command, and real files where they are at hand."""
+"""Channels, folders and the inspect command."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +10,6 @@ from kposense import InputError, read_traces
 from kposense.cli.main import main
 
 T = np.arange(400) * 2e-9
-SAMPLES = Path(__file__).parents[3] / "shared" / "samples"
-EXPECTED = json.loads((SAMPLES / "expected.json").read_text()) if SAMPLES.is_dir() else []
 
 
 @pytest.fixture
@@ -113,13 +110,3 @@ def test_inspect_refuses_in_one_line(save, capsys):
     assert main(["inspect", str(save(""))]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert "trace.csv" in line
-
-
-@pytest.mark.skipif(not SAMPLES.is_dir(), reason="the vendors' own files are not in the repository")
-@pytest.mark.parametrize("expected", EXPECTED, ids=lambda each: f"{each['file']} {each['channel']}")
-def test_real_files(expected, inspect):
-    found, step = inspect(SAMPLES / expected["file"]), expected["dt_seconds"]
-    assert (len(found["channels"]), found["samples"]) == (expected["channels"], expected["samples"])
-    assert found["dt"] == (step and pytest.approx(step, rel=1e-7, abs=0))
-    for key in ("first", "last", "mean"):
-        assert found["channels"][expected["channel"]][key] == pytest.approx(expected[key], rel=1e-9)

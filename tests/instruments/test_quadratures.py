@@ -22,11 +22,6 @@ def z(signal):
     return signal[0] + 1j * signal[1]
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "trace.dat"
-
-
 @pytest.mark.parametrize("kind", WRITERS)
 def test_two_channels_with_a_gap_in_one(kind, path, signal, z):
     signal[1, 7], z[7] = np.nan, np.nan

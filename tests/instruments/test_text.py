@@ -231,7 +231,7 @@ def test_every_cut_of_the_last_line_is_found(save, rows, signal):
 
 
 def test_many_pieces_keep_their_order_and_lines(save, rows, monkeypatch):
-    monkeypatch.setattr("kposense.instruments.text_rows._PIECE", 20_000)
+    monkeypatch.setattr("kposense.instruments.text.rows._PIECE", 20_000)
     values = np.random.default_rng(1).normal(size=30_000)
     text = rows("{}\r", values)
     assert_array_equal(read_traces(save(text)).records, [values])

@@ -1,4 +1,4 @@
-"""`kposense inspect`: how a file of traces is understood."""
+"""`kposense inspect`: how a file of traces or spectra is understood."""
 
 import argparse
 import json
@@ -10,20 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from kposense.instruments.contents import Channel, Contents, naming_source
+from kposense._checks import InputError
+from kposense.instruments.choice import complex_pairs, listed, of_one_kind
+from kposense.instruments.contents import Channel, Sweep
+from kposense.instruments.errors import naming_source
 from kposense.instruments.lazy import blocks
 from kposense.instruments.options import Options
-from kposense.instruments.quadratures import paired
-from kposense.instruments.reading import (
-    NOTHING_TO_CONJUGATE,
-    channels_by_file,
-    complex_name,
-    pick,
-    pick_complex,
-    pick_parts,
-    pooled,
-    survey,
-)
+from kposense.instruments.survey import Signal, Survey
 from kposense.lab.units import format_time, parse_time
 
 
@@ -50,75 +43,120 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="flip the sign of Q, for a mixer that is wired the other way",
     )
+    add = parser.add_argument
+    add("--time", metavar="NAME", help="the column that is the time, or 'none' if none is")
+    add("--dtype", metavar="TYPE", help="of raw samples, such as int16, or 2int16 for two channels")
+    add(
+        "--spectrum",
+        metavar="power|amplitude|dB",
+        help="the file is a spectrum on this scale, where it does not say so",
+    )
+    add("--averages", metavar="N", help="how many spectra were averaged")
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Print the step, the records and a summary of each channel."""
+    """Print the axis, the records and a summary of each channel."""
     dt = None if arguments.dt is None else parse_time(arguments.dt, "--dt")
-    options = Options.of(vars(arguments) | {"dt": dt})
-    files, warnings = survey(arguments.files, options)
-    every = channels_by_file(files) or files[0].channels
-    if options.channel or options.iq or not every[1:]:
-        parts = pick_parts(files, options)
-        is_complex = len(parts) == 2
-    else:
-        parts = pick_complex(files, None)
-        is_complex = bool(parts)
-        parts = parts or [pick(files, channel.name) for channel in every]
-    channels = [pooled(part, dt) for part in parts]
+    survey = Survey(arguments.files, Options.of(vars(arguments) | {"dt": dt}))
+    signals = _signals(survey)
+    channels = [channel for signal in signals for channel in signal.parts]
+    warnings = list(dict.fromkeys(warning for signal in signals for warning in signal.warnings))
+    is_complex = len(signals) == 1 and len(channels) == 2
     if is_complex:
-        with naming_source(files[0].path):
-            paired(channels[0], channels[1], options.conjugate)
-        files[0].note(f"The trace is {complex_name(channels[0], channels[1], options.conjugate)}.")
-        if options.conjugate:
+        survey.files[0].note(f"The signal is {signals[0].name}.")
+        if survey.options.conjugate:
             flipped = [record.map(partial(np.multiply, -1.0)) for record in channels[1].records]
             channels[1] = replace(channels[1], records=flipped)
-    elif options.conjugate:
-        warnings.append(NOTHING_TO_CONJUGATE)
-    if len({(channel.dt, tuple(map(len, channel.records))) for channel in channels}) > 1:
-        warnings.append("the channels differ in step or length: these are of the first")
-    first = channels[0]
+    first, sweep = channels[0], channels[0].sweep
+    if any(_differ(first, channel) for channel in channels):
+        warnings.append("the channels differ in their axis or length: these are of the first")
     report: dict[str, Any] = {
+        "kind": "spectrum" if sweep else "trace",
         "dt": first.dt,
         "samples": max(map(len, first.records)),
         "records": len(first.records),
-        "channels": [_summary(channel) for channel in channels],
+        "frequency": sweep and sweep.frequency[[0, -1]].tolist(),
+        "scale": sweep and sweep.scale,
+        "rbw": sweep and sweep.rbw,
+        "averages": sweep and sweep.averages,
+        "channels": _summaries(channels, warnings),
         "iq": [channel.name for channel in channels] if is_complex else None,
-        "warnings": warnings + [warning for file in files for warning in file.warnings],
+        "warnings": warnings,
     }
     if arguments.json:
         print(json.dumps(report, allow_nan=False))
     else:
-        places = {channel.name: f"#{k}" for k, channel in enumerate(every, 1)}
-        lines = [*_overview(files, first), "", *_table(report["channels"], places)]
-        lines += [f"warning: {warning}" for warning in report["warnings"]]
+        places = {channel.name: f"#{k}" for k, channel in enumerate(survey.channels, 1)}
+        lines = [*_overview(survey, first), "", *_table(report["channels"], places)]
+        lines += [f"warning: {warning}" for warning in warnings]
         encoding = sys.stdout.encoding or "utf-8"
         print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
     return 0
 
 
-def _summary(channel: Channel) -> dict[str, Any]:
-    total, present = 0.0, 0
+def _signals(survey: Survey) -> list[Signal]:
+    """The chosen signal, or else each of the file's, in the file's own unit."""
+    options, first = survey.options, survey.files[0]
+    if options.channel or options.iq:
+        return [survey.signal(in_volts=False)]
+    with naming_source(first.path):
+        shown = of_one_kind(survey.channels, bool(options.spectrum))
+    if others := [c for c in survey.channels if bool(c.sweep) != bool(shown[0].sweep)]:
+        kind = "spectra" if others[0].sweep else "traces"
+        first.note(
+            f"It also holds {kind}, for --channel: {listed([repr(c.name) for c in others])}."
+        )
+    is_complex = 2 * len(complex_pairs(shown)) == len(shown)
+    if not first.left_out and (
+        len(shown) == 1 or (is_complex and (first.one_signal or not shown[2:]))
+    ):
+        return [survey.signal(in_volts=False)]
+    each = (survey.pick(c.name) if survey.files[1:] else [[(first, c)]] for c in shown)
+    return [survey.pooled(picked, in_volts=False) for picked in each]
+
+
+def _differ(one: Channel, other: Channel) -> bool:
+    if one.sweep and other.sweep and one.sweep.difference(other.sweep):
+        return True
+    return one.dt != other.dt or list(map(len, one.records)) != list(map(len, other.records))
+
+
+def _summaries(channels: list[Channel], warnings: list[str]) -> list[dict[str, Any]]:
+    """A channel whose samples cannot be read is a warning, unless that goes for all."""
+    summaries, errors = [], []
+    for channel in channels:
+        numbers = dict.fromkeys(("first", "last", "mean", "missing"))
+        try:
+            numbers = _numbers(channel)
+        except InputError as error:
+            errors.append(error)
+            warnings.append(f"the channel {channel.name!r} cannot be used: {error}")
+        summaries.append({"name": channel.name, "unit": channel.unit} | numbers)
+    if len(errors) == len(channels):
+        raise errors[0]
+    return summaries
+
+
+def _numbers(channel: Channel) -> dict[str, Any]:
+    total, present, ends = 0.0, 0, list[float]()
     for record in channel.records:
         for _, block in blocks(record):
-            total += float(np.nansum(block))
-            present += len(block) - int(np.count_nonzero(np.isnan(block)))
-    numbers = {
-        "first": channel.records[0][:1][0],
-        "last": channel.records[-1][-1:][0],
-        "mean": total / present if present else math.nan,
-    }
+            known = block[~np.isnan(block)]
+            total, present = total + float(known.sum()), present + len(known)
+            ends = [ends[0] if ends else block[0], block[-1]]
+    values = {"first": ends[0], "last": ends[1], "mean": total / present if present else math.nan}
     return {
-        "name": channel.name,
-        **{key: float(value) if math.isfinite(value) else None for key, value in numbers.items()},
-        "unit": channel.unit,
-        "missing": sum(map(len, channel.records)) - present,
-    }
+        key: float(value) if math.isfinite(value) else None for key, value in values.items()
+    } | {"missing": sum(map(len, channel.records)) - present}
 
 
-def _overview(files: list[Contents], channel: Channel) -> list[str]:
+def _overview(survey: Survey, channel: Channel) -> list[str]:
+    files = survey.files
     title = str(files[0].path) + f" and {len(files) - 1:,} more" * (len(files) > 1)
     notes = dict.fromkeys(note for file in files for note in file.notes)
+    lines = [title, *(f"  {note}" for note in list(notes)[:10]), ""]
+    if channel.sweep:
+        return lines + _of_spectrum(channel.sweep, len(channel.records))
     lengths = sorted({len(record) for record in channel.records})
     samples = f"{lengths[0]:,}" + f" to {lengths[-1]:,}" * (len(lengths) > 1)
     if channel.dt is None:
@@ -128,13 +166,19 @@ def _overview(files: list[Contents], channel: Channel) -> list[str]:
     else:
         step = f"{format_time(channel.dt)}, so the longest record lasts "
         step += format_time(channel.dt * lengths[-1])
+    counts = [f"records  {len(channel.records):,}", f"samples  {samples} in each"]
+    return [*lines, *counts, f"step     {step}"]
+
+
+def _of_spectrum(sweep: Sweep, count: int) -> list[str]:
+    low, high = (f"{end:,.12g} Hz" for end in sweep.frequency[[0, -1]])
     return [
-        title,
-        *(f"  {note}" for note in list(notes)[:10]),
-        "",
-        f"records  {len(channel.records):,}",
-        f"samples  {samples} in each",
-        f"step     {step}",
+        f"spectra    {count:,}",
+        f"points     {len(sweep.frequency):,} in each",
+        f"frequency  {low} to {high}",
+        f"scale      {sweep.scale or 'unknown: give it with --spectrum'}",
+        f"rbw        {f'{sweep.rbw:,.12g} Hz' if sweep.rbw else 'not stated'}",
+        f"averages   {f'{sweep.averages:,g}' if sweep.averages else 'not stated'}",
     ]
 
 
@@ -142,8 +186,11 @@ def _table(summaries: list[dict[str, Any]], places: dict[str, str]) -> list[str]
     rows = [["", "channel", "unit", "first", "last", "mean", "missing"]]
     for each in summaries:
         name, unit = (repr(each[key])[1:-1] for key in ("name", "unit"))  # no control characters
-        numbers = ["gap" if each[key] is None else f"{each[key]:.6g}" for key in rows[0][3:6]]
-        rows.append([places.get(each["name"], ""), name, unit, *numbers, f"{each['missing']:,}"])
+        blank = "?" if each["missing"] is None else "gap"
+        numbers = [blank if each[key] is None else f"{each[key]:.6g}" for key in rows[0][3:6]]
+        rows.append(
+            [places.get(each["name"], ""), name, unit, *numbers, f"{each['missing'] or 0:,}"]
+        )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(f"{cell:{side}{w}}" for cell, side, w in zip(row, "<<<>>>>", widths, strict=True))

@@ -1,202 +1,168 @@
-"""From the named arrays of a binary file to channels."""
+"""From the named arrays of a binary file to tables: which axis goes with which signal."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
 from itertools import takewhile
-from operator import itemgetter
 
 import numpy as np
 
 from kposense.instruments.axis import rises_evenly
-from kposense.instruments.contents import MAX_RECORDS, MAX_SAMPLES, Contents, Unreadable, within
-from kposense.instruments.labels import Facts, role_of, split_label
-from kposense.instruments.lazy import Lazy
-from kposense.instruments.table import Column, add_table
+from kposense.instruments.column import Column, Evidence
+from kposense.instruments.contents import Contents
+from kposense.instruments.errors import MAX_RECORDS, MAX_SAMPLES, Unreadable, check_channels, within
+from kposense.instruments.evidence import judge
+from kposense.instruments.facts import Facts, facts_in_name
+from kposense.instruments.labels import labels_an_axis, spectrum_by_name, split_label
+from kposense.instruments.stored import Stored, fields_of, from_pairs, unpacked
+from kposense.instruments.table import add_table
 
-Index = tuple[int | slice, ...]
+Axes = dict[Stored, Column]
 
-_PARTS = (("real", "imag"), ("r", "i"), ("re", "im"))  # the fields of a complex number
 _FEW = 16  # more columns than this are records, and a shorter array is no trace
 _LONG = 256  # rows as long as this are records, even if there are more of them
 
 
-@dataclass(frozen=True, eq=False)
-class Stored:
-    """An array in a file. `read` takes one slice, and a whole number for each other axis.
-
-    Attributes:
-        name: with its groups, as in "run/voltage".
-        facts: its own attributes.
-        by_rows: whether the format's habit is a record in each row.
-        along: the axis along which the samples run, if that is known.
-    """
-
-    name: str
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    read: Callable[[Index], np.ndarray]
-    facts: Facts = field(default_factory=Facts)
-    by_rows: bool = True
-    along: int | None = None
-
-    @property
-    def group(self) -> str:
-        """The name of what holds it."""
-        return self.name.rpartition("/")[0]
-
-    @property
-    def sides(self) -> list[int]:
-        """The axes that are longer than 1."""
-        return [axis for axis, size in enumerate(self.shape) if size != 1]
-
-    def map(self, function: Callable[[np.ndarray], np.ndarray], dtype: np.dtype) -> "Stored":
-        """The same array with an elementwise `function` applied."""
-        return replace(self, dtype=dtype, read=lambda index: function(self.read(index)))
-
-
-def loaded(name: str, values: np.ndarray, by_rows: bool = True) -> Stored:
-    """An array that is already in memory."""
-    return Stored(name, values.shape, values.dtype, lambda i: values[i].copy(), by_rows=by_rows)
-
-
 def add_arrays(contents: Contents, found: list[Stored], groups: Mapping[str, Facts]) -> None:
     """Add the signals among `found`. `groups` holds the attributes of each group."""
-    arrays = [part for array in found for part in _fields(array) if math.prod(array.shape)]
-    arrays = [_from_last_axis(contents, array) for array in arrays]
-    scalars: dict[str, list[tuple[str, object]]] = {}
+    parts = [part for array in found for part in fields_of(array) if array.size]
+    numeric = [array for array in parts if array.sides and array.dtype.kind in "fiuc"]
+    numeric = [array for array in numeric if max(array.shape) >= _FEW] or numeric
+    check_channels(len(numeric) // 2)  # each may have an axis of its own
+    settings = _scalars(contents, [array for array in parts if not array.sides])
+    columns: dict[Stored, Column] = {}
+    for array in numeric:
+        with contents.part(array.name, max(array.shape) * (len(array.sides) <= 2)):
+            facts = _inherited(array, settings, groups)
+            ready = _as_matrix(contents, unpacked(array, facts))
+            columns[ready] = _first_line(contents, ready, facts)
+    axes = _axes(contents, columns)
+    signals = {array: column for array, column in columns.items() if array not in axes}
+    check_channels(len(signals))
+    for array, first in signals.items():
+        with contents.part(array.name, max(array.shape)):
+            beside = _axes_of(contents, array, first, axes)
+            along = _sample_axis(contents, array, next(iter(beside), None))
+            lines = _columns(contents, array, first, along, has_axis=bool(beside))
+            add_table(contents, [*beside.values(), *lines])
+            contents.one_signal = len(signals) == 1 and array.shape[:along] == (2,)
+
+
+def _scalars(contents: Contents, arrays: list[Stored]) -> dict[str, Facts]:
+    """Single numbers and texts, as the settings of their group."""
+    pairs: dict[str, list[tuple[str, object]]] = {}
     for array in arrays:
-        if not array.sides:
+        with contents.part(array.name, 0):
             unit = array.facts.text("units", "unit")
             name = array.name.rpartition("/")[2] + (f" ({unit})" if unit else "")
-            value = array.read((0,) * len(array.shape))
-            scalars.setdefault(array.group, []).append((name, value))
-    inherited = {group: Facts(pairs) for group, pairs in scalars.items()}
-    arrays = _traces_among(contents, arrays)
-    clocks = _clocks(contents, arrays)
-    for array in arrays:
-        if array in clocks:
-            continue
-        facts, names = array.facts, array.group.split("/")
-        for group in ("/".join(names[:depth]) for depth in range(len(names), -1, -1)):
-            facts = facts | inherited.get(group, Facts()) | groups.get(group, Facts())
-        beside = _clocks_of(array, clocks)
-        along = _sample_axis(contents, array, len(beside[0].rows[0]) if beside else None)
-        columns = _columns(contents, _scaled(array, facts), along, timed=bool(beside))
-        add_table(contents, beside + columns, facts)
-        contents.one_signal = len(arrays) - len(clocks) == 1 and array.shape[:along] == (2,)
+            pairs.setdefault(array.group, []).append((name, array.read((0,) * len(array.shape))))
+    return {group: Facts(each) for group, each in pairs.items()}
 
 
-def _fields(array: Stored) -> Iterator[Stored]:
-    """The array, or each field of it if it is a table."""
-    names = array.dtype.names
-    if names is None and array.dtype.kind in "mM":
-        ticks = array.map(lambda v: v.astype(f"{v.dtype.kind}8[ns]").view("i8"), np.dtype("i8"))
-        yield replace(ticks, facts=Facts([("units", "ns")]))
-    elif names is None:
-        yield array
-    elif tuple(map(str.lower, names)) in _PARTS:
-        yield array.map(partial(_from_fields, names[0], names[1]), np.dtype(complex))
-    else:
-        for name in names:
-            if not array.dtype[name].shape:
-                part = array.map(itemgetter(name), array.dtype[name])
-                yield from _fields(replace(part, name=f"{array.name}/{name}".lstrip("/")))
+def _inherited(array: Stored, settings: Mapping[str, Facts], groups: Mapping[str, Facts]) -> Facts:
+    """An array's own attributes, and then those of each group above it."""
+    facts, names = array.facts | facts_in_name(array.name), array.name.split("/")
+    for group in ("/".join(names[:depth]) for depth in range(len(names), -1, -1)):
+        facts = facts | settings.get(group, Facts()) | groups.get(group, Facts())
+    return facts
 
 
-def _complex(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
-    values = np.empty(np.shape(real), complex)
-    values.real, values.imag = real, imaginary
-    return values
+def _as_matrix(contents: Contents, array: Stored) -> Stored:
+    """The array with at most two sides. Pairs are I and Q, unless they are a time and a value."""
+    within(array.size, _FEW * MAX_SAMPLES, "numbers in one array")
+    within(max(array.shape), MAX_SAMPLES, "samples")
+    if len(array.shape) == 3 and array.shape[2] == 2 < array.shape[1] and array.dtype.kind != "c":
+        first = Column("", [array.line(contents.path, 1, 0)])
+        if not rises_evenly(first.head, strictly=True):
+            return from_pairs(array)
+    if len(array.sides) > 2:
+        raise Unreadable(
+            f"{array.name or 'the array'} is shaped {array.shape}, not (records, samples), nor "
+            "(records, samples, 2) with I and Q"
+        )
+    return array
 
 
-def _from_fields(real: str, imaginary: str, values: np.ndarray) -> np.ndarray:
-    return _complex(values[real], values[imaginary])
-
-
-def _from_last_axis(contents: Contents, array: Stored) -> Stored:
-    """An array shaped (records, samples, 2) as I + iQ, unless it pairs times with values."""
-    if len(array.shape) != 3 or not array.shape[2] == 2 < array.shape[1]:
-        return array
-    if array.dtype.kind not in "fiu" or rises_evenly(_line(contents, array, 1, 0), strictly=True):
-        return array
-    read = partial(_read_pairs, array.read)
-    return replace(array, shape=array.shape[:2], dtype=np.dtype(complex), read=read, along=1)
-
-
-def _read_pairs(read: Callable[[Index], np.ndarray], index: Index) -> np.ndarray:
-    return _complex(read((*index, 0)), read((*index, 1)))
-
-
-def _traces_among(contents: Contents, arrays: list[Stored]) -> list[Stored]:
-    numeric = [array for array in arrays if array.sides and array.dtype.kind in "fiuc"]
-    flat = [array for array in numeric if len(array.sides) <= 2]
-    for array in numeric:
-        within(math.prod(array.shape), _FEW * MAX_SAMPLES, "numbers in one array")
-        within(max(array.shape), MAX_SAMPLES, "samples")
-        if array not in flat:
-            text = f"{array.name or 'the array'} is shaped {array.shape}, "
-            text += "not (records, samples) or (records, samples, 2)"
-            if not flat:
-                raise Unreadable(text)
-            contents.warn(f"{text}, and is ignored")
-    return [array for array in flat if max(array.shape) >= _FEW] or flat
-
-
-def _label(array: Stored) -> tuple[str, str]:
+def _first_line(contents: Contents, array: Stored, facts: Facts) -> Column:
     group, slash, leaf = array.name.rpartition("/")
     name, unit = split_label(leaf)
-    return group + slash + name, array.facts.text("units", "unit", "unitstring") or unit
+    unit = array.facts.text("units", "unit", "unitstring") or unit
+    line = array.line(contents.path, array.longest if array.along is None else array.along, 0)
+    line.read(0, 1)  # an array that cannot be read is left out before it is judged
+    return Column(group + slash + name, [line], unit, facts, array.is_axis)
 
 
-def _clocks(contents: Contents, arrays: list[Stored]) -> dict[Stored, Column]:
-    """The arrays that place the samples of others: times, indices and numbers of records."""
-    clocks = {}
-    for array in arrays if len(arrays) > 1 else []:
-        name, unit = _label(array)
-        role = role_of(name, unit) if array.dtype.kind != "c" else ""
-        longest = max(array.sides, key=array.shape.__getitem__)
-        first = _line(contents, array, longest, 0)
-        if (
-            role in ("time", "record")
-            or array.facts.text("class") == "DIMENSION_SCALE"
-            or (
-                len(array.sides) == 1
-                and array.dtype.kind != "c"
-                and rises_evenly(first, strictly=not role)
-            )
-        ):
-            clocks[array] = Column(name, [first], unit)
-    return clocks if len(clocks) < len(arrays) else {a: c for a, c in clocks.items() if c.role}
+def _axes(contents: Contents, columns: dict[Stored, Column]) -> Axes:
+    """The arrays that place the samples of others. Those of one group and length are peers."""
+    peers: dict[tuple[str, int, tuple[str, ...]], list[Column]] = {}
+    lengths = Counter(size for array in columns for size in set(array.shape))
+    for array, column in columns.items():
+        if len(array.sides) == 1 or array.is_axis or labels_an_axis(column.name, column.unit):
+            peers.setdefault((array.group, len(column), array.dimensions), []).append(column)
+    for (_, length, _), each in peers.items():
+        no_other_fits = lengths[length] == len(each)
+        is_stray = len(each) == 1 < len(columns)  # it may be an axis with no signal
+        judge(contents, each, table=False, complete=no_other_fits and not is_stray)
+    return {array: column for array, column in columns.items() if column.role != "signal"}
 
 
-def _clocks_of(array: Stored, clocks: dict[Stored, Column]) -> list[Column]:
+def _axes_of(contents: Contents, array: Stored, signal: Column, axes: Axes) -> Axes:
     """Those that fit a side of `array`, from the group nearest to it."""
 
-    def nearness(clock: Stored) -> int:
-        pairs = zip(clock.group.split("/"), array.group.split("/"), strict=False)
-        return sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
+    def rank(axis: Stored) -> tuple[int, bool, bool, int]:
+        pairs = zip(axis.group.split("/"), array.group.split("/"), strict=False)
+        nearness = sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
+        role = axes[axis].role
+        return nearness, role == "time", role == "frequency", len(axes[axis])
 
-    sizes = [array.shape[axis] for axis in array.sides]
-    fitting = [c for c, column in clocks.items() if len(column.rows[0]) in sizes]
-    if len(sizes) == 2:  # a short index counts the records of a matrix, not its samples
-        fitting = [c for c in fitting if clocks[c].role == "time" or max(c.shape) == max(sizes)]
+    fitting = [axis for axis, column in axes.items() if _fits(array, signal, axis, column)]
     if not fitting:
-        return []
-    best = max(fitting, key=lambda c: (nearness(c), clocks[c].role == "time", max(c.shape)))
-    return [clocks[c] for c in fitting if c.group == best.group and c.shape == best.shape]
+        return {}
+    best = max(fitting, key=rank)
+    beside = [best] + [a for a in fitting if a is not best and _are_peers(a, best)]
+    rivals = [axis for axis in beside if axes[axis].role == axes[best].role]
+    if rivals[1:] and axes[best].role in ("time", "frequency"):
+        own = max(rivals, key=lambda a: (axes[a].evidence, len(_words(a) & _words(array))))
+        told = axes[own].evidence == Evidence.USER or _words(own) & _words(array)
+        if not told and any(not np.array_equal(axes[a].head, axes[own].head) for a in rivals):
+            contents.warn(f"several axes fit {array.name!r}, and {own.name!r} is taken")
+        beside = [own] + [axis for axis in beside if axis not in rivals]
+    return {axis: axes[axis] for axis in beside}
 
 
-def _sample_axis(contents: Contents, array: Stored, length: int | None) -> int:
+def _are_peers(one: Stored, other: Stored) -> bool:
+    return (one.group, one.shape, one.dimensions) == (other.group, other.shape, other.dimensions)
+
+
+def _words(array: Stored) -> set[str]:
+    """What ties "t_on" to "v_on", and "t2" to "v2"."""
+    return set(re.findall(r"[a-z]+|\d+", array.name.rpartition("/")[2].lower()))
+
+
+def _fits(array: Stored, signal: Column, axis: Stored, column: Column) -> bool:
+    sides = array.sides if array.along is None else [array.along]
+    sides = [side for side in sides if array.shape[side] == len(column)]
+    if array.dimensions and axis.dimensions:
+        sides = [s for s in sides if array.dimensions[s] in (axis.dimensions[axis.longest], "")]
+    if not sides or column.role == "time" or len(column) == max(array.shape):
+        return bool(sides)
+    # A short axis counts the records of a matrix, unless those are spectra.
+    untimed = not (signal.facts.step or signal.facts.rate) and array.sides[-1] in sides
+    return column.role == "frequency" and (untimed or bool(spectrum_by_name(array.name)))
+
+
+def _sample_axis(contents: Contents, array: Stored, axis: Stored | None) -> int:
     if array.along is not None:
         return array.along
     if len(array.sides) == 1:
         return array.sides[0]
     down, across = array.sides
     rows, columns = array.shape[down], array.shape[across]
-    if length is not None and rows != columns:
-        return down if rows == length else across
+    if axis and axis.dimensions and axis.dimensions[axis.longest] in array.dimensions:
+        return array.dimensions.index(axis.dimensions[axis.longest])
+    if axis and rows != columns:
+        return down if rows == max(axis.shape) else across
     along = across if columns > rows or (array.by_rows and columns >= _LONG) else down
     if rows >= columns > _FEW and (array.by_rows or rows == columns):
         each = "row" if along == across else "column"
@@ -207,53 +173,28 @@ def _sample_axis(contents: Contents, array: Stored, length: int | None) -> int:
     return along
 
 
-def _columns(contents: Contents, array: Stored, along: int, timed: bool) -> list[Column]:
+def _columns(
+    contents: Contents, array: Stored, first: Column, along: int, has_axis: bool
+) -> list[Column]:
     """A vector as a column; a matrix as records of one, or as a table of a few."""
-    count = math.prod(array.shape) // array.shape[along]
+    count = array.size // array.shape[along]
     within(count, MAX_RECORDS, "records")
-    name, unit = _label(array)
-    lines = [_line(contents, array, along, k) for k in range(count)]
-    real = array.dtype.kind != "c"
-    tall = along == array.sides[0]
-    times = lines[0] if real else lines[0].quadrature(real=True)
-    clocked = (
-        count > 1
-        and not timed
-        and array.along is None
-        and rises_evenly(times, strictly=count > _FEW)
-    )
-    if count > 1 and array.along is None and (clocked or count == 2 or (tall and count <= _FEW)):
-        names = [f"{name}/{k + 1 - clocked}" if name else "" for k in range(count)]
-        columns = [Column(n, [line], unit) for n, line in zip(names, lines, strict=True)]
-    else:
-        columns = [Column(name, lines, unit)]
-    clock = [Column("", [times])] if clocked else []
-    return clock + columns[clocked:]
-
-
-def _line(contents: Contents, array: Stored, along: int, which: int) -> Lazy:
-    def read(start: int, stop: int) -> np.ndarray:
-        fixed = (which if size > 1 else 0 for size in array.shape)
-        return array.read(
-            tuple(slice(start, stop) if k == along else at for k, at in enumerate(fixed))
-        )
-
-    return Lazy(contents.path, array.shape[along], read, array.dtype.kind == "c")
-
-
-def _scaled(array: Stored, facts: Facts) -> Stored:
-    """Packed numbers as what they stand for, by netCDF's attributes or a scope's."""
-    gain, offset = array.facts.number("scalefactor"), array.facts.number("addoffset")
-    if gain is None and array.dtype.kind in "iu":
-        gain, offset = facts.number("yinc", "yincrement"), facts.number("yorg", "yorigin") or offset
-    fill = array.facts.number("fillvalue", "missingvalue")
-    if (gain, offset, fill) == (None, None, None):
-        return array
-
-    def unpack(packed: np.ndarray) -> np.ndarray:
-        if packed.dtype.kind == "c":
-            return _complex(unpack(packed.real), unpack(packed.imag))
-        values = packed.astype(float) * (gain or 1.0) + (offset or 0.0)
-        return values if fill is None else np.where(packed == fill, np.nan, values)
-
-    return array.map(unpack, np.result_type(array.dtype, float))
+    lines = [array.line(contents.path, along, k) for k in range(count)]
+    if count == 1 or array.along is not None:
+        return [replace(first, rows=lines)]
+    is_table = count == 2 or (along == array.sides[0] and count <= _FEW)
+    axes: dict[int, Column] = {}
+    if not has_axis:
+        shown = lines[: _FEW if is_table or contents.options.time else 1]
+        if array.dtype.kind == "c":
+            shown = [lines[0].quadrature(real=True)]
+        offered = [Column("", [line], facts=first.facts) for line in shown]
+        judge(contents, offered, table=count <= _FEW, complete=len(offered) == count)
+        axes = {k: column for k, column in enumerate(offered) if column.role != "signal"}
+    if not axes and not is_table:
+        return [replace(first, rows=lines)]
+    signals = (line for k, line in enumerate(lines) if k not in axes)
+    return [*axes.values()] + [
+        replace(first, name=first.name and f"{first.name}/{k}", rows=[line])
+        for k, line in enumerate(signals, 1)
+    ]

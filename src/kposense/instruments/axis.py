@@ -1,15 +1,16 @@
 """From a column of times to the step, the gaps and the records."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from kposense.instruments.contents import MAX_RECORDS, Unreadable, within
+from kposense.instruments.errors import MAX_RECORDS, Unreadable, within
 from kposense.instruments.lazy import Indices, Lazy, blocks
 from kposense.records import Array
 
-_WINDOW = 4096  # rows that show the usual step, or how coarsely times are printed
+WINDOW = 4096  # rows that show the usual step, or how coarsely times are printed
 _PROBES = 1 << 16  # rows at which the axis is compared with a straight line
 _MAX_JUMPS = 1 << 20
 _PATTERN = 8  # fewer odd steps than this are not put down to rounding
@@ -64,10 +65,22 @@ class Axis:
         return [record for record in records if len(record) > 1]
 
 
-def rises_evenly(values: Lazy, *, strictly: bool = False) -> bool:
+def is_whole(values: Array) -> bool:
+    """Whether all are whole numbers."""
+    return not np.any(values % 1)
+
+
+def is_ordered(head: Array) -> bool:
+    """Whether a column starts as a frequency axis would: rising or falling, but for a few jumps."""
+    steps = np.diff(head)
+    rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    most, fewest = max(rising, falling), min(rising, falling)
+    return bool(most > steps.size / 2 and fewest <= most / 10)
+
+
+def rises_evenly(head: Array, *, strictly: bool = False) -> bool:
     """Whether a column starts as a time axis would, which noise never does."""
-    head = np.asarray(values.read(0, min(len(values), _WINDOW)), dtype=float)
-    steps = np.diff(head[np.isfinite(head)])
+    steps = np.diff(head)
     if steps.size < (_PATTERN if strictly else 2):
         return False
     usual = np.median(steps)
@@ -76,15 +89,17 @@ def rises_evenly(values: Lazy, *, strictly: bool = False) -> bool:
     return bool(not strictly and steps.min() >= 0 and np.count_nonzero(steps) >= _PATTERN)
 
 
-def find_axis(times: Lazy, last_digit: float, expected: float | None, cuts: Indices | None) -> Axis:
+def find_axis(
+    times: Lazy, last_digit: Callable[[], float], expected: float | None, cuts: Indices | None
+) -> Axis:
     """Read the times once, a block at a time, and find their grid.
 
     Args:
-        last_digit: the size to which the times are rounded.
+        last_digit: finds the size to which the times are rounded.
         expected: a step from elsewhere, to tell rounded times from rows missing at intervals.
         cuts: rows that start a new record, unless the times run on evenly there.
     """
-    head = times[:_WINDOW]
+    head = times[:WINDOW]
     if len(head) >= 4 and np.array_equal(head[:-1:2], head[1::2]) and head[2] > head[0]:
         raise Unreadable(
             "each time comes twice, as in a peak-detect capture or interleaved I/Q data; "
@@ -98,7 +113,7 @@ def find_axis(times: Lazy, last_digit: float, expected: float | None, cuts: Indi
         if scan.distance(rounded).max() <= 1.01 * _resolution(times):
             if not np.allclose(forward, 2 * scan.usual, rtol=1e-3, atol=0) or scan.usual == 0:
                 return rounded
-            if last_digit > scan.usual / 2 and _is_rounding(scan.usual, rounded.step, expected):
+            if last_digit() > scan.usual / 2 and _is_rounding(scan.usual, rounded.step, expected):
                 return rounded
     if scan.overflowed:
         raise Uneven("its times are not evenly spaced")
@@ -168,7 +183,7 @@ def _usual_step(head: Array) -> float:
 
 def _resolution(times: Lazy) -> float:
     """The least rise at one end of the axis, which no rounding error there can pass."""
-    ends = (np.diff(times[:_WINDOW]), np.diff(times[-_WINDOW:])[::-1])
+    ends = (np.diff(times[:WINDOW]), np.diff(times[-WINDOW:])[::-1])
     return max(float(min(steps[steps > 0][:4], default=0)) for steps in ends)
 
 

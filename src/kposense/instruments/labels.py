@@ -1,36 +1,52 @@
-"""The words that instruments use for columns, units and settings."""
+"""The words that instruments use for columns and units."""
 
 import math
 import re
-from collections.abc import Iterable
-from typing import Any, Literal, TypeAlias
+from functools import lru_cache
+from typing import Literal, TypeAlias
 
-import numpy as np
+from kposense.spectra import Scale
 
-Role: TypeAlias = Literal["time", "ticks", "index", "record", "frequency", ""]
+# A "sweep" is an axis that is neither a time nor a frequency, such as a gate voltage.
+Role: TypeAlias = Literal["time", "ticks", "index", "record", "frequency", "sweep", "signal"]
+
+STEP_NAMES = re.compile(
+    "(?:sampl(?:e|ing)|time|horiz(?:ontal)?|[xt]|wf)"
+    "(?:interval|period|step|spacing|inc|incr|increment)"
+    "|increment|interval|spacing|dt|delta[xt]|[xt]delta|gridcoldelta|(?:signal|h)resolution"
+)
+AXIS_NAMES = ("xaxis", "xvalue", "xvalues")  # Keysight's and LabVIEW's words for the time
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _SPELT = {"milli": "m", "micro": "u", "nano": "n", "pico": "p", "femto": "f", "µ": "u", "μ": "u"}
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _ROLES: dict[Role, str] = {
     "ticks": "timestamps?|ticks?",
-    "time": "t|(?:rel(?:ative)?|elapsed|sample)?times?(?:axis|base|vector)?|tlist|zeit|temps",
+    "time": "t|(?:rel(?:ative)?|elapsed|sample)?times?(?:axis|base|vector)?|tlist|zeit|temps|"
+    + "|".join(AXIS_NAMES),
     "index": "index|idx|indexlevel0|unnamed0|sequence|row|no|(?:sample|point)(?:number|index|no)",
     "record": "(?:chunk|segment|record|frame|shot|run|repeat)(?:number|index|no|id)?",
-    "frequency": "freq(?:uency)?",
+    "frequency": "f|fxx|nu|(?:fft|psd|offset)?fr[eé]q(?:s|uen(?:cy|cies|ce|z))?(?:axis|vector)?",
+    "signal": r"(?:c|ch|chan|channel)\d|channel[a-h]|phase|theta|voltage|current|ampl|trigger",
 }
 _COUNTS = ("sequence", "sample", "samples", "point", "points", "index")
-_STEPS = re.compile(
-    "(?:sampl(?:e|ing)|time|horiz(?:ontal)?|[xt]|wf)(?:interval|period|step|inc|incr|increment)"
-    "|increment|interval|dt|delta[xt]|[xt]delta|gridcoldelta|(?:signal|h)resolution"
-)
-_RATES = re.compile("sampl(?:e|ing)(?:rate|freq|frequency)|fs|srate")
-_QUANTITY = re.compile(  # not 250,000, whose comma may mark thousands or decimals
-    r"(?![1-9]\d{0,2},\d{3}(?![\deE]))([+-]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\d\s,.]*)"
+_DECIBELS = r"db(?:m|[mu]?[vaw]|c|fs)?(?:rms|pk)?(?:(?:/|per)\w+)?"
+_DENSITY = r"[a-z]{1,4}(?:\^?2|\*\*2|²)?\)? ?(?:/|_?per_?) ?(?:√|rt|sqrt|root)?[ _(]?hz\)?(?:\^.+)?"
+_OTHER_UNITS = re.compile(
+    r"[fpnumk]?(?:a|amps?|amperes?|w|watts?|k|m|pa|bar|ohms?|ω|rad|v_?(?:rms|pk|pp))(?:\^?2|²)?"
+    r"|[num]?v(?:\^?2|²)|deg|degrees?|°c?|%"
 )
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|(?:\bin |[/_ ])\s*([^/_ ]+|.?Sa?/s))")
+_WITH_LEVEL = re.compile(rf"(?:(.*?)(?: in |[/_ ]+))??({_DECIBELS}|{_DENSITY})", re.I)
+_LONGEST_LABEL = 200
+_SPECTRUM_NAMES: dict[str, Scale | None] = {
+    "psds?|pxx|sxx|pwr|power(?:spectrum|spectraldensity)|periodogram": "power",
+    "asd|lsd|amplitudespectr(?:um|aldensity)": "amplitude",
+    "spectrum|spectra|fft": None,
+}
 
 
+@lru_cache(maxsize=1024)
 def seconds_in(unit: str) -> float | None:
     """The size of a unit of time, or None if it is none."""
     word = _short(unit.split(" since ")[0])
@@ -39,138 +55,133 @@ def seconds_in(unit: str) -> float | None:
     return 60.0 if word in ("min", "minute", "minutes") else None
 
 
+@lru_cache(maxsize=1024)
 def volts_in(unit: str) -> float | None:
     """The size of a unit of voltage, or None if it is none."""
     found = re.fullmatch("([mun]?)(?:v|volts?)", _short(unit))
     return _PREFIXES[found[1]] if found else None
 
 
+@lru_cache(maxsize=1024)
 def hertz_in(unit: str) -> float | None:
     """The size of a unit of frequency or of sampling rate, or None if it is none."""
-    found = re.fullmatch("([kmg]?)(?:hz|sa?/s|sps|samples/s)", unit.lower())
+    if unit in ("mHz", "rad/s"):
+        return 1e-3 if unit == "mHz" else 1 / math.tau
+    found = re.fullmatch("([kmg]?)(?:hz|hertz|sa?/s|sps|samples/s)", unit.lower())
     return 1e3 ** " kmg".index(found[1] or " ") if found else None
 
 
+def is_decibels(unit: str) -> bool:
+    """Whether a unit is dB, dBm, dBµV or the like."""
+    return bool(re.fullmatch(_DECIBELS, _short(unit)))
+
+
+def is_density(unit: str) -> bool:
+    """Whether a unit is per hertz or per root hertz, as only a spectrum's is."""
+    return bool(re.fullmatch(_DENSITY, _short(unit)))
+
+
+def scale_by_unit(unit: str) -> Scale | None:
+    """What the values of a spectrum are, if their unit says."""
+    word = _short(unit)
+    if word.startswith("db"):
+        return "dB"
+    if re.search(r"(?:√|rt|sqrt|root)[ _(]?hz|hz\^", word):
+        return "amplitude"
+    if is_density(word) or re.search(r"[2²]$|^[fpnum]?(?:w|watts?)$", word):
+        return "power"
+    return "amplitude" if re.fullmatch(r"[pnum]?(?:v|volts?|a|m)_?(?:rms|pk|pp)?", word) else None
+
+
+def spectrum_by_name(name: str) -> list[Scale | None]:
+    """For each word of a name that speaks of a spectrum, the scale that it implies."""
+    words = [key_of(name.rpartition("/")[2]), *re.findall("[a-z]+", name.lower())]
+    return [
+        scale
+        for pattern, scale in _SPECTRUM_NAMES.items()
+        if any(re.fullmatch(pattern, word) for word in words)
+    ]
+
+
+@lru_cache(maxsize=1024)
 def is_unit(text: str) -> bool:
-    """Whether a cell is a unit and nothing else."""
+    """Whether a cell is a unit and nothing else, and could not be a name."""
     unit = bare_unit(text)
     known = seconds_in(unit) or volts_in(unit) or hertz_in(unit)
-    return bool(known) or unit.lower() in (*_COUNTS, "ampere")
+    return bool(known) or unit.lower() in (*_COUNTS, "ampere") or _is_level(unit)
 
 
 def bare_unit(text: str) -> str:
     """A unit without the brackets or the "in" around it."""
-    return text.translate(_WIDE_BRACKETS).strip("()[] ").removeprefix("in ")
+    unit = text.translate(_WIDE_BRACKETS).strip("()[] ").removeprefix("in ")
+    return unit + ")" * (unit.count("(") > unit.count(")"))
 
 
+@lru_cache(maxsize=4096)
 def split_label(label: str) -> tuple[str, str]:
     """The name and the unit in "Time (ms)", "C1 in V", "t/us" or "time_ns"."""
+    if len(label) > _LONGEST_LABEL:
+        return label, ""
+    if found := _WITH_LEVEL.fullmatch(label):
+        return found[1] if found[1] and " " in label else label, found[2]
     if found := _WITH_UNIT.fullmatch(label.translate(_WIDE_BRACKETS)):
         name, unit = found[1], found[2] or found[3] or ""
-        timed = role_of(name) == "time"
-        if found[2] is not None and (is_unit(unit) or timed):
+        role = role_by_name(name)
+        if found[2] is not None and (is_unit(unit) or role_by_unit(unit) or role == "time"):
             return name or label, unit
-        if volts_in(unit) or (seconds_in(unit) and (timed or not name)) or hertz_in(unit):
+        if volts_in(unit) or (seconds_in(unit) and (role == "time" or not name)) or hertz_in(unit):
             return (name or label) if " " in label else label, unit
-        if seconds_in(unit) and (_STEPS.fullmatch(key_of(name)) or role_of(name) == "ticks"):
+        if seconds_in(unit) and (STEP_NAMES.fullmatch(key_of(name)) or role == "ticks"):
             return label, unit
-    return label, label if seconds_in(label) or volts_in(label) else ""
+    return label, label if seconds_in(label) or volts_in(label) or hertz_in(label) else ""
 
 
 def bracketed(label: str) -> str:
     """The word in brackets that ends a label, such as a unit that is not known here."""
-    found = re.search(r"[(\[](\S+)[)\]]$", label.translate(_WIDE_BRACKETS))
+    found = re.search(r"[(\[](\S+)[)\]]$", label[-_LONGEST_LABEL:].translate(_WIDE_BRACKETS))
     return found[1] if found else ""
 
 
-def role_of(name: str, unit: str = "") -> Role:
-    """What a column is for, if its name or its unit says that it is no signal."""
+@lru_cache(maxsize=1024)
+def role_by_unit(unit: str) -> Role | None:
+    """What a column is for, if its unit says."""
     if seconds_in(unit):
         return "time"
-    if volts_in(unit):
-        return ""
     if unit.lower() in _COUNTS:
         return "index"
     if hertz_in(unit):
         return "frequency"
+    measured = volts_in(unit) or _is_level(unit) or _OTHER_UNITS.fullmatch(_short(unit))
+    return "signal" if measured else None
+
+
+@lru_cache(maxsize=4096)
+def role_by_name(name: str) -> Role | None:
+    """What a column is for, if its name says."""
     key = key_of(name.rsplit("/", 1)[-1])
-    return next((role for role, words in _ROLES.items() if re.fullmatch(words, key)), "")
+    return next((role for role, words in _ROLES.items() if re.fullmatch(words, key)), None)
 
 
+def may_be_time(name: str) -> bool:
+    """Whether a name such as "t_on" or "time 2" has the word for the time among others."""
+    return not {"t", "time", "times"}.isdisjoint(
+        re.findall("[a-z]+", name.rpartition("/")[2].lower())
+    )
+
+
+def labels_an_axis(name: str, unit: str) -> bool:
+    """Whether a unit, or else a name, is that of an axis."""
+    return (role_by_unit(unit) or role_by_name(name) or "signal") != "signal"
+
+
+@lru_cache(maxsize=4096)
 def key_of(name: str) -> str:
     """A name without its case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.lower())
 
 
-class Facts:
-    """The settings that come with the samples: a header's lines, or attributes."""
-
-    def __init__(self, pairs: Iterable[tuple[str, Any]] = ()) -> None:
-        self._found: dict[str, tuple[str, str]] = {}
-        for label, value in pairs:
-            label = label.strip()
-            name, unit = split_label(label)
-            if unit and name == label != unit:
-                name = label.removesuffix(unit)
-            if text := _as_text(value):
-                self._found.setdefault(key_of(name), (text, "" if unit == label else unit))
-
-    def __or__(self, fallback: "Facts") -> "Facts":
-        joined = Facts()
-        joined._found = self._found | {
-            key: fact for key, fact in fallback._found.items() if key not in self._found
-        }
-        return joined
-
-    def text(self, *keys: str) -> str:
-        """The first of these settings that is there, or an empty text."""
-        return next((self._found[key][0] for key in keys if key in self._found), "")
-
-    def number(self, *keys: str) -> float | None:
-        """The first of these settings that is there, if it is a number."""
-        found = _QUANTITY.fullmatch(self.text(*keys))
-        return float(found[1].replace(",", ".")) if found else None
-
-    @property
-    def axis_unit(self) -> str:
-        """The stated unit of the horizontal axis."""
-        keys = ("horizontalunits", "horizontalunit", "horzunits", "xunits", "xunit")
-        return self.text(*keys, "timeunits", "timeunit", "wfxunitstring")
-
-    @property
-    def step(self) -> float | None:
-        """The stated time between samples, in seconds."""
-        for value, unit in self._quantities(_STEPS):
-            if size := seconds_in(unit or self.axis_unit or "s"):
-                return value * size
-        return None
-
-    @property
-    def rate(self) -> float | None:
-        """The stated number of samples in a second."""
-        for value, unit in self._quantities(_RATES):
-            if size := hertz_in(unit or "Hz"):
-                return value * size
-        return None
-
-    @property
-    def interleaved(self) -> bool:
-        """Whether one column of values would hold I and Q in turn."""
-        kind = key_of(self.text("waveformtype", "format", "dataformat", "datatype"))
-        marks = self.text("iqcenterfrequency", "iqspan", "iqrbw", "iqfftlength")
-        return bool(marks) or kind in ("iq", "iqinterleaved", "interleavediq")
-
-    @property
-    def envelope(self) -> bool:
-        """Whether the values are the extremes within each step, and not samples."""
-        mode = self.text("pointformat", "ptfmt", "acquisitionmode", "acqmode", "type")
-        return key_of(mode) in ("env", "envelope", "peak", "peakdetect", "pdetect")
-
-    def _quantities(self, keys: re.Pattern[str]) -> Iterable[tuple[float, str]]:
-        for key, (text, unit) in self._found.items():
-            found = _QUANTITY.fullmatch(text) if keys.fullmatch(key) else None
-            if found and 0 < (value := self.number(key) or 0) < math.inf:
-                yield value, found[2] or unit or self.text(f"{key}unit", f"{key}units")
+def _is_level(unit: str) -> bool:
+    return is_decibels(unit) or is_density(unit)
 
 
 def _short(unit: str) -> str:
@@ -178,11 +189,3 @@ def _short(unit: str) -> str:
     for spelt, letter in _SPELT.items():
         word = word.replace(spelt, letter)
     return word
-
-
-def _as_text(value: Any) -> str:
-    if isinstance(value, np.ndarray):
-        value = value.flat[0] if value.size == 1 else ""
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    return str(value).strip("\0 ") if isinstance(value, str | int | float | np.number) else ""

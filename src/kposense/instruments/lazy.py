@@ -1,17 +1,21 @@
 """Samples that stay in their file until they are sliced.
 
 Nothing here maps a file, since each touched page of a map counts as resident memory.
+Each `read` is a plain function with bound arguments, and no closure, so that it can be pickled.
 """
 
-from collections.abc import Callable, Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kposense.instruments.contents import Unreadable, naming_source
+from kposense.instruments.errors import Unreadable, naming_source
 from kposense.records import Array
 from kposense.traces import Samples
 
@@ -19,6 +23,7 @@ BLOCK = 1 << 18  # samples handled at a time
 _BYTES = 1 << 22  # read at a time
 _OVER_RANGE = 9e36  # instruments write 9.9e37 for infinity, and netCDF fills with 9.97e36
 Indices = NDArray[np.int64]
+Read = Callable[[int, int], np.ndarray]
 
 
 class Row:
@@ -55,7 +60,7 @@ class Lazy(Row):
 
     path: Path
     length: int
-    read: Callable[[int, int], np.ndarray]
+    read: Read
     is_complex: bool = False
     part_of: "Lazy | None" = None
     is_real_part: bool = False
@@ -68,7 +73,7 @@ class Lazy(Row):
         kind = complex if self.is_complex else float
         if start == stop:
             return np.empty(0, kind)
-        with naming_source(self.path):
+        with naming_source(self.path), np.errstate(all="ignore"):
             values = np.ascontiguousarray(self.read(start, stop), dtype=kind)
             if len(values) != stop - start:
                 raise Unreadable("it is cut off, or has changed since it was opened")
@@ -87,15 +92,12 @@ class Lazy(Row):
 
     def part(self, start: int, stop: int, stride: int = 1) -> "Lazy":
         """A slice that is still unread."""
-
-        def read(a: int, b: int) -> np.ndarray:
-            return self.read(start + a * stride, start + (b - 1) * stride + 1)[::stride]
-
+        read = partial(_read_part, self.read, start, stride)
         return Lazy(self.path, len(range(start, stop, stride)), read, self.is_complex)
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Lazy":
         """The same row with an elementwise `function` applied."""
-        return replace(self, read=lambda a, b: function(self.read(a, b)), part_of=None)
+        return Lazy(self.path, self.length, partial(mapped, function, self.read), self.is_complex)
 
     def quadrature(self, *, real: bool) -> "Lazy":
         """The real or the imaginary part of a complex row."""
@@ -107,34 +109,46 @@ class Lazy(Row):
 
         The last entry of each marks the end.
         """
-
-        def read(a: int, b: int) -> np.ndarray:
-            wanted = np.arange(a, b)
-            run = np.searchsorted(places, wanted, side="right") - 1
-            source = wanted - places[run] + rows[run]
-            present = source < rows[run + 1]
-            values = np.full(b - a, complex(np.nan, np.nan) if self.is_complex else np.nan)
-            if (source := source[present]).size:
-                values[present] = self.read(source[0], source[-1] + 1)
-            return values
-
+        read = partial(_read_spread, self, rows, places)
         return Lazy(self.path, int(places[-1]), read, self.is_complex)
+
+
+def mapped(
+    function: Callable[[np.ndarray], np.ndarray], read: Callable[..., np.ndarray], *where: Any
+) -> np.ndarray:
+    """`function` of what is read."""
+    return function(read(*where))
+
+
+def _read_part(read: Read, start: int, stride: int, a: int, b: int) -> np.ndarray:
+    return read(start + a * stride, start + (b - 1) * stride + 1)[::stride]
+
+
+def _read_spread(row: Lazy, rows: Indices, places: Indices, a: int, b: int) -> np.ndarray:
+    wanted = np.arange(a, b)
+    run = np.searchsorted(places, wanted, side="right") - 1
+    source = wanted - places[run] + rows[run]
+    present = source < rows[run + 1]
+    values = np.full(b - a, complex(np.nan, np.nan) if row.is_complex else np.nan)
+    if (source := source[present]).size:
+        values[present] = row.read(int(source[0]), int(source[-1]) + 1)
+    return values
 
 
 def held(path: Path, *parts: np.ndarray) -> Lazy:
     """A row that is already in memory, in parts. Its slices are copies, as those of a file are."""
-    starts = np.cumsum([0, *map(len, parts)])
-
-    def read(a: int, b: int) -> np.ndarray:
-        return np.concatenate([parts[k][span] for k, span in spans(starts, a, b)])
-
-    return Lazy(path, int(starts[-1]), read, np.iscomplexobj(parts[0]))
+    starts = [0, *accumulate(map(len, parts))]
+    return Lazy(path, starts[-1], partial(_read_held, parts, starts), np.iscomplexobj(parts[0]))
 
 
-def spans(starts: Indices, start: int, stop: int) -> Iterator[tuple[int, slice]]:
+def _read_held(parts: Sequence[np.ndarray], starts: list[int], a: int, b: int) -> np.ndarray:
+    return np.concatenate([parts[k][span] for k, span in spans(starts, a, b)])
+
+
+def spans(starts: list[int], start: int, stop: int) -> Iterator[tuple[int, slice]]:
     """The parts that a stretch touches, each with its share. Part k begins at `starts[k]`."""
-    for k in range(np.searchsorted(starts, start, "right") - 1, np.searchsorted(starts, stop)):
-        yield k, slice(int(max(start - starts[k], 0)), int(min(stop, starts[k + 1]) - starts[k]))
+    for k in range(bisect_right(starts, start) - 1, bisect_left(starts, stop)):
+        yield k, slice(max(start - starts[k], 0), min(stop, starts[k + 1]) - starts[k])
 
 
 def blocks(samples: Samples, overlap: int = 0) -> Iterator[tuple[int, Array]]:

@@ -9,7 +9,8 @@ import numpy as np
 from kposense._checks import InputError
 from kposense.instruments.options import Options
 from kposense.instruments.quadratures import Paired
-from kposense.instruments.reading import NOTHING_TO_CONJUGATE, read
+from kposense.instruments.reading import read
+from kposense.instruments.survey import NOTHING_TO_CONJUGATE
 from kposense.records import Records
 from kposense.traces import Samples, Traces
 

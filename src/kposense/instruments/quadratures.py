@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from kposense.instruments.contents import Channel, Unreadable, same_step
+from kposense.instruments.contents import Channel, same_step
+from kposense.instruments.errors import Unreadable
 from kposense.instruments.lazy import Lazy, Row
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from kposense._checks import InputError, interval, non_negative
 from kposense.instruments.memory import as_traces
@@ -28,6 +29,8 @@ def estimate(
     band: tuple[float, float] | None = None,
     iq: tuple[str | int, str | int] | None = None,
     conjugate: bool = False,
+    time: str | int | None = None,
+    dtype: DTypeLike | None = None,
 ) -> Estimate:
     """Fit the steady spectrum to traces of any gain and offset, as `kposense estimate` does.
 
@@ -52,7 +55,10 @@ def estimate(
         free: the fields of the sensor to fit, such as ("kappa", "eta"). Their values are then only
             guesses, and need not be good ones. Each is common to all sensors.
         band: the range (low, high) of angular frequencies to fit.
-        iq, conjugate: as in `read_traces`. `conjugate` applies to arrays too.
+        iq: the two channels of the files that are I and Q.
+        conjugate: take I − iQ, for a mixer that is wired the other way.
+        time: the column of the files that is the time, or "none".
+        dtype: the type of raw samples in the files, such as "int16".
 
     Returns:
         `omega`, `std`, `interval` and the `budget`; the fitted `device`, its `covariance` and what
@@ -68,7 +74,8 @@ def estimate(
         (90, 2, True)
     """
     prior = interval(prior)
-    reading = Options.of({"channel": channel, "dt": dt, "iq": iq, "conjugate": conjugate})
+    given = {"channel": channel, "dt": dt, "iq": iq, "conjugate": conjugate}
+    reading = Options.of(given | {"time": time, "dtype": dtype})
     ranges = tuple(_range(entry) for entry in mask)
     names = (free,) if isinstance(free, str) else tuple(free)
     chosen = None if band is None else frequency_band(band)

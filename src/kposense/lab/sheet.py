@@ -13,10 +13,12 @@ from kposense._checks import InputError
 from kposense.lab.settings import DEVICE, KEYS, SPREADS, Settings, beside, is_free, parse_settings
 from kposense.lab.spreadsheet import Cells, decimal_points, read_cells
 from kposense.lab.units import parse_number, unit_of
+from kposense.lab.workbook import is_workbook
 
 _PATHS = ("file", "pump_off")
 _NUMBERS = (*DEVICE, *SPREADS, "dt", "pump_frequency")
 _COLUMNS = ("iteration", *_PATHS, *_NUMBERS, "channel", "iq", "conjugate", "mask")
+_NOTES = ("time", "dtype", "spectrum", "averages")  # settings, but as columns the user's own
 _ALIASES = {
     **dict.fromkeys(("files", "filename", "file_name", "path", "trace"), "file"),
     **dict.fromkeys(("pump_off_file", "pumpoff"), "pump_off"),
@@ -84,11 +86,13 @@ def waiting(iterations: list[SheetEntry]) -> list[str]:
 
 def sheet_columns(path: str | os.PathLike[str]) -> list[str]:
     """The settings for which the sheet has a column."""
-    return [key for key, _ in map(_column, _table(Path(path)).header) if key in KEYS]
+    return [key for key, _ in map(_column, _table(Path(path)).header) if key in {*KEYS} - {*_NOTES}]
 
 
 def is_sheet(path: str | os.PathLike[str]) -> bool:
     """Whether a file has a sheet's header, which no instrument's export has."""
+    if is_workbook(Path(path)):
+        return True  # no trace is read from one, so a fault in it is told as a sheet's
     try:
         small = Path(path).is_file() and Path(path).stat().st_size < 1 << 16
         table = read_cells(Path(path), _is_header) if small else None
@@ -127,7 +131,7 @@ def _rows(path: Path, table: Cells) -> Iterator[tuple[int, dict[str, Any]]]:
         near += [name for name in (*_NUMBERS, "pump_off") if key.startswith(f"{name}_")]
         if key in _COLUMNS and keys.count(key) > 1:
             raise InputError(f"{path} has two columns for {key}")
-        if key not in _COLUMNS and key in KEYS:
+        if key not in (*_COLUMNS, *_NOTES) and key in KEYS:
             raise InputError(f"{path}: {key} holds for all iterations, so it is no column")
         if key not in _COLUMNS and near:
             raise InputError(f"{path} has a column {title!r}; is {near[0]} meant?")

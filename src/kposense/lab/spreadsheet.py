@@ -1,4 +1,4 @@
-"""A small table of text cells, from CSV as spreadsheets save it."""
+"""A small table of text cells, from a workbook or from CSV as spreadsheets save it."""
 
 import csv
 import io
@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from kposense._checks import InputError
 from kposense._yaml import _decode
-from kposense.instruments.text_layout import is_comment
+from kposense.instruments.text.layout import is_comment
+from kposense.lab.workbook import is_workbook, worksheets
 
 LARGEST = 1 << 22  # bytes
 _GROUPED = r"(?<![\d.,])[1-9]\d{0,2}%s\d{3}(?![\deE])"  # 2,200 may be two thousand and two hundred
@@ -25,30 +26,49 @@ class Cells(NamedTuple):
 
 def read_cells(path: Path, is_header: Callable[[list[str]], bool]) -> Cells | None:
     """The table under the first row that `is_header`, or None if there is no such row."""
+    if is_workbook(path):
+        tables = {name: _below(rows, is_header, ",") for name, rows in worksheets(path).items()}
+        if len(names := [name for name, table in tables.items() if table]) > 1:
+            raise InputError(
+                f"{path} has a sample sheet in {names[0]!r} and in {names[1]!r}; hide one"
+            )
+        return tables[names[0]] if names else None
     try:
         with path.open("rb") as file:
             raw = file.read(LARGEST + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a workbook: save the sheet as CSV")
+        raise InputError(f"{path} is in a format that is not read: save the sheet as .xlsx or CSV")
     if len(raw) > LARGEST:
         raise InputError(f"{path} is over {LARGEST >> 20} MB, which is too large for a sheet")
-    text = _decode(raw).replace("\xa0", " ").replace("\u202f", " ").rstrip("\x1a\0")
-    text = re.sub("[\u200b\ufeff]", "", text)
+    text = _visible(_decode(raw)).rstrip("\x1a\0")
     for delimiter in ",;\t|":
         reader = csv.reader(
             io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
         )
         try:
-            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+            rows = [(reader.line_num, row) for row in reader]
         except csv.Error:
             continue
-        rows = [(line, row) for line, row in rows if any(row)]
-        rows = [(line, row) for line, row in rows if not (row[0] and is_comment(row[0], "#"))]
-        for k, (_, row) in enumerate(rows):
-            if is_header(row):
-                return Cells(row, [entry for entry in rows[k + 1 :] if entry[1] != row], delimiter)
+        if table := _below(rows, is_header, delimiter):
+            return table
+    return None
+
+
+def _visible(text: str) -> str:
+    return re.sub("[\u200b\ufeff]", "", text.replace("\xa0", " ").replace("\u202f", " "))
+
+
+def _below(
+    rows: list[tuple[int, list[str]]], is_header: Callable[[list[str]], bool], delimiter: str
+) -> Cells | None:
+    rows = [(line, [_visible(cell).strip() for cell in row]) for line, row in rows]
+    rows = [(line, row) for line, row in rows if any(row)]
+    rows = [(line, row) for line, row in rows if not (row[0] and is_comment(row[0], "#"))]
+    for k, (_, row) in enumerate(rows):
+        if is_header(row):
+            return Cells(row, [entry for entry in rows[k + 1 :] if entry[1] != row], delimiter)
     return None
 
 

@@ -3,7 +3,8 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from functools import cached_property, partial
+from itertools import accumulate
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -11,10 +12,13 @@ import numpy as np
 from nptdms import TdmsChannel, TdmsFile
 from nptdms.log import log_manager
 
-from kposense.instruments.arrays import Index, Stored, add_arrays
-from kposense.instruments.contents import Contents, Unreadable
-from kposense.instruments.labels import Facts
+from kposense.instruments.arrays import add_arrays
+from kposense.instruments.contents import Contents
+from kposense.instruments.errors import Unreadable
+from kposense.instruments.facts import Facts
 from kposense.instruments.lazy import read_strided, spans
+from kposense.instruments.source import Source
+from kposense.instruments.stored import Index, Stored
 
 _LARGE_CHUNK = 1 << 20  # values
 _INTERLEAVED, _BIG_ENDIAN, _DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
@@ -32,24 +36,34 @@ class _Chunk(NamedTuple):
 class _Handle:
     """A file that is open only while it is read, so that a folder needs few descriptors."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, source: Source) -> None:
+        self.source = source
 
     @contextmanager
     def opened(self) -> Iterator[None]:
-        with self.path.open("rb") as self.file:
+        with self.source.open() as self.file:
             yield
 
+    @cached_property
+    def tdms(self) -> TdmsFile:
+        """Its index, which is read while it is first opened, and again after pickling."""
+        return TdmsFile.open(self)
+
+    def __reduce__(self) -> tuple[type, tuple[Source]]:
+        return _Handle, (self.source,)
+
     def __getattr__(self, name: str) -> Any:
-        return getattr(self.__dict__["file"], name)
+        if "file" not in self.__dict__ or name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self.file, name)
 
 
 def read(contents: Contents) -> None:
     """Read a TDMS file into `contents`."""
     contents.note("A TDMS file.")
-    handle = _Handle(contents.path)
+    handle = _Handle(contents.source)
     with handle.opened(), _logging_to(contents):
-        file = TdmsFile.open(handle)
+        file = handle.tdms
         if file.file_status.incomplete_final_segment:
             raise Unreadable("it is cut off in its last segment")
         groups = {"": Facts(file.properties.items())}
@@ -57,10 +71,11 @@ def read(contents: Contents) -> None:
         for group in file.groups():
             groups[_plain(group.name)] = Facts(group.properties.items())
             for channel in group.channels():
-                if len(channel) and channel.dtype.kind in "fiucM":
-                    name = f"{_plain(group.name)}/{_plain(channel.name)}"
-                    arrays.append(_stored(handle, name, channel, _large_chunks(file, channel)))
-    if not arrays:
+                name = f"{_plain(group.name)}/{_plain(channel.name)}"
+                with contents.part(name, len(channel)):
+                    if len(channel) and channel.dtype.kind in "fiucM":
+                        arrays.append(_stored(handle, name, channel))
+    if not arrays and not contents.left_out:
         raise Unreadable("it holds no samples, as when it is cut off near its start")
     add_arrays(contents, arrays, groups)
 
@@ -84,22 +99,27 @@ def _logging_to(contents: Contents) -> Iterator[None]:
         log_manager.console_handler.removeFilter(take)
 
 
-def _stored(handle: _Handle, name: str, channel: TdmsChannel, chunks: list[_Chunk]) -> Stored:
-    starts = np.cumsum([0, *(chunk.length for chunk in chunks)])
-
-    def read(index: Index) -> np.ndarray:
-        span = index[0] if isinstance(index[0], slice) else slice(0, 1)
-        with handle.opened():
-            if not chunks:
-                return channel.read_data(span.start, span.stop - span.start)
-            parts = []
-            for k, share in spans(starts, span.start, span.stop):
-                offset, _, stride, dtype = chunks[k]
-                place, length = offset + share.start * stride, share.stop - share.start
-                parts.append(read_strided(handle.file, place, length, stride, dtype))
-        return channel._scale_data(SimpleNamespace(data=np.concatenate(parts), scaler_data={}))
-
+def _stored(handle: _Handle, name: str, channel: TdmsChannel) -> Stored:
+    chunks = _large_chunks(handle.tdms, channel)
+    starts = [0, *accumulate(chunk.length for chunk in chunks)]
+    read = partial(_read, handle, channel.group_name, channel.name, chunks, starts)
     return Stored(name, (len(channel),), channel.dtype, read, Facts(channel.properties.items()))
+
+
+def _read(
+    handle: _Handle, group: str, name: str, chunks: list[_Chunk], starts: list[int], index: Index
+) -> np.ndarray:
+    span = index[0] if isinstance(index[0], slice) else slice(0, 1)
+    with handle.opened():
+        channel = handle.tdms[group][name]
+        if not chunks:
+            return channel.read_data(span.start, span.stop - span.start)
+        parts = []
+        for k, share in spans(starts, span.start, span.stop):
+            offset, _, stride, dtype = chunks[k]
+            place, length = offset + share.start * stride, share.stop - share.start
+            parts.append(read_strided(handle.file, place, length, stride, dtype))
+    return channel._scale_data(SimpleNamespace(data=np.concatenate(parts), scaler_data={}))
 
 
 def _large_chunks(file: TdmsFile, channel: TdmsChannel) -> list[_Chunk]:

@@ -1,17 +1,23 @@
 """Text in which the samples run along each line, and not down the file."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from kposense.instruments.arrays import add_arrays, loaded
-from kposense.instruments.contents import Channel, Contents, Unreadable, joined
-from kposense.instruments.labels import Facts, key_of
+from kposense.instruments.arrays import add_arrays
+from kposense.instruments.column import Column
+from kposense.instruments.contents import Channel, Contents, joined
+from kposense.instruments.errors import Unreadable
+from kposense.instruments.evidence import judge
+from kposense.instruments.facts import Facts
+from kposense.instruments.labels import key_of
 from kposense.instruments.lazy import held
-from kposense.instruments.table import Column, add_table
-from kposense.instruments.text_header import companion_facts, find_settings
-from kposense.instruments.text_layout import DELIMITERS, Dialect
-from kposense.instruments.text_rows import decode
+from kposense.instruments.stored import loaded
+from kposense.instruments.table import add_table
+from kposense.instruments.text.encoding import decode
+from kposense.instruments.text.header import find_settings
+from kposense.instruments.text.layout import DELIMITERS, Dialect
 
 _WIDE = 256  # cells in a line
 _CHUNKED = re.compile(rb"\W*chunk\W+timestamp\W+size\b\W*(fieldname)?", re.I)
@@ -22,11 +28,11 @@ def is_wide(head: bytes) -> bool:
     lines = head[: 1 << 18].splitlines()[:100]
     if (chunked := _CHUNKED.match(head)) and len(lines) > 1:
         return bool(chunked[1]) or _count(lines[1]) > _count(lines[0])
-    wide = next((line for line in lines if _count(line) >= _WIDE), None)
+    wide = next((line for line in lines if len(line) > _WIDE <= _count(line)), None)
     return wide is not None and not re.search(rb"[b-df-hk-mo-z]|(?<![0-9n])[ij]", wide, re.I)
 
 
-def read_wide(contents: Contents, data: bytes) -> None:
+def read_wide(contents: Contents, data: bytes, beside: Facts) -> None:
     """Read a matrix with a record on each line, or LabOne's lines of chunks."""
     lines = [decode(line).strip() for line in data.splitlines()]
     longest = max(lines, key=len)
@@ -35,19 +41,19 @@ def read_wide(contents: Contents, data: bytes) -> None:
     contents.note(f"Text with the samples along each line, and {DELIMITERS[delimiter]} between.")
     numbered = [(number, line) for number, line in enumerate(lines, 1) if line]
     if chunked := _CHUNKED.match(data):
-        _read_chunks(contents, numbered[1:], dialect, named=bool(chunked[1]))
+        _read_chunks(contents, numbered[1:], dialect, beside, named=bool(chunked[1]))
         return
     start = next(k for k, (_, line) in enumerate(numbered) if _count(line.encode()) >= _WIDE)
     rows = [_numbers(number, dialect.cells(line), dialect) for number, line in numbered[start:]]
     for (number, _), row in zip(numbered[start:], rows, strict=True):
         if len(row) != len(rows[0]):
             raise Unreadable(f"line {number:,} has {len(row):,} numbers, not {len(rows[0]):,}")
-    facts = Facts(p for _, line in numbered[:start] for p in find_settings(line, dialect))
-    add_arrays(contents, [loaded("", np.array(rows))], {"": facts})
+    facts = Facts(p for _, line in numbered[:start] for p in find_settings(line[:1000], dialect))
+    add_arrays(contents, [loaded("", np.array(rows))], {"": facts | beside})
 
 
 def _read_chunks(
-    contents: Contents, lines: list[tuple[int, str]], dialect: Dialect, named: bool
+    contents: Contents, lines: list[tuple[int, str]], dialect: Dialect, beside: Facts, named: bool
 ) -> None:
     """Each line is a chunk's number, its timestamp, its size, maybe a name, and the values."""
     chunks: dict[str, list[Column]] = {}
@@ -65,10 +71,12 @@ def _read_chunks(
         else:
             column = Column(name, [held(contents.path, values[:size])])
             chunks.setdefault(cells[0], []).append(column)
-    facts = Facts(settings) | companion_facts(contents.path)
+    facts = Facts(settings) | beside
     for columns in chunks.values():
         for length in {len(column.rows[0]) for column in columns} - {0, 1}:
-            add_table(contents, [c for c in columns if len(c.rows[0]) == length], facts)
+            table = [replace(column, facts=facts) for column in columns if len(column) == length]
+            judge(contents, table, table=True)
+            add_table(contents, table)
     by_name: dict[str, list[Channel]] = {}
     for channel in contents.channels:
         by_name.setdefault(channel.name, []).append(channel)

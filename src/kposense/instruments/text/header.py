@@ -2,30 +2,46 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
-from kposense.instruments.labels import Facts, bare_unit, is_unit, key_of, role_of, split_label
-from kposense.instruments.text_layout import COMMENTS, DELIMITERS, Dialect, Layout
+from kposense.instruments.facts import Facts
+from kposense.instruments.labels import bare_unit, is_unit, key_of, labels_an_axis, split_label
+from kposense.instruments.text.layout import COMMENTS, DELIMITERS, Dialect, Layout
 
 _BESIDE = 50  # rows of data that may have settings beside them
-_NO_NAME = re.compile(r"=|:([\s,;]|[-+.\d]+$|$)|^\d+([-/.:]\d+){2}")  # a setting, or a date
+_DATE = re.compile(r"^\d+([-/.:]\d+){2}")
+_ASSIGNMENT = re.compile(r"=|:([\s,;]|[-+.\d]+$|$)")
 _SETTING = re.compile(
     r"([^\W\d][^:=,;\t]{0,60}?)\s*[:=]\s*([^:=;,\s][^:=;\t]*?)(?=,? +\w+ *[:=]|[:;\t]|,\D|,?$)"
 )
+_LEVEL_UNIT = re.compile(r"(?<![\w.])(?<!\d )dB(?:m|[muµμ]?V)\w*")
+# Settings with a value for each column, as LabVIEW and Keysight's analysers write them.
+_BY_COLUMN = ("yunitlabel", "xunitlabel", "xdimension", "x0", "deltax", "tracename", "tracetype")
 
 
-def find_labels(lines: list[str], layout: Layout) -> dict[int, tuple[str, str]]:
-    """The name and the unit of each column; both are empty where the file gives none."""
+class Label(NamedTuple):
+    """What the header says of one column. The name and the unit may be empty."""
+
+    name: str
+    unit: str
+    facts: Facts
+
+
+def find_labels(lines: list[str], layout: Layout) -> dict[int, Label]:
+    """The label of each column."""
+    header, places = lines[: layout.start], sorted({*layout.columns, *layout.odd})
     names: dict[int, str] = {}
     units: dict[int, str] = {}
-    for line in [line for line in lines[: layout.start] if re.search(r"\w", line)][:-4:-1]:
+    for line in [line for line in header if re.search(r"\w", line)][:-4:-1]:
         cells = _label_cells(line, layout)
         if cells is None:
             if len(layout.dialect.cells(line)) > 1 or not units:
                 break
             continue
-        row = {k: cells[k] for k in layout.columns if k < len(cells) and cells[k]}
+        row = {k: cells[k] for k in places if k < len(cells) and cells[k]}
         said = [row[k] for k in layout.filled if k in row]
         united = [is_unit(cell) or cell[0] in "([" for cell in said]
         if not units and said and 2 * sum(united) > len(said):
@@ -33,10 +49,13 @@ def find_labels(lines: list[str], layout: Layout) -> dict[int, tuple[str, str]]:
         elif _are_names(said, layout, sure=bool(units) or not cells[0]):
             names = row
             break
+    rows = [layout.dialect.cells(line) for line in header[-100:]]
+    rows = [row for row in rows if key_of(row[0][:20]) in _BY_COLUMN]
     labels = {}
-    for k in layout.columns:
-        name, unit = split_label(names.get(k, ""))
-        labels[k] = name, units.get(k) or unit
+    for k in places:
+        facts = Facts((row[0], row[k]) for row in rows if 0 < k < len(row))
+        name, unit = split_label(names.get(k) or facts.text("tracename"))
+        labels[k] = Label(name, units.get(k) or unit or facts.value_unit, facts)
     return labels
 
 
@@ -44,12 +63,16 @@ def find_facts(lines: list[str], layout: Layout) -> Facts:
     """The settings above the numbers and beside them."""
     dialect, header = layout.dialect, [_uncomment(line) for line in lines[: layout.start]]
     header = header if len(header) < 400 else header[:300] + header[-100:]
-    pairs = [pair for line in header for pair in find_settings(line, dialect)]
+    pairs = [pair for line in header for pair in find_settings(line[:1000], dialect)]
     for above, below in pairwise(map(dialect.cells, header[-3:])):
         pairs += list(zip(above, below, strict=False))[max(layout.filled) + 1 :]
+    filled = set(layout.filled)
     for line in lines[layout.start : layout.start + _BESIDE]:
-        beside = [c for k, c in enumerate(dialect.cells(line)) if k not in layout.filled]
-        pairs += _neighbours(beside, dialect)
+        if line.count(dialect.delimiter) >= len(filled):
+            beside = [cell for k, cell in enumerate(dialect.cells(line)) if k not in filled]
+            pairs += _neighbours(beside, dialect)
+    for line in header[:-7:-1]:  # an analyser names its unit somewhere above each trace
+        pairs += [("level unit", unit) for unit in _LEVEL_UNIT.findall(line[:1000])]
     return Facts(pairs)
 
 
@@ -89,23 +112,28 @@ def _label_cells(line: str, layout: Layout) -> list[str] | None:
 
 def _are_names(cells: list[str], layout: Layout, sure: bool) -> bool:
     """Whether a row names the columns, and is not a setting with its value."""
-    numbers = [cell for cell in cells if layout.dialect.number(cell) is not None]
-    if not cells or any(_NO_NAME.search(cell) for cell in cells):
+    if not cells or any(map(_DATE.search, cells)) or key_of(cells[0]) in ("xunit", "xunits"):
         return False
+    plain = [cell for cell in cells if not _ASSIGNMENT.search(cell)]
+    if len(plain) < len(cells):  # "phi=160deg" is a name beside one such as "Time (us)"
+        labels = [split_label(cell) for cell in plain]
+        return any(labels_an_axis(*label) or label[1] not in ("", label[0]) for label in labels)
+    numbers = [cell for cell in cells if layout.dialect.number(cell) is not None]
     if not numbers:
         return True
-    axis = key_of(cells[0]) in ("x", "xaxis") or bool(role_of(*split_label(cells[0])))
+    axis = key_of(cells[0]) == "x" or labels_an_axis(*split_label(cells[0]))
     return all(map(str.isdigit, numbers)) and (sure or axis or numbers == cells)
 
 
-def find_settings(line: str, dialect: Dialect) -> Iterator[tuple[str, str]]:
-    """Every way in which a line may give a setting and its value."""
-    line = line[:1000]
-    yield from _SETTING.findall(line.replace('"', ""))
+@lru_cache(maxsize=1024)
+def find_settings(line: str, dialect: Dialect) -> tuple[tuple[str, str], ...]:
+    """Every way in which a line may give a setting and its value. A folder repeats its lines."""
+    pairs = _SETTING.findall(line.replace('"', ""))
     for each in (dialect, Dialect(","), Dialect(";", ","), Dialect("\t")):
-        yield from _neighbours(each.cells(line), each)
-    if found := re.fullmatch(r"([A-Za-z_ ()]+) ([-+.0-9].*)", line.strip()):
-        yield found[1], found[2]
+        pairs += _neighbours(each.cells(line), each)
+    if found := re.fullmatch(r"([A-Za-z_ ()]+) ([-+.0-9].*|(?<=UNIT )\S+)", line.strip()):
+        pairs.append((found[1], found[2]))
+    return tuple(pairs)
 
 
 def _neighbours(cells: list[str], dialect: Dialect) -> Iterator[tuple[str, str]]:

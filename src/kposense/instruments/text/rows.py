@@ -16,7 +16,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from kposense.instruments.text_layout import MISSING, Layout
+from kposense.instruments.text.encoding import decode
+from kposense.instruments.text.layout import MISSING, Layout
 
 _PIECE = 1 << 21  # bytes
 _BY_LINE = 1 << 13
@@ -34,18 +35,15 @@ class OddLine:
 Part = list[np.ndarray] | OddLine  # rows come as an array for each column
 
 
-def decode(data: bytes) -> str:
-    """Text in UTF-8, or else in Windows' Western encoding."""
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
-
-
 def parse_rows(file: BinaryIO, offset: int, layout: Layout) -> Iterator[Part]:
     """All that follows `offset`, in order."""
     parser, workers = _Parser(layout), pa.cpu_count()
+    is_small = file.seek(0, 2) - offset <= _PIECE
     file.seek(offset)
+    if is_small:  # threads would cost more than the parsing
+        rows = parser.quickly(data := file.read())
+        yield from [rows] if rows is not None else parser.carefully(offset, data)
+        return
     with ThreadPoolExecutor(workers) as pool:
         pending: deque[tuple[int, bytes, Future[list[np.ndarray] | None]]] = deque()
         pieces = _pieces(file, _PIECE)
@@ -133,10 +131,15 @@ class _Parser:
     def _by_line(self, offset: int, data: bytes) -> Iterator[Part]:
         rows: list[list[complex | None]] = []
         dialect, columns = self.layout.dialect, self.layout.columns
+        filled = self.layout.filled
+        spare = set(columns) - set(filled)
         for line in data.splitlines(keepends=True):
             if text := decode(line).strip("\r\n\x1a\ufeff "):
                 cells = dialect.cells(text)
                 values = [dialect.number(cell) for cell in cells] + [np.nan] * self.layout.width
+                if spare and any(cell for k, cell in enumerate(cells) if k in filled):
+                    for k in spare:  # remarks in a column that is otherwise empty
+                        values[k] = np.nan if values[k] is None else values[k]
                 if fault := self._fault(cells, values):
                     if rows:
                         yield list(np.array(rows).T)

@@ -3,19 +3,25 @@
 import csv
 import math
 import re
+from bisect import bisect_left
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
+from functools import lru_cache
+from itertools import accumulate, chain, islice
 from statistics import median
 
-from kposense.instruments.contents import Unreadable
+from kposense.instruments.errors import Unreadable, check_channels
 
 MISSING = ("", "nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
 COMMENTS = "#%!"
 DELIMITERS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
 
 _SAMPLE = 200  # lines that show the layout
+_SAMPLE_SIZE = 1 << 17  # their characters, at most
 _LOOK_AHEAD = 50
+_SHORT_LINE = 400
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _UNSIGNED = r"(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)"
 _DIGITS = re.compile(f"[+-]?{_UNSIGNED}", re.I)
 _PART = f"(?:{_UNSIGNED}|nan)"
@@ -23,6 +29,7 @@ _COMPLEX = re.compile(rf"\(?([+-]?{_PART}) ?\+?([+-]) ?({_PART})(?:[ij]|im)\)?",
 _IMAGINARY = re.compile(f"([+-]?{_UNSIGNED})j")  # as Python prints it
 _SHEET_ERROR = re.compile(r"\s*#(?:[A-Z/0]+[!?]|N/A)")
 _NEARLY_A_NUMBER = re.compile(r"[+−-]?[0-9]+(?:[.,][0-9]*)?(?:e[+-]?[0-9]+)?( ?[mµμun]?V)?", re.I)
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 
 
@@ -57,8 +64,27 @@ class Dialect:
 
     def kinds(self, line: str) -> str:
         """A letter for each cell: n for a number, t for text, and a space if it is empty."""
-        cells = self.cells(line)
-        return "".join(" " if not c else "t" if self.number(c) is None else "n" for c in cells)
+        form = _form(line)
+        return (_kinds if len(form) < _SHORT_LINE else _kinds.__wrapped__)(self, form)
+
+
+def _form(text: str) -> str:
+    """With one 0 for each run of digits. A file's rows have few forms, and each is judged once."""
+    return re.sub("00+", "0", text.translate(_ZEROS))
+
+
+def _forms(lines: list[str]) -> Counter[str]:
+    forms: Counter[str] = Counter()
+    for line, count in Counter("\n".join(lines).translate(_ZEROS).split("\n")).items():
+        forms[re.sub("00+", "0", line)] += count
+    return forms
+
+
+@lru_cache(maxsize=4096)
+def _kinds(dialect: Dialect, form: str) -> str:
+    cells = dialect.cells(form)
+    kinds = {c: " " if not c else "t" if dialect.number(c) is None else "n" for c in set(cells)}
+    return "".join(map(kinds.__getitem__, cells))
 
 
 @dataclass(frozen=True)
@@ -71,6 +97,7 @@ class Layout:
         filled: the columns that hold a number in a usual row.
         columns: those, and the empty ones that might hold numbers further on.
         is_complex: whether cells such as 1+2j were seen.
+        odd: the columns of numbers that cannot be read safely, each with the cause.
     """
 
     dialect: Dialect
@@ -79,6 +106,7 @@ class Layout:
     filled: tuple[int, ...]
     columns: tuple[int, ...]
     is_complex: bool
+    odd: dict[int, str]
 
 
 def is_comment(line: str, marks: str = COMMENTS) -> bool:
@@ -88,68 +116,92 @@ def is_comment(line: str, marks: str = COMMENTS) -> bool:
 
 def find_layout(lines: list[str]) -> Layout:
     """The layout of a file that starts with `lines`, judged from the last of them."""
-    sample = [line for line in lines[-50 * _SAMPLE :] if re.search("[0-9]", line)][-_SAMPLE:]
-    if not sample:
-        raise _no_numbers(lines)
-    dialect = _find_dialect(sample)
-    votes = Counter(dialect.kinds(line) for line in sample)
+    sample = _sample(lines)
+    forms = _forms(sample)
+    dialect = _find_dialect(forms)
+    votes: Counter[str] = Counter()
+    for form, count in forms.items():
+        votes[dialect.kinds(form)] += count
     usual = max(votes, key=lambda k: ("n" in k) * votes[k] * (1 if "t" in k else 30) + len(k) / 1e6)
     if "n" not in usual:
         raise _no_numbers(lines)
     filled = tuple(k for k, kind in enumerate(usual) if kind == "n")
+    check_channels(len(filled) - 1)
     start = _find_start(lines, dialect, filled, indented=usual.startswith(" n"))
-    if "t" in usual and (votes[usual] < len(sample) / 2 or len(lines) - start < _LOOK_AHEAD / 5):
+    is_sparse = votes[usual] < len(sample) / 2 or len(lines) - start < _LOOK_AHEAD / 5
+    if "t" in usual and is_sparse and not usual.startswith("nn"):
         raise _no_numbers(lines)  # settings with their values, and no data below them
     if dialect.delimiter == "," and usual == "nn" and _has_decimal_commas(lines, start):
         dialect, usual, filled = Dialect(";", ","), "n", (0,)
-    rows = [dialect.cells(line) for line in sample]
-    _refuse_thousands(rows, filled)
-    _refuse_numbers_as_text(rows, usual)
     beside = set()
-    for kinds in [usual, *map(dialect.kinds, lines[start : start + _LOOK_AHEAD])]:
-        if all(kinds[k : k + 1] == "n" for k in filled):
+    ahead = _forms(_at_most(lines[start : start + _LOOK_AHEAD], _SAMPLE_SIZE))
+    for kinds in {usual, *map(dialect.kinds, ahead)}:
+        if "t" in kinds and all(kinds[k : k + 1] == "n" for k in filled):
             beside |= {k + shift for k, kind in enumerate(kinds) if kind == "t" for shift in (0, 1)}
-    columns = tuple(k for k in range(len(usual)) if k in filled or k not in beside)
-    is_complex = any(isinstance(dialect.number(cell), complex) for cell in chain(*rows[-10:]))
-    return Layout(dialect, start, len(usual), filled, columns, is_complex)
+    columns = tuple(k for k, kind in enumerate(usual) if kind == "n" or k not in beside)
+    cells = set(chain(*map(dialect.cells, forms)))
+    is_complex = any(isinstance(dialect.number(cell), complex) for cell in cells)
+    odd = {}
+    if "t" in usual or cells & {"0", "-0"}:
+        rows = [dialect.cells(line) for line in sample]
+        odd = dict(chain(_with_thousands(rows, filled), _numbers_as_text(rows, usual)))
+    return Layout(dialect, start, len(usual), filled, columns, is_complex, odd)
+
+
+def _sample(lines: list[str]) -> list[str]:
+    """The last lines that have a digit."""
+    with_digits = filter(re.compile("[0-9]").search, reversed(lines[-50 * _SAMPLE :]))
+    if not (sample := _at_most(list(islice(with_digits, _SAMPLE)), _SAMPLE_SIZE)):
+        raise _no_numbers(lines)
+    return sample[::-1]
+
+
+def _at_most(lines: list[str], size: int) -> list[str]:
+    """The first lines, up to the one that brings their length past `size`; but at least three."""
+    return lines[: max(3, bisect_left(list(accumulate(map(len, lines))), size) + 1)]
 
 
 def _no_numbers(lines: list[str]) -> Unreadable:
     return Unreadable(f"no rows of numbers were found up to line {len(lines):,}")
 
 
-def _refuse_thousands(rows: list[list[str]], filled: tuple[int, ...]) -> None:
-    """Refuse 1,234 among whole numbers such as 987, since its mark is unlikely to be decimal."""
+def _with_thousands(rows: list[list[str]], filled: tuple[int, ...]) -> Iterator[tuple[int, str]]:
+    """Columns with 1,234 among whole numbers such as 987, whose mark is unlikely to be decimal."""
     for k in filled:
-        cells = [row[k] for row in rows if len(row) > k and re.match(r"-?\d", row[k])]
-        grouped = [cell for cell in cells if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell)]
+        cells = [row[k] for row in rows if len(row) > k]
+        if not (grouped := list(filter(_GROUPED.fullmatch, cells))):
+            continue
         whole = [cell for cell in cells if re.fullmatch(r"-?\d{1,3}", cell)]
-        if grouped and len(whole) > 4 and len(grouped) + len(whole) == len(cells):
-            raise Unreadable(
-                f"column {k + 1} has both {whole[0]} and {grouped[0]}, whose mark may separate "
-                "thousands; save it without such marks"
-            )
+        numbers = [cell for cell in cells if re.match(r"-?\d", cell)]
+        if len(whole) > 4 and len(grouped) + len(whole) == len(numbers):
+            both = f"column {k + 1} has both {whole[0]} and {grouped[0]}"
+            yield k, f"{both}, whose mark may separate thousands; save it without such marks"
 
 
-def _refuse_numbers_as_text(rows: list[list[str]], usual: str) -> None:
+def _numbers_as_text(rows: list[list[str]], usual: str) -> Iterator[tuple[int, str]]:
     """A signal that was skipped as text would let another column pass for the only channel."""
     for k in (k for k, kind in enumerate(usual) if kind == "t"):
         cells = [row[k] for row in rows if len(row) > k]
         numbers = [found for cell in cells if (found := _NEARLY_A_NUMBER.fullmatch(cell))]
         if len(numbers) > 0.9 * len(rows) and len({found[0] for found in numbers}) > 1:
             remedy = "put its unit in the header" if numbers[-1][1] else "use one decimal mark"
-            raise Unreadable(f"column {k + 1} has cells such as {numbers[-1][0]!r}; {remedy}")
+            yield k, f"column {k + 1} has cells such as {numbers[-1][0]!r}; {remedy}"
 
 
-def _find_dialect(sample: list[str]) -> Dialect:
+def _find_dialect(forms: Counter[str]) -> Dialect:
     def score(dialect: Dialect) -> tuple[float, float]:
-        rows = [dialect.kinds(line) for line in sample]
-        shares = [row.count("n") / max(1, row.count("n") + row.count("t")) for row in rows]
-        split = sum(len(row) > 1 and "n" in row for row in rows) / len(rows)
-        return round(sum(shares) / len(rows), 1) + median(shares), split
+        shares, split = [], 0
+        for form, count in forms.items():
+            row = dialect.kinds(form)
+            shares += [row.count("n") / max(1, row.count("n") + row.count("t"))] * count
+            split += count * (len(row) > 1 and "n" in row)
+        return round(sum(shares) / len(shares), 1) + median(shares), split / len(shares)
 
-    dialects = [Dialect(delimiter, decimal) for delimiter in DELIMITERS for decimal in ".,"]
-    return max(dialects, key=score)
+    seen = set(chain(*forms)) | {";", "."}  # one column has no delimiter, so any would do
+    if 2 * sum(count for form, count in forms.items() if " " in form) < forms.total():
+        seen.discard(" ")  # it would also split at tabs, and close up empty cells
+    marks = [(delimiter, decimal) for delimiter in DELIMITERS for decimal in ".,"]
+    return max((Dialect(*pair) for pair in marks if seen.issuperset(pair)), key=score)
 
 
 def _find_start(lines: list[str], dialect: Dialect, filled: tuple[int, ...], indented: bool) -> int:
@@ -176,9 +228,14 @@ def _find_start(lines: list[str], dialect: Dialect, filled: tuple[int, ...], ind
     raise _no_numbers(lines)
 
 
+def _cells_at(places: tuple[int, ...], line: str, dialect: Dialect) -> list[str]:
+    cells = dialect.cells(line)
+    return [cells[k] for k in places if k < len(cells)]
+
+
 def _is_spoilt_row(line: str, dialect: Dialect, filled: tuple[int, ...]) -> bool:
     """Whether the line above the first clean row is data too, and must not pass as a header."""
-    cells = [cell for k, cell in enumerate(dialect.cells(line)) if k in filled]
+    cells = _cells_at(filled, line, dialect)
     words = [cell for cell in cells if dialect.number(cell) is None]
     if any(map(_SHEET_ERROR.match, words)):
         return True
@@ -191,7 +248,7 @@ def _is_spoilt_row(line: str, dialect: Dialect, filled: tuple[int, ...]) -> bool
 
 def _numbers_the_columns(lines: list[str], dialect: Dialect, filled: tuple[int, ...]) -> bool:
     """Whether the first line is 0, 1, 2… or 1, 2, 3…, above rows with no whole number."""
-    first, *rest = ([c for k, c in enumerate(dialect.cells(line)) if k in filled] for line in lines)
+    first, *rest = (_cells_at(filled, line, dialect) for line in lines)
     counted = any(first == [str(k + base) for k in range(len(first))] for base in (0, 1))
     whole = any(_INTEGER.fullmatch(cell) for row in rest for cell in row)
     return counted and len(first) > 1 and bool(rest) and not whole

@@ -1,0 +1,106 @@
+"""HDF5, and so netCDF-4 and MAT 7.3. `hdf5_layouts` knows how some programs arrange theirs."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import h5py
+import numpy as np
+
+from kposense.instruments.arrays import add_arrays
+from kposense.instruments.contents import Contents
+from kposense.instruments.errors import MAX_CHANNELS, MAX_LOADED_BYTES, within
+from kposense.instruments.facts import Facts
+from kposense.instruments.formats import hdf5_layouts as layouts
+from kposense.instruments.source import Source
+from kposense.instruments.stored import Index, Stored
+
+_NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
+
+
+def read(contents: Contents) -> None:
+    """Read an HDF5 file into `contents`."""
+    arrays: list[Stored] = []
+    groups: dict[str, Facts] = {}
+    with h5py.File(contents.source.checked(), "r") as file:
+        is_netcdf = "_NCProperties" in file.attrs
+        for count, (name, node) in enumerate(_walk("", file, set()), 1):
+            within(count, 10 * MAX_CHANNELS, "groups and datasets")
+            attributes = dict(_attributes(node))
+            facts = Facts(attributes.items())
+            if isinstance(node, h5py.Group):
+                within(len(node), 10 * MAX_CHANNELS, "groups and datasets")
+                groups[name] = facts
+            elif facts.text("matlabclass") == "char" and node.size < 1000:
+                group, _, leaf = name.rpartition("/")
+                groups[group] |= Facts([(leaf, "".join(map(chr, node[()].ravel())))])
+            elif _holds_values(node, facts):
+                with contents.part(name, max(node.shape, default=0)):
+                    array = _stored(contents.source, name, node, facts)
+                    array = _with_dimensions(array, node, attributes)
+                    arrays.append(layouts.with_gaps(array, attributes, is_netcdf))
+        is_labber = "Log list" in file and "Channels" in file
+    contents.note("A Labber log." if is_labber else "An HDF5 file.")
+    arrays = layouts.labber_logs(contents, arrays) if is_labber else layouts.with_segments(arrays)
+    add_arrays(contents, arrays, groups)
+
+
+def _walk(name: str, node: Any, seen: set[Any]) -> Iterator[tuple[str, Any]]:
+    """Each group and dataset once, with MATLAB's cells in their places. Links are not followed."""
+    if node.id in seen or isinstance(node, h5py.Datatype):
+        return
+    if isinstance(node, h5py.Group):
+        seen.add(node.id)
+        yield name, node
+        for key in node:
+            if key[0] != "#" and isinstance(node.get(key, getlink=True), h5py.HardLink):
+                yield from _walk(f"{name}/{key}".lstrip("/"), node[key], seen)
+    elif h5py.check_ref_dtype(node.dtype) is h5py.Reference:
+        within(node.size, MAX_CHANNELS, "cells")
+        seen.add(node.id)
+        for k, reference in enumerate(np.ravel(node[()]), 1):
+            if reference:
+                yield from _walk(f"{name}{{{k}}}", node.file[reference], seen)
+    else:
+        yield name, node
+
+
+def _attributes(node: Any) -> Iterator[tuple[str, Any]]:
+    for key in node.attrs:
+        with suppress(OSError, TypeError):  # a type that h5py cannot read
+            yield key, node.attrs[key]
+
+
+def _holds_values(dataset: h5py.Dataset, facts: Facts) -> bool:
+    other = facts.text("matlabempty", "matlabobjectdecode") or facts.text("matlabclass") == "char"
+    return not (dataset.shape is None or other or facts.text("name").startswith(_NO_VARIABLE))
+
+
+def _stored(source: Source, name: str, dataset: h5py.Dataset, facts: Facts) -> Stored:
+    if dataset.chunks and dataset.compression:
+        size = int(np.prod(dataset.chunks)) * dataset.dtype.itemsize
+        within(size, MAX_LOADED_BYTES, "bytes in one compressed chunk", "save smaller chunks")
+    matlab = bool(facts.text("matlabclass"))
+    order = -1 if matlab else 1  # MATLAB's axes are stored in reverse
+    read = partial(_read, source, dataset.name, order)
+    return Stored(name, dataset.shape[::order], dataset.dtype, read, facts, by_rows=not matlab)
+
+
+def _read(source: Source, address: str, order: int, index: Index) -> np.ndarray:
+    with h5py.File(source.checked(), "r") as file:
+        return np.asarray(file[address][index[::order]])
+
+
+def _with_dimensions(array: Stored, dataset: h5py.Dataset, attributes: dict[str, Any]) -> Stored:
+    """With the axes that HDF5's dimension scales give it. QCoDeS calls an axis a setpoint."""
+    if array.facts.text("class") == "DIMENSION_SCALE":
+        return replace(array, is_axis=True, dimensions=(dataset.name,) * (dataset.ndim == 1))
+    if array.facts.text("issetpoint").lower() == "true":
+        return replace(array, is_axis=True)
+    scales = attributes.get("DIMENSION_LIST", ())
+    if len(scales) != dataset.ndim or not array.by_rows:
+        return array
+    names = (dataset.file[each[0]].name if len(each) else "" for each in scales)
+    return replace(array, dimensions=tuple(names))

@@ -1,0 +1,1 @@
+"""Delimited text, as any instrument or script writes it. `reader` is the entry."""

@@ -1,0 +1,95 @@
+"""A small sound file for each parser, and what must hold of any file however it is damaged.
+
+To fuzz one parser at length, install atheris and run, in a scratch folder:
+
+    python tests/damaged_files.py KIND -max_total_time=30
+"""
+
+import re
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import file_writers as writers
+import numpy as np
+from scipy.io import wavfile
+
+CODES = np.random.default_rng(7).integers(-99, 99, (2, 24), "i2")
+TIMES = 2e-9 * np.arange(24)
+OPTIONS = {"raw": {"dtype": "2int16"}}
+_ROWS = "".join(f"{t:.3e},{a / 4},{b}\n" for t, a, b in zip(TIMES, *CODES, strict=True))
+_LINE = ";".join(map(str, np.resize(CODES, 300) / 4))
+_BYTES = {
+    "text": f"Sample Interval,2e-9,s\nSegments,1\nTime (s),a (mV),b\n{_ROWS}".encode(),
+    "spectrum": f"RBW,3000,Hz\nAverage Count,8\nX Axis Units,GHz\nDATA\n{_ROWS}".encode(),
+    "wide text": f"# dt = 2 ns\n{_LINE}\n{_LINE}\n".encode(),
+    "chunks": f"chunk;timestamp;size;fieldname;value\n0;99;300;x;{_LINE}\n".encode(),
+    "lecroy": writers.lecroy(CODES),
+    "keysight": writers.keysight([("1", 1, CODES[0]), ("1", 2, CODES[1])]),
+    "tektronix": writers.tektronix(CODES, settings=[("IQ_span", 1e6)]),
+    "raw": CODES.tobytes(),
+}
+_COLUMNS = {"t": TIMES, "v": CODES[0]}
+_WRITTEN = {
+    "wav": lambda path: wavfile.write(path, 48000, CODES.T),
+    "npy": lambda path: writers.structured(path, _COLUMNS),
+    "npz": lambda path: writers.npz(path, _COLUMNS),
+}
+_FOR_A_LIBRARY = re.compile(rb"^(\x93NUMPY|PK|MATLAB|TDSm|PAR1)|\x89HDF")
+KINDS = [*_BYTES, *_WRITTEN]
+
+
+def sound(kind, path):
+    """The bytes of a file that can be read. `path` is scratch space."""
+    if kind in _BYTES:
+        return _BYTES[kind]
+    _WRITTEN[kind](path)
+    return path.read_bytes()
+
+
+def outcome(kind, path, data):
+    """The number of values in a file with these bytes, or 0 if it is refused in one line."""
+    from kposense import InputError
+    from kposense.instruments.options import Options
+    from kposense.instruments.survey import Survey
+
+    path.write_bytes(data)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", RuntimeWarning)
+            survey = Survey(path, Options.of(OPTIONS.get(kind, {})))
+            signals = [
+                survey.pooled([[(survey.files[0], c)]], in_volts=True) for c in survey.channels
+            ]
+            for signal in signals:
+                assert signal.parts[0].dt is None or 0 < signal.parts[0].dt < np.inf
+                assert all(warning.isprintable() for warning in signal.warnings)
+            return sum(len(record[:]) for signal in signals for record in signal.records)
+    except InputError as error:
+        message = str(error)
+        assert message.isprintable() and path.name in message and "memory" not in message
+        if not _FOR_A_LIBRARY.search(data):
+            assert "cut off or damaged (" not in message, "a parser of ours gave no cause"
+        return 0
+
+
+if __name__ == "__main__":
+    import atheris
+
+    with atheris.instrument_imports(include=["kposense"]):
+        import kposense.instruments.formats.keysight
+        import kposense.instruments.formats.lecroy
+        import kposense.instruments.formats.npy
+        import kposense.instruments.formats.raw
+        import kposense.instruments.formats.tektronix
+        import kposense.instruments.formats.wav
+        import kposense.instruments.survey
+        import kposense.instruments.text.reader  # noqa: F401
+
+    chosen, scratch = sys.argv[1], Path(tempfile.mkdtemp())
+    (corpus := scratch / "corpus").mkdir()
+    (corpus / "sound").write_bytes(sound(chosen, scratch / "file"))
+    arguments = [sys.argv[0], str(corpus), "-timeout=5", "-malloc_limit_mb=200", *sys.argv[2:]]
+    atheris.Setup(arguments, lambda data: outcome(chosen, scratch / "file", data))
+    atheris.Fuzz()

@@ -1,0 +1,171 @@
+"""The user's word, then what the file states, then the look of the numbers."""
+
+import h5py
+import numpy as np
+import pytest
+from file_writers import WRITERS, hdf5, npz
+from numpy.testing import assert_array_equal
+
+from kposense import InputError, read_traces
+
+K = np.arange(400)
+T = K * 2e-9
+SAWTOOTH = (K % 50) * 0.01 + 0.005
+
+
+def text(path, arrays):
+    """Single numbers go above the columns, as settings."""
+    settings = "".join(f"# {key} = {v}\n" for key, v in arrays.items() if not np.ndim(v))
+    columns = {key: values for key, values in arrays.items() if np.ndim(values)}
+    header = settings + ",".join(columns)
+    np.savetxt(path, np.transpose([*columns.values()]), "%.17g", ",", header=header, comments="")
+
+
+FORMATS = {"text": text, "hdf5": hdf5, "mat": WRITERS["mat"]}
+
+
+@pytest.fixture(params=FORMATS)
+def saved(request, path):
+    def saved(**arrays):
+        FORMATS[request.param](path, arrays)
+        return path
+
+    return saved
+
+
+def names(found):
+    return sorted(channel["name"] for channel in found["channels"])
+
+
+def test_a_stated_step_outranks_a_ramp(saved, signal, inspect):
+    found = inspect(saved(a=signal[0], d=SAWTOOTH, Tinterval=2e-9))
+    assert (names(found), found["dt"], found["records"], found["warnings"]) == (
+        ["a", "d"],
+        2e-9,
+        1,
+        [],
+    )
+
+
+def test_named_ticks_outrank_a_ramp(saved, signal, inspect):
+    found = inspect(saved(timestamp=10**12 + 1120 * K, x=signal[0], ramp=SAWTOOTH))
+    assert (names(found), found["dt"], found["records"]) == (["ramp", "x"], None, 1)
+
+
+def test_a_guess_is_a_warning_until_something_confirms_it(saved, signal):
+    path = saved(delay=T, a=signal[0])
+    traces = read_traces(path)
+    assert traces.dt == 2e-9
+    assert "'delay', which rises evenly, is taken for the time" in traces.warnings[0]
+    assert read_traces(path, time="delay").warnings == read_traces(path, dt=2e-9).warnings == ()
+    stated = read_traces(saved(delay=T * 1e6, a=signal[0], dt=2e-9))
+    assert (stated.dt, stated.warnings) == (2e-9, ())
+
+
+def test_the_user_names_the_time_or_none(saved, signal, inspect):
+    path = saved(t=signal[0], delay=T, b=signal[1])
+    with pytest.raises(InputError, match="--time none"):
+        read_traces(path, channel="b")
+    found = inspect(path, "--time", "Delay")
+    assert (names(found), found["dt"], found["warnings"]) == (["b", "t"], 2e-9, [])
+    found = inspect(path, "--time", "none")
+    assert (names(found), found["dt"], found["warnings"]) == (["b", "delay", "t"], None, [])
+    with pytest.raises(InputError, match=r"no column 'clock'.*'delay'"):
+        read_traces(path, time="clock")
+
+
+def test_the_time_by_its_number(path, tmp_path, signal):
+    table = np.c_[SAWTOOTH, T, signal[0]]
+    np.savetxt(path, table)
+    np.save(tmp_path / "a.npy", table)
+    for each in (path, tmp_path / "a.npy"):
+        traces = read_traces(each, time=2, channel="#2")
+        assert_array_equal(traces.records, signal[:1])
+        assert (traces.dt, traces.warnings) == (2e-9, ())
+
+
+@pytest.mark.parametrize(
+    ("header", "channels"),
+    [("T (K),delay (ns),a", ["T", "a"]), ("time (V),frequency (ns),a", ["a", "time"])],
+)
+def test_a_unit_outranks_a_name(header, channels, save, rows, signal, inspect):
+    found = inspect(save(f"{header}\n" + rows("{},{},{}", SAWTOOTH, 2 * K, signal[0])))
+    assert (names(found), found["dt"], found["warnings"]) == (channels, 2e-9, [])
+
+
+def test_an_axis_that_is_no_time(path, signal):
+    hdf5(path, {"gate": K * 0.2, "a": signal[0]})
+    for unit, step, words in [("", 0.2, "taken for the time"), ("mV", None, "is no time")]:
+        with h5py.File(path, "a") as file:
+            file["gate"].attrs.update(is_setpoint="True", unit=unit)
+        traces = read_traces(path)
+        assert traces.dt == step
+        assert words in traces.warnings[0]
+
+
+def test_each_signal_has_the_axis_that_is_its_own(path, save, rows, signal):
+    npz(path, {"t_on": T, "t_off": 2 * T, "v_on": signal[0], "v_off": signal[1]})
+    assert [read_traces(path, channel=name).dt for name in ("v_on", "v_off")] == [2e-9, 4e-9]
+    short = [[f"{value:g}" for value in column[:300]] + [""] * 100 for column in (2 * T, signal[1])]
+    table = save("t,a,t,b\n" + rows("{:g},{},{},{}", T, signal[0], *short))
+    a, b = (read_traces(table, channel=name) for name in "ab")
+    assert (a.dt, b.dt) == (2e-9, 4e-9)
+    assert_array_equal(np.r_[a.records[0], b.records[0]], signal.ravel()[:700])
+
+
+@pytest.mark.parametrize("name", ["phi=160deg (mV)", "CH1: probe (mV)"])
+def test_a_name_may_look_like_a_setting(name, save, rows, signal):
+    traces = read_traces(save(f"Time (us),{name}\n" + rows("{:.3f},{}", T * 1e6, signal[0])))
+    assert_array_equal(traces.records, signal[:1] * 1e-3)
+    assert (traces.dt, traces.warnings) == (2e-9, ())
+
+
+def test_labview_states_a_step_and_a_unit_for_each_column(save, rows, signal, inspect):
+    header = "Y_Unit_Label\tmV\tg\t\nDelta_X\t0.5\t0.25\t\n***End_of_Header***\n"
+    path = save(header + "X_Value\ta\tb\tComment\n" + rows("\t{}\t{}", *signal))
+    assert [read_traces(path, channel=name).dt for name in "ab"] == [0.5, 0.25]
+    assert [channel["unit"] for channel in inspect(path)["channels"]] == ["mV", "g"]
+
+
+def test_few_rows_with_remarks_are_still_rows(save, rows, signal):
+    times = [0, 0.33, 1.21, 1.53, 1.93, 2.84, 3.83, 7.96, 9.72]
+    with pytest.raises(InputError, match=r"times.*evenly"):
+        read_traces(save("time\ta\tComment\n" + rows("{}\t{}\tOK", times, signal[0, :9])))
+
+
+def test_a_late_remark_in_an_empty_column(save, rows, signal):
+    remarks = np.where(K == 120, "door opened", "")
+    path = save("t,a,Comment\n" + rows("{:g},{},{}", T, signal[0], remarks))
+    assert_array_equal(read_traces(path).records, signal[:1])
+
+
+def test_an_odd_part_does_not_block_the_rest(path, signal, inspect):
+    uneven = np.random.default_rng(1).exponential(size=400).cumsum()
+    good = {"scope/t": T, "scope/v": signal[0], "image": np.zeros((20, 20, 20))}
+    hdf5(path, good | {"log/t": uneven[:50], "log/kelvin": signal[1, :50]})
+    traces = read_traces(path)
+    assert (traces.channel, traces.dt, len(traces.warnings)) == ("scope/v", 2e-9, 2)
+    with pytest.raises(InputError, match=r"'log/kelvin' cannot be read.*time"):
+        read_traces(path, channel="kelvin")
+    hdf5(path, good | {"log/t": uneven, "log/kelvin": signal[1]})
+    with pytest.raises(InputError, match="to read #1 'scope/v' instead"):  # either may be meant
+        read_traces(path)
+    assert read_traces(path, channel="v").dt == inspect(path)["dt"] == 2e-9
+
+
+def test_an_odd_column_does_not_block_the_rest(save, rows, signal, inspect):
+    path = save("t,a,b,c\n" + rows("{:g},{:.3f} V,{},inf", T, *signal))
+    assert_array_equal(read_traces(path, channel="b").records, signal[1:])
+    found = inspect(path)
+    assert [channel["first"] for channel in found["channels"]] == [signal[1, 0], None]
+    assert ["unit in the header" in found["warnings"][0], "infinite" in found["warnings"][1]] == [
+        True
+    ] * 2
+
+
+@pytest.mark.parametrize("first", ["time,", ""])
+def test_too_many_channels(first, save):
+    header = first + ",".join(f"v{k}" for k in range(10_001))
+    row = "0.5," * bool(first) + ",".join(["0.25"] * 10_001)
+    with pytest.raises(InputError, match="limit is 10,000"):
+        read_traces(save("\n".join([header, *[row] * 20])))
