@@ -126,9 +126,11 @@ def _as_samples(values: ArrayLike) -> NDArray[Any]:
     rows = max(1, _SCAN // dy.shape[1])
     for row in range(0, len(dy), rows):
         for step in range(0, dy.shape[1], _SCAN):
-            infinite = np.isinf(dy[row : row + rows, step : step + _SCAN])
-            if infinite.any():
-                j, k = np.argwhere(infinite)[0] + (row, step)
+            piece = dy[row : row + rows, step : step + _SCAN]
+            # NumPy scans real numbers over twice as fast as the parts of complex ones.
+            parts = piece.view(piece.real.dtype) if piece.strides[1] == piece.itemsize else piece
+            if np.isinf(parts).any():
+                j, k = np.argwhere(np.isinf(piece))[0] + (row, step)
                 raise InputError(f"record {j} is infinite at sample {k}; mark a gap with NaN")
     return dy
 

@@ -90,6 +90,7 @@ REAL, COMPLEX = kp.Records(np.ones(50), 0.02), kp.Records(np.ones(50) * 1j, 0.02
         (lambda: replace(SENSOR, detection="iq"), "detection must be"),
         (lambda: replace(SENSOR, detection=None), "detection must be"),
         (lambda: kp.Records([1, complex(0, np.inf)], 0.1), "infinite at sample 1"),
+        (lambda: kp.Records(np.array([[1j, np.inf], [1, 1]]).T, 0.1), "record 1 is infinite"),
         (lambda: kp.Records(np.ones((3, 50, 2)), 0.1), r"I \+ 1j \* Q"),
         (lambda: kp.posterior(REAL, SENSOR, (1, 2)), "needs complex records"),
         (lambda: kp.log_likelihood(COMPLEX, HOMODYNE, 1.0), 'needs detection="heterodyne"'),
