@@ -7,7 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kposense as kp
-from kposense.theory.whittle_bound import UNCALIBRATED, Trace, calibration_bounds, whittle_bound
+from kposense.theory.whittle_bound import (
+    UNCALIBRATED,
+    Trace,
+    both_sides,
+    calibration_bounds,
+    whittle_bound,
+)
 
 SENSOR = kp.Sensor(1.009, 0.3, 0.1, detection="heterodyne")
 TRACE = Trace(SENSOR, omega=1.0, duration=1.0, dt=0.1)
@@ -39,6 +45,11 @@ def test_other_ways_to_calibrate_have_their_reference_values():
     assert round(whittle_bound([half, half._replace(omega=1.3)], BUT_PHASE, ["phi"]), 1) == 9.2
     phases = [Trace(kp.Sensor(1.009, 0.3 + k * np.pi / 4, 0.2), 1.0, 0.25, 0.1) for k in range(4)]
     assert round(whittle_bound(phases, UNCALIBRATED), 1) == 13.2
+
+
+def test_both_sides_gain_nothing_if_each_has_an_unknown_device_of_its_own():
+    apart = whittle_bound(both_sides(TRACE), separate=UNCALIBRATED)
+    assert apart == pytest.approx(whittle_bound([TRACE], UNCALIBRATED))
 
 
 def test_what_cannot_fix_the_frequency_has_no_bound():
