@@ -17,7 +17,7 @@ def line(centre, width, height):
 
     def spectra(nu):
         peaks = sum(1 / (1 + (2 * (nu - s * centre) / width) ** 2) for s in (1, -1))
-        return 1 + height * peaks[np.newaxis]
+        return 1 + height * peaks[np.newaxis, np.newaxis]
 
     return spectra, -width / 2 + 1j * centre, height * width / 2
 
@@ -56,7 +56,7 @@ def test_the_weights_hold_leakage_and_aliases(centre, width, height, dt, blurred
     spectrum.stretches[:] = expected_bins(pole, variance, dt)
     layout = Layout.around(min(width, 0.2), [0.0], 2.5, None)
     bands = in_bands(spectrum, np.zeros(LENGTH // 2 + 1, bool), layout, layout.band)
-    np.testing.assert_allclose(bands.expected(spectra)[0], bands.power, rtol=0.01)
+    np.testing.assert_allclose(bands.expected(spectra)[0], bands.stokes, rtol=0.01)
     unsampled = spectra(bands.frequency)[0]
-    assert np.abs(unsampled / bands.power - 1).max() > 0.015
+    assert np.abs(unsampled / bands.stokes - 1).max() > 0.015
     assert (bands.blur(spectra) > 0.25) == blurred

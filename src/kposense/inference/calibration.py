@@ -20,6 +20,7 @@ class Calibration:
         covariance: of ω, ε and κ, after the data.
         fitted: the best values of those that were free.
         undetermined: the names that the data cannot fix, with "omega" among them if it is one.
+        detuning_offset: the detuning at the pump's latest frequency, less ω.
     """
 
     prior: tuple[float, float]
@@ -29,3 +30,4 @@ class Calibration:
     covariance: Array = field(default_factory=lambda: np.zeros((3, 3)))
     fitted: Mapping[str, float] = field(default_factory=dict)
     undetermined: tuple[str, ...] = ()
+    detuning_offset: float = 0.0

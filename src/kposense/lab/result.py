@@ -9,17 +9,22 @@ import numpy as np
 
 from kposense.inference.density import Posterior
 from kposense.inference.joint.fit import JointFit, joint_fit
-from kposense.inference.joint.residuals import normal_scores
 from kposense.lab.units import Units
 from kposense.lab.wording import worded
+from kposense.likelihood.whittle_response import normal_scores
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.spectral.layout import Range
-from kposense.spectral.measurement import DEVICE, Measurement
+from kposense.spectral.measurement import Measurement
+
+_SQUEEZED, _UNEQUAL = [", anti-squeezed", ", squeezed"], [", first axis", ", second axis"]
 
 
 class Spectrum(NamedTuple):
-    """One trace beside the model, band by band. Powers are over the fitted vacuum's."""
+    """One trace beside the model, band by band. Powers are over the fitted vacuum's.
+
+    I and Q give two: the power along either principal axis of the model, with the mixer undone.
+    """
 
     name: str
     pumped: bool
@@ -27,6 +32,7 @@ class Spectrum(NamedTuple):
     measured: Array
     model: Array
     residuals: Array  # standard normal where the model fits
+    errors: Array  # the standard deviation of `measured` over `model`
 
 
 class Fitted(TypedDict):
@@ -52,10 +58,10 @@ class Estimate:
         posterior: the total density.
         spectra: each trace beside the model.
         device: the best `value` and the `std` of each free or uncertain input, by its name. Of one
-            that differs between the traces, it is the last.
+            that differs between the traces, it is the first; a second φ is named after its traces.
         covariance: of omega and then of `device`, in its order.
         undetermined: the names that the data cannot fix, with "omega" among them if it is one.
-        sensor: the device of the last traces, with the values of `device`.
+        sensor: the fitted device of the last traces.
     """
 
     omega: float
@@ -78,11 +84,13 @@ def pooled_estimate(
 ) -> Estimate:
     """Fit one frequency to all the measurements. `units` is for the messages."""
     fit = joint_fit(measurements, prior, band)
-    columns = {name: column for column, name in enumerate(fit.names, 1) if name in DEVICE}
+    columns = _device_columns(fit, measurements)
     deviations, kept = np.sqrt(np.diag(fit.covariance)), [0, *columns.values()]
     values, sensor = fit.values.tolist(), fit.model.sensors(fit.best)[-1]
-    if "phi" in fit.model.parameters.free:
-        values[columns["phi"]] %= math.pi
+    for column, unknown in enumerate(fit.model.parameters.unknowns, 1):
+        if unknown.free and unknown.name == "phi":
+            values[column] %= math.pi
+    if "phi" in measurements[-1].free:
         sensor = replace(sensor, phi=sensor.phi % math.pi)
     return Estimate(
         values[0],
@@ -101,16 +109,29 @@ def pooled_estimate(
     )
 
 
+def _device_columns(fit: JointFit, measurements: Sequence[Measurement]) -> dict[str, int]:
+    """The name and the column of each value of the device."""
+    unknowns, columns = fit.model.parameters.unknowns, {}
+    for column, unknown in enumerate(unknowns, 1):
+        if unknown.of_device:
+            is_first = unknown.first == min(u.first for u in unknowns if u.name == unknown.name)
+            suffix = "" if is_first else f" of {measurements[unknown.first].label}"
+            columns[unknown.name + suffix] = column
+    return columns
+
+
 def _spectra(fit: JointFit) -> tuple[Spectrum, ...]:
-    """The traces and the best model, with the detector's response divided out."""
-    spectra = []
+    """The traces and the best model, with the detector divided out."""
+    spectra, settings = [], fit.model.parameters.settings(fit.best[np.newaxis])
     for solved in fit.model.solve(fit.best):
-        detector, mean = solved.detector, solved.mean[0]
-        vacuum = solved.response[0] + detector.rounding
-        scores = normal_scores(detector.power / mean, detector.count)
-        columns = detector.frequency, detector.power / vacuum, mean / vacuum, scores
-        spectra += [
-            Spectrum(source.name, source.pumped, *(column[rows] for column in columns))
-            for source, _, _, rows in detector.traces
-        ]
+        detector = solved.detector
+        measured, model = fit.model.likelihood.at_the_source(solved, settings)
+        scores = normal_scores(np.maximum(measured / model, 1e-30), detector.count)
+        errors = detector.count**-0.5
+        for source, _, _, rows in detector.traces:
+            is_pumped = source.pumped and settings[source.measurement].devices.epsilon[0] > 0
+            kinds = [""] if len(model) == 1 else _SQUEEZED if is_pumped else _UNEQUAL
+            for kind, *columns in zip(kinds, measured, model, scores, strict=True):
+                parts = (each[rows] for each in (detector.frequency, *columns, errors))
+                spectra.append(Spectrum(source.name + kind, source.pumped, *parts))
     return tuple(spectra)

@@ -13,10 +13,20 @@ class Conditions(NamedTuple):
     """What shapes a measurement's traces, beside its sensor. Each is a number, or one a trial.
 
     Attributes:
+        offset: its detuning less ω.
+        ripple: the share by which its pump is stronger than ε says.
         off_omega: the detuning while the pump-off trace was taken, which shows if there is heat.
+        gain, skew, gain_bend, tilt, bend: of an I/Q chain, as in `spectral.mixer`.
     """
 
+    offset: Any = 0.0
+    ripple: Any = 0.0
     off_omega: Any = 0.0
+    gain: Any = 0.0
+    skew: Any = 0.0
+    gain_bend: Any = 0.0
+    tilt: Any = 0.0
+    bend: Any = 0.0
 
 
 class Trials(NamedTuple):
@@ -29,7 +39,12 @@ class Trials(NamedTuple):
     def at(cls, sensor: Sensor, conditions: Conditions, omegas: Array) -> "Trials":
         """One sensor at each of `omegas`."""
         columns = (np.full(len(omegas), value) for value in conditions)
-        return cls(Devices.at(sensor, omegas), Conditions(*columns))
+        return cls(Devices.at(sensor, omegas + conditions.offset), Conditions(*columns))
+
+    @property
+    def pump_on(self) -> Devices:
+        """The devices of the trace itself."""
+        return self.devices._replace(epsilon=self.devices.epsilon * (1 + self.conditions.ripple))
 
     @property
     def pump_off(self) -> Devices:

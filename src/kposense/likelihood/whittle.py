@@ -1,6 +1,7 @@
 """Whittle's likelihood of the bands, with the detector fitted anew for each trial device.
 
 The deviance is 2 Σ n (P/μ − 1 − ln P/μ) over bands of n values, with power P and expectation μ.
+For I and Q, P and μ are matrices, and a band adds 2n [tr(μ⁻¹P) − 2 − ln det(μ⁻¹P)].
 Pump-on and pump-off bands are fitted together, so the pump-off's noise enters the error bar.
 """
 
@@ -18,7 +19,9 @@ from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.spectral.detectors import Detector
 from kposense.spectral.layout import BASEBAND, Layout
+from kposense.spectral.mixer import through_chain
 from kposense.spectral.response import Response
+from kposense.spectral.stokes import Axes, vacuum
 from kposense.theory.steady_spectrum import (
     have_steady_state,
     spectrum_warnings,
@@ -39,7 +42,7 @@ class WhittleLikelihood:
 
     Attributes:
         exact: whether Kerr is solved for, as `steady_spectra` explains.
-        corrections: what the quick model of Kerr lacks in each detector's bands, as a share of it.
+        corrections: what the quick model of Kerr lacks in each detector's bands, as a share of s₀.
     """
 
     layout: Layout
@@ -58,20 +61,22 @@ class WhittleLikelihood:
         (low, high), kappa = prior, self.layout.kappa
         count = math.ceil(_NODES_A_LINEWIDTH * min((high - low) / kappa, 2 * BASEBAND))
         nodes = np.linspace(low, high, 33 if self.layout.narrow_lines else max(9, count))
-        sizes = [np.empty(0)]
-        if math.isfinite(critical := max(map(critical_frequency, self.sensors))):
-            sizes.append(critical + kappa * np.geomspace(1e-4, 0.1, 10))
-        if self.layout.narrow_lines or high - low > 2 * BASEBAND * kappa:
-            drives = {sensor.epsilon for sensor in self.sensors}
-            for line in self.layout.lines:
-                poles = np.arange(*line, kappa / _NODES_A_LINEWIDTH * 2)
-                sizes += [np.hypot(poles, epsilon) for epsilon in drives]
-        extra = np.concatenate([*sizes, *(-size for size in sizes)])
-        return np.union1d(nodes, extra[(extra > low) & (extra < high)])
+        for offset in {each.offset for each in self.conditions}:
+            sensors = [
+                s for s, c in zip(self.sensors, self.conditions, strict=True) if c.offset == offset
+            ]
+            sizes = self._detunings_near_lines(sensors, is_wide=high - low > 2 * BASEBAND * kappa)
+            extra = np.concatenate([sizes, -sizes]) - offset
+            nodes = np.union1d(nodes, extra[(extra > low) & (extra < high)])
+        return nodes
 
     def findings(self, omega: float, std: float) -> list[Finding]:
         """Where the approximations are strained: by Kerr, or by records that are too short."""
-        texts = [text for each in self.sensors for text in spectrum_warnings(each, omega, std)]
+        texts = [
+            text
+            for sensor, conditions in zip(self.sensors, self.conditions, strict=True)
+            for text in spectrum_warnings(sensor, omega + conditions.offset, std)
+        ]
         blurred = [Finding("blurred")] if self.blur(omega) > _BLURRED else []
         return blurred + [Finding("kerr", text=text) for text in texts]
 
@@ -90,7 +95,7 @@ class WhittleLikelihood:
         for detector in self.detectors:
             quick = rough.shapes(detector, settings)
             exact = replace(rough, exact=True).shapes(detector, settings)
-            corrections[detector] = exact / quick - 1
+            corrections[detector] = (exact - quick) / quick[:, :1]
         return replace(rough, corrections=corrections)
 
     def settings(self, omegas: Array) -> list[Trials]:
@@ -101,10 +106,10 @@ class WhittleLikelihood:
 
     def deviance(self, settings: Sequence[Trials]) -> Array:
         """−2 × the log-likelihood of each trial, which is infinite past threshold."""
-        total = np.where(have_steady_state([each.devices for each in settings]), 0.0, np.inf)
+        total = np.where(have_steady_state([each.pump_on for each in settings]), 0.0, np.inf)
         allowed = np.flatnonzero(total == 0)
         for detector, family in zip(self.detectors, self.responses, strict=True):
-            size = max(16, _BATCH // family.basis.size)
+            size = max(16, _BATCH // (family.basis.size * len(detector.stokes)))
             for rows in (allowed[k : k + size] for k in range(0, len(allowed), size)):
                 some = settings if len(rows) == len(total) else [s.rows(rows) for s in settings]
                 total[rows] += fit_response(detector, family, self.shapes(detector, some)).deviance
@@ -118,35 +123,77 @@ class WhittleLikelihood:
         ]
 
     def shapes(self, detector: Detector, settings: Sequence[Trials]) -> Array:
-        """The expected power over the vacuum's, shaped (trials, bands)."""
-        shapes = np.ones((len(settings[0].devices.omega), len(detector.power)))
+        """The expected Stokes parameters over the response, shaped (trials, 1 or 4, bands)."""
+        shapes = self.emitted(detector, settings)
+        if detector.is_iq:
+            terms = settings[min(detector.measurements)].conditions._asdict()
+            shapes = through_chain(shapes, detector.frequency, terms)
+        if detector in self.corrections:
+            shapes += self.corrections[detector] * shapes[:, :1]
+        return shapes
+
+    def emitted(self, detector: Detector, settings: Sequence[Trials]) -> Array:
+        """The same before any mixer."""
+        size, bands = detector.stokes.shape
+        shapes = np.tile(vacuum(size), (len(settings[0].devices.omega), 1, bands))
         for trace in detector.traces:
             trials = settings[trace.source.measurement]
-            devices = trials.devices if trace.source.pumped else trials.pump_off
+            devices = trials.pump_on if trace.source.pumped else trials.pump_off
             if devices.epsilon.any() or devices.thermal.any():
-                spectra = partial(steady_spectra, devices, exact=self.exact)
-                shapes[:, trace.rows] = trace.bands.expected(spectra)
-        if detector in self.corrections:
-            shapes += self.corrections[detector] * shapes
-        return np.maximum(shapes, 1e-12)
+                spectra = partial(steady_spectra, devices, iq=detector.is_iq, exact=self.exact)
+                shapes[..., trace.rows] = trace.bands.expected(spectra)
+        return shapes
+
+    def at_the_source(self, fit: ResponseFit, settings: Sequence[Trials]) -> tuple[Array, Array]:
+        """The measured and the model's power over the vacuum's, shaped (currents, bands).
+
+        The detector of a single trial is undone, and the powers are along the model's axes.
+        """
+        detector, size = fit.detector, len(fit.detector.stokes)
+        stokes = np.array([detector.stokes - detector.rounding * vacuum(size), fit.axes.stokes[0]])
+        stokes[0] /= fit.response[0]
+        if detector.is_iq:
+            units = np.broadcast_to(np.eye(size)[..., np.newaxis], (size, *detector.stokes.shape))
+            terms = settings[min(detector.measurements)].conditions._asdict()
+            chain = through_chain(units, detector.frequency, terms).T
+            stokes = np.linalg.solve(chain, stokes.T).T
+        axes = Axes(stokes[1])
+        return axes.along(stokes[0]), axes.powers
 
     def pump_off_line(self, measurement: int, omegas: Array) -> float:
         """That of `omegas` at which a line of width κ best matches a pump-off trace's excess."""
         detector = next(d for d in self.detectors if measurement in d.measurements)
-        rows, width = detector.traces[-1].rows, self.layout.kappa
-        count, levels = detector.count[rows], np.log(detector.power[rows])
-        sizes = np.abs(omegas)[:, np.newaxis]
-        lines = 1 / (1 + (2 * (detector.frequency[rows] - sizes) / width) ** 2)
-        return float(omegas[np.argmax((lines * count) @ levels / (lines @ count))])
+        rows, omegas = detector.traces[-1].rows, omegas[:, np.newaxis]
+        odd = detector.stokes[3, rows] if detector.is_iq else 0.0
+        levels = np.log(detector.power[rows] + np.sign(omegas) * odd)
+        distances = 2 * (detector.frequency[rows] - np.abs(omegas)) / self.layout.kappa
+        weights = detector.count[rows] / (1 + distances**2)
+        return float(omegas[np.argmax(np.average(levels, axis=1, weights=weights)), 0])
 
     def blur(self, omega: float) -> float:
         """The largest share by which the finite segments change the model's spectrum."""
         settings = self.settings(np.array([omega]))
         return max(
             trace.bands.blur(
-                partial(steady_spectra, settings[trace.source.measurement].devices, exact=True)
+                partial(
+                    steady_spectra,
+                    settings[trace.source.measurement].pump_on,
+                    iq=detector.is_iq,
+                    exact=True,
+                )
             )
             for detector in self.detectors
             for trace in detector.traces
             if trace.source.pumped
         )
+
+    def _detunings_near_lines(self, sensors: list[Sensor], *, is_wide: bool) -> Array:
+        """The |ω| just under threshold, and those that put the line in a fine band of its own."""
+        sizes, kappa = [np.empty(0)], self.layout.kappa
+        if math.isfinite(critical := max(map(critical_frequency, sensors))):
+            sizes.append(critical + kappa * np.geomspace(1e-4, 0.1, 10))
+        if self.layout.narrow_lines or is_wide:
+            for line in self.layout.lines:
+                poles = np.arange(*line, kappa / _NODES_A_LINEWIDTH * 2)
+                sizes += [np.hypot(poles, epsilon) for epsilon in {s.epsilon for s in sensors}]
+        return np.concatenate(sizes)

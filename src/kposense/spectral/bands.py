@@ -1,7 +1,7 @@
 """A periodogram in a hundred or so bands, and what the model expects in each.
 
-The mean power of a band follows a gamma law. Its expectation holds all that was done to the
-photocurrent on the way: averaging over a step, aliasing, and the window's leakage.
+The mean power of a band follows a gamma law, and the mean matrix of I and Q follows Wishart's. The
+expectation holds all that was done to the photocurrent on the way: averaging over a step, aliasing, and the window's leakage.
 """
 
 import math
@@ -16,11 +16,14 @@ from numpy.typing import NDArray
 from kposense.records import Array
 from kposense.spectral.layout import Layout, Range
 from kposense.spectral.periodogram import EFFICIENCY, Periodogram, leakage
+from kposense.spectral.stokes import vacuum
 
-Spectra: TypeAlias = Callable[[Array], Array]  # S of some devices, shaped (devices, frequencies)
+# The Stokes parameters of some devices, shaped (devices, 1 or 4, frequencies).
+Spectra: TypeAlias = Callable[[Array], Array]
 
 _REACH, _FINE = 128, 64  # the leakage is tabulated this many bins out, at this many points a bin
 _CELLS = 4  # frequencies at which the model is evaluated, for each band
+_FEWEST_VALUES = 4  # in a band of I and Q, whose matrix would be singular with one
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +31,11 @@ class Bands:
     """The bands of one trace.
 
     Attributes:
+        dt: the time over which each sample is a mean.
         frequency: the centre of each band.
-        stretches: the mean power in each part of the trace, shaped (parts, bands).
+        stretches: the mean Stokes parameters in each part of the trace, shaped (parts, 1 or 4, bands).
         counts: how many independent values each of those means holds.
-        cells, weights: the expected power is S(cells) @ weights.
+        cells, weights: the expectation is S(cells) @ weights, with a matrix for each parameter.
         images: the multiples of the sampling frequency whose aliases matter.
     """
 
@@ -49,25 +53,26 @@ class Bands:
         return self.counts.sum(axis=0)
 
     @property
-    def power(self) -> Array:
-        """The mean power of each band."""
-        return (self.counts * self.stretches).sum(axis=0) / self.count
+    def stokes(self) -> Array:
+        """The mean Stokes parameters of each band."""
+        return np.einsum("pb,psb->sb", self.counts, self.stretches) / self.count
 
     def expected(self, spectra: Spectra) -> Array:
-        """The mean power over the vacuum's, shaped (devices, bands)."""
-        return self._sampled(spectra, self.cells) @ self.weights
+        """The mean Stokes parameters over the vacuum's power, shaped (devices, 1 or 4, bands)."""
+        return (self._sampled(spectra, self.cells).swapaxes(0, 1) @ self.weights).swapaxes(0, 1)
 
     def blur(self, spectra: Spectra) -> float:
         """The largest share by which the window changes a band: small if the lines are resolved."""
         sharp = self._sampled(spectra, self.frequency)
-        return float(np.abs(self.expected(spectra) / sharp - 1).max())
+        return float(np.abs(self.expected(spectra)[:, 0] / sharp[:, 0] - 1).max())
 
     def _sampled(self, spectra: Spectra, frequency: Array) -> Array:
         """The spectrum of the means over a step, 1 + Σₖ sinc²(νₖ dt/2) [S(νₖ) − 1]."""
         sampling = 2 * math.pi / self.dt
         aliases = frequency + sampling * np.array(self.images)[:, np.newaxis]
-        excess = spectra(aliases.ravel()).reshape(-1, *aliases.shape) - 1
-        return 1 + np.einsum("okf,kf->of", excess, np.sinc(aliases / sampling) ** 2)
+        floor = vacuum(len(self.weights))
+        excess = (spectra(aliases.ravel()) - floor).reshape(-1, len(floor), *aliases.shape)
+        return floor + np.einsum("oskf,kf->osf", excess, np.sinc(aliases / sampling) ** 2)
 
 
 def in_bands(
@@ -81,28 +86,33 @@ def in_bands(
 
     start = int(np.clip(math.ceil(band[0] / spacing), 1, nyquist - 1))
     stop = int(np.clip(band[1] / spacing, start + 1, nyquist))
-    ladder = _ladder(start, stop, lambda at: max(1, round(width(at))))
+    parameters, segments = spectrum.stretches.shape[1], spectrum.segments.sum()
+    fewest = math.ceil(_FEWEST_VALUES / segments) if parameters > 1 else 1
+    ladder = _ladder(start, stop, lambda at: max(fewest, round(width(at))))
     cuts = np.flatnonzero(np.diff(masked[start:stop])) + start + 1
     edges = np.union1d(ladder, cuts).astype(int)
-    keep = ~masked[edges[:-1]]
+    keep = ~masked[edges[:-1]] & (np.diff(edges) >= fewest)
     first, last = edges[:-1][keep], edges[1:][keep]
-    sums = np.add.reduceat(spectrum.stretches[:, :stop], edges[:-1], axis=1)[:, keep]
+    sums = np.add.reduceat(spectrum.stretches[..., :stop], edges[:-1], axis=-1)[..., keep]
     size = last - first
 
     leaking = max(start - _REACH, 0), min(stop + _REACH, nyquist)
     walls = _ladder(*leaking, lambda at: max(1 / 32, width(at) / _CELLS))
-    weights = np.zeros((len(walls) - 1, len(size)))
+    weights = np.zeros((parameters, len(walls) - 1, len(size)))
     for sign, shift in ((1, 0), (-1, 0), (-1, 2 * nyquist)):  # ν, and its mirror images
         at = (shift + sign * walls)[:, np.newaxis]
-        weights += sign * np.diff(_gathered(at - first) - _gathered(at - last), axis=0) / size
+        taken = sign * np.diff(_gathered(at - first) - _gathered(at - last), axis=0) / size
+        weights[:3] += taken
+        weights[3:] += sign * taken  # s₃ is odd in ν
+    is_converted = spectrum.passband is not None  # through a filter that leaves no aliases
     return Bands(
-        spectrum.dt,
+        spectrum.dt / spectrum.binned if is_converted else spectrum.dt,
         (first + last - 1) / 2 * spacing,
         sums / size,
         EFFICIENCY * np.outer(spectrum.segments, size),
         (walls[1:] + walls[:-1]) / 2 * spacing,
         weights,
-        range(1) if layout.highest * spectrum.dt < 0.2 else range(-2, 3),
+        range(1) if is_converted or layout.highest * spectrum.dt < 0.2 else range(-2, 3),
     )
 
 

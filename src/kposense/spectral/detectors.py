@@ -10,9 +10,11 @@ from kposense._checks import InputError
 from kposense.records import Array
 from kposense.spectral.bands import Bands, in_bands
 from kposense.spectral.layout import Layout, Range
+from kposense.spectral.mixer import terms_of_vacuum, through_chain
 from kposense.spectral.periodogram import Periodogram
 from kposense.spectral.response import Response, polynomials, splines
 from kposense.spectral.sources import Source
+from kposense.spectral.stokes import Axes, vacuum
 from kposense.spectral.tones import masked_bins
 
 _STOP_BAND = 30  # the bands end where the detector passes this many times less power
@@ -32,10 +34,11 @@ class BandedTrace(NamedTuple):
 class Detector:
     """The traces of one detector, band after band. Powers are in units of `level`.
 
-    The mean power is R × (the oscillator's spectrum) + `rounding`.
+    The mean power is R × (the oscillator's spectrum, behind any mixer) + `rounding`.
 
     Attributes:
         band: the range of frequencies that the bands cover.
+        stokes: shaped (1, bands) for one current, and (4, bands) for I and Q.
         at_nyquist: the power at Nyquist's frequency, without the rounding.
         responses: the families to try for R, from the fewest parameters on.
     """
@@ -44,11 +47,21 @@ class Detector:
     band: Range
     level: float
     frequency: Array
-    power: Array
+    stokes: Array
     count: Array
     rounding: Array
     at_nyquist: float
     responses: list[Response]
+
+    @property
+    def power(self) -> Array:
+        """s₀ of each band."""
+        return self.stokes[0]
+
+    @property
+    def is_iq(self) -> bool:
+        """Whether it records I and Q."""
+        return len(self.stokes) > 1
 
     @property
     def calibrated(self) -> bool:
@@ -71,6 +84,35 @@ class Detector:
         falls = share < 0.6 - 4 / math.sqrt(self.count.sum())
         return float(share) / (3 * self.traces[-1].spectrum.binned ** 2) if falls else 0.0
 
+    def chain_terms(self, *, all_vacuum: bool = False) -> dict[str, float]:
+        """The terms of `mixer` to fit, with first values from the bands that show the vacuum."""
+        if not self.is_iq:
+            return {}
+        rows = slice(None) if all_vacuum else self.traces[-1].rows
+        count = self.count[rows]
+        always: tuple[str, ...] = (
+            ("tilt", "bend") if self.traces[0].source.carrier else ("gain", "skew")
+        )
+        if not self.calibrated:
+            always += ("tilt",)
+        x = self.frequency[rows] / self.frequency.max()
+        terms = terms_of_vacuum(self.stokes[:, rows], x, count, always)
+        # With the pump on, the oscillator's own noise passes for the terms of higher order.
+        return {k: v for k, v in terms.items() if k in always or self.calibrated}
+
+    def of_vacuum(self) -> Array:
+        """The shape that best suits all its bands if there is no oscillator, as a single trial."""
+        flat = np.tile(vacuum(len(self.stokes)), (1, 1, len(self.power)))
+        if not self.is_iq:
+            return flat
+        return through_chain(flat, self.frequency, self.chain_terms(all_vacuum=True))
+
+    def conjugated(self) -> "Detector":
+        """The same bands with the sign of Q turned."""
+        return replace(
+            self, stokes=self.stokes * np.array([[1], [1], [-1], [-1]])[: len(self.stokes)]
+        )
+
     def farther(self, layout: Layout, factor: float) -> "Detector":
         """The same traces, in bands that go `factor` times as far where the detector allows."""
         layout = replace(layout, band=(layout.band[0], factor * layout.band[1]))
@@ -90,6 +132,7 @@ def _banded(spectra: list[tuple[Source, Periodogram]], layout: Layout) -> Detect
         spare = max(_FEWEST_BINS * reference.spacing - (high - low), 0)
         low, high = max(low - spare / 2, 0), high + spare
         high = high if layout.narrow_lines else min(high, passed)
+    high = min(high, reference.passband or math.inf)
     traces, row = [], 0
     for source, spectrum in spectra:
         bands = in_bands(spectrum, masked_bins(spectrum, source.mask), layout, (low, high))
@@ -100,16 +143,20 @@ def _banded(spectra: list[tuple[Source, Periodogram]], layout: Layout) -> Detect
         row += size
     frequency = np.concatenate([trace.bands.frequency for trace in traces])
     rounding = [np.full(len(each.bands.frequency), each.spectrum.rounding) for each in traces]
+    stokes = np.hstack([trace.bands.stokes for trace in traces]) / level
+    stokes[0] = np.maximum(stokes[0], 1e-30)
+    if np.any(Axes(stokes).powers[-1] < 1e-13 * stokes[0]):
+        raise InputError(f"I and Q of {last.name} are one signal: are they the right channels?")
     highest_bins = reference.power[-len(reference.power) // 8 :]
     return Detector(
         traces,
         (low, high),
         level,
         frequency,
-        np.maximum(np.concatenate([trace.bands.power for trace in traces]) / level, 1e-30),
+        stokes,
         np.concatenate([trace.bands.count for trace in traces]),
         np.concatenate(rounding) / level,
-        max(float(highest_bins.mean()) - reference.rounding, 0) / level,
+        0.0 if reference.passband else max(highest_bins.mean() - reference.rounding, 0) / level,
         polynomials(frequency, reference.dt)
         if last.pumped
         else splines(frequency, traces[-1].bands.frequency, layout.kappa),

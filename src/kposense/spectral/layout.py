@@ -9,7 +9,7 @@ Range: TypeAlias = tuple[float, float]
 NARROW = 20  # a line so many linewidths from zero is fitted in a band of its own
 BASEBAND = 100  # in κ: the farthest that fine bands run on from zero frequency
 _CORE, _WINGS = 3, 40  # in κ, on either side of a narrow line: the fine bands, and all
-_FLOOR = 4  # else the bands go this many times past the last line, to see the bare vacuum
+FLOOR = 4  # else the bands go this many times past the last line, to see the bare vacuum
 _PER_LINEWIDTH, _MOST_BANDS = 12, 600  # across a line
 _GROWTH = 0.12  # a band's width over its distance from a line, or from zero
 
@@ -48,7 +48,7 @@ class Layout:
                 ranges.append((centre - wings, centre + wings))
             else:
                 lines.append((0.0, kappa + min(farthest, BASEBAND * kappa)))
-                ranges.append((0.0, _FLOOR * lines[-1][1]))
+                ranges.append((0.0, FLOOR * lines[-1][1]))
         whole = min(low for low, _ in ranges), max(high for _, high in ranges)
         return cls(kappa, tuple(sorted(set(lines))), band or whole, band is not None)
 
@@ -60,7 +60,7 @@ class Layout:
     @property
     def highest(self) -> float:
         """The highest frequency that the sampling must resolve well."""
-        return max(self.band[1] / _FLOOR, *(high for _, high in self.lines))
+        return max(self.band[1] / FLOOR, *(high for _, high in self.lines))
 
     def width(self, frequency: float) -> float:
         """The width of a band at `frequency`."""

@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from kposense._checks import InputError, non_negative
-from kposense.sensor import DEVICE, Sensor, require_homodyne
+from kposense._checks import InputError, finite, non_negative
+from kposense.sensor import DEVICE, Sensor
+from kposense.spectral.down_conversion import Carrier
 from kposense.traces import Traces
 
 MOST_SAMPLES = 10**10
@@ -23,6 +24,12 @@ class Measurement:
         label: names the iteration in messages, if there are several.
         free: the fields of the sensor that are only guesses.
         drive_error: the uncertainty of ε as a share of it, if it was stated so.
+        correlations: between the errors of two uncertain fields, by their names in sorted order.
+        carrier: for traces at an intermediate frequency.
+        offset: its detuning less ω, where its pump has another frequency than the first.
+        pump_level: the pump's amplitude in any unit. A free ε is proportional to it.
+        lo_phase: the local oscillator's phase from any zero. A free φ follows it.
+        ripple: the uncertainty of the pump's amplitude between its frequencies, as a share.
     """
 
     on: Traces
@@ -33,9 +40,15 @@ class Measurement:
     label: str = ""
     free: tuple[str, ...] = ()
     drive_error: float | None = None
+    correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    carrier: Carrier | None = None
+    offset: float = 0.0
+    pump_level: float | None = None
+    lo_phase: float | None = None
+    ripple: float | None = None
 
     def __post_init__(self) -> None:
-        require_homodyne(self.sensor, "the fit of a trace")
+        self._check_detection()
         for name, value in self.uncertainties.items():
             if name not in DEVICE:
                 raise InputError(f"{name!r} takes no uncertainty; these do: {', '.join(DEVICE)}")
@@ -56,8 +69,6 @@ class Measurement:
                 f"of {self.dt:g}: take both with the same settings of the digitiser"
             )
         for traces in filter(None, (self.on, self.off)):
-            if traces.is_complex:
-                raise InputError("complex samples cannot be fitted yet: choose one quadrature")
             if len(traces.records) > MOST_RECORDS or sum(map(len, traces.records)) > MOST_SAMPLES:
                 raise InputError(
                     f"{self.name(pumped=traces is self.on)} is past the limit of "
@@ -78,21 +89,47 @@ class Measurement:
             self.sensor.thermal or self.uncertainties.get("thermal") or "thermal" in self.free
         )
 
+    @property
+    def centre(self) -> float:
+        """The frequency in its files that stands for half the pump's."""
+        return self.carrier.frequency if self.carrier else 0.0
+
+    def detunings(self, prior: tuple[float, float]) -> tuple[float, float]:
+        """The range of its own detuning."""
+        return prior[0] + self.offset, prior[1] + self.offset
+
     def name(self, *, pumped: bool = True) -> str:
         """How messages speak of either trace."""
         kind = "the trace" if pumped else "the pump-off trace"
         return f"{kind} of {self.label}" if self.label else kind
 
+    def _check_detection(self) -> None:
+        if self.off and self.off.is_complex != self.on.is_complex:
+            one, other = (self.name(pumped=self.on.is_complex == first) for first in (True, False))
+            raise InputError(f"{one} has I and Q, but {other} has one channel: take both alike")
+        if (self.on.is_complex or self.carrier) and self.sensor.currents == 1:
+            raise InputError(f'{self.name()} has I and Q: give the sensor detection="heterodyne"')
+        if not (self.on.is_complex or self.carrier) and self.sensor.currents == 2:
+            raise InputError(
+                f"the sensor is heterodyne, but {self.name()} has one channel: give I and Q, or "
+                "its intermediate frequency"
+            )
+
 
 def frequency_band(band: Sequence[float]) -> tuple[float, float]:
-    """The two ends of a range of frequencies to fit, if they are in order and not negative."""
+    """The two ends of a range of frequencies to fit, if they are in order."""
     try:
         low, high = band
     except (TypeError, ValueError):
         raise InputError(f"band must be a pair (low, high), not {band!r}") from None
-    if non_negative("the band's low end", low) >= non_negative("the band's high end", high):
+    if finite("the band's low end", low) >= finite("the band's high end", high):
         raise InputError(f"band must run from low to high, not from {low:g} to {high:g}")
     return float(low), float(high)
+
+
+def amplitude_ratio(decibels: float) -> float:
+    """The factor on ε for a pump that is stronger by so much."""
+    return float(10 ** (decibels / 20))
 
 
 def starts_in_vacuum(traces: Traces) -> bool:
@@ -105,14 +142,19 @@ def check_scales(
 ) -> None:
     """Refuse a step, a prior or a band that cannot belong together, before any sample is read."""
     nyquist, is_known = math.pi / measurement.dt, "kappa" not in measurement.free
-    kappa, farthest = measurement.sensor.kappa, max(map(abs, prior))
+    kappa, farthest = measurement.sensor.kappa, max(map(abs, measurement.detunings(prior)))
+    if measurement.carrier and measurement.carrier.room(measurement.dt) <= farthest:
+        raise InputError(
+            f"in {measurement.name()}, the intermediate frequency plus or minus the prior does not "
+            "lie between zero and the Nyquist frequency; check the step and the units"
+        )
     if (highest := max(kappa * is_known, farthest)) > nyquist:
         raise InputError(
             f"{measurement.name()} is sampled too slowly: kappa or the prior reaches "
             f"{highest / nyquist:.3g} times its Nyquist frequency; check the step, the units and "
             "any factor of 2π, and that the prior bounds the detuning from half the pump frequency"
         )
-    if band and band[0] >= nyquist:
+    if band and min(band[1], nyquist) <= max(band[0], -nyquist):
         raise InputError(f"the band lies above the Nyquist frequency of {measurement.name()}")
     longest = max(map(len, measurement.on.records), default=0) * measurement.dt * kappa
     if is_known and longest < SHORTEST_RECORD:

@@ -35,10 +35,12 @@ class Periodogram:
     """Two-sided power density, in the samples' unit squared times the unit of time.
 
     Attributes:
-        stretches: the mean power in successive parts of the trace, shaped (parts, L/2 + 1).
+        stretches: the mean Stokes parameters in successive parts of the trace, shaped (parts, 1 or
+            4, L/2 + 1).
         segments: how many segments each part holds.
         dt: the step after `binned` samples were averaged into one.
         used: the share of the whole samples that fell in a segment.
+        passband: for a trace that was down-converted, the highest frequency that is right.
     """
 
     stretches: Array
@@ -47,16 +49,22 @@ class Periodogram:
     binned: int
     used: float
     survey: Survey
+    passband: float | None = None
 
     @cached_property
-    def power(self) -> Array:
+    def stokes(self) -> Array:
         """The mean over the whole trace."""
-        return self.segments @ self.stretches / self.segments.sum()
+        return np.tensordot(self.segments, self.stretches, 1) / self.segments.sum()
+
+    @property
+    def power(self) -> Array:
+        """s₀: the power of the one current, or the mean of those of I and Q."""
+        return self.stokes[0]
 
     @property
     def length(self) -> int:
         """L."""
-        return 2 * (self.stretches.shape[1] - 1)
+        return 2 * (self.stretches.shape[-1] - 1)
 
     @property
     def spacing(self) -> float:
@@ -82,18 +90,18 @@ def periodogram(
     sizes = np.array([(run.stop - run.start) // binned for run in found.runs], dtype=int)
     length = _best_length(sizes, span / (dt * binned), name)
     total = int(_segments_in(sizes, length).sum())
-    parts = min(_STRETCHES, total, max(2, _MOST_KEPT // length))
-    sums, counts, done = np.zeros((parts, length + 2)), np.zeros(parts), 0
+    size = found.currents**2
+    parts = min(_STRETCHES, total, max(2, _MOST_KEPT // (length * size)))
+    sums, counts, done = np.zeros((parts, size, length // 2 + 1)), np.zeros(parts), 0
     batch = max(1, min(_BATCH // (length * binned), total // parts))
     for segments in _tapered_segments(found, binned, length, batch):
-        pairs = fft.rfft(segments, overwrite_x=True).view(np.float32)
         part = done * parts // total
-        sums[part] += np.einsum("ij,ij->j", pairs, pairs)
+        sums[part] += _summed_stokes(segments)
         counts[part] += len(segments)
         done += len(segments)
     sums, counts = sums[counts > 0], counts[counts > 0]
     scale = found.spread**2 * dt * binned / (length * (1 - 0.25 / FLANK))
-    power = (sums[:, ::2] + sums[:, 1::2]) * (scale / counts[:, np.newaxis])
+    power = sums * (scale / counts[:, np.newaxis, np.newaxis])
     if not np.all(np.isfinite(power)):
         raise InputError(f"{name} holds huge values among its samples: mark them as gaps, with NaN")
     return Periodogram(power, counts, dt * binned, binned, total * length / sizes.sum(), found)
@@ -101,8 +109,27 @@ def periodogram(
 
 def averaged(samples: Array, binned: int) -> Array:
     """The mean of each `binned` samples in a row."""
-    samples = np.asarray(samples, dtype=float)
+    samples = np.asarray(samples, np.result_type(samples, float))
     return samples.reshape(-1, binned) @ np.full(binned, 1 / binned) if binned > 1 else samples
+
+
+def _summed_stokes(segments: np.ndarray) -> Array:
+    """From the transform Z of I + iQ: |Z(±ν)|² = 2(s₀ ± s₃), and Z(ν) Z(−ν) = 2(s₁ + i s₂)."""
+    if not np.iscomplexobj(segments):
+        return _summed_power(fft.rfft(segments, overwrite_x=True))
+    # The squeezed power is a small difference of these sums, so they take double precision.
+    transform = fft.fft(segments, overwrite_x=True).astype(complex)
+    bins = np.arange(segments.shape[1] // 2 + 1)
+    power = _summed_power(transform)
+    upper, lower = power[bins], power[-bins]
+    pairs = np.einsum("ij,ij->j", transform[:, : len(bins)], transform[:, -bins])
+    return np.array([upper + lower, 2 * pairs.real, 2 * pairs.imag, upper - lower]) / 4
+
+
+def _summed_power(transform: np.ndarray) -> Array:
+    parts = transform.view(transform.real.dtype)
+    squares = np.einsum("ij,ij->j", parts, parts).astype(float)
+    return squares[::2] + squares[1::2]
 
 
 def _segments_in(sizes: np.ndarray, length: int) -> np.ndarray:
@@ -127,11 +154,12 @@ def _tapered_segments(found: Survey, binned: int, length: int, batch: int) -> It
     """Blocks of up to `batch` segments, shaped (segments, L), in single precision."""
     flank = length // FLANK
     rising = (np.sin(np.pi / 2 * (np.arange(flank) + 0.5) / flank) ** 2).astype(np.float32)
+    kind = np.float32 if found.currents == 1 else np.complex64
     for record, start, stop in found.runs:
         count = int(_segments_in(np.array((stop - start) // binned), length))
         for first in range(0, count, batch):
             rows = min(batch, count - first)
-            samples = np.empty(rows * length + flank, np.float32)
+            samples = np.empty(rows * length + flank, kind)
             step = max(1, _BATCH // 4 // binned)
             for k in range(0, len(samples), step):
                 piece, begin = samples[k : k + step], start + (first * length + k) * binned

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from kposense.spectral.down_conversion import Carrier, converted, folded
+from kposense.spectral.layout import FLOOR
 from kposense.spectral.measurement import Measurement, starts_in_vacuum
 from kposense.spectral.periodogram import Periodogram, periodogram
 from kposense.spectral.survey import Survey, survey
@@ -16,7 +18,11 @@ _STEP = 0.15  # finer samples are averaged up to this step, over the highest fre
 
 
 class Source(NamedTuple):
-    """One trace, and the number of the measurement that it belongs to."""
+    """One trace, and the number of the measurement that it belongs to.
+
+    Attributes:
+        mask: as distances from the `carrier`, where there is one.
+    """
 
     survey: Survey
     dt: float
@@ -24,9 +30,15 @@ class Source(NamedTuple):
     measurement: int
     pumped: bool
     name: str
+    carrier: Carrier | None
 
     def periodogram(self, span: float, highest: float) -> Periodogram:
         """In segments that last `span` or more, and good up to the frequency `highest`."""
+        if self.carrier:
+            passband = min(FLOOR * highest, self.carrier.room(self.dt))
+            found, factor = converted(self.survey, self.dt, self.carrier, passband)
+            spectrum = periodogram(found, factor * self.dt, 1, span, self.name)
+            return replace(spectrum, binned=factor, passband=passband)
         binned = int(_STEP / (highest * self.dt))
         return periodogram(self.survey, self.dt, binned if binned >= 4 else 1, span, self.name)
 
@@ -39,7 +51,8 @@ def sources_of(measurements: Sequence[Measurement], rate: float) -> list[list[So
     """
     groups: dict[object, list[int]] = {}
     for index, measurement in enumerate(measurements):
-        groups.setdefault(measurement.off or measurement, []).append(index)
+        detector = measurement.off or measurement, measurement.carrier
+        groups.setdefault(detector, []).append(index)
     return [
         [_source(measurements[index], index, rate, pumped=True) for index in group]
         + [
@@ -60,4 +73,5 @@ def _source(measurement: Measurement, index: int, rate: float, *, pumped: bool) 
         skip = min(round(SETTLING * samples_a_lifetime), len(traces.records[0]) // 2)
         runs = [run._replace(start=max(run.start, skip)) for run in found.runs if run.stop > skip]
         found = replace(found, runs=runs)
-    return Source(found, dt, measurement.mask, index, pumped, name)
+    mask = [folded(ends, measurement.centre, both_sides=False) for ends in measurement.mask]
+    return Source(found, dt, mask, index, pumped, name, measurement.carrier)

@@ -28,26 +28,31 @@ class Survey:
     """What the samples look like, in their own unit.
 
     Attributes:
-        offset: near the mean. It only keeps the digits that single precision would lose.
+        offset: near the mean, and complex for I + iQ. It only keeps the digits that single
+            precision would lose.
         quantum: the digitiser's step, or 0 if the values are not visibly discrete.
         missing: the share of samples in gaps, which are NaN or stuck at one value.
         clipped: the share of samples at a rail.
     """
 
     runs: list[Run]
-    offset: float
+    offset: complex
     spread: float
     quantum: float
     missing: float
     clipped: float
 
+    @property
+    def currents(self) -> int:
+        """2 for I + iQ, and else 1."""
+        return 2 if isinstance(self.offset, complex) else 1
+
 
 def survey(records: list[Samples], stuck: int, name: str) -> Survey:
     """Read the records once. `stuck` equal samples in a row count as a gap."""
     glance = _glance(records, name)
-    levels = np.unique(glance)
-    quantum = float(np.median(np.diff(levels))) if 1 < len(levels) <= len(glance) / 2 else 0.0
-    rails, stuck = (_Rail(1, quantum), _Rail(-1, quantum)), min(stuck, _BLOCK)
+    quanta = [_quantum(current) for current in _currents(glance)]
+    rails, stuck = [(_Rail(1, q), _Rail(-1, q)) for q in quanta], min(stuck, _BLOCK)
     size = _BLOCK // stuck * stuck
     runs: list[Run] = []
     for record in records:
@@ -55,25 +60,38 @@ def survey(records: list[Samples], stuck: int, name: str) -> Survey:
         for first in range(0, len(record), size):
             block = np.asarray(record[first : first + size])
             gaps.append(first + _stuck_spans(block, stuck))
-            high, low = float(block.max()), float(block.min())
-            if not math.isfinite(high - low):
+            if not np.isfinite(block).all():
                 whole = np.isfinite(block)
                 edges = np.flatnonzero(np.diff(whole, prepend=True, append=True))
                 gaps.append(first + edges.reshape(-1, 2))
                 if not (block := block[whole]).size:
                     continue
-                high, low = float(block.max()), float(block.min())
-            rails[0].see(block, high)
-            rails[1].see(block, low)
+            for current, (upper, lower) in zip(_currents(block), rails, strict=True):
+                upper.see(current, float(current.max()))
+                lower.see(current, float(current.min()))
         runs += _between(np.concatenate(gaps), record)
-    span = rails[0].reach + rails[1].reach
-    if span == 0:
-        raise InputError(f"{name} holds the one value {glance[0]:g}: is it the right channel?")
+    spans = [upper.reach + lower.reach for upper, lower in rails]
+    if 0 in spans:
+        where = f"{'IQ'[spans.index(0)]} of {name}" if len(spans) == 2 else name
+        value = rails[spans.index(0)][0].reach
+        raise InputError(f"{where} holds the one value {value:g}: is it the right channel?")
     total = sum(map(len, records))
     missing = 1 - sum(run.stop - run.start for run in runs) / total
-    clipped = sum(rail.clipped() for rail in rails) / total
-    spread = float(glance.std()) or span
-    return Survey(runs, float(glance.mean()), spread, quantum, missing, clipped)
+    clipped = max(upper.clipped() + lower.clipped() for upper, lower in rails) / total
+    spread = float(glance.std()) / math.sqrt(len(spans)) or max(spans)
+    quantum = math.sqrt(np.mean(np.square(quanta)))
+    return Survey(runs, glance.mean().item(), spread, quantum, missing, clipped)
+
+
+def _currents(samples: np.ndarray) -> list[Array]:
+    if np.iscomplexobj(samples):
+        return [np.ascontiguousarray(samples.real), np.ascontiguousarray(samples.imag)]
+    return [samples]
+
+
+def _quantum(glance: Array) -> float:
+    levels = np.unique(glance)
+    return float(np.median(np.diff(levels))) if 1 < len(levels) <= len(glance) / 2 else 0.0
 
 
 class _Rail:
@@ -104,7 +122,7 @@ def _glance(records: list[Samples], name: str) -> Array:
     pieces, count = [], 0
     blocks = (r[k : k + _GLANCE] for r in records for k in range(0, len(r), _GLANCE))
     for block in blocks:
-        pieces.append(np.asarray(block, dtype=float)[np.isfinite(block)])
+        pieces.append(np.asarray(block, np.result_type(block, float))[np.isfinite(block)])
         if (count := count + len(pieces[-1])) >= _GLANCE:
             break
     if not count:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from kposense.findings import Finding
 from kposense.spectral.detectors import BandedTrace
 from kposense.spectral.layout import Range
@@ -20,6 +22,11 @@ def trace_findings(trace: BandedTrace, band: Range, kappa: float) -> Iterator[Fi
     if survey.quantum > 1.5 * survey.spread:
         yield Finding("few codes", True, named)
     if tones := find_tones(spectrum, masked_bins(spectrum, trace.source.mask), band, kappa):
+        if carrier := trace.source.carrier:  # each on the side where it is stronger
+            sides = np.sign(
+                spectrum.stokes[3, np.rint(np.divide(tones, spectrum.spacing)).astype(int)]
+            )
+            tones = list(carrier.frequency + (-sides if carrier.inverted else sides) * tones)
         yield Finding("tones", True, named | {"tones": tones, "width": spectrum.spacing})
     if survey.missing:
         yield Finding("gaps", False, named | {"share": survey.missing})

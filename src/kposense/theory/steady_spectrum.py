@@ -8,11 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kposense.records import Array
-from kposense.sensor import Sensor
+from kposense.sensor import Detection, Sensor
 from kposense.theory.kerr.effective import effective
-from kposense.theory.kerr.spectrum import kerr_spectrum, spectrum_is_exact
+from kposense.theory.kerr.spectrum import kerr_spectral_matrix, kerr_spectrum, spectrum_is_exact
 from kposense.theory.kerr.validity import closure_warnings
-from kposense.theory.spectrum import pole_product, reduced_spectrum
+from kposense.theory.spectrum import (
+    SpectralMatrix,
+    pole_product,
+    reduced_spectral_matrix,
+    reduced_spectrum,
+)
 
 
 class Devices(NamedTuple):
@@ -37,11 +42,12 @@ class Devices(NamedTuple):
         """Some of the devices."""
         return Devices(*(values[index] for values in self))
 
-    def sensor(self, row: int) -> Sensor:
+    def sensor(self, row: int, detection: Detection) -> Sensor:
         """One of the devices. Rounding may have taken a value just past its limit."""
         values = {name: float(getattr(self, name)[row]) for name in self._fields[1:]}
         values |= {name: max(values[name], 0.0) for name in ("epsilon", "thermal")}
-        return Sensor(**values | {"eta": min(values["eta"], 1.0)}, detection="homodyne")
+        values["eta"] = min(values["eta"], 1.0 if detection == "homodyne" else 0.5)
+        return Sensor(**values, detection=detection)
 
     @property
     def squared_pole(self) -> Array:
@@ -49,8 +55,8 @@ class Devices(NamedTuple):
         return pole_product(self.omega / self.kappa, self.epsilon / self.kappa) * self.kappa**2
 
 
-def steady_spectra(devices: Devices, frequency: Array, *, exact: bool) -> Array:
-    """The spectrum over the vacuum's, shaped (devices, frequencies).
+def steady_spectra(devices: Devices, frequency: Array, *, iq: bool, exact: bool) -> Array:
+    """The spectrum over the vacuum's, shaped (devices, 1, frequencies); or four Stokes parameters.
 
     With Kerr, the `exact` one solves the master equation for each device. The other is that of the
     effective linear device, which is a hundred times quicker and good enough for a first search.
@@ -62,10 +68,20 @@ def steady_spectra(devices: Devices, frequency: Array, *, exact: bool) -> Array:
         linear = effective(reduced.rows(has_kerr), reduced.omega[has_kerr])
         reduced.omega[has_kerr], reduced.epsilon[has_kerr] = linear.omega, linear.epsilon
         reduced.phi[has_kerr] -= linear.turn
-    spectra = reduced_spectrum(reduced, reduced.omega, reduced.phi, frequency / kappa)
+    arguments = reduced, reduced.omega, reduced.phi, frequency / kappa
+    spectra = _stokes(reduced_spectral_matrix(*arguments) if iq else reduced_spectrum(*arguments))
+    solved = kerr_spectral_matrix if iq else kerr_spectrum
     for row in np.flatnonzero(has_kerr & exact).tolist():
-        spectra[row] = kerr_spectrum(devices.sensor(row), devices.omega[row], frequency)
+        sensor = devices.sensor(row, "heterodyne" if iq else "homodyne")
+        spectra[row] = _stokes(solved(sensor, devices.omega[row], frequency))
     return spectra
+
+
+def _stokes(spectrum: Array | SpectralMatrix) -> Array:
+    if not isinstance(spectrum, SpectralMatrix):
+        return spectrum[..., np.newaxis, :]
+    ii, qq, real, imag = spectrum
+    return np.stack([(ii + qq) / 2, (ii - qq) / 2, real, imag], axis=-2)
 
 
 def have_steady_state(settings: Sequence[Devices]) -> NDArray[np.bool_]:

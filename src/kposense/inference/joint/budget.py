@@ -2,6 +2,7 @@
 
 In a linear fit with covariance C, raising the stated value of an input by its deviation σ moves ω
 by C(ω, input)/σ. The squares of these shifts and the variance from the noise add up to C(ω, ω).
+Correlated inputs are raised along the columns of their Cholesky factor, so that this still holds.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 from kposense.inference.joint.device import local_deviations
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import minimise
-from kposense.inference.joint.parameters import Unknown
+from kposense.inference.joint.unknowns import Unknown
 from kposense.records import Array
 
 
@@ -21,7 +22,9 @@ def shifts(model: JointModel, best: Array) -> dict[str, float]:
     for raised in (unknown for unknown in unknowns if not unknown.free):
         changed = [each._replace(centre=1.0) if each is raised else each for each in unknowns]
         again = minimise(model.with_parameters(unknowns=changed), best[np.newaxis], tolerance=1e-5)
-        moves[raised.name] = float(again.points[0, 0] - best[0]) * model.parameters.scale
+        move = float(again.points[0, 0] - best[0]) * model.parameters.scale
+        name = raised.name if raised.of_device else "pump_ripple"  # of each further frequency
+        moves[name] = math.hypot(move, moves[name]) if name in moves else move
     return moves
 
 
@@ -47,10 +50,14 @@ def aliasing_loss(model: JointModel, best: Array) -> Unknown | None:
 
 def aliasing_shift(model: JointModel, best: Array) -> float:
     """How far ω moves if as much noise is aliased as can be."""
-    if (loss := aliasing_loss(model, best)) is None:
-        return 0.0
-    # ω's answer to a change δ of a value that is held is −δ (F⁻¹ F_held)[0], for Fisher's matrix F.
-    widened = model.with_parameters(unknowns=(*model.parameters.unknowns, loss))
+    loss = aliasing_loss(model, best)
+    return shift_by_ignoring(model, best, loss) if loss else 0.0
+
+
+def shift_by_ignoring(model: JointModel, best: Array, error: Unknown) -> float:
+    """How far ω moves if the truth differs by one deviation of an `error` that the fit leaves out."""
+    # It is (F⁻¹ F_error)[0], where F is Fisher's matrix of what is fitted.
+    widened = model.with_parameters(unknowns=(*model.parameters.unknowns, error))
     information = widened.rough.information(np.append(best, 0)[np.newaxis])[0]
     fitted = information[:-1, :-1] + 1e-2 * np.eye(len(best))
     return float(np.linalg.solve(fitted, information[:-1, -1])[0]) * model.parameters.scale

@@ -12,11 +12,12 @@ import numpy as np
 
 from kposense.findings import Finding
 from kposense.inference.joint.model import JointModel
-from kposense.inference.joint.parameters import Unknown
 from kposense.inference.joint.resolution import DECISIVE
 from kposense.inference.joint.response_order import deviance_of_noise
 from kposense.inference.joint.starts import best_deviance, global_optima
+from kposense.inference.joint.unknowns import Unknown
 from kposense.sensor import DEVICE, with_values
+from kposense.spectral.mixer import ODD_TERMS
 from kposense.spectral.response import Smooth
 
 PUMP_OFF = Finding("pump off", misfit=True)
@@ -46,6 +47,7 @@ def likely_cause(model: JointModel, deviance: float) -> Finding:
         return named[0]
     details = {
         "values": {name: value for each in fitting(values) for name, value in each.details.items()},
+        "iq": any(detector.is_iq for detector in model.likelihood.detectors),
         "calibrated": all(detector.calibrated for detector in model.likelihood.detectors),
     }
     return Finding("other values", True, details)
@@ -74,9 +76,27 @@ def scale_mistakes(model: JointModel) -> Iterator[Mistake]:
         scaled = model.with_parameters(
             sensors=sensors,
             scale=parameters.scale * factor,
+            conditions=[
+                each._replace(offset=each.offset * factor, off_omega=each.off_omega * factor)
+                for each in parameters.conditions
+            ],
             omegas=tuple(factor * end for end in parameters.omegas),
         ).with_likelihood(layout=replace(layout, kappa=layout.kappa * factor))
         yield _tried(scaled, Finding("2π", True, {"larger": factor > 1}))
+
+
+def wiring_mistakes(model: JointModel) -> Iterator[Mistake]:
+    """Q with the other sign, which mirrors the spectrum of I + iQ."""
+    detectors = model.likelihood.detectors
+    if any(detector.is_iq for detector in detectors):
+        conditions = [
+            each._replace(**{name: -getattr(each, name) for name in ODD_TERMS})
+            for each in model.parameters.conditions
+        ]
+        flipped = model.with_likelihood(detectors=[each.conjugated() for each in detectors])
+        yield _tried(
+            flipped.with_parameters(conditions=conditions), Finding("conjugate", misfit=True)
+        )
 
 
 def hidden_scale_mistake(model: JointModel) -> Finding | None:
@@ -113,6 +133,7 @@ def _definite_mistakes(model: JointModel) -> Iterator[Mistake]:
     """Mistakes of one definite size. The pump off is the simplest, and so is favoured."""
     yield Mistake(model, deviance_without_pump(model) - DECISIVE / 2, PUMP_OFF)
     yield from scale_mistakes(model)
+    yield from wiring_mistakes(model)
     if "phi" not in model.parameters.free:
         for name, zero in (("phi", 0.0), ("the detuning", math.pi / 2)):
             sensors = [replace(s, phi=zero - s.phi) for s in model.parameters.sensors]

@@ -62,7 +62,7 @@ def undetermined_values(model: JointModel, best: Array, deviations: Array) -> li
     deviations = np.maximum(deviations, local_deviations(model, best))
     sensors, names = model.sensors(best), []
     for unknown, deviation in zip(model.parameters.unknowns, deviations[1:], strict=True):
-        sensor = sensors[unknown.last]
+        sensor = sensors[unknown.first]
         sizes = {
             "kappa": sensor.kappa,
             "epsilon": max(sensor.epsilon, sensor.kappa / 2),
@@ -73,7 +73,7 @@ def undetermined_values(model: JointModel, best: Array, deviations: Array) -> li
         }
         if unknown.free and unknown.of_device and deviation > _UNDETERMINED * sizes[unknown.name]:
             names.append(unknown.name)
-    return names
+    return list(dict.fromkeys(names))
 
 
 def _vague_prior(parameters: Parameters, deviation: float) -> Array:

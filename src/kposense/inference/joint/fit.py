@@ -9,20 +9,23 @@ import numpy as np
 
 from kposense._checks import InputError
 from kposense.findings import Finding
-from kposense.inference.calibration import Calibration
 from kposense.inference.density import Posterior
 from kposense.inference.joint import budget, device
+from kposense.inference.joint.drive_errors import calibration_of
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import Optima, minimise
 from kposense.inference.joint.profile import Profile, profile
 from kposense.inference.joint.resolution import Resolved, resolved_fit
+from kposense.inference.joint.unknowns import ripples
 from kposense.inference.joint.verdict import judge
 from kposense.inference.search import search
 from kposense.inference.widening import widened
 from kposense.records import Array
 from kposense.spectral.layout import Range
-from kposense.spectral.measurement import Measurement, starts_in_vacuum
+from kposense.spectral.measurement import Measurement, amplitude_ratio, starts_in_vacuum
 from kposense.spectral.sources import SETTLING
+
+_RIPPLE = 0.01  # in dB, to show what an unstated one would do
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +34,7 @@ class JointFit:
 
     Attributes:
         posterior: of ω, with every uncertainty counted. It carries the verdict.
-        names: of the free and the uncertain values, with those of the `Conditions`.
-        values, covariance: of ω, and then of those.
+        values, covariance: of ω, and then of the unknowns of `model`.
         best: the best point of `model`.
     """
 
@@ -40,7 +42,6 @@ class JointFit:
     interval: Range
     std_statistical: float
     budget: dict[str, float]
-    names: tuple[str, ...]
     values: Array
     covariance: Array
     undetermined: tuple[str, ...]
@@ -62,7 +63,7 @@ def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | N
     undetermined += (
         device.undetermined_values(model, best, deviations)
         if fit.detected
-        else model.parameters.free
+        else dict.fromkeys(model.parameters.free)
     )
     fit_ok = not any(finding.misfit for finding in findings)
 
@@ -83,19 +84,20 @@ def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | N
     if fit_ok and abs(aliased) > 0.3 * std:
         share = max(each.detector.aliased(each.response[0]) for each in model.solve(best))
         findings.append(Finding("aliasing", details={"share": share, "shift": aliased}))
+    if fit_ok and "omega" not in undetermined:
+        findings += _unstated_ripple(model, best, measurements)
     findings += _caveats(measurements)
 
     rescaled = np.append(found.std / deviations[0], np.ones(len(best) - 1))
     covariance = covariance * np.outer(rescaled, rescaled)
     covariance[0, 0], values[0] = std**2, found.mean
     total = widened(found, math.sqrt(max(std**2 - found.std**2, 0)))
-    calibration = _calibration(measurements[-1], model, values, covariance, undetermined)
+    calibration = calibration_of(measurements[-1], model, best, covariance, undetermined)
     return JointFit(
         replace(total, fit_ok=fit_ok, _calibration=calibration),
         _plausible_range(found) if "omega" in undetermined else total.interval(0.95),
         statistical,
         shifts,
-        tuple(unknown.name for unknown in model.parameters.unknowns),
         values,
         covariance,
         tuple(undetermined),
@@ -147,38 +149,13 @@ def _undetermined(model: JointModel, best: Array, names: list[str]) -> Finding:
     return Finding("undetermined", details=details | {"pumped": pumped or "epsilon" in names})
 
 
-def _calibration(
-    last: Measurement, model: JointModel, values: Array, covariance: Array, undetermined: list[str]
-) -> Calibration:
-    """The errors of ε and κ in the last measurement, which the next drive is set against."""
-    stated = [last.uncertainties.get(name, 0.0) for name in ("epsilon", "kappa")]
-    drive = last.sensor.epsilon if last.drive_error else 0.0
-    if last.drive_error and not drive:
-        stated[0], drive = last.drive_error, 1.0
-    offsets, joint = [0.0, 0.0], np.diag(np.square([0.0, *stated]))
-    places, columns, fitted = [0], [0], {}
-    for column, unknown in enumerate(model.parameters.unknowns, 1):
-        if not (unknown.sizes[-1] and unknown.of_device):
-            continue
-        if unknown.free:
-            fitted[unknown.name] = float(values[column])
-        if unknown.name in ("epsilon", "kappa"):
-            k = ("epsilon", "kappa").index(unknown.name)
-            places, columns = [*places, k + 1], [*columns, column]
-            if unknown.free:
-                stated[k] = math.sqrt(covariance[column, column]) if k else 0.0
-            else:
-                offsets[k] = values[column] - getattr(last.sensor, unknown.name)
-    joint[np.ix_(places, places)] = covariance[np.ix_(columns, columns)]
-    return Calibration(
-        model.parameters.omegas,
-        (stated[0], stated[1]),
-        fitted.get("epsilon", drive),
-        (offsets[0], offsets[1]),
-        joint,
-        fitted,
-        tuple(undetermined),
-    )
+def _unstated_ripple(
+    model: JointModel, best: Array, measurements: Sequence[Measurement]
+) -> Iterator[Finding]:
+    errors = ripples(measurements, lambda _: amplitude_ratio(_RIPPLE) - 1)
+    if errors and all(each.ripple is None for each in measurements):
+        shift = math.hypot(*(budget.shift_by_ignoring(model, best, error) for error in errors))
+        yield Finding("ripple", details={"decibels": _RIPPLE, "shift": shift})
 
 
 def _caveats(measurements: Sequence[Measurement]) -> Iterator[Finding]:

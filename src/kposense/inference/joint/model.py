@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from kposense.inference.joint.parameters import Parameters, Unknown
+from kposense.inference.joint.parameters import Parameters
+from kposense.inference.joint.unknowns import Unknown
 from kposense.likelihood.whittle import WhittleLikelihood
-from kposense.likelihood.whittle_response import ResponseFit, scoring_terms
+from kposense.likelihood.whittle_response import ResponseFit
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.spectral.response import regression
@@ -36,13 +37,16 @@ class JointModel:
     @property
     def freedom(self) -> int:
         """The mean deviance where the model fits: the bands, less the free parameters."""
-        bands = sum(len(detector.power) for detector in self.likelihood.detectors)
+        bands = sum(detector.stokes.size for detector in self.likelihood.detectors)
         responses = sum(family.basis.shape[1] for family in self.likelihood.responses)
         return max(1, bands - responses - 1 - sum(u.free for u in self.parameters.unknowns))
 
     def is_acceptable(self, deviance: float, deviations: float) -> bool:
         """Whether a deviance is within so many deviations of its mean, by a rough rule."""
-        few_values = sum(np.sum(1 / (6 * each.count)) for each in self.likelihood.detectors)
+        few_values = sum(  # Bartlett's correction
+            np.sum((14 if each.is_iq else 1) / (6 * each.count))
+            for each in self.likelihood.detectors
+        )
         return deviance < self.freedom + few_values + deviations * math.sqrt(2 * self.freedom)
 
     def with_parameters(self, **changes: Any) -> "JointModel":
@@ -76,7 +80,7 @@ class JointModel:
         return self.likelihood.solve(self.parameters.settings(point[np.newaxis]))
 
     def slopes(self, points: Array, *, central: bool = True) -> Iterator[tuple[ResponseFit, Array]]:
-        """Each detector's best response, and ∂ ln μ/∂x shaped (points, bands, coordinates).
+        """Each detector's best response, and ∂ ln μ/∂x shaped (points, residuals, coordinates).
 
         The finite differences stay inside the bounds. `central` ones take twice the time.
         """
@@ -87,32 +91,33 @@ class JointModel:
             ahead, behind = np.minimum(here + 5 * steps, upper), np.maximum(here - 5 * steps, lower)
         else:
             ahead, behind = np.where(here + steps > upper, here - steps, here + steps), here
-        spans = np.einsum("pii->pi", ahead - behind)[..., np.newaxis]
+        spans = np.einsum("pii->ip", ahead - behind)[..., np.newaxis, np.newaxis]
         for fit in self.likelihood.solve(self.parameters.settings(points)):
-            start = self._shapes(fit, behind) if central else fit.shapes[:, np.newaxis]
-            rises = (self._shapes(fit, ahead) - start) / spans
-            yield fit, (rises * (fit.response / fit.mean)[:, np.newaxis]).mT
+            start = self._shapes(fit, behind) if central else fit.axes.stokes
+            yield fit, fit.relative((self._shapes(fit, ahead) - start) / spans)
 
     def information(self, points: Array) -> Array:
         """Fisher's matrix of the coordinates, with the priors, and with the response left free."""
-        total = np.diag(self.parameters.prior_weights)
+        total = self.parameters.prior_root.T @ self.parameters.prior_root
         for fit, slopes in self.slopes(points):
-            total = total + _information(fit, slopes, fit.detector.count)
+            total = total + _information(fit, slopes, fit.count)
         return total
 
     def newton_terms(self, points: Array) -> tuple[Array, Array]:
         """The gradient of the log-density, and a positive estimate of its curvature."""
-        gradient = self.parameters.prior_residuals(points)
-        curvature = np.diag(self.parameters.prior_weights)
+        root = self.parameters.prior_root
+        gradient, curvature = self.parameters.prior_residuals(points) @ root, root.T @ root
         for fit, slopes in self.slopes(points, central=False):
-            pulls, weights = scoring_terms(fit.detector, fit.mean)
+            pulls, weights = fit.scoring_terms()
             gradient = gradient + np.einsum("pb,pbc->pc", pulls, slopes)
             curvature = curvature + _information(fit, slopes, weights)
         return gradient, curvature
 
     def _shapes(self, fit: ResponseFit, points: Array) -> Array:
+        """From points shaped (points, moves, coordinates), shapes with the moves first."""
         settings = self.parameters.settings(points.reshape(-1, points.shape[-1]))
-        return self.likelihood.shapes(fit.detector, settings).reshape(*points.shape[:2], -1)
+        shapes = self.likelihood.shapes(fit.detector, settings)
+        return shapes.reshape(*points.shape[:2], *shapes.shape[1:]).swapaxes(0, 1)
 
     def _of(self, parameters: Parameters) -> "JointModel":
         sensors, conditions = list(parameters.sensors), list(parameters.conditions)

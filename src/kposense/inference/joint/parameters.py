@@ -3,26 +3,26 @@
 A point is a row: ω over the scale κ₀, then one coordinate for each unknown. An uncertain value has
 the number of standard deviations by which it differs from the stated one. A free value has
 
-    ln(κ/κ₀),   ln η,   ln(1 + 2n̄),   φ,   100 χ/κ₀,   artanh(ε/ε_c),   ω_off/κ₀.
+    ln(κ/κ₀),   ln η,   ln(1 + 2n̄),   φ,   100 χ/κ₀,   artanh(ε/ε_c),   ω_off/κ₀,
 
+and a term of the mixer is its own coordinate.
 So a step of 1 is a large but sensible change of each, a free drive stays below threshold, and the
 valleys of the deviance (η n̄ or ε_c² − ε² constant) are nearly straight.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
+from kposense.inference.joint.unknowns import Unknown
 from kposense.likelihood.trials import Conditions, Trials
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.spectral.layout import Range
-from kposense.spectral.measurement import DEVICE, Measurement
-from kposense.theory.steady_spectrum import Devices
+from kposense.spectral.mixer import TERMS
 from kposense.theory.threshold import critical_drive
 
 _MOST_DEVIATIONS = 8.0
@@ -31,53 +31,12 @@ _CHI = 0.01  # of κ₀
 _FREE_BOUNDS = {
     "epsilon": (0.0, 8.0),
     "phi": (-math.inf, math.inf),
-    "eta": (-30.0, 0.0),
     "thermal": (0.0, 45.0),
     "chi": (-50.0, 50.0),
+    **dict.fromkeys(TERMS, (-7.0, 7.0)),
+    "skew": (-1.5, 1.5),
 }
-_VALID = {"epsilon": (0, math.inf), "thermal": (0, math.inf), "kappa": (0, math.inf), "eta": (0, 1)}
-
-
-class Unknown(NamedTuple):
-    """One value of the device that the fit may change, in all the measurements at once.
-
-    Attributes:
-        sizes: for each measurement, its standard deviation; or if it is `free`, 1 where it applies.
-        centre: where the prior of an uncertain value peaks, in standard deviations.
-    """
-
-    name: str
-    sizes: tuple[float, ...]
-    free: bool = False
-    centre: float = 0.0
-
-    @property
-    def of_device(self) -> bool:
-        """Whether it is a value of the sensor, and not one of the `Conditions`."""
-        return self.name in DEVICE
-
-    @property
-    def last(self) -> int:
-        """The last measurement to which it applies."""
-        return int(np.flatnonzero(self.sizes)[-1])
-
-
-def unknowns_of(measurements: Sequence[Measurement]) -> tuple[Unknown, ...]:
-    """The uncertain values and the free ones. Each is common to the measurements that have it."""
-    uncertain = [
-        Unknown(name, tuple(each.uncertainties.get(name, 0.0) for each in measurements))
-        for name in DEVICE
-    ]
-    free = [
-        Unknown(name, tuple(float(name in each.free) for each in measurements), free=True)
-        for name in DEVICE
-    ]
-    heated = dict.fromkeys(each.off for each in measurements if each.off and each.may_be_hot)
-    free += [
-        Unknown("off_omega", tuple(float(each.off is off) for each in measurements), free=True)
-        for off in heated
-    ]
-    return tuple(unknown for unknown in uncertain + free if any(unknown.sizes))
+_POSITIVE = ("epsilon", "thermal", "kappa", "eta")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +46,7 @@ class Parameters:
     Attributes:
         scale: κ₀.
         omegas, kappas: the ranges of ω, and of a free κ.
+        correlations: between the priors of two uncertain values, by their names in sorted order.
     """
 
     sensors: Sequence[Sensor]
@@ -95,6 +55,7 @@ class Parameters:
     scale: float
     omegas: Range
     kappas: Range
+    correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
 
     @property
     def free(self) -> list[str]:
@@ -117,9 +78,20 @@ class Parameters:
         """1 for each coordinate that has a normal prior, and 0 for the others."""
         return np.array([0.0, *(not unknown.free for unknown in self.unknowns)])
 
+    @cached_property
+    def prior_root(self) -> Array:
+        """W, such that WᵀW is the information of the priors. Its other rows are zero."""
+        names = ["", *(None if each.free else each.name for each in self.unknowns)]
+        matrix = np.eye(len(names))
+        for (one, other), correlation in self.correlations.items():
+            if one in names and other in names:
+                i, j = names.index(one), names.index(other)
+                matrix[i, j] = matrix[j, i] = correlation
+        return self.prior_weights[:, np.newaxis] * np.linalg.inv(np.linalg.cholesky(matrix))
+
     def prior_residuals(self, points: Array) -> Array:
-        """By how many standard deviations each coordinate lies under the peak of its prior."""
-        return self.prior_weights * ([0.0, *(each.centre for each in self.unknowns)] - points)
+        """Independent residuals of the priors, in standard deviations."""
+        return [0.0, *(each.centre for each in self.unknowns)] - points @ self.prior_root.T
 
     def settings(self, points: Array) -> list[Trials]:
         """The values of each measurement at `points`."""
@@ -128,16 +100,18 @@ class Parameters:
         # A free drive comes last, since it is measured against a threshold that depends on κ.
         for unknown, x in sorted(columns, key=lambda pair: pair[0].name == "epsilon"):
             value = self._free_value(unknown, x, stated) if unknown.free else None
-            for trials, size in zip(stated, unknown.sizes, strict=True):
+            for k, (trials, size) in enumerate(zip(stated, unknown.sizes, strict=True)):
                 if size:
                     values = trials.column(unknown.name)
-                    values[:] = values + size * x if value is None else value
+                    values[:] = (
+                        values + size * x if value is None else unknown.offset(k) + size * value
+                    )
         return stated
 
     def values(self, points: Array) -> Array:
-        """ω and each unknown in its own unit, in the last measurement that has it."""
+        """ω and each unknown in its own unit, in the first measurement that has it."""
         settings = self.settings(points)
-        columns = [settings[each.last].column(each.name) for each in self.unknowns]
+        columns = [settings[each.first].column(each.name) for each in self.unknowns]
         return np.transpose([points[:, 0] * self.scale, *columns])
 
     def stated(self, omegas: Array) -> Array:
@@ -155,12 +129,17 @@ class Parameters:
         points = points.copy()
         for column, unknown in enumerate(self.unknowns, 1):
             if unknown.name == "epsilon":
-                devices = self.settings(points)[unknown.last].devices
+                settings = self.settings(points)
+                devices = settings[unknown.last].devices
                 wanted = np.sqrt(
                     np.maximum(devices.epsilon**2 + devices.squared_pole - squared_pole, 0)
                 )
                 if unknown.free:
-                    share = wanted / self._highest_drive(devices)
+                    share = (
+                        wanted
+                        / unknown.sizes[unknown.last]
+                        / self._highest_drive(unknown, settings)
+                    )
                     points[:, column] = np.arctanh(np.minimum(share, 1 - 1e-9))
                 else:
                     points[:, column] += (wanted - devices.epsilon) / unknown.sizes[unknown.last]
@@ -182,9 +161,14 @@ class Parameters:
     def moved_to(self, point: Array, unknowns: Sequence[Unknown]) -> "Parameters":
         """Other unknowns, of sensors that are stated to be those at `point`."""
         settings = self.settings(point[np.newaxis])
-        sensors = [each.devices.sensor(0) for each in settings]
+        sensors = [
+            each.devices.sensor(0, stated.detection)
+            for each, stated in zip(settings, self.sensors, strict=True)
+        ]
         conditions = [each.rows(0).conditions for each in settings]
-        return replace(self, sensors=sensors, conditions=conditions, unknowns=tuple(unknowns))
+        return replace(
+            self, sensors=sensors, conditions=conditions, unknowns=tuple(unknowns), correlations={}
+        )
 
     def _stated_trials(self, omegas: Array) -> list[Trials]:
         return [
@@ -193,21 +177,21 @@ class Parameters:
 
     def _range(self, unknown: Unknown) -> Range:
         if unknown.name == "off_omega":  # it may since have drifted into the prior
-            low, high = np.divide(self.omegas, self.scale)
+            offsets = [each.offset for each in self.conditions]
+            low, high = np.add(self.omegas, [min(offsets), max(offsets)]) / self.scale
             margin = max((high - low) / 2, 1)
             return low - margin, high + margin
+        if unknown.free and unknown.name == "eta":
+            return -30.0, -math.log(max(sensor.currents for sensor in self.sensors))
         if unknown.free:
             kappas = math.log(self.kappas[0] / self.scale), math.log(self.kappas[1] / self.scale)
             return _FREE_BOUNDS.get(unknown.name, kappas)
         low, high = -_MOST_DEVIATIONS, _MOST_DEVIATIONS
-        least, most = _VALID.get(unknown.name, (-math.inf, math.inf))
         for sensor, size in zip(self.sensors, unknown.sizes, strict=True):
-            if size:
-                stated = getattr(sensor, unknown.name)
-                low, high = (
-                    max(low, 0.99 * (least - stated) / size),
-                    min(high, (most - stated) / size),
-                )
+            if size and unknown.name in _POSITIVE:
+                low = max(low, -0.99 * getattr(sensor, unknown.name) / size)
+            if size and unknown.name == "eta":
+                high = min(high, (1 / sensor.currents - sensor.eta) / size)
         return low, high
 
     def _free_value(self, unknown: Unknown, x: Array, settings: list[Trials]) -> Array:
@@ -221,13 +205,14 @@ class Parameters:
             case "chi":
                 return _CHI * self.scale * x
             case "epsilon":
-                return self._highest_drive(settings[unknown.last].devices) * np.tanh(x)
+                return self._highest_drive(unknown, settings) * np.tanh(x)
             case "off_omega":
                 return self.scale * x
         return x
 
     def _free_coordinate(self, unknown: Unknown, settings: list[Trials]) -> Array:
-        value = settings[unknown.last].column(unknown.name)
+        k = unknown.last
+        value = (settings[k].column(unknown.name) - unknown.offset(k)) / unknown.sizes[k]
         match unknown.name:
             case "kappa":
                 return np.log(value / self.scale)
@@ -238,12 +223,17 @@ class Parameters:
             case "chi":
                 return value / (_CHI * self.scale)
             case "epsilon":
-                share = value / self._highest_drive(settings[unknown.last].devices)
+                share = value / self._highest_drive(unknown, settings)
                 return np.arctanh(np.minimum(share, 1 - 1e-6))
             case "off_omega":
                 return value / self.scale
         return value
 
-    def _highest_drive(self, devices: Devices) -> Array:
-        critical = devices.kappa * critical_drive(devices.omega / devices.kappa)
-        return critical * (_PAST_THRESHOLD if self.has_kerr else 1)
+    def _highest_drive(self, unknown: Unknown, settings: list[Trials]) -> Array:
+        """The common value of a free ε at which the first of its measurements meets threshold."""
+        critical = [
+            devices.kappa * critical_drive(devices.omega / devices.kappa) / size
+            for (devices, _), size in zip(settings, unknown.sizes, strict=True)
+            if size
+        ]
+        return np.min(critical, axis=0) * (_PAST_THRESHOLD if self.has_kerr else 1)

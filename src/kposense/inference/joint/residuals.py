@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, orth
-from scipy.special import chdtrc, gammainc, ndtri
+from scipy.special import chdtrc
 
 from kposense.inference.joint.model import JointModel
-from kposense.inference.joint.parameters import Unknown
-from kposense.likelihood.whittle_response import band_deviances
+from kposense.inference.joint.unknowns import Unknown
 from kposense.records import Array
 from kposense.spectral.detectors import Detector
 
@@ -25,13 +24,6 @@ class Drift(NamedTuple):
     level: float
 
 
-def normal_scores(ratio: Array, count: Array) -> Array:
-    """Residuals that are standard normal, however few values a band holds."""
-    deviances = np.maximum(band_deviances(np.maximum(ratio, 1e-30), count), 0)
-    roots = np.sign(ratio - 1) * np.sqrt(deviances)
-    return np.where(np.abs(roots) < 6, ndtri(gammainc(count, count * ratio)), roots)
-
-
 def misfit_probability(model: JointModel, best: Array) -> float:
     """The least of several χ² tests, times their number.
 
@@ -42,15 +34,15 @@ def misfit_probability(model: JointModel, best: Array) -> float:
     parameters, fits = model.parameters, model.solve(best)
     uncertain = parameters.prior_weights > 0
     priors = int(uncertain.sum())
-    bands = [normal_scores(f.detector.power / f.mean[0], f.detector.count) for f in fits]
+    bands = [fit.normal_scores() for fit in fits]
     scores = np.concatenate([*bands, parameters.prior_residuals(best)[uncertain]])
 
     def padded(columns: Array) -> Array:
         return np.pad(columns, ((0, priors), (0, 0)))
 
     # The directions in which the fit has removed the noise. A value on a bound could not move.
-    of_responses = block_diag(*(np.sqrt(f.detector.count)[:, None] * f.slopes[0] for f in fits))
-    of_device = np.vstack([_slopes(model, best), np.eye(len(best))[uncertain]])
+    of_responses = block_diag(*(np.sqrt(f.count)[:, None] * f.slopes[0] for f in fits))
+    of_device = np.vstack([_slopes(model, best), parameters.prior_root[uncertain]])
     moved = np.all(best != parameters.bounds, axis=0) | uncertain
     moved[0] = True
     fitted = _span(np.hstack([padded(of_responses), of_device[:, moved]]))
@@ -68,17 +60,22 @@ def misfit_probability(model: JointModel, best: Array) -> float:
 
 
 def drift_probabilities(model: JointModel, best: Array) -> Drift:
-    """Compare the stretches of each trace: their scores for ω, and for the overall power."""
+    """Compare the stretches of each trace: their scores for ω, for φ of I and Q, and for the power."""
     frequency, level = [], []
-    for fit, slopes in model.moved_to(best).slopes(best[np.newaxis, :1]):
-        for trace in fit.detector.traces:
-            bands, mean = trace.bands, fit.detector.level * fit.mean[0, trace.rows]
-            scores = normal_scores(bands.stretches / mean, bands.counts)
-            level.append(_changes(scores, bands.counts, np.ones(len(mean))))
-            if trace.source.pumped:
-                slope = slopes[0, trace.rows, 0]
-                slope = slope - np.average(slope, weights=bands.count)
-                frequency.append(_changes(scores, bands.counts, slope))
+    phase = Unknown("phi", (1.0,) * len(model.parameters.sensors))
+    for fit, slopes in model.moved_to(best, [phase]).slopes(np.array([[best[0], 0.0]])):
+        detector, currents = fit.detector, fit.axes.currents
+        of_omega, of_phi = slopes[0].T.reshape(2, *detector.stokes.shape)
+        for source, _, bands, rows in detector.traces:
+            counts = bands.counts[:, np.newaxis]
+            scores = fit.scores_of(bands.stretches / detector.level, counts, rows)
+            gain = np.zeros_like(of_omega[:, rows])
+            gain[:currents] = 1
+            level.append(_changes(scores, counts, gain))
+            if source.pumped:
+                for slope in (of_omega[:, rows], of_phi[:, rows])[:currents]:
+                    mean = np.average(slope[:currents].mean(axis=0), weights=bands.count)
+                    frequency.append(_changes(scores, counts, slope - mean * gain))
     return Drift(_least_of(frequency), _least_of(level))
 
 
@@ -88,13 +85,13 @@ def _slopes(model: JointModel, point: Array) -> Array:
     The residuals' own derivatives would not do. They hold the noise, which then tests itself.
     """
     pairs = model.slopes(point[np.newaxis])
-    return np.vstack([np.sqrt(fit.detector.count)[:, None] * slopes[0] for fit, slopes in pairs])
+    return np.vstack([np.sqrt(fit.count)[:, None] * slopes[0] for fit, slopes in pairs])
 
 
 def _smooth_shapes(detectors: list[Detector], modes: int) -> Array:
-    """Cosines over the bands of each trace with the pump on."""
+    """Cosines over the bands of each trace with the pump on, for each kind of residual."""
     blocks = []
-    for trace in (trace for detector in detectors for trace in detector.traces):
+    for trace in (trace for d in detectors for _ in d.stokes for trace in d.traces):
         count = trace.bands.count
         angles = np.pi * np.outer(np.linspace(0, 1, len(count)), np.arange(modes))
         blocks.append(trace.source.pumped * np.sqrt(count)[:, np.newaxis] * np.cos(angles))
@@ -103,11 +100,11 @@ def _smooth_shapes(detectors: list[Detector], modes: int) -> Array:
 
 def _changes(scores: Array, counts: Array, shape: Array) -> list[float]:
     """The probabilities of the trend, and of the scatter, in how much of `shape` the parts hold."""
-    weights = np.sqrt(counts) * shape
+    weights = (np.sqrt(counts) * shape).reshape(len(scores), -1)
     sizes = np.linalg.norm(weights, axis=1)
     if len(sizes) < 2 or not sizes.all():
         return [1.0]
-    amounts = (scores * weights).sum(axis=1) / sizes
+    amounts = (scores.reshape(weights.shape) * weights).sum(axis=1) / sizes
     steady, rising = np.linalg.qr(np.column_stack([sizes, sizes * np.arange(len(sizes))]))[0].T
     scatter = amounts @ amounts - (steady @ amounts) ** 2
     return [chdtrc(1, (rising @ amounts) ** 2), chdtrc(len(sizes) - 1, max(scatter, 0))]

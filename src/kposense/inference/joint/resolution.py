@@ -14,11 +14,12 @@ import numpy as np
 from kposense._checks import InputError
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import Optima
-from kposense.inference.joint.parameters import Parameters, unknowns_of
+from kposense.inference.joint.parameters import Parameters
 from kposense.inference.joint.response_order import deviance_of_noise, with_simplest_responses
-from kposense.likelihood.trials import Conditions
+from kposense.inference.joint.unknowns import unknowns_of
 from kposense.likelihood.whittle import WhittleLikelihood
 from kposense.spectral.detectors import detector_of
+from kposense.spectral.down_conversion import folded
 from kposense.spectral.layout import BASEBAND, NARROW, Layout, Range
 from kposense.spectral.lines import Line, find_line
 from kposense.spectral.measurement import Measurement, check_scales
@@ -48,16 +49,18 @@ def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range 
     """Fit, until the bands and the segments suit the fitted line."""
     for measurement in measurements:
         check_scales(measurement, prior, band)
-        _check_threshold(measurement, prior)
+        _check_threshold(measurement, measurement.detunings(prior))
+    band = _folded_band(measurements, band)
+    farthest = max(_sizes(each.detunings(prior))[1] for each in measurements)
     known = min((m.sensor.kappa for m in measurements if "kappa" not in m.free), default=None)
-    groups = sources_of(measurements, known or max(map(abs, prior)))
-    layout, is_survey = _first_layout(measurements, groups, prior, band, known)
+    groups = sources_of(measurements, known or farthest)
+    layout, is_survey = _first_layout(measurements, groups, prior, farthest, band, known)
     span = SPAN / layout.kappa
     for _ in range(_ROUNDS):
         fit = _fit(measurements, groups, layout, span, prior)
         if not fit.detected and (known is None or layout.narrow_lines):
             break
-        fitted = _fitted_layout(fit, prior, band)
+        fitted = _fitted_layout(fit, farthest, band)
         if is_survey or not _suits(layout, fitted):
             layout, span, is_survey = fitted, SPAN / fitted.kappa, False
         elif (longer := _longer_span(fit, span)) is not None:
@@ -69,7 +72,7 @@ def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range 
 
 def pole_range(measurement: Measurement, prior: Range, band: Range | None) -> Range:
     """Where a narrow line can lie: at √(ω² − ε²), for any ω of the prior and any likely ε."""
-    least, farthest = _sizes(prior)
+    least, farthest = _sizes(measurement.detunings(prior))
     error, epsilon = 4 * measurement.uncertainties.get("epsilon", 0), measurement.sensor.epsilon
     weakest, strongest = max(epsilon - error, 0), epsilon + error
     if "epsilon" in measurement.free:
@@ -78,6 +81,16 @@ def pole_range(measurement: Measurement, prior: Range, band: Range | None) -> Ra
         math.sqrt(max(w**2 - e**2, 0)) for w, e in [(least, strongest), (farthest, weakest)]
     )
     return (max(low, band[0]), min(high, band[1])) if band else (low, high)
+
+
+def _folded_band(measurements: Sequence[Measurement], band: Range | None) -> Range | None:
+    """The user's band of the file, as distances from half the pump's frequency."""
+    if band is None:
+        return None
+    lows, highs = zip(
+        *(folded(band, each.centre, both_sides=True) for each in measurements), strict=True
+    )
+    return min(lows), max(highs)
 
 
 def _sizes(prior: Range) -> Range:
@@ -98,11 +111,11 @@ def _first_layout(
     measurements: Sequence[Measurement],
     groups: list[list[Source]],
     prior: Range,
+    farthest: float,
     band: Range | None,
     kappa: float | None,
 ) -> tuple[Layout, bool]:
     """The layout before any fit, and whether it only serves to find κ."""
-    farthest = max(map(abs, prior))
     if kappa and farthest <= NARROW * kappa:
         return Layout.around(kappa, [0.0], farthest, band), False
     lines = [
@@ -126,9 +139,10 @@ def _narrow_line(
     source: Source, measurement: Measurement, prior: Range, band: Range | None, kappa: float | None
 ) -> Line | None:
     """The narrow line of a trace, if it has one, or if the prior leaves room for no other kind."""
-    low, high = pole_range(measurement, prior, band) if source.pumped else _sizes(prior)
+    sizes = _sizes(measurement.detunings(prior))
+    low, high = pole_range(measurement, prior, band) if source.pumped else sizes
     span = SPAN / kappa if kappa else _SEARCHED * source.dt
-    spectrum = source.periodogram(span, 2 * max(map(abs, prior)))
+    spectrum = source.periodogram(span, 2 * sizes[1])
     masked, dips = (
         masked_bins(spectrum, source.mask),
         source.pumped and measurement.sensor.epsilon > 0,
@@ -154,8 +168,11 @@ def _fit(
     broadest = 8 * layout.kappa if layout.narrow_lines else max(d.band[1] for d in detectors)
     narrowest = max(layout.kappa, bin_width) / 8
     kappas = narrowest, max(broadest, 8 * narrowest)
-    conditions, unknowns = [Conditions()] * len(sensors), unknowns_of(measurements)
-    parameters = Parameters(sensors, conditions, unknowns, layout.kappa, prior, kappas)
+    conditions, unknowns = unknowns_of(measurements, detectors)
+    correlations = {pair: value for m in measurements for pair, value in m.correlations.items()}
+    parameters = Parameters(
+        sensors, conditions, unknowns, layout.kappa, prior, kappas, correlations
+    )
     likelihood = WhittleLikelihood(layout, detectors, simplest, sensors, conditions)
     model, optima = with_simplest_responses(JointModel(likelihood, parameters))
     if not math.isfinite(optima.deviances[0]):
@@ -172,7 +189,7 @@ def _is_detected(model: JointModel, optima: Optima) -> bool:
     return bool(deviance_of_noise(model) - optima.deviances[0] > needed)
 
 
-def _fitted_layout(fit: Resolved, prior: Range, band: Range | None) -> Layout:
+def _fitted_layout(fit: Resolved, farthest: float, band: Range | None) -> Layout:
     layout, parameters = fit.model.likelihood.layout, fit.model.parameters
     if "kappa" not in parameters.free:
         return layout
@@ -181,7 +198,7 @@ def _fitted_layout(fit: Resolved, prior: Range, band: Range | None) -> Layout:
     poles = [math.sqrt(max(each.devices.squared_pole[0], 0)) for each in settings]
     hot = [unknown.last for unknown in parameters.unknowns if unknown.name == "off_omega"]
     poles += [abs(settings[k].conditions.off_omega[0]) for k in hot]
-    return Layout.around(kappa, poles, max(map(abs, prior)), band)
+    return Layout.around(kappa, poles, farthest, band)
 
 
 def _suits(layout: Layout, fitted: Layout) -> bool:

@@ -41,7 +41,7 @@ def deviance_of_noise(model: JointModel, *, finer: bool = True) -> float:
     for detector, chosen in zip(
         model.likelihood.detectors, model.likelihood.responses, strict=True
     ):
-        options, flat = [], np.ones((1, len(detector.power)))
+        options, flat = [], detector.of_vacuum()
         for family in detector.responses[detector.responses.index(chosen) :] if finer else [chosen]:
             fit = fit_response(detector, family, flat)
             if family is chosen or family.is_plausible(fit.parameters[0], detector.count):

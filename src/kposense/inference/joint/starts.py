@@ -9,7 +9,8 @@ from scipy.special import ndtri
 
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import Optima, minimise
-from kposense.inference.joint.parameters import Parameters, Unknown
+from kposense.inference.joint.parameters import Parameters
+from kposense.inference.joint.unknowns import Unknown
 from kposense.records import Array
 
 _DRAWS, _FOLLOWED = 96, 4  # for each free value; uncertain ones count as one together
@@ -45,8 +46,11 @@ def _with_pump_off_lines(model: JointModel, nodes: Array) -> JointModel:
     """Guess the frequency of each hot pump-off trace, from that trace alone."""
     conditions = list(model.parameters.conditions)
     for unknown in (each for each in model.parameters.unknowns if each.name == "off_omega"):
-        guess = model.likelihood.pump_off_line(unknown.last, nodes)
-        conditions[unknown.last] = conditions[unknown.last]._replace(off_omega=guess)
+        guess = model.likelihood.pump_off_line(
+            unknown.last, nodes + conditions[unknown.first].offset
+        )
+        for k in np.flatnonzero(unknown.sizes):
+            conditions[k] = conditions[k]._replace(off_omega=guess)
     return model.with_parameters(conditions=conditions)
 
 

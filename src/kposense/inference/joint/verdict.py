@@ -16,6 +16,7 @@ from kposense.inference.joint.causes import (
     hidden_scale_mistake,
     likely_cause,
     scale_mistakes,
+    wiring_mistakes,
 )
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import minimise
@@ -81,7 +82,8 @@ def _wrong_spectrum(model: JointModel, best: Array, at_edge: bool) -> Iterator[F
         yield from _beyond_the_prior(held, deviance, fits)
     if hidden := hidden_scale_mistake(held.rough):
         yield hidden
-    if not fits or any(each.deviance < deviance - DECISIVE for each in scale_mistakes(held.rough)):
+    rivals = chain(scale_mistakes(held.rough), wiring_mistakes(held.rough))
+    if not fits or any(each.deviance < deviance - DECISIVE for each in rivals):
         yield likely_cause(held.rough, deviance)
     if deviance_without_pump(held.rough) < deviance - DECISIVE:
         yield PUMP_OFF
@@ -121,7 +123,10 @@ def _unresolved_line(model: JointModel, best: Array) -> Iterator[Finding]:
     spectra = [t.spectrum for detector in model.likelihood.detectors for t in detector.traces]
     longest = max(each.length * each.dt for each in spectra)
     if "kappa" in model.parameters.free and devices.kappa[0] * longest < SHORTEST_RECORD / 2:
-        centre = float(np.sqrt(max(devices.squared_pole[0], 0)))
+        carrier = model.likelihood.detectors[0].traces[0].source.carrier
+        centre = float(np.sqrt(max(devices.squared_pole[0], 0))) + (
+            carrier.frequency if carrier else 0
+        )
         yield Finding("unresolved", True, {"frequency": centre, "width": 2 * np.pi / longest})
 
 
@@ -132,6 +137,7 @@ def _other_lines(model: JointModel, measurements: Sequence[Measurement]) -> Iter
         return
     for detector in model.likelihood.detectors:
         for source, spectrum, _, _ in (each for each in detector.traces if each.source.pumped):
+            centre = measurements[source.measurement].centre
             frequency = spectrum.spacing * np.arange(len(spectrum.power))
             fitted = (frequency > detector.band[0]) & (frequency < detector.band[1])
             low, high = pole_range(measurements[source.measurement], model.parameters.omegas, None)
@@ -140,5 +146,5 @@ def _other_lines(model: JointModel, measurements: Sequence[Measurement]) -> Iter
                 line = find_line(spectrum, masked, side, dips=False)
                 if line and line.significant:
                     yield Finding(
-                        "other line", True, {"frequency": line.centre, "width": line.width}
+                        "other line", True, {"frequency": centre + line.centre, "width": line.width}
                     )

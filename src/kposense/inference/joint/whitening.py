@@ -10,7 +10,7 @@ from scipy import fft
 from kposense._checks import InputError, positive
 from kposense.inference.joint.resolution import resolved_fit
 from kposense.records import Array, Records
-from kposense.sensor import Sensor, in_kappa_units
+from kposense.sensor import Sensor, in_kappa_units, require_homodyne
 from kposense.spectral.detectors import Detector
 from kposense.spectral.layout import Range
 from kposense.spectral.measurement import Measurement
@@ -38,6 +38,7 @@ def calibrated(
     The response's phase is unknown, and does not matter to a steady Gaussian current. Records are
     shorter if no stretch without a gap is that long. Masked tones stay in.
     """
+    require_homodyne(measurement.sensor, "the paper's filter")
     if measurement.free:
         raise InputError(
             f"the paper's filter needs the whole device, but {measurement.free[0]} is not given; "

@@ -1,0 +1,60 @@
+"""The spectral matrix of I and Q as four Stokes parameters, and its principal axes.
+
+    s₀ = (S_II + S_QQ)/2,    s₁ = (S_II − S_QQ)/2,    s₂ + i s₃ = S_IQ.
+
+The eigenvalues s₀ ± |s| are the anti-squeezed and the squeezed power. A turn of φ turns (s₁, s₂) by
+twice as much, and s₃ is half of the power at +ν less that at −ν. Arrays are shaped (…, parameters,
+frequencies). One current has s₀ alone, and every function here takes that too.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from kposense.records import Array
+
+
+def vacuum(size: int) -> Array:
+    """The Stokes parameters of the vacuum, as a column of this `size`."""
+    return np.eye(size, 1)
+
+
+class Axes:
+    """The principal axes of some spectral matrices."""
+
+    def __init__(self, stokes: Array) -> None:
+        self.stokes = stokes
+        self.currents = 1 if stokes.shape[-2] == 1 else 2
+
+    @cached_property
+    def powers(self) -> Array:
+        """The eigenvalues, from the largest on."""
+        return self.along(self.stokes)
+
+    def along(self, other: Array) -> Array:
+        """The diagonal of `other` matrices on these axes, shaped (…, currents, frequencies)."""
+        if self.currents == 1:
+            return other
+        excess = np.sum(other[..., 1:, :] * self._direction, axis=-2)
+        return np.stack([other[..., 0, :] + excess, other[..., 0, :] - excess], axis=-2)
+
+    def across(self, other: Array) -> Array:
+        """The real and the imaginary part of their off-diagonal entry. One current has neither."""
+        if self.currents == 1:
+            return other[..., :0, :]
+        parts = [np.sum(other[..., 1:, :] * unit, axis=-2) for unit in self._perpendiculars]
+        return np.stack(parts, axis=-2)
+
+    @cached_property
+    def _direction(self) -> Array:
+        vector = self.stokes[..., 1:, :] + 1e-100 * vacuum(3)  # any axis serves for the vacuum
+        return vector / np.linalg.norm(vector, axis=-2, keepdims=True)
+
+    @cached_property
+    def _perpendiculars(self) -> tuple[Array, Array]:
+        """The images of the s₁ and s₂ axes, in the reflection that takes ∓s₃ to `_direction`."""
+        normal = self._direction.copy()
+        normal[..., 2, :] += np.copysign(1, normal[..., 2, :])
+        scaled = normal / np.abs(normal[..., 2:, :])
+        first, second = np.eye(3)[:2, :, np.newaxis]
+        return first - scaled * normal[..., :1, :], second - scaled * normal[..., 1:2, :]
