@@ -15,6 +15,6 @@ with current_job() as job:
     else:
         chosen = measured.advice(job, sheet.settings, None)
         measured.write_advice(job, chosen, sheet.settings)
-        lines = report.full_report(sheet.settings, [], None, chosen)
+        lines = report.full_report([sheet.settings], [], None, chosen)
     step = sheet.waiting or [f"Measure at these settings, add a row to {job['sheet']}, and rerun."]
     measured.write_text(job, [f"Study {job['study']}", "", "\n".join(lines).rstrip(), "", *step])

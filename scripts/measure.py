@@ -9,7 +9,8 @@ from kposense.study.job import current_job
 
 with current_job() as job:
     ekf = job["estimator"] == "ekf"
-    iterations = measured.sheet_of(job).up_to(job["iteration"], pool=job["pool"] and not ekf)
+    sheet = measured.sheet_of(job)
+    iterations = sheet.up_to(job["iteration"], pool=job["pool"] and not ekf)
     measurements, settings = measurements_of(iterations), iterations[-1].settings
     found = pooled_estimate(measurements, settings.prior, settings.band, settings.units)
     plot_verdict(found, job.output["plot"], units=settings.units)
@@ -18,4 +19,5 @@ with current_job() as job:
 
     job.write("measured", [measured.measured_row(job["iteration"], found, settings)])
     measured.write_advice(job, chosen, settings)
-    measured.write_text(job, report.full_report(settings, measurements, found, chosen))
+    each = [iteration.settings for iteration in iterations]
+    measured.write_text(job, report.full_report(each, measurements, found, chosen, sheet.notes))

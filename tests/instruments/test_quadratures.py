@@ -151,5 +151,5 @@ def test_arrays_in_memory(signal, z):
 
 def test_a_sheet_names_i_and_q(save):
     sheet = save("file,iq,conjugate\na.csv,CH1 CH2,yes\n")
-    (entry,) = read_sheet(sheet, {"prior": "1..2"})
+    (entry,) = read_sheet(sheet, {"prior": "1..2"}, {}).iterations
     assert entry.settings.reading == Options(iq=("CH1", "CH2"), conjugate=True)

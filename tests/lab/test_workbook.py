@@ -31,7 +31,7 @@ def test_a_workbook_reads_as_its_csv(book, tmp_path):
         "iteration,file,epsilon,phi,epsilon_std\n0,a.csv,1.125MHz,6deg,1%\n1,b.csv,2.15MHz,6deg,\n"
     )
     assert is_sheet(path)
-    assert read_sheet(path, DEFAULTS) == read_sheet(plain, DEFAULTS)
+    assert read_sheet(path, DEFAULTS, {}) == read_sheet(plain, DEFAULTS, {})
     assert sheet_columns(path) == ["epsilon", "phi", "epsilon_std"]
     with pytest.raises(InputError, match="it is a workbook"):
         read_traces(path)
@@ -39,7 +39,9 @@ def test_a_workbook_reads_as_its_csv(book, tmp_path):
 
 def test_a_number_is_no_thousands_beside_a_typed_decimal_comma(book, tmp_path):
     book.save(path := tmp_path / "sheet.xlsx")
-    first, second = (entry.settings.sensor.epsilon for entry in read_sheet(path, DEFAULTS))
+    first, second = (
+        entry.settings.sensor.epsilon for entry in read_sheet(path, DEFAULTS, {}).iterations
+    )
     assert second / first == pytest.approx(2.15 / 1.125)
 
 
@@ -47,14 +49,14 @@ def test_what_is_unclear_is_refused(book, tmp_path):
     book["runs"]["C3"] = "=2*C2"
     book.save(path := tmp_path / "sheet.xlsx")
     with pytest.raises(InputError, match=r"line 3.*never computed"):
-        read_sheet(path, DEFAULTS)
+        read_sheet(path, DEFAULTS, {})
     book.copy_worksheet(book["runs"])
     book.save(path)
     with pytest.raises(InputError, match="in 'runs' and in 'runs Copy'"):
-        read_sheet(path, DEFAULTS)
+        read_sheet(path, DEFAULTS, {})
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(InputError, match="cut off"):
-        read_sheet(path, DEFAULTS)
+        read_sheet(path, DEFAULTS, {})
 
 
 def test_yaml_numbers_are_decimal(tmp_path):

@@ -9,9 +9,19 @@ from typing import NamedTuple
 from kposense._checks import InputError
 from kposense.cli.inspect import add_reading_arguments
 from kposense.lab.iterations import measurements_of
+from kposense.lab.layers import Layer, merged
 from kposense.lab.result import Estimate, pooled_estimate
+from kposense.lab.saved_device import check_name, save_device
 from kposense.lab.settings import KEYS, Settings, parse_settings, read_settings
-from kposense.lab.sheet import SheetEntry, arrived, is_sheet, read_sheet, sheet_columns, waiting
+from kposense.lab.sheet import (
+    Schedule,
+    arrived,
+    is_sheet,
+    read_sheet,
+    sheet_columns,
+    single_entry,
+    waiting,
+)
 from kposense.spectral.measurement import Measurement
 
 BAD_FIT = 3
@@ -19,7 +29,7 @@ _PLOTS = (".pdf", ".png", ".svg")
 _DEVICE = {
     "kappa": "the total linewidth, such as 2MHz (which means rate/2pi) or 1.26e7rad/s",
     "epsilon": "the parametric drive",
-    "phi": "the homodyne phase, such as 6deg; a bare number is in radians",
+    "phi": "the phase of the quadrature or of I, such as 6deg; a bare number is in radians",
     "eta": "the efficiency, from the resonator to the digitiser",
     "thermal": "the photons in the undriven resonator (default 0)",
     "chi": "the Kerr coefficient (default 0)",
@@ -27,9 +37,9 @@ _DEVICE = {
 
 
 class Outcome(NamedTuple):
-    """The latest settings, and the estimate if anything was measured."""
+    """The settings of each iteration, and the estimate if anything was measured."""
 
-    settings: Settings
+    settings: list[Settings]
     measurements: list[Measurement]
     found: Estimate | None
     warnings: list[str]
@@ -52,9 +62,14 @@ def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
     add("--prior", nargs=2, metavar=("LOW", "HIGH"), help="bounds on the detuning")
     add("--band", nargs=2, metavar=("LOW", "HIGH"), help="fit only these frequencies of the file")
     add("--pump-frequency", metavar="RATE", help="to report the resonator's own frequency")
+    add("--pump-power", metavar="DBM", help="to report the threshold, or scale a saved epsilon")
+    add("--pump-ripple", metavar="DB", help="the uncertainty of its level between its frequencies")
+    add("--lo-phase", metavar="PHASE", help="the local oscillator's, which turns a saved phi")
+    add("--intermediate", metavar="RATE", help="where half the pump's frequency lies in the file")
     add("--mask", action="append", metavar="RATE", help="a tone to leave out, or LOW..HIGH")
     add_reading_arguments(parser)
     add("--plot", metavar="FILE", help="draw the spectrum, the residuals and the posterior")
+    add("--save", metavar="YAML", help="write the fitted device, as a file for --settings")
     add("--json", action="store_true", help="print JSON, for other programs")
     errors = parser.add_argument_group("standard uncertainties, as a value or a percentage of it")
     for name in _DEVICE:
@@ -62,39 +77,52 @@ def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run_lab(arguments: argparse.Namespace, *, need_data: bool) -> Outcome:
-    """Merge the settings, read the traces, and estimate."""
-    typed = {key: value for key in KEYS if (value := getattr(arguments, key, None)) is not None}
-    values = (read_settings(arguments.settings) if arguments.settings else {}) | typed
-    if not need_data and "max_photons" not in values:
+    """Merge the settings, read the traces, estimate, and save the device if that is wanted."""
+    options = {key: value for key in KEYS if (value := getattr(arguments, key, None)) is not None}
+    saved = read_settings(arguments.settings) if arguments.settings else {}
+    if not need_data and "max_photons" not in saved | options:
         raise InputError("no value for max_photons: give --max-photons, or a settings file")
-    files, sheet, warnings = arguments.files, arguments.sheet, []
     if arguments.plot and Path(arguments.plot).suffix.lower() not in _PLOTS:
         raise InputError(f"--plot takes a name that ends in {', '.join(_PLOTS)}")
+    if arguments.save:
+        check_name(arguments.save)
+    planned, usable, notes = _schedule(arguments, saved, options)
+    in_sheet = any(each.number is not None for each in planned)  # whose files may come later
+    iterations, awaited = (arrived(planned), waiting(planned)) if in_sheet else (planned, [])
+    if not iterations:
+        if need_data or arguments.plot or arguments.save:
+            reason = awaited[0] if awaited else "give a file, or a sheet that lists some"
+            raise InputError(f"there is no trace: {reason}")
+        first = (
+            planned[0].settings
+            if planned
+            else parse_settings(merged(saved, options), measured=False)
+        )
+        return Outcome([first], [], None, awaited)
+    settings = [each.settings for each in iterations]
+    measurements, last = measurements_of(iterations), settings[-1]
+    found = pooled_estimate(measurements, last.prior, last.band, last.units)
+    if arguments.save and found.fit_ok:
+        files = [file for each in iterations for file in each.files]
+        save_device(Path(arguments.save), found, settings[0], (usable, options), files)
+    elif arguments.save:
+        notes.append(f"{arguments.save} is not written, since the model does not fit")
+    return Outcome(settings, measurements, found, notes + awaited)
+
+
+def _schedule(arguments: argparse.Namespace, saved: Layer, options: Layer) -> Schedule:
+    files, sheet = arguments.files, arguments.sheet
     if not sheet and len(files) == 1 and is_sheet(files[0]):
         files, sheet = [], files[0]
     if sheet and files:
         raise InputError("give either files or a sheet that lists them, not both")
-    if sheet:
-        if twice := [key for key in sheet_columns(sheet) if key in typed]:
-            raise InputError(f"{twice[0]} is given both as an option and as a column of {sheet}")
-        planned = read_sheet(sheet, values)
-        iterations = arrived(planned)
-        warnings = waiting(planned)
-    else:
-        planned = (
-            [SheetEntry(None, tuple(map(Path, files)), parse_settings(values))] if files else []
+    if not sheet:
+        return (
+            single_entry([*map(Path, files)], saved, options) if files else Schedule([], saved, [])
         )
-        iterations = planned
-    if not iterations:
-        if need_data or arguments.plot:
-            reason = warnings[0] if warnings else "give a file, or a sheet that lists some"
-            raise InputError(f"there is no trace: {reason}")
-        first = planned[0].settings if planned else parse_settings(values, measured=False)
-        return Outcome(first, [], None, warnings)
-    settings = iterations[-1].settings
-    measurements = measurements_of(iterations)
-    found = pooled_estimate(measurements, settings.prior, settings.band, settings.units)
-    return Outcome(settings, measurements, found, warnings)
+    if twice := [key for key in sheet_columns(sheet) if key in options]:
+        raise InputError(f"{twice[0]} is given both as an option and as a column of {sheet}")
+    return read_sheet(sheet, saved, options)
 
 
 def finish(arguments: argparse.Namespace, outcome: Outcome, text: str) -> int:
@@ -104,5 +132,5 @@ def finish(arguments: argparse.Namespace, outcome: Outcome, text: str) -> int:
     if arguments.plot and outcome.found:
         from kposense.plotting.verdict import plot_verdict  # matplotlib is slow to import
 
-        plot_verdict(outcome.found, arguments.plot, units=outcome.settings.units)
+        plot_verdict(outcome.found, arguments.plot, units=outcome.settings[-1].units)
     return BAD_FIT if outcome.found and not outcome.found.fit_ok else 0

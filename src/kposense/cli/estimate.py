@@ -19,7 +19,7 @@ def main(arguments: argparse.Namespace) -> int:
     assert found is not None
     if arguments.json:
         warnings = report.all_warnings(found, None, waiting)
-        fields = report.estimate_fields(found, settings) | {"warnings": warnings}
+        fields = report.estimate_fields(found, settings[0]) | {"warnings": warnings}
         return finish(arguments, outcome, json.dumps(fields, allow_nan=False))
     lines = report.full_report(settings, measurements, found, None, waiting)
     return finish(arguments, outcome, "\n".join(lines).rstrip())

@@ -1,6 +1,7 @@
 """What the next drive may rest on: the posterior if it can be trusted, and else the prior."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -65,9 +66,29 @@ def before_any_data(
     return Posterior(np.array(prior), np.ones(2), _calibration=calibration)
 
 
+def with_moved_pump(found: Posterior, shift: float, ripple: float, critical: float) -> Posterior:
+    """`found`, for a pump that changes the detuning by `shift` and ε by a share of ± `ripple`."""
+    before = _calibration_of(found)
+    # An error that does not grow with ε is taken as a share of the `critical` drive.
+    drive = before.drive or critical
+    covariance = before.covariance + np.diag([0, (ripple * drive) ** 2, 0])
+    stated = math.hypot(before.stated[0], ripple * drive), before.stated[1]
+    offset = before.detuning_offset + shift
+    after = replace(before, covariance=covariance, stated=stated, detuning_offset=offset)
+    return replace(found, _calibration=after)
+
+
+def _calibration_of(found: Posterior) -> Calibration:
+    return found._calibration or Calibration((found.omega[0], found.omega[-1]))
+
+
 def basis_for_drive(found: Posterior, sensor: Sensor) -> Basis:
-    """Decide how much of `found` to trust."""
-    calibration = found._calibration or Calibration((found.omega[0], found.omega[-1]))
+    """Decide how much of `found` to trust, and take it to the pump's latest frequency."""
+    calibration = _calibration_of(found)
+    if offset := calibration.detuning_offset:
+        found = replace(found, omega=found.omega + offset)
+        prior = calibration.prior[0] + offset, calibration.prior[1] + offset
+        calibration = replace(calibration, prior=prior, detuning_offset=0.0)
     unknown = calibration.undetermined if found.fit_ok else tuple(calibration.fitted)
     if found.fit_ok:
         sensor = with_values(sensor, calibration.fitted)
@@ -78,6 +99,6 @@ def basis_for_drive(found: Posterior, sensor: Sensor) -> Basis:
     if found.fit_ok and "omega" not in unknown and not notes:
         is_bare_prior = len(found.omega) == 2
         return Basis(found, sensor, calibration, () if is_bare_prior else found.warnings)
-    prior = before_any_data(calibration.prior, calibration.stated, calibration.drive)
+    bare = before_any_data(calibration.prior, calibration.stated, calibration.drive)
     reason = (_MISFIT,) if not found.fit_ok else (_UNDETERMINED,) if "omega" in unknown else ()
-    return basis_for_drive(prior, sensor)._replace(notes=(*reason, *notes))
+    return basis_for_drive(bare, sensor)._replace(notes=(*reason, *notes))

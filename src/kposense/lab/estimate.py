@@ -6,13 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from kposense._checks import InputError, interval, non_negative
+from kposense._checks import InputError, finite, interval, non_negative
 from kposense.instruments.memory import as_traces
 from kposense.instruments.options import Options
+from kposense.lab.iterations import at_intermediate
 from kposense.lab.result import Estimate, pooled_estimate
-from kposense.lab.units import Units
+from kposense.lab.units import Units, parse_decibels
 from kposense.sensor import Sensor
-from kposense.spectral.measurement import Measurement, frequency_band
+from kposense.spectral.measurement import (
+    Measurement,
+    amplitude_ratio,
+    detuning_offsets,
+    frequency_band,
+)
 
 
 def estimate(
@@ -31,6 +37,11 @@ def estimate(
     conjugate: bool = False,
     time: str | int | None = None,
     dtype: DTypeLike | None = None,
+    intermediate: float | None = None,
+    pump_frequency: Sequence[float] | None = None,
+    pump_power: Sequence[float] | None = None,
+    lo_phase: Sequence[float] | None = None,
+    pump_ripple: float | None = None,
 ) -> Estimate:
     """Fit the steady spectrum to traces of any gain and offset, as `kposense estimate` does.
 
@@ -59,6 +70,13 @@ def estimate(
         conjugate: take I − iQ, for a mixer that is wired the other way.
         time: the column of the files that is the time, or "none".
         dtype: the type of raw samples in the files, such as "int16".
+        intermediate: the angular frequency at which half the pump's lies in the traces, which are
+            then converted to I and Q. The sensor is heterodyne, as for complex traces.
+        pump_frequency: of each sensor, angular. ω and the prior are then the first one's detuning,
+            and each of the pump's frequencies has a free φ of its own.
+        pump_power: of each sensor, in dBm. A free ε goes as its root.
+        lo_phase: of each sensor, in radians. It is an offset on a free φ.
+        pump_ripple: the uncertainty of the pump's level between its frequencies, in dB.
 
     Returns:
         `omega`, `std`, `interval` and the `budget`; the fitted `device`, its `covariance` and what
@@ -75,7 +93,10 @@ def estimate(
     """
     prior = interval(prior)
     given = {"channel": channel, "dt": dt, "iq": iq, "conjugate": conjugate}
-    reading = Options.of(given | {"time": time, "dtype": dtype})
+    carrier, reading = at_intermediate(
+        None if intermediate is None else finite("intermediate", intermediate),
+        Options.of(given | {"time": time, "dtype": dtype}),
+    )
     ranges = tuple(_range(entry) for entry in mask)
     names = (free,) if isinstance(free, str) else tuple(free)
     chosen = None if band is None else frequency_band(band)
@@ -87,22 +108,46 @@ def estimate(
     offs = _one_each(pump_off, count, "pump_off")
     read = {id(off): off for off in offs if off is not None}
     read = {key: as_traces(off, reading) for key, off in read.items()}
-    entries = _one_each(traces, count, "traces"), sensor, offs
+    ons, errors = (
+        _one_each(traces, count, "traces"),
+        _one_each(uncertainties, count, "uncertainties"),
+    )
+    offsets = detuning_offsets(_numbers(pump_frequency, count, "pump_frequency"))
+    powers, phases = (
+        _numbers(pump_power, count, "pump_power"),
+        _numbers(lo_phase, count, "lo_phase"),
+    )
     measurements = [
         Measurement(
-            as_traces(on, reading),
-            read.get(id(off)),
-            device,
-            errors or {},
+            as_traces(ons[k], reading),
+            read.get(id(offs[k])),
+            sensor[k],
+            errors[k] or {},
             ranges,
-            f"iteration {k}" if count > 1 else "",
-            names,
+            label=f"iteration {k}" if count > 1 else "",
+            free=names,
+            carrier=carrier,
+            offset=offsets[k],
+            pump_level=None
+            if (power := powers[k]) is None
+            else _amplitude(power, "pump_power", "dBm"),
+            lo_phase=phases[k],
+            ripple=None
+            if pump_ripple is None
+            else _amplitude(non_negative("pump_ripple", pump_ripple), "pump_ripple", "dB") - 1,
         )
-        for k, (on, device, off, errors) in enumerate(
-            zip(*entries, _one_each(uncertainties, count, "uncertainties"), strict=True)
-        )
+        for k in range(count)
     ]
     return pooled_estimate(measurements, prior, chosen, Units())
+
+
+def _amplitude(level: float, name: str, unit: str) -> float:
+    return amplitude_ratio(parse_decibels(level, name, unit))
+
+
+def _numbers(values: Any, count: int, name: str) -> list[float | None]:
+    listed = _one_each(values.tolist() if isinstance(values, np.ndarray) else values, count, name)
+    return [None if each is None else finite(name, each) for each in listed]
 
 
 def _one_each(value: Any, count: int, name: str) -> list[Any]:
@@ -114,7 +159,7 @@ def _one_each(value: Any, count: int, name: str) -> list[Any]:
 
 
 def _range(entry: Any) -> tuple[float, float]:
-    ends = [non_negative("a masked frequency", end) for end in np.atleast_1d(entry).tolist()]
+    ends = [finite("a masked frequency", end) for end in np.atleast_1d(entry).tolist()]
     if len(ends) not in (1, 2):
         raise InputError(f"a mask holds frequencies or (low, high) pairs, not {entry!r}")
     return min(ends), max(ends)

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kposense.control.next_settings import NextSettings
+from kposense.lab.advice import Mirrored
+from kposense.lab.pump_power import power_change, threshold_power
 from kposense.lab.result import Estimate
 from kposense.lab.settings import RATES, Settings
 from kposense.lab.units import Units, format_time, with_error
@@ -16,7 +18,7 @@ _FIELDS = ("kappa", "eta", "thermal", "chi", "epsilon", "phi")
 
 
 def estimate_fields(found: Estimate, settings: Settings) -> dict[str, Any]:
-    """The keys of `kposense estimate --json`."""
+    """The keys of `kposense estimate --json`. `settings` are those of the first traces."""
     number = settings.units.number
     resonator = _resonator(found, settings)
     return {
@@ -31,11 +33,13 @@ def estimate_fields(found: Estimate, settings: Settings) -> dict[str, Any]:
         "resonator": None if resonator is None else number(resonator),
         "device": {
             name: {
-                key: number(x) if name in RATES else x for key, x in dict[str, Any](each).items()
+                key: number(x) if name.split()[0] in RATES else x
+                for key, x in dict[str, Any](each).items()
             }
             for name, each in found.device.items()
         },
         "undetermined": list(found.undetermined),
+        "threshold_power": threshold_power(found, settings),
     }
 
 
@@ -49,20 +53,24 @@ def next_fields(chosen: NextSettings, settings: Settings) -> dict[str, Any]:
         "threshold_risk": chosen.threshold_risk,
         "fisher_rate": chosen.fisher_rate / number(1.0) ** 2,
         "warnings": list(chosen.warnings),
-    }
+    } | ({"pump_frequency": number(chosen.pump_frequency)} if isinstance(chosen, Mirrored) else {})
 
 
 def full_report(
-    settings: Settings,
+    settings: Sequence[Settings],
     measurements: Sequence[Measurement],
     found: Estimate | None,
     chosen: NextSettings | None,
     notes: Sequence[str] = (),
 ) -> list[str]:
-    """What was understood, found and chosen, as far as there is any, and then the warnings."""
-    lines = _understood(settings, measurements)
-    lines += _estimate_lines(found, settings) if found else []
-    lines += _next_lines(chosen, settings) if chosen else []
+    """What was understood, found and chosen, as far as there is any, and then the warnings.
+
+    Args:
+        settings: of each measurement or, before any, the one set.
+    """
+    lines = _understood(settings[-1], measurements)
+    lines += _estimate_lines(found, settings[0]) if found else []
+    lines += _next_lines(chosen, found, settings[-1]) if chosen else []
     return lines + [f"warning: {warning}" for warning in all_warnings(found, chosen, notes)]
 
 
@@ -90,11 +98,26 @@ def _understood(settings: Settings, measurements: Sequence[Measurement]) -> list
             else _field(name, each.sensor, each.uncertainties, units)
             for name in _FIELDS
         ]
+        now += _conditions(each, units)
         now += [("mask", " to ".join(map(units.rate, sorted({*ends})))) for ends in each.mask]
         rows += [(each.label or "trace", _extent(each.on, each, units))]
         rows += [(f"  {name}", text) for name, text in now if (name, text) not in before]
         before = now
     return _section("Understood" if units.family else "Understood (bare rates are angular)", rows)
+
+
+def _conditions(measurement: Measurement, units: Units) -> list[tuple[str, str]]:
+    """Those that only I/Q traces and a pump or a local oscillator that moves have."""
+    rows = [("detection", "I and Q")] * (measurement.sensor.currents == 2)
+    if measurement.carrier:
+        rows += [("intermediate", units.rate(measurement.carrier.frequency))]
+    if measurement.offset:
+        rows += [("detuning", f"the first one's, plus {units.rate(measurement.offset)}")]
+    if measurement.pump_level is not None:
+        rows += [("pump power", f"{20 * math.log10(measurement.pump_level):.6g} dBm")]
+    if measurement.lo_phase is not None:
+        rows += [("LO phase", units.phase(measurement.lo_phase))]
+    return rows
 
 
 def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
@@ -106,6 +129,8 @@ def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
     ]
     if is_known and (resonator := _resonator(found, settings)) is not None:
         rows += [("resonator", units.with_error(resonator, std))]
+    if threshold := threshold_power(found, settings):
+        rows += [("threshold", f"{with_error(threshold['value'], threshold['std'])} dBm")]
     rows += [("fit", "good" if found.fit_ok else "BAD: do not use this number")]
     shares = {"noise": found.std_statistical, **found.budget}
     budget = [
@@ -113,14 +138,15 @@ def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
         for name, size in sorted(shares.items(), key=lambda share: -abs(share[1]))
     ]
     title = "Budget (shift for one deviation up, share of the variance)"
-    device = [(name, _fitted(name, found, units)) for name in _FIELDS if name in found.device]
+    names = sorted(found.device, key=lambda name: _FIELDS.index(name.split()[0]))
+    device = [(name.replace(" of iteration", " of"), _fitted(name, found, units)) for name in names]
     sections = [("Estimate", rows), ("Fitted device", device), (title, budget * bool(found.budget))]
     return [line for section in sections if section[1] for line in _section(*section)]
 
 
 def _fitted(name: str, found: Estimate, units: Units) -> str:
     value, std = found.device[name]["value"], found.device[name]["std"]
-    if name in found.undetermined:
+    if (name := name.split()[0]) in found.undetermined:
         return "undetermined"
     if name in RATES:
         return units.with_error(value, std)
@@ -130,18 +156,27 @@ def _fitted(name: str, found: Estimate, units: Units) -> str:
     return f"{with_error(factor * value, factor * std)} {unit}"
 
 
-def _next_lines(chosen: NextSettings, settings: Settings) -> list[str]:
+def _next_lines(chosen: NextSettings, found: Estimate | None, settings: Settings) -> list[str]:
     """The next drive and phase, the risk, and the precision after a round time near 10⁴/κ."""
     units, sensor = settings.units, chosen.sensor
     duration = 10.0 ** round(math.log10(1e4 / sensor.kappa))
     rows = [
         ("epsilon", units.rate(sensor.epsilon)),
-        ("phi", _field("phi", sensor, {}, units)[1]),
+        ("phi", _field("phi", sensor, {}, units)[1] if sensor.currents == 1 else "any"),
         (
             "threshold risk",
             f"{chosen.threshold_risk:.2g}" if chosen.threshold_risk > 1e-9 else "< 1e-9",
         ),
     ]
+    change = power_change(sensor.epsilon, found, settings)
+    if change is not None and settings.pump_power is not None:
+        rows.insert(1, ("pump power", f"{settings.pump_power + change:.3f} dBm"))
+    elif change is not None and "epsilon" in settings.free:
+        rows.insert(1, ("pump power", f"{change:+.3f} dB on that of the last trace"))
+    if isinstance(chosen, Mirrored):
+        rows.insert(
+            0, ("pump frequency", units.rate(chosen.pump_frequency, error=sensor.kappa / 100))
+        )
     if chosen.fisher_rate > 0:
         std = (chosen.fisher_rate * duration) ** -0.5
         words = f"± {units.rate(std, error=std)} at best from {_time(duration, units)}"
@@ -150,11 +185,15 @@ def _next_lines(chosen: NextSettings, settings: Settings) -> list[str]:
 
 
 def _resonator(found: Estimate, settings: Settings) -> float | None:
-    return None if settings.pump_frequency is None else settings.pump_frequency / 2 + found.omega
+    return (
+        None
+        if settings.pump_frequency is None
+        else settings.pump_frequency / 2 + settings.offset + found.omega
+    )
 
 
 def _section(title: str, rows: list[tuple[str, str]]) -> list[str]:
-    return [title, *(f"  {name:<16}{text}" for name, text in rows if text), ""]
+    return [title, *(f"  {name:<15} {text}" for name, text in rows if text), ""]
 
 
 def _field(name: str, sensor: Sensor, errors: Mapping[str, float], units: Units) -> tuple[str, str]:

@@ -1,25 +1,31 @@
 """A lab's settings, from a YAML file, a sheet's row or the command line, parsed in one way."""
 
 import difflib
+import math
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from kposense._checks import InputError, interval, non_negative, positive, probability
 from kposense._yaml import load_yaml
 from kposense.instruments.options import OPTIONS, Options
 from kposense.lab import units
+from kposense.lab.layers import LO_OF_PHI, POWER_OF_EPSILON, PUMP_OF_PHI, is_free, merged
 from kposense.lab.units import Rate, Units
 from kposense.sensor import Sensor
-from kposense.spectral.measurement import DEVICE, frequency_band
+from kposense.spectral.measurement import DEVICE, amplitude_ratio, frequency_band, is_same_pump
 
-FORMAT_VERSION = 1
+FORMAT_VERSION, SAVED_VERSION = 1, 2  # the second has the keys that a saved device needs
 SPREADS = tuple(f"{name}_std" for name in DEVICE)
 KEYS = (*DEVICE, *SPREADS, "prior", "pump_frequency", "pump_off", *OPTIONS, "mask")
-KEYS += ("band", "max_photons", "risk")
+KEYS += ("band", "max_photons", "risk", "intermediate", "pump_power", "lo_phase", "pump_ripple")
+KEYS += ("correlations", "fitted_from")
 _UNSTATED = dict.fromkeys(DEVICE, "free") | {"thermal": "0", "chi": "0"}
 RATES = ("kappa", "epsilon", "chi")
 
@@ -31,6 +37,9 @@ class Settings:
     Attributes:
         spreads: the uncertainty of fields of the sensor, and whether it is a share of the value.
         free: the fields that are to be fitted, for which `sensor` holds a guess.
+        pump_power: in dBm.
+        ripple: the uncertainty of the pump's amplitude between its frequencies, as a share.
+        offset: the detuning less that of the sheet's first row.
     """
 
     sensor: Sensor
@@ -45,6 +54,12 @@ class Settings:
     risk: float = 1e-3
     free: tuple[str, ...] = ()
     band: tuple[float, float] | None = None
+    intermediate: float | None = None
+    pump_power: float | None = None
+    lo_phase: float | None = None
+    ripple: float | None = None
+    correlations: tuple[tuple[tuple[str, str], float], ...] = ()
+    offset: float = 0.0
 
     @property
     def drive_error(self) -> float | None:
@@ -66,9 +81,9 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     for typed, value in load_yaml(path).items():
         key = re.sub(r"[\s-]+", "_", str(typed).strip().lower())
         if key == "format_version":
-            if str(value) != str(FORMAT_VERSION):
+            if str(value) not in (str(FORMAT_VERSION), str(SAVED_VERSION)):
                 raise InputError(
-                    f"{path} has format_version {value}, but {FORMAT_VERSION} is known"
+                    f"{path} has format_version {value}, but those up to {SAVED_VERSION} are known"
                 )
         elif key not in KEYS:
             near = difflib.get_close_matches(key, KEYS, 1)
@@ -88,16 +103,14 @@ def beside(file: str | os.PathLike[str], name: str) -> Path:
     return Path(file).parent / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
 
 
-def is_free(value: Any) -> bool:
-    """Whether a typed value asks to be fitted."""
-    return isinstance(value, str) and value.strip().lower() == "free"
-
-
 def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Settings:
-    """Check and convert typed values. If `measured`, a missing κ, ε, φ or η is free."""
+    """Check and convert `merged` values. If `measured`, a missing κ, ε, φ or η is free."""
     if "prior" not in values:
         raise InputError("no value for prior: give --prior LOW HIGH, or a settings file")
     free = [key for key in DEVICE if is_free(values.get(key, _UNSTATED[key]))]
+    if _is_at_another_pump(values) and "phi" not in free:  # the cables have turned a saved φ
+        values = merged(values, {"phi": "free"})
+        free = [key for key in DEVICE if key in free or key == "phi"]
     values = {key: value for key, value in values.items() if key not in free}
     if not measured:
         if missing := [key for key in free if key not in ("epsilon", "phi")]:
@@ -126,7 +139,7 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     guesses = {"kappa": max(map(abs, prior)), "eta": 0.5}
     sensor = Sensor(
         **{k: value_of(values[k], k, k) if k in values else guesses.get(k, 0.0) for k in DEVICE},
-        detection="homodyne",
+        detection="heterodyne" if {"iq", "intermediate"} & {*values} else "homodyne",
     )
     spreads = []
     for name, key in zip(DEVICE, SPREADS, strict=True):
@@ -135,7 +148,8 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
             size = value_of(values[key], "" if relative else name, key)
             spreads.append((name, non_negative(key, size), relative))
     masks = [[rate(end, "mask") for end in _ends(entry)] for entry in _listed(values.get("mask"))]
-    if any(len(mask) not in (1, 2) or min(mask) < 0 for mask in masks):
+    lowest = -math.inf if "intermediate" in values else 0
+    if any(len(mask) not in (1, 2) or min(mask) < lowest for mask in masks):
         raise InputError("each mask is a frequency above zero, or a range such as 3MHz..3.1MHz")
     options: dict[str, Any] = {}
     if "band" in values:
@@ -143,6 +157,11 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     if "pump_frequency" in values:
         pump = rate(values["pump_frequency"], "pump_frequency")
         options["pump_frequency"] = positive("pump_frequency", pump)
+    if "intermediate" in values:
+        options["intermediate"] = rate(values["intermediate"], "intermediate") or None
+    if "pump_ripple" in values:
+        ripple = units.parse_decibels(values["pump_ripple"], "pump_ripple", "dB")
+        options["ripple"] = amplitude_ratio(non_negative("pump_ripple", ripple)) - 1
     for key, check in (("max_photons", positive), ("risk", probability)):
         if key in values:
             options[key] = check(key, units.parse_number(values[key], key))
@@ -150,17 +169,91 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     dt = units.parse_time(values["dt"], "dt") if "dt" in values else None
     if dt is not None and not family and units.unit_of(values["dt"]):
         raise InputError(f"dt {values['dt']} has a unit but the rates have none: give them one")
-    return Settings(
+    settings = Settings(
         sensor,
         interval(prior),
-        Units(family, units.is_degrees(values.get("phi", values.get("phi_std", 0)))),
+        Units(family, _has_degrees(values)),
         tuple(spreads),
         pump_off=tuple(map(Path, _listed(values.get("pump_off")))),
         reading=Options.of({**values, "dt": dt}),
         free=tuple(free),
         mask=tuple((min(mask), max(mask)) for mask in masks),
+        correlations=_correlations(values.get("correlations") or {}, values),
         **options,
     )
+    return _at_its_lo_phase(_at_its_power(settings, values), values)
+
+
+def _at_its_power(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """Scale a stated ε from the power at which it was stated. There, the power is only a note."""
+    if "pump_power" not in values:
+        return settings
+    typed = values["pump_power"], values[POWER_OF_EPSILON]
+    try:
+        power, before = (units.parse_decibels(each, "pump_power", "dBm") for each in typed)
+    except InputError:
+        if "epsilon" in values and typed[0] == typed[1]:
+            return settings
+        raise
+    factor = amplitude_ratio(power - before)
+    spreads = tuple(
+        (name, size * factor if name == "epsilon" and not relative else size, relative)
+        for name, size, relative in settings.spreads
+    )
+    sensor = replace(settings.sensor, epsilon=settings.sensor.epsilon * factor)
+    return replace(settings, sensor=sensor, spreads=spreads, pump_power=power)
+
+
+def _at_its_lo_phase(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """Turn a stated φ from the local oscillator's phase at which it was stated."""
+    if "lo_phase" not in values:
+        return settings
+    typed = values["lo_phase"], values[LO_OF_PHI]
+    try:
+        phase, before = (units.parse_phase(each, "lo_phase") for each in typed)
+    except InputError:
+        if "phi" in values and typed[0] == typed[1]:
+            return settings
+        raise
+    sensor = replace(settings.sensor, phi=settings.sensor.phi + phase - before)
+    return replace(settings, sensor=sensor, lo_phase=phase)
+
+
+def _is_at_another_pump(values: Mapping[str, Any]) -> bool:
+    if values.get(PUMP_OF_PHI) is None:
+        return False
+    now, then = (
+        units.parse_rate(values[key], "pump_frequency") for key in ("pump_frequency", PUMP_OF_PHI)
+    )
+    return not is_same_pump(now.value, then.value)
+
+
+def _has_degrees(values: Mapping[str, Any]) -> bool:
+    typed = next((values[key] for key in ("phi", "phi_std", "lo_phase") if key in values), 0)
+    with suppress(InputError):
+        return units.is_degrees(typed)
+    return False
+
+
+def _correlations(
+    typed: Any, values: Mapping[str, Any]
+) -> tuple[tuple[tuple[str, str], float], ...]:
+    """From lines such as `epsilon kappa: 0.3`."""
+    if not isinstance(typed, dict):
+        raise InputError("correlations takes lines such as `epsilon kappa: 0.3`")
+    matrix, pairs = np.eye(len(DEVICE)), []
+    for words, value in typed.items():
+        names = sorted(set(str(words).split()))
+        if len(names) != 2 or any(f"{name}_std" not in values for name in names):
+            raise InputError(f"the correlation {words!r} must name two values that have a _std")
+        pairs.append(((names[0], names[1]), units.parse_number(value, f"the correlation {words}")))
+        i, j = map(DEVICE.index, names)
+        matrix[i, j] = matrix[j, i] = pairs[-1][1]
+    if np.linalg.eigvalsh(matrix)[0] < 1e-13:
+        raise InputError(
+            "the correlations contradict each other; if they were rounded, restore them"
+        )
+    return tuple(pairs)
 
 
 def _range(typed: Any, name: str, rate: Callable[[Any, str], float]) -> tuple[float, float]:

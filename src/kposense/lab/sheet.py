@@ -3,22 +3,27 @@
 import difflib
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from kposense._checks import InputError
-from kposense.lab.settings import DEVICE, KEYS, SPREADS, Settings, beside, is_free, parse_settings
+from kposense.lab.layers import Layer, is_free, merged
+from kposense.lab.saved_device import REUSED, without_reuse
+from kposense.lab.settings import DEVICE, KEYS, SPREADS, Settings, beside, parse_settings
 from kposense.lab.spreadsheet import Cells, decimal_points, read_cells
 from kposense.lab.units import parse_number, unit_of
 from kposense.lab.workbook import is_workbook
+from kposense.spectral.measurement import detuning_offsets
 
 _PATHS = ("file", "pump_off")
-_NUMBERS = (*DEVICE, *SPREADS, "dt", "pump_frequency")
-_COLUMNS = ("iteration", *_PATHS, *_NUMBERS, "channel", "iq", "conjugate", "mask")
-_NOTES = ("time", "dtype", "spectrum", "averages")  # settings, but as columns the user's own
+_NUMBERS = (*DEVICE, *SPREADS, "dt", "pump_frequency", "intermediate")
+_RELATIVE = {"pump_power": "epsilon", "lo_phase": "phi"}  # mere notes beside the row's own value
+_COLUMNS = ("iteration", *_PATHS, *_NUMBERS, *_RELATIVE, "channel", "iq", "conjugate", "mask")
+# These are settings, but as columns the user's own.
+_NOTES = ("time", "dtype", "spectrum", "averages", "band", "pump_ripple", "correlations")
 _ALIASES = {
     **dict.fromkeys(("files", "filename", "file_name", "path", "trace"), "file"),
     **dict.fromkeys(("pump_off_file", "pumpoff"), "pump_off"),
@@ -26,7 +31,7 @@ _ALIASES = {
     **{"χ": "chi", "phase": "phi", "iter": "iteration"},
 }
 _UNIT = re.compile(
-    r"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s*/\s*|_|\s+(?:in\s+)?)([kMG]?Hz|deg|rad|[num]s))"
+    r"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s*/\s*|_|\s+(?:in\s+)?)([kMG]?Hz|deg|rad|dBm|[num]s))"
 )
 _BLANKS = ("", "-", "–", "—", "n/a", "na", "#n/a", "none", "null")
 
@@ -45,25 +50,42 @@ class SheetEntry:
         return [path for path in (*self.files, *self.settings.pump_off) if not path.exists()]
 
 
-def read_sheet(path: str | os.PathLike[str], defaults: Mapping[str, Any]) -> list[SheetEntry]:
-    """The iterations that name a file, in order. `defaults` are typed values for empty cells."""
+class Schedule(NamedTuple):
+    """The iterations, the settings file as they use it, and what to say of that."""
+
+    iterations: list[SheetEntry]
+    saved: Layer
+    notes: list[str]
+
+
+def single_entry(files: Sequence[Path], saved: Layer, options: Layer) -> Schedule:
+    """That of a command that names its files itself."""
+    usable = without_reuse(saved, files)
+    entry = SheetEntry(None, tuple(files), parse_settings(merged(usable, options)))
+    return Schedule([entry], usable, [REUSED] * (usable is not saved))
+
+
+def read_sheet(path: str | os.PathLike[str], saved: Layer, options: Layer) -> Schedule:
+    """The iterations that name a file, in order. A settings file and options fill empty cells."""
     path = Path(path)
-    rows = _rows(path, _table(path))
+    groups = sorted(_grouped(path, _rows(path, _table(path))).items())
+    rows = [(number, line, values) for number, (line, values) in groups if "file" in values]
+    usable = without_reuse(saved, (file for *_, values in rows for file in values["file"]))
     iterations: list[SheetEntry] = []
-    for number, (line, values) in sorted(_grouped(path, rows).items()):
-        if files := tuple(values.pop("file", ())):
-            with _blaming(path, line):
-                iterations.append(SheetEntry(number, files, parse_settings({**defaults, **values})))
+    for number, line, values in rows:
+        with _blaming(path, line):
+            typed = merged(usable, options, values, sheet=[each for *_, each in rows])
+            iterations.append(SheetEntry(number, tuple(values["file"]), parse_settings(typed)))
     for each in iterations[1:]:
         first, now = iterations[0].settings, each.settings
         if bool(first.units.family) != bool(now.units.family) or first.prior != now.prior:
             raise InputError(f"{path}: iteration {each.number} differs in whether rates have units")
-        if first.pump_frequency != now.pump_frequency:
-            raise InputError(
-                f"{path}: iteration {each.number} has another pump frequency, and so another "
-                "detuning; give it a sheet of its own"
-            )
-    return iterations
+    offsets = detuning_offsets([each.settings.pump_frequency for each in iterations])
+    iterations = [
+        replace(each, settings=replace(each.settings, offset=offset))
+        for each, offset in zip(iterations, offsets, strict=True)
+    ]
+    return Schedule(iterations, usable, [REUSED] * (usable is not saved))
 
 
 def arrived(iterations: list[SheetEntry]) -> list[SheetEntry]:
@@ -99,7 +121,7 @@ def is_sheet(path: str | os.PathLike[str]) -> bool:
     except InputError:
         return False
     keys = {_column(cell)[0] for cell in table.header} if table else set()
-    return bool(keys & {"iteration", "epsilon"})
+    return bool(keys & {"iteration", "epsilon", "pump_frequency", *_RELATIVE})
 
 
 def _table(path: Path) -> Cells:
@@ -127,7 +149,9 @@ def _rows(path: Path, table: Cells) -> Iterator[tuple[int, dict[str, Any]]]:
     columns = [_column(title) for title in table.header]
     keys = [key for key, _ in columns]
     for title, key in zip(table.header, keys, strict=True):
-        near = difflib.get_close_matches(key, _COLUMNS, 1, 0.8)
+        near = difflib.get_close_matches(
+            key, [c for c in _COLUMNS if _RELATIVE.get(c) not in keys], 1, 0.8
+        )
         near += [name for name in (*_NUMBERS, "pump_off") if key.startswith(f"{name}_")]
         if key in _COLUMNS and keys.count(key) > 1:
             raise InputError(f"{path} has two columns for {key}")
@@ -136,7 +160,9 @@ def _rows(path: Path, table: Cells) -> Iterator[tuple[int, dict[str, Any]]]:
         if key not in _COLUMNS and near:
             raise InputError(f"{path} has a column {title!r}; is {near[0]} meant?")
     pairs = (pair for _, row in table.rows for pair in zip(keys, row, strict=False))
-    mended = decimal_points([cell for key, cell in pairs if key in _NUMBERS], table.delimiter)
+    mended = decimal_points(
+        [cell for key, cell in pairs if key in (*_NUMBERS, *_RELATIVE)], table.delimiter
+    )
     for line, row in table.rows:
         values: dict[str, Any] = {}
         with _blaming(path, line):
@@ -150,6 +176,11 @@ def _rows(path: Path, table: Cells) -> Iterator[tuple[int, dict[str, Any]]]:
                     values[key] = (
                         cell if is_free(cell) or unit_of(cell, key) else f"{cell} {unit}".strip()
                     )
+                elif key in _RELATIVE:
+                    values[key] = cell
+                    with suppress(InputError):  # it is refused later, if it is needed
+                        cell = mended(cell.removeprefix("'"))
+                        values[key] = cell if unit_of(cell, key) else f"{cell} {unit}".strip()
                 elif key == "mask":
                     values[key] = [mended(entry) for entry in cell.split(";")]
                 else:

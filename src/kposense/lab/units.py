@@ -77,6 +77,14 @@ def parse_number(text: Typed, name: str = "a number") -> float:
     return value / 100 if unit else value
 
 
+def parse_decibels(text: Typed, name: str, unit: str) -> float:
+    """Read a level in `unit`, which is "dB" or "dBm" and may be left out."""
+    value, typed = _split(text, name, f"1{unit}")
+    if typed.lower() not in ("", unit.lower()) or abs(value) > 300:
+        raise InputError(f"{name} is {text!r}, but it takes {unit}, between -300 and 300")
+    return value
+
+
 def unit_of(text: Typed, name: str = "a value") -> str:
     """Whatever follows the number."""
     return _split(_TWO_PI.sub("", text) if isinstance(text, str) else text, name, "1")[1]
@@ -124,6 +132,8 @@ def with_error(value: float, error: float) -> str:
 
 
 def _rounded(value: float, error: float) -> str:
+    if not error:
+        return f"{value:.6g}"
     places = 1 - math.floor(math.log10(error))
     return f"{round(value, places):.{max(places, 0)}f}"
 

@@ -26,6 +26,11 @@ _PLAIN = {  # the findings whose details need no unit
         "channel, and that the files are not mixed up"
     ),
     "sign": _MISFIT + "it would fit with the opposite sign of {of}",
+    "conjugate": (
+        _MISFIT + "it would fit with Q flipped, so either the mixer is wired the other way (add "
+        "--conjugate) or the detuning has the other sign; to tell, raise the pump's frequency, "
+        "which must lower the detuning by half as much"
+    ),
     "unequal gains": (
         _MISFIT
         + "the trace and the pump-off trace differ in gain: take both on one range and scale"
@@ -101,6 +106,12 @@ def worded(finding: Finding, units: Units) -> str:
             return _MISFIT + _other_values(details, units)
         case "undetermined":
             return _undetermined(**details)
+        case "ripple":
+            shift = units.rate(details["shift"], error=details["shift"])
+            return (
+                f"the pump is taken to be equally strong at its frequencies, and a difference of "
+                f"{details['decibels']:g} dB would move omega by {shift}: give --pump-ripple"
+            )
         case "aliasing":
             shift = units.rate(details["shift"], error=abs(details["shift"]))
             return (
@@ -128,6 +139,8 @@ def _other_values(details: Mapping[str, Any], units: Units) -> str:
         if options
         else "no one input explains it; look at the plot, check the units and the calibration"
     )
+    if details["iq"] and not options:
+        cause += ", that the local oscillator is locked to exactly half the pump's frequency"
     if details["calibrated"]:
         return f"{cause}, and that the detector was the same for all traces"
     return f"{cause}, and give a pump-off trace or a --band, since the detector may not be smooth"
@@ -143,8 +156,8 @@ def _undetermined(names: list[str], free: list[str], pumped: bool) -> str:
             return f"{opening}: measure for longer, drive harder, or calibrate the device better"
         first = next((name for name in ("epsilon", *others) if name in free), free[0])
         return (
-            f"{opening}: give {first} (from {_MEASUREMENTS[first]}), or pool traces at several "
-            "phases whose values you know"
+            f"{opening}: give {first} (from {_MEASUREMENTS[first]}), record both I and Q, "
+            "pool traces at several values of lo_phase, or pump on both sides (next --mirror)"
         )
     reasons = []
     if not pumped and "phi" in others:

@@ -66,7 +66,7 @@ class ResponseFit:
         return np.moveaxis(_joined(parts), 0, -1)
 
     def scoring_terms(self) -> tuple[Array, Array]:
-        """Each residual's ∂ ln p/∂(`relative`) and its weight in a step, in a row for each trial."""
+        """Each residual's ∂ ln p/∂(`relative`) and its weight in a step, for each trial."""
         stokes, count = self.detector.stokes, self.detector.count
         pulls, weights = _scoring_terms(_positive(self.axes.along(stokes)), self.mean, count)
         across = count * self._coherences(stokes, self.mean)

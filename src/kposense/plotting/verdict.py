@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from kposense.lab.result import Estimate
 from kposense.lab.units import Units
 from kposense.plotting.style import BLUE, DARK_RED, GREEN, GREY, SERIES, figure, literal
+from kposense.records import Array
 
 _BARE = Units()
 _MOST_WARNINGS, _MOST_LABELS = 5, 8
@@ -42,14 +43,20 @@ def _draw_spectra(spectrum: Axes, residuals: Axes, found: Estimate, size: float)
     colours = cycle(SERIES)
     for k, each in enumerate(found.spectra):
         x, colour = each.frequency / size, next(colours) if each.pumped else GREY
-        label = literal(each.name.removeprefix("the ")) if k < _MOST_LABELS else None
-        dots: Any = {"color": colour, "ms": 2.5, "alpha": 0.8 if each.pumped else 0.45, "mew": 0}
-        spectrum.plot(x, each.measured, "o", label=label, **dots)
-        spectrum.plot(x, each.model, color=colour, lw=0.9)
+        is_shown = k < _MOST_LABELS and not each.name.endswith("second axis")
+        label = (
+            literal(each.name.removeprefix("the ").removesuffix(", first axis"))
+            if is_shown
+            else None
+        )
+        dots: Any = {"color": colour, "ms": 2.5, "alpha": 0.8 if each.pumped else 0.35, "mew": 0}
+        bars = 10 / np.log(10) * each.errors
+        spectrum.errorbar(x, _decibels(each.measured), bars, fmt="o", lw=0.6, label=label, **dots)
+        spectrum.plot(x, _decibels(each.model), color=colour, lw=0.9)
         residuals.plot(x, each.residuals, "o", **dots)
     lowest, highest = found.spectra[0].frequency[[0, -1]]
     spectrum.set(xscale="log" if highest > 10 * lowest else "linear")
-    spectrum.set(yscale="log", ylabel="power over the vacuum's")
+    spectrum.set(ylabel="power over the vacuum's (dB)")
     spectrum.set_title(
         "Measured (dots) and model (lines), with the detector's response divided out"
     )
@@ -58,6 +65,10 @@ def _draw_spectra(spectrum: Axes, residuals: Axes, found: Estimate, size: float)
     reach = max(4.0, 1.1 * max(np.abs(each.residuals).max() for each in found.spectra))
     residuals.axhspan(-2, 2, color="0.92", lw=0, zorder=0)
     residuals.set(ylim=(-reach, reach), ylabel="residual (deviations)")
+
+
+def _decibels(power: Array) -> Array:
+    return 10 * np.log10(np.where(power > 0, power, np.nan))
 
 
 def _draw_posterior(axes: Axes, found: Estimate, size: float) -> None:

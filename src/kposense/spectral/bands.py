@@ -1,7 +1,8 @@
 """A periodogram in a hundred or so bands, and what the model expects in each.
 
 The mean power of a band follows a gamma law, and the mean matrix of I and Q follows Wishart's. The
-expectation holds all that was done to the photocurrent on the way: averaging over a step, aliasing, and the window's leakage.
+expectation holds all that was done to the photocurrent on the way: averaging over a step, aliasing,
+and the window's leakage.
 """
 
 import math
@@ -33,7 +34,7 @@ class Bands:
     Attributes:
         dt: the time over which each sample is a mean.
         frequency: the centre of each band.
-        stretches: the mean Stokes parameters in each part of the trace, shaped (parts, 1 or 4, bands).
+        stretches: the mean Stokes parameters of each part of it, shaped (parts, 1 or 4, bands).
         counts: how many independent values each of those means holds.
         cells, weights: the expectation is S(cells) @ weights, with a matrix for each parameter.
         images: the multiples of the sampling frequency whose aliases matter.

@@ -29,7 +29,7 @@ class Carrier(NamedTuple):
 
 
 def folded(ends: Range, centre: float, *, both_sides: bool) -> Range:
-    """The distances from `centre` of a range of frequencies: those on `both_sides`, or on either."""
+    """The distances from `centre` that a range holds on `both_sides` of it, or on either."""
     near, far = sorted(abs(end - centre) for end in ends)
     if ends[0] < centre < ends[1]:
         return 0.0, near if both_sides else far

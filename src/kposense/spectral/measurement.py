@@ -132,6 +132,22 @@ def amplitude_ratio(decibels: float) -> float:
     return float(10 ** (decibels / 20))
 
 
+def is_same_pump(one: float, other: float) -> bool:
+    """Whether two of the pump's frequencies differ by rounding alone."""
+    return math.isclose(one, other, rel_tol=1e-14)
+
+
+def detuning_offsets(pumps: Sequence[float | None]) -> list[float]:
+    """The detuning at each of the pump's frequencies, less that at the first."""
+    known = [pump for pump in pumps if pump is not None]
+    if not known:
+        return [0.0] * len(pumps)
+    if len(known) < len(pumps):
+        raise InputError("pump_frequency is given for some of the traces only: give it for all")
+    alike = [next(each for each in known if is_same_pump(each, pump)) for pump in known]
+    return [(alike[0] - pump) / 2 for pump in alike]
+
+
 def starts_in_vacuum(traces: Traces) -> bool:
     """Whether these are simulated records whose drive came on as they began."""
     return (traces.stored or {}).get("start") == "vacuum"

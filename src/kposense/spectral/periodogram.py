@@ -150,7 +150,7 @@ def _best_length(sizes: np.ndarray, wanted: float, name: str) -> int:
     return int(lengths[np.argmax(used / (1 + 0.1 * wanted / lengths))])
 
 
-def _tapered_segments(found: Survey, binned: int, length: int, batch: int) -> Iterator[Array]:
+def _tapered_segments(found: Survey, binned: int, length: int, batch: int) -> Iterator[np.ndarray]:
     """Blocks of up to `batch` segments, shaped (segments, L), in single precision."""
     flank = length // FLANK
     rising = (np.sin(np.pi / 2 * (np.arange(flank) + 0.5) / flank) ** 2).astype(np.float32)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from kposense.lab.layers import merged
 from kposense.lab.settings import Settings, parse_settings, read_settings
 from kposense.lab.sheet import SheetEntry, arrived, read_sheet, waiting
 
@@ -15,16 +16,17 @@ class SheetStudy:
     arrived: list[SheetEntry]
     settings: Settings
     waiting: list[str]
+    notes: list[str]
 
     @classmethod
     def read(cls, sheet: str, lab: str | None, max_photons: float, risk: float) -> "SheetStudy":
         """Read the sheet and the settings file, whose cap and risk come before the study's."""
         values = {"max_photons": max_photons, "risk": risk} | (read_settings(lab) if lab else {})
-        planned = read_sheet(sheet, values)
+        planned, _, notes = read_sheet(sheet, values, {})
         there = arrived(planned)
         latest = there[-1:] or planned[:1]
-        settings = latest[0].settings if latest else parse_settings(values, measured=False)
-        return cls(there, settings, waiting(planned))
+        settings = latest[0].settings if latest else parse_settings(merged(values), measured=False)
+        return cls(there, settings, waiting(planned), notes)
 
     @property
     def state(self) -> list[str]:

@@ -18,7 +18,7 @@ from kposense.records import Array
 
 def shifts(model: JointModel, best: Array) -> dict[str, float]:
     """How far ω moves when a stated value rises by its deviation, and the fit is done again."""
-    unknowns, moves = model.parameters.unknowns, {}
+    unknowns, moves = model.parameters.unknowns, dict[str, float]()
     for raised in (unknown for unknown in unknowns if not unknown.free):
         changed = [each._replace(centre=1.0) if each is raised else each for each in unknowns]
         again = minimise(model.with_parameters(unknowns=changed), best[np.newaxis], tolerance=1e-5)
@@ -55,7 +55,7 @@ def aliasing_shift(model: JointModel, best: Array) -> float:
 
 
 def shift_by_ignoring(model: JointModel, best: Array, error: Unknown) -> float:
-    """How far ω moves if the truth differs by one deviation of an `error` that the fit leaves out."""
+    """How far ω moves for one deviation of an `error` that the fit leaves out."""
     # It is (F⁻¹ F_error)[0], where F is Fisher's matrix of what is fitted.
     widened = model.with_parameters(unknowns=(*model.parameters.unknowns, error))
     information = widened.rough.information(np.append(best, 0)[np.newaxis])[0]

@@ -60,7 +60,7 @@ def misfit_probability(model: JointModel, best: Array) -> float:
 
 
 def drift_probabilities(model: JointModel, best: Array) -> Drift:
-    """Compare the stretches of each trace: their scores for ω, for φ of I and Q, and for the power."""
+    """Compare the stretches of each trace: their scores for ω, the power, and φ of I and Q."""
     frequency, level = [], []
     phase = Unknown("phi", (1.0,) * len(model.parameters.sensors))
     for fit, slopes in model.moved_to(best, [phase]).slopes(np.array([[best[0], 0.0]])):

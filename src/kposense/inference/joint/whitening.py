@@ -39,6 +39,8 @@ def calibrated(
     shorter if no stretch without a gap is that long. Masked tones stay in.
     """
     require_homodyne(measurement.sensor, "the paper's filter")
+    if measurement.offset:
+        raise InputError("the paper's filter takes one pump frequency; use `estimator: posterior`")
     if measurement.free:
         raise InputError(
             f"the paper's filter needs the whole device, but {measurement.free[0]} is not given; "

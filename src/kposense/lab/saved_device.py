@@ -1,0 +1,146 @@
+"""A fitted device as a settings file, and the guard against counting its traces twice.
+
+The file keeps a digest of each trace that was fitted, and the inputs of that fit. A later run that
+has one of those traces goes back to these inputs.
+"""
+
+import hashlib
+import math
+import os
+from collections.abc import Iterable, Iterator
+from itertools import combinations
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import yaml
+
+from kposense._checks import InputError
+from kposense.lab.layers import POWER_OF_EPSILON, Layer, merged
+from kposense.lab.settings import RATES, SAVED_VERSION, SPREADS, Settings
+from kposense.sensor import DEVICE
+from kposense.storage.atomic import replacing
+
+if TYPE_CHECKING:
+    from kposense.lab.result import Estimate
+
+REUSED = (
+    "the saved device was fitted to some of these traces, so it is fitted anew from its own "
+    "inputs, and no trace counts twice"
+)
+_OF_DEVICE = (*DEVICE, *SPREADS, "correlations", "fitted_from", "pump_power", "lo_phase")
+_DIGESTED = 1 << 20  # bytes at either end of a file
+
+
+def check_name(path: str | os.PathLike[str]) -> None:
+    """Refuse a name that could be a trace's or a sheet's."""
+    if Path(path).suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"--save takes a name that ends in .yaml, not {path}")
+
+
+def save_device(
+    path: Path,
+    found: "Estimate",
+    first: Settings,
+    layers: tuple[Layer, Layer],
+    files: Iterable[Path],
+) -> None:
+    """Write the device of the `first` traces.
+
+    Args:
+        layers: the settings file, whose other keys are kept, and the command's options.
+    """
+    given = merged(*layers)
+    inputs = {key: given[key] for key in _OF_DEVICE if given.get(key) is not None}
+    if given[POWER_OF_EPSILON] is not None:
+        inputs["pump_power"] = given[POWER_OF_EPSILON]
+    if "fitted_from" in inputs and "pump_frequency" in layers[0]:
+        inputs["pump_frequency"] = layers[0]["pump_frequency"]
+    kept = {key: value for key, value in layers[0].items() if key not in _OF_DEVICE}
+    if "pump_off" in kept:
+        kept["pump_off"] = [os.path.relpath(each, path.parent) for each in kept["pump_off"]]
+    content = {"format_version": SAVED_VERSION, **kept, **dict(_conditions(first))}
+    content |= _device(found, first)
+    content["fitted_from"] = {"traces": sorted(_digests(files)), "inputs": inputs}
+    with replacing(path) as partial:
+        text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+        partial.write_text(text, encoding="utf-8")
+
+
+def without_reuse(saved: Layer, files: Iterable[Path]) -> Layer:
+    """A settings file as it was before any of `files` entered it. It is the same if none did."""
+    history = list(_history(saved))
+    digests = _digests(files) if history else set()
+    for traces, inputs in reversed(history):
+        if digests & set(map(str, traces)):
+            return {key: saved[key] for key in saved if key not in _OF_DEVICE} | inputs
+    return saved
+
+
+def _history(saved: Layer) -> Iterator[tuple[list[Any], dict[str, Any]]]:
+    """The traces and the inputs of each fit that led to a file, from the latest on."""
+    seen: list[Any] = []
+    while (origin := saved.get("fitted_from")) is not None:
+        traces, inputs = (
+            map(origin.get, ("traces", "inputs")) if isinstance(origin, dict) else (0, 0)
+        )
+        if not isinstance(traces, list) or not isinstance(inputs, dict) or id(inputs) in seen:
+            raise InputError("fitted_from is damaged: save the device again, or remove that key")
+        yield traces, inputs
+        saved = inputs
+        seen.append(id(inputs))
+
+
+def _digests(paths: Iterable[Path]) -> set[str]:
+    """Of the size and both ends of each file, so that a copy under another name is known too."""
+    digests = set()
+    for path in paths:
+        for file in filter(Path.is_file, path.iterdir() if path.is_dir() else [path]):
+            size = file.stat().st_size
+            with file.open("rb") as opened:
+                head = opened.read(_DIGESTED)
+                opened.seek(max(size - _DIGESTED, 0))
+                digest = hashlib.sha256(size.to_bytes(8) + head + opened.read())
+            digests.add(f"sha256:{digest.hexdigest()[:16]}")
+    return digests
+
+
+def _conditions(first: Settings) -> Iterator[tuple[str, Any]]:
+    yield "prior", [_typed("kappa", end, first) for end in first.prior]
+    if first.pump_frequency:
+        yield "pump_frequency", _typed("kappa", first.pump_frequency, first, digits=15)
+    if first.pump_power is not None:
+        yield "pump_power", f"{first.pump_power:.10g} dBm"
+    if first.lo_phase is not None:
+        yield "lo_phase", _typed("phi", first.lo_phase, first)
+
+
+def _device(found: "Estimate", first: Settings) -> dict[str, Any]:
+    """The error of ε is a share, so that it carries over to another drive."""
+    content: dict[str, Any] = {}
+    for name in DEVICE:
+        if name in found.undetermined:
+            content[name] = "free"
+        elif name in found.device:
+            value, std = found.device[name]["value"], found.device[name]["std"]
+            content[name] = _typed(name, value, first)
+            is_share = name == "epsilon" and value > 0
+            content[f"{name}_std"] = (
+                f"{100 * std / value:.10g} %" if is_share else _typed(name, std, first)
+            )
+        elif (value := getattr(first.sensor, name)) or name in ("epsilon", "phi"):
+            content[name] = _typed(name, value, first)
+    columns = {name: k for k, name in enumerate(found.device, 1) if f"{name}_std" in content}
+    covariance = found.covariance.tolist()
+    content["correlations"] = {
+        f"{one} {other}": covariance[i][j] / math.sqrt(covariance[i][i] * covariance[j][j])
+        for (one, i), (other, j) in combinations(columns.items(), 2)
+    }
+    return content
+
+
+def _typed(name: str, value: float, settings: Settings, digits: int = 10) -> str:
+    """With enough digits for correlations that are nearly 1."""
+    if name in RATES:
+        size, unit = settings.units.prefixed(value)
+        return f"{value / size:.{digits}g} {unit}".rstrip()
+    return settings.units.phase(value, digits=digits) if name == "phi" else f"{value:.{digits}g}"
