@@ -36,8 +36,11 @@ def test_inspect(replay):
 def test_estimate(replay, source):
     now, then = replay(f"estimate from {source}")
     assert (now["unit"], now["fit_ok"]) == ("Hz", True)
-    for key in ("omega", "resonator", "std", "std_statistical", "interval"):
-        assert now[key] == pytest.approx(then[key], abs=then["std"] / 2), key
+    # The release held the uncertain inputs at their stated values, and the fit now adjusts them.
+    for key in ("omega", "resonator", "interval"):
+        assert now[key] == pytest.approx(then[key], abs=then["std"]), key
+    for key in ("std", "std_statistical"):
+        assert now[key] == pytest.approx(then[key], rel=0.25), key
     assert Path("verdict.png").exists() == (source == "flags")
 
 

@@ -42,6 +42,7 @@ class WhittleLikelihood:
 
     Attributes:
         exact: whether Kerr is solved for, as `steady_spectra` explains.
+        sharp: whether the model is taken at the bands' centres, which serves for a first search.
         corrections: what the quick model of Kerr lacks in each detector's bands, as a share of s₀.
     """
 
@@ -51,6 +52,7 @@ class WhittleLikelihood:
     sensors: list[Sensor]
     conditions: list[Conditions]
     exact: bool = True
+    sharp: bool = False
     corrections: Mapping[Detector, Array] = field(default_factory=dict)
 
     def __call__(self, omegas: Array) -> Array:
@@ -141,7 +143,8 @@ class WhittleLikelihood:
             devices = trials.pump_on if trace.source.pumped else trials.pump_off
             if devices.epsilon.any() or devices.thermal.any():
                 spectra = partial(steady_spectra, devices, iq=detector.is_iq, exact=self.exact)
-                shapes[..., trace.rows] = trace.bands.expected(spectra)
+                in_bands = trace.bands.at_centres if self.sharp else trace.bands.expected
+                shapes[..., trace.rows] = in_bands(spectra)
         return shapes
 
     def at_the_source(self, fit: ResponseFit, settings: Sequence[Trials]) -> tuple[Array, Array]:

@@ -4,6 +4,8 @@ The stated device is tried at every node of ω, and so are devices that are draw
 range of each unknown. The most promising of both are followed down to their minima.
 """
 
+import math
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -22,8 +24,8 @@ _APART = 2.0  # standard deviations between two minima that count as distinct
 def global_optima(model: JointModel, tolerance: float = 1e-5) -> Optima:
     """The distinct minima that compete with the best, from the best on."""
     rough = model.rough
-    starts = _starts(rough)
-    found = _distinct(rough, minimise(rough, starts, tolerance=max(tolerance, 3e-3)).ranked())
+    starts, candidates = _first_search(rough)
+    found = _distinct(rough, minimise(rough, candidates, tolerance=max(tolerance, 3e-3)).ranked())
     if model.likelihood.exact and model.parameters.has_kerr:
         # The quick model may have led to a bright state, which it describes badly.
         tried = np.vstack([found.points, starts])
@@ -33,7 +35,16 @@ def global_optima(model: JointModel, tolerance: float = 1e-5) -> Optima:
 
 def best_deviance(model: JointModel) -> float:
     """The least deviance, to within about 1."""
-    return float(minimise(model, _starts(model), tolerance=0.3).deviances.min())
+    _, candidates = _first_search(model)
+    return float(minimise(model, candidates, tolerance=0.3).deviances.min())
+
+
+def _first_search(model: JointModel) -> tuple[Array, Array]:
+    """The starting points, and the distinct minima to which they lead in the quickest model."""
+    sharp = model.with_likelihood(sharp=bool(model.parameters.unknowns))
+    starts = _starts(sharp)
+    reached = minimise(sharp, starts, tolerance=0.1).ranked()
+    return starts, _distinct(sharp, reached, within=math.inf).points
 
 
 def _starts(model: JointModel) -> Array:
@@ -96,10 +107,10 @@ def _coordinate(parameters: Parameters, unknown: Unknown, shares: Array) -> Arra
     }[unknown.name]
 
 
-def _distinct(model: JointModel, ranked: Optima) -> Optima:
+def _distinct(model: JointModel, ranked: Optima, within: float = _RIVAL_DEVIANCE) -> Optima:
     if not np.isfinite(ranked.deviances[0]):
         return ranked.rows([0])
-    rivals = ranked.rows(ranked.deviances < ranked.deviances[0] + _RIVAL_DEVIANCE)
+    rivals = ranked.rows(ranked.deviances < ranked.deviances[0] + within)
     information, kept = model.information(rivals.points), [0]
     for k in range(1, len(rivals.points)):
         gaps = model.parameters.differences(rivals.points[kept], rivals.points[k])
