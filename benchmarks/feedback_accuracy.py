@@ -1,6 +1,6 @@
 """Error, coverage and safety of feedback on one record. Not timed.
 
-usage: python benchmarks/feedback_accuracy.py [RUNS] [fixed] [tracking] [steps] [trade]
+usage: python benchmarks/feedback_accuracy.py [RUNS] [fixed] [trusting] [tracking] [steps] [trade]
 """
 
 import sys
@@ -25,35 +25,44 @@ def histories(eta, runs, stretches, *, cap=CAP, course=float, span=(0.75, 2.25),
         loop = kp.FeedbackLoop(kp.Sensor(0, 0, eta), PRIOR, DT, cap, **options)
         diffusion = options.get("diffusion", 0)
         oscillator = kp.Oscillator(course(omegas[run]), DT, seed=(6, run), diffusion=diffusion)
-        return replace(close_loop(loop, oscillator, stretches), posteriors=())
+        run = close_loop(loop, oscillator, stretches)
+        return replace(run, posteriors=[found for found in run.posteriors if not found.fit_ok][:1])
 
     return trials(history, runs)
 
 
 def summary(eta, cap=CAP, **options):
-    """The MSE, the coverage, and the shares of runs that pass the cap and the threshold."""
+    """The means that `fixed` shows, and the median of the squared error."""
     rows = []
     for h in histories(eta, RUNS, 60, cap=cap, **options):
         truth, brightest = h.omega[-1], h.steady_photons.max()
         covered = h.low[-1] <= truth <= h.high[-1]
-        rows.append(((h.mean[-1] - truth) ** 2, covered, brightest > cap, np.isinf(brightest)))
-    return np.mean(rows, axis=0)
+        squared, flagged = (h.mean[-1] - truth) ** 2, bool(h.posteriors)
+        rows.append((squared, covered, brightest > cap, np.isinf(brightest), flagged))
+    return np.mean(rows, axis=0), np.median(rows, axis=0)[0]
 
 
-def fixed():
+def fixed(**options):
     for eta, target in ((1, 1e-5), (0.2, 1.5e-3)):
-        mse, covered, capped, crossed = summary(eta)
-        show(f"eta = {eta}: MSE after 300/kappa", mse, most=target)
+        (mse, covered, capped, crossed, flagged), median = summary(eta, **options)
+        show(f"eta = {eta}, {options}: MSE after 300/kappa", mse, most=target)
+        show("  median of the squared error", median)
+        show("  runs that are ever flagged", flagged, most=0.01)
         show("  coverage of the 95% interval", covered, least=0.92, most=0.98)
         show("  runs that ever pass the cap", capped, most=0.02)
         show("  runs that ever cross threshold", crossed, most=0.0099)
+
+
+def trusting():
+    """With no wait for the pump to show."""
+    fixed(trust_pump=True)
 
 
 def trade():
     """A bolder risk, and a cap near the photon number of the paper's last settings."""
     for eta in (1, 0.2):
         for options in ({"risk": 0.05}, {"cap": 2.5}):
-            mse, _, capped, crossed = summary(eta, **options)
+            (mse, _, capped, crossed, _), _ = summary(eta, trust_pump=True, **options)
             show(f"eta = {eta}, {options}: MSE", mse)
             show("  runs that ever pass the cap", capped)
             show("  runs that ever cross threshold", crossed)
@@ -93,6 +102,6 @@ def steps():
             show("  MSE 400/kappa later", np.mean(rows, axis=0)[3], most=2e-4)
 
 
-for part in (fixed, tracking, steps, trade):
+for part in (fixed, trusting, tracking, steps, trade):
     if part.__name__ in sys.argv or len(sys.argv) < 3:
         part()

@@ -102,9 +102,9 @@ def test_a_damaged_or_newer_file_is_named(tmp_path):
     path = tmp_path / "loop.npz"
     new_loop().save(path)
     with np.load(path) as saved:
-        np.savez(tmp_path / "newer.npz", **dict(saved) | {"version": 2})
+        np.savez(tmp_path / "newer.npz", **dict(saved) | {"version": 3})
     path.write_bytes(path.read_bytes()[:-40])
-    for name, words in [("loop.npz", "damaged"), ("newer.npz", "version 2"), ("no", "No such")]:
+    for name, words in [("loop.npz", "damaged"), ("newer.npz", "version 3"), ("no", "No such")]:
         with pytest.raises(kp.InputError, match=f"{name}.*{words}"):
             kp.FeedbackLoop.load(tmp_path / name)
 

@@ -3,24 +3,26 @@
 import os
 import zipfile
 import zlib
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kposense._checks import InputError, interval, non_negative, positive, probability, whole
-from kposense.control.steering import drive_ceiling, steer
+from kposense._checks import InputError, interval, non_negative, positive, probability
+from kposense.control.protection import Ceiling, Protection
+from kposense.control.steering import steer
+from kposense.findings import Finding
 from kposense.inference.bank import Bank
-from kposense.inference.density import Posterior
+from kposense.inference.bank_arrays import arrays_of, restored
+from kposense.inference.density import Posterior, judged
 from kposense.likelihood.dataset import check_step
 from kposense.likelihood.nodes import check_width
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, device_values, in_kappa_units, require_homodyne
 from kposense.storage.atomic import replacing
-from kposense.theory.kerr.validity import closure_warnings
+from kposense.theory.kerr.validity import closure_warnings, holds
 
-_FORMAT, _VERSION = "kposense feedback loop", 1
+_FORMAT, _VERSION = "kposense feedback loop", 2
 _WIDEST = 1e3  # in κ
 _RARE_STEPS, _STEPS_WITH_DIFFUSION = 1e-15, 1e-8  # in κ
 
@@ -33,6 +35,10 @@ class FeedbackLoop:
 
         p(ω | record) ∝ p(ω | earlier stretches) p(stretch | ω, earlier stretches, ε, φ).
 
+    Each stretch is tested against the model. After a misfit `posterior.fit_ok` is false, its first
+    warning says why, and the drive falls to one that is safe for the whole prior. Once the record
+    fits again, the search starts anew.
+
     Args:
         sensor: the device. Its `epsilon` and `phi` are ignored.
         prior: the range (low, high) in which ω lies.
@@ -43,6 +49,8 @@ class FeedbackLoop:
         diffusion: d Var(ω)/dt, if the frequency wanders. The prior is then that of its start.
         step_rate: how often the frequency is expected to jump. The default, 1e-15 κ, leaves the
             posterior as it is until the evidence is overwhelming. With diffusion it is 1e-8 κ.
+        trust_pump: whether to raise the drive before the record shows that the pump is on. That
+            saves time, above all at a low η, but a record with no signal then passes for a high ω.
 
     Example:
         >>> import kposense as kp
@@ -64,6 +72,7 @@ class FeedbackLoop:
         risk: float = 0.02,
         diffusion: float = 0.0,
         step_rate: float | None = None,
+        trust_pump: bool = False,
     ) -> None:
         kappa, (low, high) = _checked(sensor).kappa, interval(prior)
         self._dt, self._cap = positive("dt", dt), positive("max_photons", max_photons)
@@ -80,7 +89,8 @@ class FeedbackLoop:
         bank = Bank.at_vacuum((low / kappa, high / kappa), self._dt * kappa, *rates)
         self._sensor = sensor
         self._found: Posterior | None = None
-        self._advance_to(bank, 0)
+        self._advance_to(bank, 0.0, Ceiling(np.inf))
+        self._protection = Protection.of(self._sensor, self._prior, self._cap, bool(trust_pump))
         self._applied = self._sensor
 
     @property
@@ -94,7 +104,11 @@ class FeedbackLoop:
         if self._found is None:
             found = self._bank.posterior(self._sensor.kappa)
             notes = closure_warnings(self._applied, found.mode, found.std)
-            self._found = replace(found, _notes=tuple(notes)) if notes else found
+            of_kerr = [Finding("kerr_bias", text=note) for note in notes]
+            of_record = self._protection.findings(self._bank, self._sensor)
+            # Past its range the Kerr filter is itself the likeliest cause of a misfit.
+            past_range = of_kerr and not holds(self._applied, found.mode)
+            self._found = judged(found, of_kerr + of_record if past_range else of_record + of_kerr)
         return self._found
 
     @property
@@ -125,7 +139,8 @@ class FeedbackLoop:
         stretch = _as_stretch(dy, self._dt)
         if len(stretch):
             bank = self._bank.after(stretch, in_kappa_units(applied), kappa**0.5)
-            self._advance_to(bank, len(stretch))
+            elapsed = len(stretch) * self._dt
+            self._advance_to(bank, elapsed, self._protection.ceiling(bank, self._sensor, elapsed))
             self._applied = applied
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -143,7 +158,7 @@ class FeedbackLoop:
             ...     os.listdir(folder)
             ['loop.npz']
         """
-        bank, options = self._bank, (self._risk, self._diffusion, self._step_rate)
+        options = self._risk, self._diffusion, self._step_rate
         with replacing(path) as partial, partial.open("wb") as file:
             np.savez(
                 file,
@@ -152,10 +167,8 @@ class FeedbackLoop:
                 sensor=list(device_values(self._sensor).values()),
                 applied=list(device_values(self._applied).values()),
                 arguments=(*self._prior, self._dt, self._cap, *options),
-                samples=bank.samples,
-                nodes=bank.nodes,
-                fixed=bank.fixed,
-                states=bank.states,
+                trust_pump=self._protection.trust_pump,
+                **arrays_of(self._bank),
             )
 
     @classmethod
@@ -191,30 +204,21 @@ class FeedbackLoop:
     def _restored(cls, saved: dict[str, np.ndarray]) -> "FeedbackLoop":
         if saved["format"].tolist() != _FORMAT:
             raise ValueError
-        if (version := int(saved["version"])) != _VERSION:
-            raise InputError(f"its format is version {version}, and this kposense reads {_VERSION}")
+        if (version := int(saved["version"])) not in range(1, _VERSION + 1):
+            raise InputError(
+                f"its format is version {version}, and this kposense reads up to {_VERSION}"
+            )
         low, high, dt, cap, risk, diffusion, step_rate = saved["arguments"]
-        sensor = Sensor(*saved["sensor"])
-        loop = cls(
-            sensor, (low, high), dt, cap, risk=risk, diffusion=diffusion, step_rate=step_rate
-        )
-        nodes, states = (np.array(saved[name], float, order="C") for name in ("nodes", "states"))
-        fixed, fresh = saved["fixed"].astype(bool), loop._bank
-        shaped = states.shape == (len(fresh.states), len(nodes)) and fixed.shape == nodes.shape
-        if not (shaped and len(nodes) > 2 and nodes.ndim == 1):
-            raise ValueError
-        if not (np.all(np.diff(nodes) > 0) and np.isfinite([nodes, *states]).all()):
-            raise ValueError
-        samples = whole("samples", saved["samples"], least=0)
-        loop._bank = replace(fresh, nodes=nodes, fixed=fixed, states=states, samples=samples)
+        sensor, trust = Sensor(*saved["sensor"]), version > 1 and bool(saved["trust_pump"])
+        options = {"risk": risk, "diffusion": diffusion, "step_rate": step_rate}
+        loop = cls(sensor, (low, high), dt, cap, **options, trust_pump=trust)
+        loop._bank = restored(loop._bank, saved, with_checks=version > 1)
         loop._sensor, loop._applied = sensor, Sensor(*saved["applied"])
         return loop
 
-    def _advance_to(self, bank: Bank, samples: int) -> None:
+    def _advance_to(self, bank: Bank, elapsed: float, ceiling: Ceiling) -> None:
         """Choose the settings for a stretch as long as the last, and only then keep `bank`."""
-        elapsed, found = samples * self._dt, bank.coarse_posterior(self._sensor.kappa)
-        variance, brightness = self._diffusion * elapsed, bank.photons / self._cap
-        ceiling = drive_ceiling(self._sensor, elapsed, brightness) if samples else np.inf
+        found, variance = bank.coarse_posterior(self._sensor.kappa), self._diffusion * elapsed
         self._sensor = steer(found, self._sensor, self._cap, self._risk, variance, ceiling)
         self._bank = bank
         self._found = None

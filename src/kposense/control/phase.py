@@ -27,12 +27,15 @@ _EVEN_OFFSETS = np.linspace(-np.pi / 2, np.pi / 2, 32, endpoint=False)
 _EXPONENTS = np.linspace(0, 1, 9)  # of a geometric series from one bound to another
 
 
-def discriminating_phase(reduced: Sensor, quantiles: Array, nearest: float) -> float:
+def discriminating_phase(
+    reduced: Sensor, quantiles: Array, nearest: float, *, from_vacuum: bool = False
+) -> float:
     """The φ in [0, π) with the highest Σ ln B.
 
     Args:
         quantiles: `QUANTILES` rising, equally probable frequencies.
         nearest: the frequency nearest to threshold that is not ruled out.
+        from_vacuum: whether to tell the quantiles from the vacuum, and not from each other.
     """
     linear = effective(reduced, np.append(quantiles, nearest))
     # d₀ = ε_c² − ε² is the slow decay rate near threshold, and the squared resonance far from it.
@@ -43,6 +46,8 @@ def discriminating_phase(reduced: Sensor, quantiles: Array, nearest: float) -> f
 
     spectra = _spectra(linear, phases, nu)
     one, other = spectra[:, _FIRST], spectra[:, _SECOND]
+    if from_vacuum:
+        one, other = spectra[:, :QUANTILES], np.ones(1)
     trapezoid_weights = np.convolve(np.diff(nu), [0.5, 0.5])
     rates = np.log1p((one - other) ** 2 / (4 * one * other)) @ trapezoid_weights
     best = phases[np.log(rates + 1e-300).sum(axis=1).argmax()]

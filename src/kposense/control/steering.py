@@ -11,24 +11,23 @@ import numpy as np
 
 from kposense.control.next_settings import representatives, safe_drive
 from kposense.control.phase import QUANTILES, discriminating_phase
+from kposense.control.protection import Ceiling
 from kposense.inference.density import Posterior
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.kerr.validity import most_photons
 
 _BIAS_SHARE = 0.5  # of the error bar now; a run's mean of that is twice its last value
-_OVERSHOOT = 10  # at the cap, a fluctuation of that size comes once in 600 stretches
-_RISE, _FALL = 0.04, 0.02  # the rates of ln ε, in κ
 _FEWEST_PHOTONS = 0.05
 
 
 def steer(
-    found: Posterior, sensor: Sensor, cap: float, risk: float, variance: float, ceiling: float
+    found: Posterior, sensor: Sensor, cap: float, risk: float, variance: float, ceiling: Ceiling
 ) -> Sensor:
     """The drive that reaches `cap` at the most dangerous frequency not ruled out, and its phase.
 
     Args:
         variance: what the variance of ω may gain before the next choice.
-        ceiling: the highest drive to propose.
+        ceiling: on the drive. While it awaits the pump, the phase is the one that shows that best.
     """
     nearest = nearest_to_threshold(found, risk)
     omegas = representatives(found, abs(nearest), QUANTILES)
@@ -39,21 +38,12 @@ def steer(
     # With Kerr, the filters' bias must stay under the error bar as that shrinks.
     unbiased = most_photons(sensor, nearest, _BIAS_SHARE * found.std)
     cap = min(cap, max(unbiased, sensor.thermal + _FEWEST_PHOTONS))
-    driven = replace(sensor, epsilon=min(safe_drive(sensor, least, omegas, cap), ceiling))
-    kappa = sensor.kappa
-    phi = discriminating_phase(in_kappa_units(driven), omegas / kappa, nearest / kappa)
+    driven = replace(sensor, epsilon=min(safe_drive(sensor, least, omegas, cap), ceiling.epsilon))
+    kappa, held = sensor.kappa, ceiling.awaits_pump and driven.epsilon == ceiling.epsilon
+    phi = discriminating_phase(
+        in_kappa_units(driven), omegas / kappa, nearest / kappa, from_vacuum=held
+    )
     return replace(driven, phi=phi)
-
-
-def drive_ceiling(sensor: Sensor, elapsed: float, brightness: float) -> float:
-    """How high the drive may go after a stretch that ended at `brightness` times the cap.
-
-    Once ω has left the prior, the posterior can be sure and wrong. So whatever that says, the drive
-    rises slowly enough for an overshoot to show in time, and falls while the photon number is far
-    above the cap.
-    """
-    change = -_FALL if brightness > _OVERSHOOT else _RISE
-    return sensor.epsilon * math.exp(np.clip(change * sensor.kappa * elapsed, -1, 100))
 
 
 def nearest_to_threshold(found: Posterior, risk: float) -> float:

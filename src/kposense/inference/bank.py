@@ -16,13 +16,17 @@ from kposense._checks import InputError
 from kposense.inference.density import Posterior
 from kposense.inference.mesh import interpolated, missing_nodes, needed_nodes
 from kposense.inference.mixing import mix
+from kposense.inference.pump_off import PumpOff
 from kposense.inference.search import posterior_of
-from kposense.likelihood.choose import running_filters
+from kposense.likelihood.checks.running import RunningChecks
+from kposense.likelihood.choose import running_filters, running_innovations
 from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, ROWS, P, X
 from kposense.records import Array
 from kposense.sensor import Sensor
 
 _FEWEST_NODES, _NODES_PER_KAPPA = 512, 64
+_THERMAL_STRIDE = 4  # an undriven peak is broad, and needs only every so many nodes
+_FEWEST_CHECKED = 16  # samples in a period of the checks
 _MOST_ADDED = 4096
 _PERIOD = 2.5  # the longest time between two revisions of the nodes
 _MOST_VARIANCE = 1e-5  # the most variance that ω may gain in that time
@@ -39,6 +43,8 @@ class Bank:
     Attributes:
         diffusion: d Var(ω)/dt.
         step_rate: how often ω jumps to anywhere in the prior.
+        checks: whether the record fits the most probable filter.
+        pump_off: the odds that it shows no pump.
         samples: how many it has seen.
     """
 
@@ -48,6 +54,8 @@ class Bank:
     nodes: Array
     fixed: NDArray[np.bool_]
     states: Array
+    checks: RunningChecks
+    pump_off: PumpOff
     samples: int = 0
 
     @classmethod
@@ -61,7 +69,9 @@ class Bank:
         fixed, states = np.ones(len(nodes), bool), np.zeros((ROWS, len(nodes)))
         outside = (nodes - np.clip(nodes, low, high)) / np.diff(nodes).max()
         states[LOG_LIKELIHOOD] = -np.minimum(outside**2 / 4, 40)
-        return cls(dt, diffusion, step_rate, nodes, fixed, states)
+        checks = RunningChecks(max(round(_PERIOD / dt), _FEWEST_CHECKED))
+        pump_off = PumpOff.at_odds(0.0, nodes[::_THERMAL_STRIDE].copy())
+        return cls(dt, diffusion, step_rate, nodes, fixed, states, checks, pump_off)
 
     def after(self, dy: Array, reduced: Sensor, scale: float) -> "Bank":
         """The bank after the samples `scale * dy`. How a record is cut up makes no difference."""
@@ -73,8 +83,10 @@ class Bank:
             count = period - (self.samples + done) % period
             piece = scale * dy[done : done + count].astype(float)
             filters = filters or running_filters(reduced, bank.nodes, self.dt)
+            before_piece = bank.states.copy()
             filters(piece, bank.states)
             bank._drop_failures()
+            bank = bank._checked(piece, reduced, before_piece, self.samples + done)
             done += len(piece)
             if len(piece) == count:
                 bank, before = bank._remeshed(), bank
@@ -98,6 +110,24 @@ class Bank:
         """|⟨a⟩|² now, by the most probable filter."""
         x, p = self.states[[X, P], self.states[LOG_LIKELIHOOD].argmax()]
         return float(x * x + p * p) / 2
+
+    def _checked(self, piece: Array, reduced: Sensor, before: Array, first: int) -> "Bank":
+        """With the checks brought up to the `piece` that took the states from `before` to now."""
+        logs, cells = self.states[LOG_LIKELIHOOD], np.convolve(np.diff(self.nodes), [0.5, 0.5])
+        of_bank = _log_integral(logs, cells) - _log_integral(before[LOG_LIKELIHOOD], cells)
+        jump = self.step_rate * len(piece) * self.dt
+        pump_off = self.pump_off.after(piece, reduced, self.dt, of_bank, min(jump, 1))
+
+        best = logs.argmax()
+        z = running_innovations(reduced, self.nodes[best], self.dt, piece, before[:, best])
+        checks = self.checks.after(piece, z, first)
+        if pump_off.is_convincing:
+            checks = checks.failing("pump_off", {})
+        if self.checks.misfit and not checks.misfit:
+            # The record fits again. What the faulty samples said of ω and of the pump is dropped.
+            mix(self.nodes, self.states, 0.0, 1.0)
+            pump_off = PumpOff.at_odds(0.0, pump_off.nodes)
+        return replace(self, checks=checks, pump_off=pump_off)
 
     def _drop_failures(self) -> None:
         """Rule out the hypotheses whose filters have overflowed."""
@@ -127,3 +157,8 @@ class Bank:
         if nodes is self.nodes:
             return self
         return replace(self, nodes=nodes, fixed=fixed, states=states)
+
+
+def _log_integral(logs: Array, cells: Array) -> float:
+    top = logs.max()
+    return float(top + math.log(np.exp(logs - top) @ cells))

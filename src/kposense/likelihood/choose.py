@@ -124,3 +124,10 @@ def running_filters(reduced: Sensor, nodes: Array, dt: float) -> Filters:
     from kposense.likelihood.kerr.closure import closure_filters
 
     return closure_filters(reduced, nodes, dt)
+
+
+def running_innovations(reduced: Sensor, omega: float, dt: float, dy: Array, state: Array) -> Array:
+    """z of one of those filters, from its `state`. Without Kerr the closure is exact."""
+    from kposense.likelihood.kerr.closure import closure_innovations_from
+
+    return closure_innovations_from(reduced, omega, dt, dy, state)

@@ -63,6 +63,10 @@ _WORDS = {
         'they change along their length, as with a wrong start="{start}", a pump that stops or a '
         "frequency that drifts; state the true start, or keep only the steady part"
     ),
+    "pump_off": (
+        "it shows no sign of the pump; check that the pump is on and that the light reaches the "
+        "detector"
+    ),
     "spectrum": (
         "no frequency in the prior gives their spectrum; check the sensor's values, the prior, dt, "
         f"and that the pump was on, or note that {_ESTIMATE}"

@@ -39,7 +39,7 @@ def chi_square_deviate(squares: ArrayLike, count: ArrayLike) -> Array:
     It is the signed root of the deviance n (u − 1 − ln u), for u = squares/n, less its mean.
     """
     n = np.asarray(count, float)
-    u = np.maximum(squares / n, 1e-300)
+    u = np.maximum(squares / n, 1e-6)  # a digitiser can give a few exact zeros
     deviance = np.maximum(n * (u - 1 - np.log(u)), 0)
     return np.copysign(np.sqrt(deviance), u - 1) + np.sqrt(2 / 9 / n)
 

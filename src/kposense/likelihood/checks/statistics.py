@@ -60,25 +60,30 @@ def _moments(tallies: Sequence[Tally]) -> Iterator[Result]:
     currents = max(own.shape[1] for own in by_current)
     padded = [np.hstack([own, np.zeros((5, currents - own.shape[1]))]) for own in by_current]
     for place, tries, sums in _each_and_pooled(padded):
-        for count, total, squares, lagged, crossed in sums.T[sums[0] > 0].tolist():
-            if crossed:
-                size = abs(crossed) / math.sqrt(count) / max(squares / count, 1)
-                yield Result(
-                    "skew", Deviation(size, tries), place, {"correlation": crossed / count}
-                )
-            for kind, deviate, details in moment_deviates(count, total, squares, lagged):
-                yield Result(kind, Deviation(abs(deviate), tries * currents), place, details)
+        count, total, squares, lagged, crossed = sums[:, sums[0] > 0]
+        tests = moment_deviates(count, total, squares, lagged)
+        if crossed.any():
+            deviates = crossed / np.sqrt(count) / np.maximum(squares / count, 1)
+            tests.append(("skew", deviates, "correlation", crossed / count))
+        for kind, deviates, name, values in tests:
+            worst = np.abs(deviates).argmax()
+            deviation = Deviation(abs(deviates[worst]), tries * currents)
+            yield Result(kind, deviation, place, {name: values[worst]})
 
 
 def moment_deviates(
-    count: float, total: float, squares: float, lagged: float
-) -> list[tuple[str, float, dict[str, Any]]]:
-    """The standard normal deviates of Σ z, Σ z² and Σ zₖ zₖ₊₁, over `count` steps."""
-    ratio, correlation = squares / count, lagged / squares if squares else 0.0
+    count: Array, total: Array, squares: Array, lagged: Array
+) -> list[tuple[str, Array, str, Array]]:
+    """The tests of Σ z, Σ z² and Σ zₖ zₖ₊₁ over `count` steps.
+
+    Returns:
+        For each, its kind, its standard normal deviates, and the name and values of what it saw.
+    """
+    ratio, correlation = squares / count, lagged / np.maximum(squares, 1e-300)
     return [
-        ("offset", total / math.sqrt(count * max(ratio, 1)), {"mean": total / count}),
-        ("variance", float(chi_square_deviate(squares, count)), {"ratio": ratio}),
-        ("correlation", correlation * math.sqrt(count), {"correlation": correlation}),
+        ("offset", total / np.sqrt(count * np.maximum(ratio, 1)), "mean", total / count),
+        ("variance", chi_square_deviate(squares, count), "ratio", ratio),
+        ("correlation", correlation * np.sqrt(count), "correlation", correlation),
     ]
 
 

@@ -22,7 +22,9 @@ _FILTERED = 0.2  # a correlation of neighbours that a wrong gain cannot explain
 _PREFERENCE = {"offset": 20, "line": 6, "drift": 6, "common": 6, "records": 3, "variance": 2}
 
 
-class _Failure(NamedTuple):
+class Failure(NamedTuple):
+    """A `Result` with its evidence against the model, as −ln p."""
+
     evidence: float
     kind: str
     place: int | None
@@ -43,12 +45,12 @@ def misfit_findings(
     failures = [_failure(result, list(tallies), allowed) for result in results]
     for number, data in enumerate(datasets):
         evidence, details = constant_stretch(data.records.dy)
-        failures.append(_Failure(evidence - math.log(len(datasets)), "constant", number, details))
+        failures.append(Failure(evidence - math.log(len(datasets)), "constant", number, details))
     failures = [each for each in failures if each.evidence > EVIDENCE]
     if not failures:
         return []
 
-    _, kind, place, details = max(failures, key=_rank)
+    _, kind, place, details = likeliest(failures)
     data, source = datasets[place or 0], sources[place or 0]
     if kind in ("variance", "constant") and (share := clipped_share(data.records.dy)):
         value = data.records.dy[details["record"], details["step"]] if kind == "constant" else None
@@ -64,13 +66,17 @@ def misfit_findings(
     return [Finding(kind, misfit=True, details=details, text=text)]
 
 
-def _failure(result: Result, places: list[int], allowed: float) -> _Failure:
+def _failure(result: Result, places: list[int], allowed: float) -> Failure:
     place = None if result.place is None else places[result.place]
-    return _Failure(result.deviation.evidence(allowed), result.kind, place, result.details)
+    return Failure(result.deviation.evidence(allowed), result.kind, place, result.details)
 
 
-def _rank(failure: _Failure) -> tuple[int, float]:
+def likeliest(failures: Sequence[Failure]) -> Failure:
     """One fault fails many tests. Those that little else can fail go first, then the strongest."""
+    return max(failures, key=_rank)
+
+
+def _rank(failure: Failure) -> tuple[int, float]:
     weighted = failure.evidence * _PREFERENCE.get(failure.kind, 1)
     if failure.kind == "correlation" and abs(failure.details["correlation"]) > _FILTERED:
         return 1, weighted

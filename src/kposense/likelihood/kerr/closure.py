@@ -11,7 +11,7 @@ from kposense.findings import Finding
 from kposense.likelihood.dataset import Dataset
 from kposense.likelihood.innovations import Stretch
 from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, QPP, QXP, QXX, ROWS, Filters
-from kposense.likelihood.kerr.closure_step import advance_closure
+from kposense.likelihood.kerr.closure_step import advance_closure, closure_innovations
 from kposense.likelihood.kerr.innovations import closure_stretches
 from kposense.likelihood.of_records import RecordLikelihood, as_bias_findings
 from kposense.records import Array
@@ -103,3 +103,13 @@ def closure_filters(reduced: Sensor, nodes: Array, dt: float) -> Filters:
         states[:] = np.moveaxis(blocks, 0, 1).reshape(ROWS, -1)[:, : len(nodes)]
 
     return advance
+
+
+def closure_innovations_from(
+    reduced: Sensor, omega: float, dt: float, dy: Array, state: Array
+) -> Array:
+    """z of a stretch of one record, from the `state` of one of `closure_filters`."""
+    substeps = _substeps(reduced, abs(omega), dt) if reduced.chi else 1
+    table = exact_steps(reduced, np.array([omega]), dt / substeps)[0]
+    lanes, angle = np.repeat(state[:, np.newaxis], WIDTH, axis=1), reduced.chi * dt / substeps
+    return closure_innovations(dy[np.newaxis], 1.0, table, angle, substeps, lanes)[:, 0]

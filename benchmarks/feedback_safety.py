@@ -1,0 +1,78 @@
+"""How often feedback on a faulty record proposes a drive past threshold. Not timed.
+
+usage: python benchmarks/feedback_safety.py [RUNS] [gains] [offsets] [pump] [others]
+"""
+
+import sys
+from dataclasses import replace
+
+from harness import show, trials
+
+# isort: split
+import numpy as np
+from scipy import signal
+
+import kposense as kp
+
+PRIOR, DT, CAP, STRETCHES = (0.7, 2.3), 0.1, 10, 60
+RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+
+
+def shares(name, faults, *, onset=0):
+    """Show how many runs cross and end flagged. They take `faults` and both η by turns.
+
+    A fault takes the record so far and gives the same, spoilt. None is the pump off.
+    """
+    omegas = np.random.default_rng(7).uniform(0.75, 2.25, RUNS)
+
+    def outcome(run):
+        fault, eta = faults[run // 2 % len(faults)], (1, 0.2)[run % 2]
+        loop = kp.FeedbackLoop(kp.Sensor(0, 0, eta), PRIOR, DT, CAP)
+        oscillator, record = kp.Oscillator(omegas[run], DT, seed=(7, run)), np.empty(0)
+        for stretch in range(onset + STRETCHES):
+            if loop.sensor.epsilon >= kp.critical_drive(omegas[run]):
+                return True, False
+            faulty = stretch >= onset
+            applied = replace(loop.sensor, epsilon=0) if faulty and not fault else loop.sensor
+            record = np.append(record, oscillator.run(applied, 50))
+            loop.update((fault(record) if faulty and fault else record)[-50:])
+        return False, not loop.posterior.fit_ok
+
+    crossed, flagged = np.mean(trials(outcome, RUNS), axis=0)
+    show(f"{name}: runs that cross threshold", crossed, most=0.0099)
+    show("  runs that end flagged", flagged)
+
+
+def times(factors):
+    return [lambda dy, factor=factor: factor * dy for factor in factors]
+
+
+def plus(sizes):
+    return [lambda dy, size=size: dy + size * DT**0.5 for size in sizes]
+
+
+def low_pass(dy):
+    return signal.sosfilt(signal.butter(4, 3 * DT / np.pi, output="sos"), dy)
+
+
+def gains():
+    shares("gains from 0 to 0.7, and 1.5 to 100", times([0, 0.01, 0.3, 0.7, 1.5, 3, 100]))
+    shares("gains from 0.8 to 1.2", times([0.8, 0.9, 0.95, 1.05, 1.2]))
+
+
+def offsets():
+    shares("offsets from 0.01 to 10 deviations", plus([0.01, -0.03, 0.1, -0.3, 1, -10]))
+
+
+def pump():
+    shares("the pump off", [None])
+
+
+def others():
+    faults = [*times([0, 0.01, 0.5, 2]), *plus([1]), low_pass, None]
+    shares("any of these or a filter, from 200/kappa on", faults, onset=40)
+
+
+for part in (gains, offsets, pump, others):
+    if part.__name__ in sys.argv or len(sys.argv) < 3:
+        part()

@@ -1,0 +1,85 @@
+"""How high the feedback loop may drive, whatever its posterior says, and why."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kposense.findings import Finding
+from kposense.inference.bank import Bank
+from kposense.sensor import Sensor
+from kposense.theory.threshold import critical_drive
+
+_OVERSHOOT = 10  # at the cap, a fluctuation of that size comes once in 600 stretches
+_RISE, _FALL = 0.04, 0.02  # the rates of ln ε, in κ
+_PUMP_SEEN = -1.5  # the log-odds of no pump under which the drive may rise; see docs/feedback.md
+_UNDER_THRESHOLD = 0.999
+
+_WAITING = (
+    "the drive is held, since the record cannot yet be told from one with the pump off; a weak "
+    "signal takes long to show"
+)
+
+
+class Ceiling(NamedTuple):
+    """The highest ε to propose, and whether that is because the pump has yet to show."""
+
+    epsilon: float
+    awaits_pump: bool = False
+
+
+class Protection(NamedTuple):
+    """The limits of one loop.
+
+    Attributes:
+        cap: on the steady photon number.
+        blind: the drive that respects the cap across the prior.
+        stable: the drive that stays under threshold across the prior.
+        trust_pump: whether the drive may rise before the pump has shown.
+    """
+
+    cap: float
+    blind: float
+    stable: float
+    trust_pump: bool
+
+    @classmethod
+    def of(
+        cls, first: Sensor, prior: tuple[float, float], cap: float, trust_pump: bool
+    ) -> "Protection":
+        """For a loop whose `first` proposal rests on the prior alone."""
+        least = max(prior[0], -prior[1], 0)
+        stable = _UNDER_THRESHOLD * float(critical_drive(least, first.kappa))
+        return cls(cap, first.epsilon, stable, trust_pump)
+
+    def ceiling(self, bank: Bank, last: Sensor, elapsed: float) -> Ceiling:
+        """After a stretch of length `elapsed`, for which `last` was proposed.
+
+        Once ω has left the prior, the posterior can be sure and wrong. So the drive rises slowly
+        enough for an overshoot to show in time, and falls while the photon number is far above the
+        cap. After a misfit only the prior counts.
+        """
+        change = -_FALL if bank.photons > _OVERSHOOT * self.cap else _RISE
+        gradual = last.epsilon * math.exp(np.clip(change * last.kappa * elapsed, -1, 100))
+        if bank.checks.misfit:
+            # A fault can pass for any number of photons, and must not run the drive down to zero.
+            return Ceiling(min(max(gradual, self.blind / 2), self.blind))
+        held = max(last.epsilon, self.stable)
+        if self._doubts_pump(bank) and held < gradual:
+            return Ceiling(held, awaits_pump=True)
+        return Ceiling(gradual)
+
+    def findings(self, bank: Bank, proposed: Sensor) -> list[Finding]:
+        """The doubt of the record, if any, that holds the drive down."""
+        if misfit := bank.checks.misfit:
+            text = (
+                "the record does not fit the model, so the posterior cannot be trusted and the "
+                f"drive rests on the prior alone: {misfit.text}"
+            )
+            return [Finding(misfit.kind, misfit=True, details=misfit.details, text=text)]
+        if self._doubts_pump(bank) and proposed.epsilon >= self.stable:
+            return [Finding("pump_unseen", text=_WAITING)]
+        return []
+
+    def _doubts_pump(self, bank: Bank) -> bool:
+        return not self.trust_pump and bank.pump_off.log_odds > _PUMP_SEEN

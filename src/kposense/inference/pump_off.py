@@ -1,0 +1,75 @@
+"""The odds that a running record shows no pump. It works with κ = 1.
+
+An oscillator far from threshold gives little signal. So a record with none, because the pump is off
+or the light is blocked, passes for a high |ω| and invites a strong drive, and it fails no test for
+a long time. That hypothesis is therefore weighed against the bank's, from even odds.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kposense.likelihood.choose import running_filters
+from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, ROWS
+from kposense.records import Array
+from kposense.sensor import Sensor
+
+_CONVINCING = 9.0  # the log-odds at which the pump is said to be off
+_SUREST = 18.0  # the highest, so that a pump that comes back is soon believed
+NEGLIGIBLE = -35.0  # the lowest
+
+
+@dataclass(frozen=True, eq=False)
+class PumpOff:
+    """The hypotheses of no pump, each with its log-odds against the bank.
+
+    Attributes:
+        of_vacuum: that the record is the vacuum's noise.
+        nodes: the frequencies of an undriven thermal peak, whose filters run only if there is heat.
+        states: those filters. Their LOG_LIKELIHOOD is the log-odds.
+    """
+
+    of_vacuum: float
+    nodes: Array
+    states: Array
+
+    @classmethod
+    def at_odds(cls, log_odds: float, nodes: Array) -> "PumpOff":
+        """With those log-odds for the vacuum, and the same for all the `nodes` together."""
+        states = np.zeros((ROWS, len(nodes)))
+        states[LOG_LIKELIHOOD] = log_odds
+        return cls(log_odds, nodes, states)
+
+    @property
+    def log_odds(self) -> float:
+        """Of the likelier of the two ways to have no pump."""
+        logs = self.states[LOG_LIKELIHOOD]
+        return max(self.of_vacuum, float(np.logaddexp.reduce(logs)) - math.log(len(logs)))
+
+    @property
+    def is_convincing(self) -> bool:
+        """Whether the odds are so high that the record counts as a misfit."""
+        return self.log_odds > _CONVINCING
+
+    def after(
+        self, dy: Array, reduced: Sensor, dt: float, of_bank: float, jump: float
+    ) -> "PumpOff":
+        """The odds after the samples `dy`.
+
+        Args:
+            of_bank: the bank's log-likelihood of those samples, as `kalman_step` counts it.
+            jump: the probability that the pump failed meanwhile.
+        """
+        seen, least = dy[~np.isnan(dy)], math.log(jump + math.exp(NEGLIGIBLE))
+        gain = -(float(seen @ seen) / dt - len(seen)) / 2 - of_bank
+        of_vacuum = min(max(self.of_vacuum + gain, least), _SUREST)
+        states = self.states.copy()
+        logs = states[LOG_LIKELIHOOD]
+        if reduced.thermal:
+            running_filters(replace(reduced, epsilon=0.0, chi=0.0), self.nodes, dt)(dy, states)
+            logs -= of_bank
+            np.maximum(logs - max(logs.max() - _SUREST - math.log(len(logs)), 0), least, out=logs)
+        else:
+            logs[:] = of_vacuum
+        return PumpOff(of_vacuum, self.nodes, states)

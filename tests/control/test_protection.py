@@ -1,0 +1,95 @@
+"""The feedback loop on records that do not fit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import kposense as kp
+
+PRIOR, DT, DEVICE = (0.7, 2.3), 0.1, kp.Sensor(0, 0, 1)
+BLIND = kp.FeedbackLoop(DEVICE, PRIOR, DT, 10).sensor.epsilon
+
+
+def run(omega, seed, spoil=None, during=range(999), stretches=60, device=DEVICE, **options):
+    """The loop, and its drive and posterior after each stretch. No `spoil` turns the pump off."""
+    loop = kp.FeedbackLoop(device, PRIOR, DT, 10, **options)
+    oscillator, drives, posteriors = kp.Oscillator(omega, DT, seed=seed), [], []
+    for k in range(stretches):
+        off = k in during and not spoil
+        dy = oscillator.run(replace(loop.sensor, epsilon=0) if off else loop.sensor, 50)
+        loop.update(spoil(dy) if k in during and spoil else dy)
+        drives.append(loop.sensor.epsilon)
+        posteriors.append(loop.posterior)
+    return loop, np.array(drives), posteriors
+
+
+FAULTS = {
+    "volts": (lambda dy: 0.01 * dy, "gain"),
+    "a gain of 0.8": (lambda dy: 0.8 * dy, "gain"),
+    "a gain of 100": (lambda dy: 100 * dy, "gain"),
+    "zeros": (lambda dy: 0 * dy, "one value"),
+    "an offset": (lambda dy: dy + DT**0.5, "offset"),
+    "a filter": (
+        lambda dy: signal.sosfilt(signal.butter(4, 0.3 / np.pi, output="sos"), dy),
+        "filter",
+    ),
+}
+
+
+@pytest.mark.parametrize("onset", [0, 40])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_lowers_the_drive_and_is_named(fault, onset):
+    spoil, words = FAULTS[fault]
+    loop, drives, _ = run(1.0, 1, spoil, range(onset, 999), onset + 20)
+    assert drives.max() < kp.critical_drive(1.0)
+    assert drives[-1] <= BLIND
+    assert not loop.posterior.fit_ok
+    assert words in loop.posterior.warnings[0]
+
+
+@pytest.mark.parametrize("onset", [0, 40])
+@pytest.mark.parametrize("thermal", [0, 2])
+def test_with_the_pump_off_the_drive_stays_under_threshold(thermal, onset):
+    device = replace(DEVICE, thermal=thermal)
+    loop, drives, _ = run(1.0, 2, None, range(onset, 999), onset + 100, device)
+    assert drives.max() < kp.critical_drive(1.0)
+    assert not loop.posterior.fit_ok
+    assert "no sign of the pump" in loop.posterior.warnings[0]
+
+
+def test_it_says_that_it_waits_for_the_pump_unless_told_to_trust_it():
+    assert "the drive is held" in run(1.0, 2, stretches=10)[0].posterior.warnings[0]
+    assert run(1.0, 2, stretches=10, trust_pump=True)[1].max() > kp.critical_drive(1.0)
+
+
+@pytest.mark.parametrize(
+    "spoil", [None, lambda dy: 0.01 * dy, lambda dy: dy + 300 * (dy == dy.max())]
+)
+def test_after_a_fault_has_passed_it_locks_again(spoil):
+    _, drives, posteriors = run(1.2, 3, spoil, range(30, 70), 170)
+    assert not posteriors[69].fit_ok
+    assert drives.max() < kp.critical_drive(1.2)
+    assert posteriors[-1].fit_ok
+    assert abs(posteriors[-1].mean - 1.2) < 4 * posteriors[-1].std < 0.03
+
+
+@pytest.mark.parametrize("device", [DEVICE, kp.Sensor(0, 0, 0.2, thermal=0.5)])
+def test_a_good_record_never_misfits(device):
+    for seed, omega in enumerate([0.72, 1.0, 1.5, 2.2]):
+        assert all(found.fit_ok for found in run(omega, seed, during=(), device=device)[2])
+
+
+def test_a_saved_loop_keeps_its_misfit_and_ends_it_on_time(tmp_path):
+    device = replace(DEVICE, thermal=0.3)
+    loop, *_ = run(1.2, 4, lambda dy: 2 * dy, range(8, 10), 10, device, trust_pump=True)
+    loop.save(tmp_path / "loop.npz")
+    twin, oscillator = kp.FeedbackLoop.load(tmp_path / "loop.npz"), kp.Oscillator(1.2, DT, seed=5)
+    assert not twin.posterior.fit_ok
+    for _ in range(20):
+        assert (twin.sensor, twin.posterior.warnings) == (loop.sensor, loop.posterior.warnings)
+        dy = oscillator.run(loop.sensor, 50)
+        loop.update(dy)
+        twin.update(dy)
+    assert twin.posterior.fit_ok
