@@ -42,8 +42,8 @@ def summary(eta, cap=CAP, **options):
     return np.mean(rows, axis=0), np.median(rows, axis=0)[0]
 
 
-def fixed(**options):
-    for eta, target in ((1, 1e-5), (0.2, 1.5e-3)):
+def fixed(targets=((1, 1e-5), (0.2, 1.5e-3)), **options):
+    for eta, target in targets:
         (mse, covered, capped, crossed, flagged), median = summary(eta, **options)
         show(f"eta = {eta}, {options}: MSE after 300/kappa", mse, most=target)
         show("  median of the squared error", median)
@@ -54,8 +54,9 @@ def fixed(**options):
 
 
 def trusting():
-    """With no wait for the pump to show."""
-    fixed(trust_pump=True)
+    """With the choice about the pump that is not the default."""
+    fixed([(1, 1e-5)], trust_pump=True)
+    fixed([(0.2, None)], trust_pump=False)
 
 
 def trade():

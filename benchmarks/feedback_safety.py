@@ -18,16 +18,16 @@ PRIOR, DT, CAP, STRETCHES = (0.7, 2.3), 0.1, 10, 60
 RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
 
 
-def shares(name, faults, *, onset=0):
-    """Show how many runs cross and end flagged. They take `faults` and both η by turns.
+def shares(name, faults, *, onset=0, etas=(1, 0.2), **options):
+    """Show how many runs cross and end flagged. They take `faults` and `etas` by turns.
 
     A fault takes the record so far and gives the same, spoilt. None is the pump off.
     """
     omegas = np.random.default_rng(7).uniform(0.75, 2.25, RUNS)
 
     def outcome(run):
-        fault, eta = faults[run // 2 % len(faults)], (1, 0.2)[run % 2]
-        loop = kp.FeedbackLoop(kp.Sensor(0, 0, eta), PRIOR, DT, CAP)
+        fault, eta = faults[run // len(etas) % len(faults)], etas[run % len(etas)]
+        loop = kp.FeedbackLoop(kp.Sensor(0, 0, eta), PRIOR, DT, CAP, **options)
         oscillator, record = kp.Oscillator(omegas[run], DT, seed=(7, run)), np.empty(0)
         for stretch in range(onset + STRETCHES):
             if loop.sensor.epsilon >= kp.critical_drive(omegas[run]):
@@ -65,7 +65,9 @@ def offsets():
 
 
 def pump():
-    shares("the pump off", [None])
+    shares("the pump off, eta = 1", [None], etas=[1])
+    shares("the pump off, eta = 0.2", [None], etas=[0.2])
+    shares("  with trust_pump=False", [None], etas=[0.2], trust_pump=False)
 
 
 def others():

@@ -64,6 +64,14 @@ def test_it_says_that_it_waits_for_the_pump_unless_told_to_trust_it():
     assert run(1.0, 2, stretches=10, trust_pump=True)[1].max() > kp.critical_drive(1.0)
 
 
+def test_where_the_wait_could_be_endless_it_warns_unless_told_to_wait():
+    lossy = replace(DEVICE, eta=0.2)
+    loop, drives, _ = run(1.0, 2, stretches=30, device=lossy)
+    assert drives.max() > BLIND
+    assert "safe only if the pump is on" in loop.posterior.warnings[0]
+    assert run(1.0, 2, stretches=30, device=lossy, trust_pump=False)[1].max() < 0.861
+
+
 @pytest.mark.parametrize(
     "spoil", [None, lambda dy: 0.01 * dy, lambda dy: dy + 300 * (dy == dy.max())]
 )

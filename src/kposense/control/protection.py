@@ -1,23 +1,30 @@
 """How high the feedback loop may drive, whatever its posterior says, and why."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kposense.findings import Finding
 from kposense.inference.bank import Bank
-from kposense.sensor import Sensor
+from kposense.sensor import Sensor, in_kappa_units
+from kposense.theory.spectrum import reduced_spectrum
 from kposense.theory.threshold import critical_drive
 
 _OVERSHOOT = 10  # at the cap, a fluctuation of that size comes once in 600 stretches
 _RISE, _FALL = 0.04, 0.02  # the rates of ln ε, in κ
-_PUMP_SEEN = -1.5  # the log-odds of no pump under which the drive may rise; see docs/feedback.md
+_PUMP_SEEN = -2.5  # the log-odds of no pump under which the drive may rise; see docs/feedback.md
 _UNDER_THRESHOLD = 0.999
+_SLOWEST_EVIDENCE = 0.02  # nats in 1/κ, at which the pump shows within some 200/κ
 
 _WAITING = (
     "the drive is held, since the record cannot yet be told from one with the pump off; a weak "
     "signal takes long to show"
+)
+_TRUSTING = (
+    "the record cannot yet be told from one with the pump off, and the drive is safe only if the "
+    "pump is on and the light reaches the detector; trust_pump=False would hold the drive"
 )
 
 
@@ -45,12 +52,18 @@ class Protection(NamedTuple):
 
     @classmethod
     def of(
-        cls, first: Sensor, prior: tuple[float, float], cap: float, trust_pump: bool
+        cls, first: Sensor, prior: tuple[float, float], cap: float, trust_pump: bool | None
     ) -> "Protection":
-        """For a loop whose `first` proposal rests on the prior alone."""
-        least = max(prior[0], -prior[1], 0)
+        """For a loop whose `first` proposal rests on the prior alone.
+
+        Unless it is told, it trusts the pump only where the wait for it could be endless.
+        """
+        least, most = max(prior[0], -prior[1], 0), max(map(abs, prior))
         stable = _UNDER_THRESHOLD * float(critical_drive(least, first.kappa))
-        return cls(cap, first.epsilon, stable, trust_pump)
+        if trust_pump is None:
+            held = in_kappa_units(replace(first, epsilon=stable))
+            trust_pump = _pump_evidence_rate(held, most / first.kappa) < _SLOWEST_EVIDENCE
+        return cls(cap, first.epsilon, stable, bool(trust_pump))
 
     def ceiling(self, bank: Bank, last: Sensor, elapsed: float) -> Ceiling:
         """After a stretch of length `elapsed`, for which `last` was proposed.
@@ -65,12 +78,12 @@ class Protection(NamedTuple):
             # A fault can pass for any number of photons, and must not run the drive down to zero.
             return Ceiling(min(max(gradual, self.blind / 2), self.blind))
         held = max(last.epsilon, self.stable)
-        if self._doubts_pump(bank) and held < gradual:
+        if self._doubts_pump(bank) and not self.trust_pump and held < gradual:
             return Ceiling(held, awaits_pump=True)
         return Ceiling(gradual)
 
     def findings(self, bank: Bank, proposed: Sensor) -> list[Finding]:
-        """The doubt of the record, if any, that holds the drive down."""
+        """What there is to doubt in the record, and what the loop does about it."""
         if misfit := bank.checks.misfit:
             text = (
                 "the record does not fit the model, so the posterior cannot be trusted and the "
@@ -78,8 +91,21 @@ class Protection(NamedTuple):
             )
             return [Finding(misfit.kind, misfit=True, details=misfit.details, text=text)]
         if self._doubts_pump(bank) and proposed.epsilon >= self.stable:
-            return [Finding("pump_unseen", text=_WAITING)]
+            return [Finding("pump_unseen", text=_TRUSTING if self.trust_pump else _WAITING)]
         return []
 
     def _doubts_pump(self, bank: Bank) -> bool:
-        return not self.trust_pump and bank.pump_off.log_odds > _PUMP_SEEN
+        return bank.pump_off.log_odds > _PUMP_SEEN
+
+
+def _pump_evidence_rate(reduced: Sensor, omega: float) -> float:
+    """The nats that a record at `omega` gains in 1/κ against no pump, at the best phase.
+
+    It is (1/2π) ∫ (x − 1 − ln x) dν, for x the spectrum over an undriven one with its resonance.
+    """
+    resonance = np.sqrt(max(omega**2 - reduced.epsilon**2, 0))
+    nu = np.linspace(max(resonance - 10, 0), resonance + 10, 200)
+    phases = np.linspace(0, np.pi, 24, endpoint=False)[:, np.newaxis]
+    driven = reduced_spectrum(reduced, np.asarray(omega), phases, nu)
+    x = driven / reduced_spectrum(replace(reduced, epsilon=0.0), resonance, 0.0, nu)
+    return float(np.trapezoid(x - 1 - np.log(np.maximum(x, 1e-12)), nu).max() / (2 * np.pi))
