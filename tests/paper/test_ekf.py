@@ -95,3 +95,22 @@ def test_the_tail_of_fig_2():
 def test_bad_input_names_its_cause(dy, dt, options, cause):
     with pytest.raises(kp.InputError, match=cause):
         kp.run_ekf(kp.Records(dy, dt), SENSOR, **{"prior": PRIOR, **options})
+
+
+@pytest.mark.parametrize(
+    ("factor", "words"), [(50, "dy/dt"), (0.01, "has (0.0001|9...e-05)"), (1.1, "floor")]
+)
+def test_wrongly_scaled_records_get_a_warning(factor, words):
+    sensor = kp.Sensor(1.0, 0.1072, 1.0)
+    dy = kp.simulate(sensor, 1, 100, 0.02, 16, seed=1).dy
+    with pytest.warns(UserWarning, match=words):
+        kp.run_ekf(kp.Records(factor * dy, 0.02), sensor, (0.7, 2.3))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dt", [0.002, 0.02, 0.1])
+@pytest.mark.parametrize("phi", [0.1, 0.8, 1.8, 2.4])
+def test_a_bright_or_squeezed_record_is_not_taken_for_a_wrong_scale(phi, dt):
+    sensor = kp.Sensor(1.117, phi, 1.0)
+    records = kp.simulate(sensor, 1, 1000 * dt, dt, 64, seed=2, start="steady")
+    assert kp.run_ekf(records, sensor, (0.7, 2.3)).omega.shape == (64, 100)

@@ -12,6 +12,7 @@ from kposense._kernels.jit import in_threads, kernel
 from kposense._kernels.lanes import WIDTH, column, failures, store
 from kposense.paper.ekf_limits import check_step
 from kposense.paper.ekf_restart import initial, is_healthy, restart
+from kposense.paper.ekf_scale import scale_warning
 from kposense.paper.ekf_step import Model, condition, model_of, predict
 from kposense.records import Array, Records, check_detection, even_times, steps_at
 from kposense.sensor import Sensor
@@ -51,7 +52,7 @@ def run_ekf(
 
     Its model is dx = F(x) dt + G(x) dw with dy = Hx dt + dw. Each sample takes an Euler step of x
     and of its covariance Σ, and then conditions both on dy. The filter starts from vacuum and knows
-    neither Kerr nor heat; it warns of a sensor with either.
+    neither Kerr nor heat; it warns of a sensor with either, and of wrongly scaled samples.
 
     Args:
         records: one set, without gaps.
@@ -81,6 +82,8 @@ def run_ekf(
     check_detection(records, sensor)
     if sensor.chi or sensor.thermal:
         warnings.warn("the paper's EKF holds only at chi = 0 and thermal = 0", stacklevel=2)
+    if doubt := scale_warning(records, sensor, (low, high)):
+        warnings.warn(doubt, stacklevel=2)
     guess = (low + high) / 2 if guess is None else finite("guess", guess)
     start = guess / kappa, non_negative("state_variance", state_variance), positive("v", v)
     limit = positive("f_max", f_max)
