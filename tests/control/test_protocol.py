@@ -91,3 +91,13 @@ def test_the_protocol_scales_with_kappa():
 def test_bad_options_name_their_cause(options, cause):
     with pytest.raises(kp.InputError, match=cause):
         protocol(**options)
+
+
+def test_after_a_misfit_the_next_drive_rests_on_the_prior():
+    device, prior = kp.Sensor(0, 0, 1.0), (0.7, 2.3)
+    with pytest.warns(UserWarning, match="do not fit the model"):
+        run = kp.run_protocol(
+            device, -1.0, prior, 100, 0.1, 50, seed=1, iterations=2, estimator="posterior"
+        )
+    assert run.iterations[1].sensor == kp.next_settings(prior, device, max_photons=10).sensor
+    assert "prior alone" in run.iterations[1].note

@@ -91,3 +91,11 @@ def test_a_sweep_keeps_its_points_and_survives_a_crossing(tmp_path):
     summary = pd.read_parquet(tmp_path / "results/s/sweep_summary.parquet")
     assert summary.set_index("omega").crossed[[0.72, 2.3]].tolist() == [1, 0]
     assert (tmp_path / "results/s/sweep.png").exists()
+
+
+def test_a_posterior_study_that_does_not_fit_steers_by_the_prior(tmp_path):
+    study = {"estimator": "posterior", "omega": -1.0, "dt": 0.1, "duration": 100}
+    target = "results/study/iter0/update.parquet"
+    assert "do not fit the model" in run(configure(tmp_path, {"study": study}), target)
+    blind = kp.next_settings((0.7, 2.3), kp.Sensor(0, 0, 1.0), max_photons=10).sensor
+    assert pd.read_parquet(tmp_path / target)["epsilon"].item() == blind.epsilon

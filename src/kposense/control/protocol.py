@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from kposense._checks import InputError, finite, interval, whole
 from kposense.control.estimators.table import estimator_for
-from kposense.control.iteration import iteration_records
+from kposense.control.iteration import iteration_records, records_to_check
 from kposense.control.plan import Plan
 from kposense.paper.update import first_settings
 from kposense.records import Records, steps_in
@@ -70,7 +70,8 @@ def run_protocol(
     """Simulate `n` records, estimate ω, move the drive towards its threshold, and go round again.
 
     The paper's rule for the drive is ε′ = 𝓔(ε, ε_c), with ε_c = √(estimate² + κ²/4). With
-    `estimator="posterior"`, `next_settings` chooses it. A run that ends early warns.
+    `estimator="posterior"`, `next_settings` chooses it, from the prior alone after a misfit.
+    A run that ends early warns.
 
     Args:
         sensor: the device. Its `epsilon` and `phi` are ignored, since the protocol sets them.
@@ -125,6 +126,9 @@ def run_protocol(
         belief = estimator.combine(summaries, belief)
         if belief.failure:
             return ended("failed", belief.failure)
+        place = {"seed": seed, "iteration": i, "repeat": repeat}
+        if head := records_to_check(sensor, omega, prior, duration, dt, n, **place):
+            belief = estimator.checked(belief, head, sensor)
         for doubt in estimator.warnings(belief, sensor, dt):
             warnings.warn(doubt, stacklevel=2)
         rounds.append(Iteration(sensor, belief.estimate, belief.std, note))

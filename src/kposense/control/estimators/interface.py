@@ -51,6 +51,9 @@ class Estimator(Protocol[Summary]):
     def combine(self, summaries: Sequence[Summary], before: Belief | None = None) -> Belief:
         """What an iteration's shards say, at the last of their times."""
 
+    def checked(self, belief: Belief, records: Records, sensor: Sensor) -> Belief:
+        """The belief, with the verdict on some of its last `records` if it tests its model."""
+
     def warnings(self, belief: Belief, sensor: Sensor, dt: float) -> list[str]:
         """Reasons to doubt a belief whose last records had this device and step."""
 

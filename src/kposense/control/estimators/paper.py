@@ -14,6 +14,7 @@ from kposense.control.estimators.paper_reduce import PaperReducer
 from kposense.inference.density import probability_within
 from kposense.paper.ekf_limits import check_step
 from kposense.paper.update import first_settings, updated
+from kposense.records import Records
 from kposense.sensor import Sensor
 from kposense.theory.threshold import critical_frequency
 
@@ -39,6 +40,10 @@ class PaperEstimator(PaperReducer):
         plan, ends = self.plan, np.concatenate([track.omega[:, -1] for track in summaries])
         peak = fit_peak(ends, peak_share=plan.peak_share, peak_bins=plan.peak_bins, bins=plan.bins)
         return Belief(peak.mode, failure=peak.failure)
+
+    def checked(self, belief: Belief, records: Records, sensor: Sensor) -> Belief:
+        """As it is: the paper tests no model."""
+        return belief
 
     def warnings(self, belief: Belief, sensor: Sensor, dt: float) -> list[str]:
         """None: `run_ekf` has given its own."""

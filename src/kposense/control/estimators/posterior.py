@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from kposense.control.estimators.belief import Belief
 from kposense.control.estimators.posterior_reduce import PosteriorReducer
+from kposense.inference.density import judged
 from kposense.inference.search import Curve, from_curves
+from kposense.records import Records
 from kposense.sensor import Sensor, require_likelihood
 from kposense.theory.threshold import drive_for_photons
 
@@ -37,12 +40,23 @@ class PosteriorEstimator(PosteriorReducer):
         found = from_curves(curves)
         return Belief(found.mean, found.std, found, pooled=curves)
 
+    def checked(self, belief: Belief, records: Records, sensor: Sensor) -> Belief:
+        """With the checks of `kp.posterior`, so that a misfit makes `propose` use the prior."""
+        from kposense.likelihood.choose import fixed_likelihood
+        from kposense.likelihood.dataset import Dataset
+
+        if not (found := belief.posterior):
+            return belief
+        findings = fixed_likelihood(Dataset.of(records, sensor)).findings(found.mode, found.std)
+        return replace(belief, posterior=judged(found, [each for each in findings if each.misfit]))
+
     def warnings(self, belief: Belief, sensor: Sensor, dt: float) -> list[str]:
-        """Where Kerr is too strong for the likelihood of `reduce`."""
+        """A misfit, and where Kerr is too strong for the likelihood of `reduce`."""
         from kposense.likelihood.choose import fixed_findings
 
         omega = belief.posterior.mode if belief.posterior else belief.estimate
-        return [found.text for found in fixed_findings(sensor, dt, omega, belief.std)]
+        misfits = belief.posterior._findings if belief.posterior else ()
+        return [found.text for found in (*misfits, *fixed_findings(sensor, dt, omega, belief.std))]
 
     def propose(self, belief: Belief | None, sensor: Sensor) -> NextSettings:
         """`next_settings` for the belief's posterior or, without one, for the prior."""
