@@ -5,6 +5,9 @@ import numbers
 from collections.abc import Sequence
 from typing import Any
 
+_LARGEST = 1e30  # in any unit that is in use; its cube and its reciprocal's still fit a float
+_MOST_LINEWIDTHS = 1e12
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message is one line that names the cause.
@@ -46,6 +49,32 @@ def non_negative(name: str, value: Any) -> float:
     return float(value)
 
 
+def plausible(name: str, value: float, *, is_scale: bool = False, most: float = _LARGEST) -> float:
+    """Return `value`, unless no device or record has that size. A scale cannot be tiny either."""
+    least = 1 / _LARGEST if is_scale else 0
+    if not least <= abs(value) <= most:
+        raise InputError(
+            f"{name} = {value:g} is outside the sizes that kposense takes, {least:g} to "
+            f"{most:g}; check its exponent and its unit"
+        )
+    return value
+
+
+def plausible_rate(name: str, value: float, kappa: float, most: float = _MOST_LINEWIDTHS) -> float:
+    """Return `value`, unless it is so many linewidths that a float cannot resolve the line."""
+    if abs(plausible(name, value)) > most * kappa:
+        raise InputError(
+            f"{name} = {value:g} is over {most:g} times kappa = {kappa:g}; check that "
+            "all rates share one unit, and that times are in its reciprocal"
+        )
+    return value
+
+
+def time_span(name: str, value: Any) -> float:
+    """Return a step or a duration as a float, if it is above zero and `plausible`."""
+    return plausible(name, positive(name, value), is_scale=True)
+
+
 def probability(name: str, value: Any) -> float:
     """Return `value` as a float, if it lies strictly between 0 and 1."""
     if not 0 < finite(name, value) < 1:
@@ -68,4 +97,6 @@ def interval(prior: Sequence[float]) -> tuple[float, float]:
         raise InputError(f"prior must be a pair (low, high), not {prior!r}") from None
     if finite("the prior's low end", low) >= finite("the prior's high end", high):
         raise InputError(f"prior must run from low to high, not from {low:g} to {high:g}")
-    return float(low), float(high)
+    return plausible("the prior's low end", float(low)), plausible(
+        "the prior's high end", float(high)
+    )

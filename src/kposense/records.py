@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kposense._checks import InputError, positive
+from kposense._checks import InputError, time_span
 from kposense.sensor import Sensor
 
 Array: TypeAlias = NDArray[np.floating]
@@ -45,7 +45,7 @@ class Records:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dy", _as_samples(self.dy))
-        object.__setattr__(self, "dt", positive("dt", self.dt))
+        object.__setattr__(self, "dt", time_span("dt", self.dt))
         check_start(self.start)
 
     @property
@@ -80,7 +80,7 @@ def check_start(start: str) -> None:
 
 def steps_in(duration: float, dt: float) -> int:
     """The number of samples in a record, to the nearest whole one."""
-    steps = round(positive("duration", duration) / positive("dt", dt))
+    steps = round(time_span("duration", duration) / time_span("dt", dt))
     if steps < 1:
         raise InputError(f"a duration of {duration:g} holds no step of dt = {dt:g}")
     return steps

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
-from kposense._checks import InputError, finite, non_negative, positive
+from kposense._checks import InputError, finite, non_negative, plausible, plausible_rate, positive
 
 Detection: TypeAlias = Literal["homodyne", "heterodyne"]
 
 DEVICE = ("epsilon", "phi", "eta", "kappa", "thermal", "chi")  # the fields that are numbers
+_HOTTEST = 1e16  # thermal photons, beside which a float still holds the vacuum's half
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,12 @@ class Sensor:
 
     def __post_init__(self) -> None:
         for name in DEVICE:
-            object.__setattr__(self, name, finite(name, getattr(self, name)))
+            object.__setattr__(self, name, plausible(name, finite(name, getattr(self, name))))
         non_negative("epsilon", self.epsilon)
-        non_negative("thermal", self.thermal)
-        positive("kappa", self.kappa)
+        plausible("thermal", non_negative("thermal", self.thermal), most=_HOTTEST)
+        plausible("kappa", positive("kappa", self.kappa), is_scale=True)
+        plausible_rate("epsilon", self.epsilon, self.kappa)
+        plausible_rate("chi", self.chi, self.kappa)
         if not 0 < self.eta <= 1:
             raise InputError(f"eta must lie in (0, 1], not at {self.eta:g}")
         if not isinstance(self.detection, str) or self.detection not in ("homodyne", "heterodyne"):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kposense._checks import InputError, interval, non_negative, positive, probability
+from kposense._checks import InputError, interval, non_negative, positive, probability, time_span
 from kposense.control.protection import Ceiling, Protection
 from kposense.control.steering import steer
 from kposense.findings import Finding
@@ -24,6 +24,7 @@ from kposense.theory.kerr.validity import closure_warnings, holds
 
 _FORMAT, _VERSION = "kposense feedback loop", 2
 _WIDEST = 1e3  # in κ
+_BRIGHTEST = 1e12  # photons; a higher cap would round the drive to the threshold itself
 _RARE_STEPS, _STEPS_WITH_DIFFUSION = 1e-15, 1e-8  # in κ
 
 
@@ -50,7 +51,8 @@ class FeedbackLoop:
         step_rate: how often the frequency is expected to jump. The default, 1e-15 κ, leaves the
             posterior as it is until the evidence is overwhelming. With diffusion it is 1e-8 κ.
         trust_pump: whether to raise the drive before the record shows that the pump is on. That
-            saves time, above all at a low η, but a record with no signal then passes for a high ω.
+            saves time, but a record with no signal then passes for a high ω. By default the loop
+            waits, unless the signal can be too weak to show within 200/κ; then it warns.
 
     Example:
         >>> import kposense as kp
@@ -72,10 +74,13 @@ class FeedbackLoop:
         risk: float = 0.02,
         diffusion: float = 0.0,
         step_rate: float | None = None,
-        trust_pump: bool = False,
+        trust_pump: bool | None = None,
     ) -> None:
         kappa, (low, high) = _checked(sensor).kappa, interval(prior)
-        self._dt, self._cap = positive("dt", dt), positive("max_photons", max_photons)
+        self._dt, self._cap = (
+            time_span("dt", dt),
+            min(positive("max_photons", max_photons), _BRIGHTEST),
+        )
         self._prior, self._risk = (low, high), probability("risk", risk)
         self._diffusion = non_negative("diffusion", diffusion)
         if step_rate is None:
@@ -90,7 +95,7 @@ class FeedbackLoop:
         self._sensor = sensor
         self._found: Posterior | None = None
         self._advance_to(bank, 0.0, Ceiling(np.inf))
-        self._protection = Protection.of(self._sensor, self._prior, self._cap, bool(trust_pump))
+        self._protection = Protection.of(self._sensor, self._prior, self._cap, trust_pump)
         self._applied = self._sensor
 
     @property
@@ -209,7 +214,7 @@ class FeedbackLoop:
                 f"its format is version {version}, and this kposense reads up to {_VERSION}"
             )
         low, high, dt, cap, risk, diffusion, step_rate = saved["arguments"]
-        sensor, trust = Sensor(*saved["sensor"]), version > 1 and bool(saved["trust_pump"])
+        sensor, trust = Sensor(*saved["sensor"]), bool(saved["trust_pump"]) if version > 1 else None
         options = {"risk": risk, "diffusion": diffusion, "step_rate": step_rate}
         loop = cls(sensor, (low, high), dt, cap, **options, trust_pump=trust)
         loop._bank = restored(loop._bank, saved, with_checks=version > 1)

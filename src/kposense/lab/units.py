@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from kposense._checks import InputError, finite, positive
+from kposense._checks import InputError, finite, plausible, time_span
 
 Typed: TypeAlias = str | float
 Family: TypeAlias = Literal["Hz", "rad/s", ""]
@@ -61,7 +61,7 @@ def parse_phase(text: Typed, name: str = "a phase") -> float:
 def parse_time(text: Typed, name: str = "the time step") -> float:
     """Read "8ns", "0.5 µs", a sampling rate such as "125MS/s", or bare seconds; return seconds."""
     value, unit = _split(text, name, "8ns")
-    positive(name, value)
+    time_span(name, value)
     if (plain := re.sub("[µμ]", "u", unit)) in _SECONDS:
         return value * _SECONDS[plain]
     if rate := re.fullmatch("([kKMG]?)(?:Sa?/s|[Ss]ps|SPS|Hz)", unit):
@@ -151,10 +151,10 @@ def is_degrees(text: Typed) -> bool:
 
 def _split(text: Typed, name: str, example: str) -> tuple[float, str]:
     if not isinstance(text, str):
-        return finite(name, text), ""
+        return plausible(name, finite(name, text)), ""
     match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
     if not match:
         raise InputError(f"{name} must be a number such as {example}, not {text!r}")
     if re.match(",[0-9]", match[2]):
         raise InputError(f"{name} is {text!r}: write it with a decimal point and no comma")
-    return finite(name, float(match[1])), match[2]
+    return plausible(name, finite(name, float(match[1]))), match[2]

@@ -7,7 +7,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kposense._checks import InputError
+from kposense._checks import InputError, plausible_rate
 from kposense.likelihood.choose import exact_likelihood, is_linear, precise_likelihood
 from kposense.likelihood.dataset import Dataset, expected_error, paired
 from kposense.records import Array, Records
@@ -54,6 +54,9 @@ def log_likelihood(
     """
     datasets = [Dataset.of(*pair) for pair in paired(records, sensor)]
     asked = _frequencies(omega)
+    plausible_rate(
+        "omega", float(np.abs(asked).max(initial=0)), min(data.sensor.kappa for data in datasets)
+    )
     omegas, places = np.unique(asked, return_inverse=True)
     total, doubts = np.zeros(len(omegas)), dict[float, str]()
     for data in datasets if len(omegas) else ():

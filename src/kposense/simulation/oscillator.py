@@ -7,7 +7,14 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from kposense._checks import InputError, finite, non_negative, positive, whole
+from kposense._checks import (
+    InputError,
+    finite,
+    non_negative,
+    plausible_rate,
+    time_span,
+    whole,
+)
 from kposense._kernels.jit import inlined, kernel
 from kposense._kernels.lanes import WIDTH
 from kposense.records import Array, simulated_dtype
@@ -67,7 +74,7 @@ class Oscillator:
         diffusion: float = 0.0,
     ) -> None:
         self._schedule = omega if callable(omega) else finite("omega", omega)
-        self._dt, self._diffusion = positive("dt", dt), non_negative("diffusion", diffusion)
+        self._dt, self._diffusion = time_span("dt", dt), non_negative("diffusion", diffusion)
         self._noise, self._walk = stream(seed_parts(seed), 0), stream(seed_parts(seed), 1)
         self._samples, self._wandered = 0, 0.0
         self._state: State | None = None
@@ -105,6 +112,7 @@ class Oscillator:
             omegas = self._scheduled((self._samples + 0.5 + np.arange(count)) * self._dt)
             kicks = self._walk.normal(0, math.sqrt(self._diffusion * self._dt), count)
             walk = np.cumsum(np.concatenate([[self._wandered], kicks]))
+            plausible_rate("omega", float(np.abs(omegas + walk[:-1]).max()), kappa)
             piece = state.advance(
                 reduced, (omegas + walk[:-1]) / kappa, self._dt * kappa, self._noise
             )

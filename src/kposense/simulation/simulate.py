@@ -2,7 +2,7 @@
 
 import psutil
 
-from kposense._checks import InputError, finite, whole
+from kposense._checks import InputError, finite, plausible_rate, whole
 from kposense.records import Records, Start, check_start, simulated_dtype, steps_in
 from kposense.sensor import Sensor, require_sensor
 from kposense.simulation.gaussian import gaussian_records
@@ -60,6 +60,7 @@ def simulate(
     omega, shape = finite("omega", omega), (whole("n", n), steps_in(duration, dt))
     parts, first = seed_parts(seed), whole("first", first, least=0)
     check_start(start)
+    plausible_rate("omega", omega, sensor.kappa)
     size = shape[0] * shape[1] * simulated_dtype(sensor).itemsize
     if size > psutil.virtual_memory().total:
         raise InputError(

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from kposense._checks import interval
+from kposense._checks import interval, plausible_rate
 from kposense.control.estimators.table import estimator_for
 from kposense.control.plan import Plan
 from kposense.paper.update import first_drive
@@ -98,6 +98,8 @@ class Study(Plan):
     def check(self) -> None:
         """Refuse what the schema cannot see: settings that do not go together."""
         interval(self.prior)
+        plausible_rate("omega", self.omega, 1.0)
+        steps_in(self.duration, self.dt)
         if self.controls:
             drives = [epsilon for epsilon, _ in self.controls]
         else:

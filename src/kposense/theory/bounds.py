@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_lyapunov
 
-from kposense._checks import InputError, positive, whole
+from kposense._checks import InputError, plausible, plausible_rate, time_span, whole
 from kposense.records import Array, Start, check_start
 from kposense.sensor import Sensor, in_kappa_units, require_linear
 from kposense.theory.elementwise import Numbers, each, float_or_array
@@ -21,6 +21,8 @@ from kposense.theory.linear import (
     steady_covariance,
 )
 from kposense.theory.threshold import require_stable, stable_frequencies
+
+_LONGEST, _FASTEST = 1e15, 1e6  # in 1/κ and κ; the integration follows every turn of the oscillator
 
 
 def fisher_information(
@@ -58,6 +60,9 @@ def fisher_information(
         raise InputError("times must be finite and not negative")
     reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
     a, d, rows = drift(reduced, omega), diffusion(reduced), readouts(reduced)
+
+    plausible("kappa × time", float(scaled.max()), most=_LONGEST)
+    plausible_rate("omega", omega * sensor.kappa, sensor.kappa, most=_FASTEST)
 
     def slope(_: float, state: Array) -> Array:
         (q, dq), w = state[:8].reshape(2, 2, 2), state[8:24].reshape(4, 4)
@@ -106,7 +111,7 @@ def cramer_rao_bound(
         >>> round(kp.cramer_rao_bound(sensor, 1.0, duration=100, n=10) ** 0.5, 4)
         0.0025
     """
-    information = fisher_information(sensor, omega, positive("duration", duration), start=start)
+    information = fisher_information(sensor, omega, time_span("duration", duration), start=start)
     return float(1 / (whole("n", n) * information)) if information > 0 else np.inf
 
 

@@ -5,7 +5,7 @@ The package's own loops call the unchecked formulas in `threshold`.
 
 from typing import overload
 
-from kposense._checks import positive
+from kposense._checks import plausible_rate, positive
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units, require_sensor
 from kposense.theory import threshold
@@ -71,6 +71,7 @@ def photons(sensor: Sensor, omega: float | Numbers) -> float | Array:
     """
     require_sensor(sensor)
     omegas = finite_array("omega", omega)
+    plausible_rate("omega", float(abs(omegas).max(initial=0)), sensor.kappa)
     if sensor.chi == 0:
         return float_or_array(threshold.photon_number(sensor, omegas))
     from kposense.theory.kerr.master import steady_state  # its sparse solvers are slow to import

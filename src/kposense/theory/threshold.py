@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kposense._checks import InputError, finite
+from kposense._checks import InputError, finite, plausible_rate
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.theory.elementwise import finite_array
@@ -46,7 +46,9 @@ def diverges(sensor: Sensor, omega: float) -> bool:
 
 def require_stable(sensor: Sensor, omega: float) -> None:
     """Refuse a drive at or past threshold, where the linear oscillator grows without bound."""
-    critical = critical_drive(finite("omega", omega), sensor.kappa)
+    critical = critical_drive(
+        plausible_rate("omega", finite("omega", omega), sensor.kappa), sensor.kappa
+    )
     if sensor.epsilon >= critical:
         raise InputError(
             f"epsilon = {sensor.epsilon:.6g} is past the threshold {critical:.6g} of "
@@ -57,6 +59,7 @@ def require_stable(sensor: Sensor, omega: float) -> None:
 def stable_frequencies(sensor: Sensor, omega: ArrayLike) -> Array:
     """`omega` as an array, if the drive is below the threshold of every element."""
     omegas = finite_array("omega", omega)
+    plausible_rate("omega", float(np.abs(omegas).max(initial=0)), sensor.kappa)
     if omegas.size:  # the ω nearest to zero has the lowest threshold
         require_stable(sensor, float(omegas.flat[np.abs(omegas).argmin()]))
     return omegas
