@@ -11,7 +11,14 @@ import numpy as np
 from kposense.instruments.axis import rises_evenly
 from kposense.instruments.column import Column, Evidence
 from kposense.instruments.contents import Contents
-from kposense.instruments.errors import MAX_RECORDS, MAX_SAMPLES, Unreadable, check_channels, within
+from kposense.instruments.errors import (
+    MAX_CHANNELS,
+    MAX_RECORDS,
+    MAX_SAMPLES,
+    Unreadable,
+    check_channels,
+    within,
+)
 from kposense.instruments.evidence import judge
 from kposense.instruments.facts import Facts, facts_in_name
 from kposense.instruments.labels import labels_an_axis, spectrum_by_name, split_label
@@ -20,7 +27,7 @@ from kposense.instruments.table import add_table
 
 Axes = dict[Stored, Column]
 
-_FEW = 16  # more columns than this are records, and a shorter array is no trace
+FEW = 16  # more columns than this are records, and a shorter array is no trace
 _LONG = 256  # rows as long as this are records, even if there are more of them
 
 
@@ -28,8 +35,8 @@ def add_arrays(contents: Contents, found: list[Stored], groups: Mapping[str, Fac
     """Add the signals among `found`. `groups` holds the attributes of each group."""
     parts = [part for array in found for part in fields_of(array) if array.size]
     numeric = [array for array in parts if array.sides and array.dtype.kind in "fiuc"]
-    numeric = [array for array in numeric if max(array.shape) >= _FEW] or numeric
-    check_channels(len(numeric) // 2)  # each may have an axis of its own
+    numeric = [array for array in numeric if max(array.shape) >= FEW] or numeric
+    check_count([array.name for array in numeric])
     settings = _scalars(contents, [array for array in parts if not array.sides])
     columns: dict[Stored, Column] = {}
     for array in numeric:
@@ -47,6 +54,13 @@ def add_arrays(contents: Contents, found: list[Stored], groups: Mapping[str, Fac
             lines = _columns(contents, array, first, along, has_axis=bool(beside))
             add_table(contents, [*beside.values(), *lines])
             contents.one_signal = len(signals) == 1 and array.shape[:along] == (2,)
+
+
+def check_count(names: list[str]) -> None:
+    """Refuse too many arrays by their names alone, before any is read."""
+    if len(names) > MAX_CHANNELS:
+        labels = (split_label(name.rpartition("/")[2]) for name in names)
+        check_channels(sum(not labels_an_axis(*label) for label in labels))
 
 
 def _scalars(contents: Contents, arrays: list[Stored]) -> dict[str, Facts]:
@@ -70,7 +84,7 @@ def _inherited(array: Stored, settings: Mapping[str, Facts], groups: Mapping[str
 
 def _as_matrix(contents: Contents, array: Stored) -> Stored:
     """The array with at most two sides. Pairs are I and Q, unless they are a time and a value."""
-    within(array.size, _FEW * MAX_SAMPLES, "numbers in one array")
+    within(array.size, FEW * MAX_SAMPLES, "numbers in one array")
     within(max(array.shape), MAX_SAMPLES, "samples")
     if len(array.shape) == 3 and array.shape[2] == 2 < array.shape[1] and array.dtype.kind != "c":
         first = Column("", [array.line(contents.path, 1, 0)])
@@ -164,7 +178,7 @@ def _sample_axis(contents: Contents, array: Stored, axis: Stored | None) -> int:
     if axis and rows != columns:
         return down if rows == max(axis.shape) else across
     along = across if columns > rows or (array.by_rows and columns >= _LONG) else down
-    if rows >= columns > _FEW and (array.by_rows or rows == columns):
+    if rows >= columns > FEW and (array.by_rows or rows == columns):
         each = "row" if along == across else "column"
         contents.warn(
             f"{array.name or 'the array'} is shaped {array.shape}, and each {each} is taken as a "
@@ -182,14 +196,14 @@ def _columns(
     lines = [array.line(contents.path, along, k) for k in range(count)]
     if count == 1 or array.along is not None:
         return [replace(first, rows=lines)]
-    is_table = count == 2 or (along == array.sides[0] and count <= _FEW)
+    is_table = count == 2 or (along == array.sides[0] and count <= FEW)
     axes: dict[int, Column] = {}
     if not has_axis:
-        shown = lines[: _FEW if is_table or contents.options.time else 1]
+        shown = lines[: FEW if is_table or contents.options.time else 1]
         if array.dtype.kind == "c":
             shown = [lines[0].quadrature(real=True)]
         offered = [Column("", [line], facts=first.facts) for line in shown]
-        judge(contents, offered, table=count <= _FEW, complete=len(offered) == count)
+        judge(contents, offered, table=count <= FEW, complete=len(offered) == count)
         axes = {k: column for k, column in enumerate(offered) if column.role != "signal"}
     if not axes and not is_table:
         return [replace(first, rows=lines)]

@@ -124,7 +124,8 @@ def find_axis(
     if (distance := scan.distance(axis)).max() > 0.75 * axis.step:
         row = scan.probed[distance.argmax()] + 1
         raise Uneven(f"its times are not evenly spaced: the step changes near data row {row:,}")
-    _find_gaps(axis, jumps, cuts)
+    if jumps.size:
+        _find_gaps(axis, jumps, cuts)
     return axis
 
 
@@ -155,8 +156,10 @@ class _Scan:
 
     def grid(self, breaks: np.ndarray, coarse: bool = False) -> Axis:
         """The axis whose runs end at the chosen odd rows, each run a record."""
-        rows = np.r_[0, self.rows[breaks], self.count]
-        spans = np.r_[self.before[breaks], self.last] - np.r_[self.first, self.after[breaks]]
+        rows = np.concatenate([[0], self.rows[breaks], [self.count]])
+        spans = np.append(self.before[breaks], self.last) - np.append(
+            self.first, self.after[breaks]
+        )
         steps = self.count - len(spans)
         if steps < len(spans) or not spans.sum() > 0:
             raise Uneven("its times do not rise evenly")
@@ -167,7 +170,7 @@ class _Scan:
 
     def distance(self, axis: Axis) -> Array:
         """How far each probed time lies from the grid."""
-        starts = np.r_[self.first, self.after[np.searchsorted(self.rows, axis.rows[1:-1])]]
+        starts = np.append(self.first, self.after[np.searchsorted(self.rows, axis.rows[1:-1])])
         run = np.searchsorted(axis.rows, self.probed, side="right") - 1
         return np.abs(self.probes - starts[run] - (self.probed - axis.rows[run]) * axis.step)
 

@@ -205,9 +205,10 @@ def _suggests_spectrum(signal: Column, has_axis: bool) -> bool:
     facts = signal.facts
     if signal.is_complex or seconds_in(facts.axis_unit):
         return False
-    if _is_analysers(facts) and not (facts.step or facts.rate):
+    is_analysers = _is_analysers(facts)
+    if is_analysers and not (facts.step or facts.rate):
         return True
-    hinted = spectrum_by_name(signal.name) or (has_axis and _is_analysers(facts))
+    hinted = spectrum_by_name(signal.name) or (has_axis and is_analysers)
     return bool(hinted) and not facts.step and _has_one_sign(signal)
 
 

@@ -1,5 +1,6 @@
 """Which files a path stands for, and whether they are channels or records of one."""
 
+import math
 import os
 import re
 from collections import Counter
@@ -29,6 +30,7 @@ _MARKS = re.compile(
 _COUNTER = re.compile(  # a number, unless a unit follows it
     r"\d+(?![\d.p]*[ _]?(?:[mun]?[VWAK]|dBm?|[kMG]?Hz|deg)(?![A-Za-z]))"
 )
+_COMPARED = 500  # files, evenly spread over a larger folder
 _HEAD, _PIECES = 8192, 8  # the samples of each file that are compared, and in how many pieces
 
 
@@ -135,7 +137,8 @@ def unlike_statistics(picked: list[tuple[Contents, Channel]]) -> list[str]:
     Plainly is by half in the deviation or by two deviations in the level, and also by six times
     the error that the scatter between pieces of the record gives.
     """
-    rows = {file.path: _statistics(channel) for file, channel in picked}
+    compared = picked[:: math.ceil(len(picked) / _COMPARED)]
+    rows = {file.path: _statistics(channel) for file, channel in compared}
     paths = [path for path, row in rows.items() if row]
     if len(paths) < 2:
         return []

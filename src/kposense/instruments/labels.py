@@ -93,14 +93,15 @@ def scale_by_unit(unit: str) -> Scale | None:
     return "amplitude" if re.fullmatch(r"[pnum]?(?:v|volts?|a|m)_?(?:rms|pk|pp)?", word) else None
 
 
-def spectrum_by_name(name: str) -> list[Scale | None]:
+@lru_cache(maxsize=1024)
+def spectrum_by_name(name: str) -> tuple[Scale | None, ...]:
     """For each word of a name that speaks of a spectrum, the scale that it implies."""
     words = [key_of(name.rpartition("/")[2]), *re.findall("[a-z]+", name.lower())]
-    return [
+    return tuple(
         scale
         for pattern, scale in _SPECTRUM_NAMES.items()
         if any(re.fullmatch(pattern, word) for word in words)
-    ]
+    )
 
 
 @lru_cache(maxsize=1024)

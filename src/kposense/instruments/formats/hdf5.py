@@ -1,7 +1,8 @@
 """HDF5, and so netCDF-4 and MAT 7.3. `hdf5_layouts` knows how some programs arrange theirs."""
 
+import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from kposense.instruments.arrays import add_arrays
+from kposense.instruments.arrays import FEW, add_arrays, check_count
 from kposense.instruments.contents import Contents
 from kposense.instruments.errors import MAX_CHANNELS, MAX_LOADED_BYTES, within
 from kposense.instruments.facts import Facts
@@ -17,34 +18,81 @@ from kposense.instruments.formats import hdf5_layouts as layouts
 from kposense.instruments.source import Source
 from kposense.instruments.stored import Index, Stored
 
+_MOST_NODES = 10 * MAX_CHANNELS
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
+
+
+class _File:
+    """Open while it is first read. After that it is opened for each read, and can be pickled."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.kept: h5py.File | None = None
+
+    @contextmanager
+    def opened(self) -> Iterator[h5py.File]:
+        with h5py.File(self.source.checked(), "r") as file:
+            self.kept = file
+            try:
+                yield file
+            finally:
+                self.kept = None
 
 
 def read(contents: Contents) -> None:
     """Read an HDF5 file into `contents`."""
+    handle = _File(contents.source)
+    with handle.opened() as file:
+        _check_count(file)
+        arrays, groups = _arrays_and_groups(contents, handle, file)
+        if "Log list" in file and "Channels" in file:
+            contents.note("A Labber log.")
+            add_arrays(contents, layouts.labber_logs(contents, arrays), groups)
+        else:
+            contents.note("An HDF5 file.")
+            add_arrays(contents, layouts.with_segments(arrays), groups)
+
+
+def _check_count(file: h5py.File) -> None:
+    """Refuse too many datasets through h5py's low-level calls, which are far quicker."""
+    links: list[bytes] = []
+
+    def note(link: bytes) -> bool | None:
+        links.append(link)
+        return len(links) > _MOST_NODES or None  # anything but None ends the visit
+
+    file.id.links.visit(note)
+    within(len(links), _MOST_NODES, "or more groups and datasets")
+    names = []
+    for link in links if len(links) > MAX_CHANNELS else ():
+        name = link.decode(errors="replace")
+        if name[0] != "#" and not layouts.SEGMENT.fullmatch(name):
+            is_hard = file.id.links.get_info(link).type == h5py.h5l.TYPE_HARD
+            shape = getattr(h5py.h5o.open(file.id, link), "shape", None) if is_hard else None
+            names += [name] * (max(shape or [0]) >= FEW)
+    check_count(names)
+
+
+def _arrays_and_groups(
+    contents: Contents, handle: _File, file: h5py.File
+) -> tuple[list[Stored], dict[str, Facts]]:
     arrays: list[Stored] = []
     groups: dict[str, Facts] = {}
-    with h5py.File(contents.source.checked(), "r") as file:
-        is_netcdf = "_NCProperties" in file.attrs
-        for count, (name, node) in enumerate(_walk("", file, set()), 1):
-            within(count, 10 * MAX_CHANNELS, "groups and datasets")
-            attributes = dict(_attributes(node))
-            facts = Facts(attributes.items())
-            if isinstance(node, h5py.Group):
-                within(len(node), 10 * MAX_CHANNELS, "groups and datasets")
-                groups[name] = facts
-            elif facts.text("matlabclass") == "char" and node.size < 1000:
-                group, _, leaf = name.rpartition("/")
-                groups[group] |= Facts([(leaf, "".join(map(chr, node[()].ravel())))])
-            elif _holds_values(node, facts):
-                with contents.part(name, max(node.shape, default=0)):
-                    array = _stored(contents.source, name, node, facts)
-                    array = _with_dimensions(array, node, attributes)
-                    arrays.append(layouts.with_gaps(array, attributes, is_netcdf))
-        is_labber = "Log list" in file and "Channels" in file
-    contents.note("A Labber log." if is_labber else "An HDF5 file.")
-    arrays = layouts.labber_logs(contents, arrays) if is_labber else layouts.with_segments(arrays)
-    add_arrays(contents, arrays, groups)
+    is_netcdf = "_NCProperties" in file.attrs
+    for count, (name, node) in enumerate(_walk("", file, set()), 1):
+        within(count, _MOST_NODES, "or more groups and datasets")
+        attributes = dict(_attributes(node))
+        facts = Facts(attributes.items())
+        if isinstance(node, h5py.Group):
+            groups[name] = facts
+        elif facts.text("matlabclass") == "char" and node.size < 1000:
+            group, _, leaf = name.rpartition("/")
+            groups[group] |= Facts([(leaf, "".join(map(chr, node[()].ravel())))])
+        elif _holds_values(node, facts):
+            with contents.part(name, max(node.shape, default=0)):
+                array = _with_dimensions(_stored(handle, name, node, facts), node, attributes)
+                arrays.append(layouts.with_gaps(array, attributes, is_netcdf))
+    return arrays, groups
 
 
 def _walk(name: str, node: Any, seen: set[Any]) -> Iterator[tuple[str, Any]]:
@@ -78,19 +126,27 @@ def _holds_values(dataset: h5py.Dataset, facts: Facts) -> bool:
     return not (dataset.shape is None or other or facts.text("name").startswith(_NO_VARIABLE))
 
 
-def _stored(source: Source, name: str, dataset: h5py.Dataset, facts: Facts) -> Stored:
+def _stored(handle: _File, name: str, dataset: h5py.Dataset, facts: Facts) -> Stored:
     if dataset.chunks and dataset.compression:
         size = int(np.prod(dataset.chunks)) * dataset.dtype.itemsize
         within(size, MAX_LOADED_BYTES, "bytes in one compressed chunk", "save smaller chunks")
     matlab = bool(facts.text("matlabclass"))
     order = -1 if matlab else 1  # MATLAB's axes are stored in reverse
-    read = partial(_read, source, dataset.name, order)
+    read = partial(_read, handle, dataset.name, order)
     return Stored(name, dataset.shape[::order], dataset.dtype, read, facts, by_rows=not matlab)
 
 
-def _read(source: Source, address: str, order: int, index: Index) -> np.ndarray:
-    with h5py.File(source.checked(), "r") as file:
-        return np.asarray(file[address][index[::order]])
+def _read(handle: _File, address: str, order: int, index: Index) -> np.ndarray:
+    if handle.kept is not None:
+        return np.asarray(handle.kept[address][index[::order]])
+    file = h5py.h5f.open(os.fsencode(handle.source.checked()), h5py.h5f.ACC_RDONLY)
+    try:  # h5py.File would take most of the time in a folder of small files
+        dataset = h5py.Dataset(h5py.h5d.open(file, address.encode()), readonly=True)
+        values = np.asarray(dataset[index[::order]])
+        dataset.id.close()
+        return values
+    finally:
+        file.close()
 
 
 def _with_dimensions(array: Stored, dataset: h5py.Dataset, attributes: dict[str, Any]) -> Stored:

@@ -21,7 +21,7 @@ _DEFAULT_FILLS = {  # netCDF's, for what was never written; bytes have none
     "f4": 9.969209968386869e36,
     "f8": 9.969209968386869e36,
 }
-_SEGMENT = re.compile(r"(.+)/[^/]*Seg(\d+)Data")
+SEGMENT = re.compile(r"(.+)/[^/]*Seg(\d+)Data")
 
 
 def with_gaps(array: Stored, attributes: Mapping[str, Any], is_netcdf: bool) -> Stored:
@@ -60,7 +60,7 @@ def with_segments(arrays: list[Stored]) -> list[Stored]:
     """With Keysight's "Channel 1 Seg1Data", "…Seg2Data" and so on as the rows of one matrix."""
     found: dict[str, dict[int, Stored]] = {}
     for array in arrays:
-        match = _SEGMENT.fullmatch(array.name) if len(array.shape) == 1 else None
+        match = SEGMENT.fullmatch(array.name) if len(array.shape) == 1 else None
         name, number = (match[1], int(match[2])) if match else (array.name, -1)
         found.setdefault(name, {})[number] = array
     return [each[-1] if -1 in each else _stacked(name, each) for name, each in found.items()]

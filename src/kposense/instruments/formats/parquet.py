@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from kposense.instruments.arrays import add_arrays
+from kposense.instruments.arrays import add_arrays, check_count
 from kposense.instruments.contents import Channel, Contents
-from kposense.instruments.errors import MAX_RECORDS, Unreadable, check_channels, within
+from kposense.instruments.errors import MAX_RECORDS, Unreadable, within
 from kposense.instruments.facts import Facts
 from kposense.instruments.lazy import BLOCK, Lazy
 from kposense.instruments.source import Source
@@ -41,7 +41,7 @@ def read(contents: Contents) -> None:
         _read_ours(contents, rows)
         return
     contents.note("A Parquet table.")
-    check_channels(len(schema) // 2)
+    check_count(schema.names)
     arrays = []
     for field in schema if rows else ():
         with contents.part(field.name, rows):

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate, chain, islice
 from statistics import median
+from typing import NamedTuple
 
 from kposense.instruments.errors import Unreadable, check_channels
 
@@ -20,7 +21,9 @@ DELIMITERS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": 
 _SAMPLE = 200  # lines that show the layout
 _SAMPLE_SIZE = 1 << 17  # their characters, at most
 _LOOK_AHEAD = 50
+_FEW_WHOLE = 4  # whole numbers in a column, which may be chance
 _SHORT_LINE = 400
+_RUNS = re.compile("00+")
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _UNSIGNED = r"(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)"
 _DIGITS = re.compile(f"[+-]?{_UNSIGNED}", re.I)
@@ -33,8 +36,7 @@ _GROUPED = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 
 
-@dataclass(frozen=True)
-class Dialect:
+class Dialect(NamedTuple):
     """What separates cells, and what marks the decimals."""
 
     delimiter: str
@@ -64,19 +66,16 @@ class Dialect:
 
     def kinds(self, line: str) -> str:
         """A letter for each cell: n for a number, t for text, and a space if it is empty."""
-        form = _form(line)
-        return (_kinds if len(form) < _SHORT_LINE else _kinds.__wrapped__)(self, form)
-
-
-def _form(text: str) -> str:
-    """With one 0 for each run of digits. A file's rows have few forms, and each is judged once."""
-    return re.sub("00+", "0", text.translate(_ZEROS))
+        return (_kinds if len(line) < _SHORT_LINE else _kinds.__wrapped__)(
+            self, line.translate(_ZEROS)
+        )
 
 
 def _forms(lines: list[str]) -> Counter[str]:
+    """With one 0 for each run of digits. A file's rows have few forms, and each is judged once."""
     forms: Counter[str] = Counter()
     for line, count in Counter("\n".join(lines).translate(_ZEROS).split("\n")).items():
-        forms[re.sub("00+", "0", line)] += count
+        forms[_RUNS.sub("0", line)] += count
     return forms
 
 
@@ -139,10 +138,11 @@ def find_layout(lines: list[str]) -> Layout:
         if "t" in kinds and all(kinds[k : k + 1] == "n" for k in filled):
             beside |= {k + shift for k, kind in enumerate(kinds) if kind == "t" for shift in (0, 1)}
     columns = tuple(k for k, kind in enumerate(usual) if kind == "n" or k not in beside)
-    cells = set(chain(*map(dialect.cells, forms)))
-    is_complex = any(isinstance(dialect.number(cell), complex) for cell in cells)
+    cells = {form: set(dialect.cells(form)) for form in forms}
+    is_complex = any(isinstance(dialect.number(c), complex) for c in set().union(*cells.values()))
+    with_whole = sum(forms[form] for form, each in cells.items() if each & {"0", "-0"})
     odd = {}
-    if "t" in usual or cells & {"0", "-0"}:
+    if "t" in usual or with_whole > _FEW_WHOLE:
         rows = [dialect.cells(line) for line in sample]
         odd = dict(chain(_with_thousands(rows, filled), _numbers_as_text(rows, usual)))
     return Layout(dialect, start, len(usual), filled, columns, is_complex, odd)
@@ -173,7 +173,7 @@ def _with_thousands(rows: list[list[str]], filled: tuple[int, ...]) -> Iterator[
             continue
         whole = [cell for cell in cells if re.fullmatch(r"-?\d{1,3}", cell)]
         numbers = [cell for cell in cells if re.match(r"-?\d", cell)]
-        if len(whole) > 4 and len(grouped) + len(whole) == len(numbers):
+        if len(whole) > _FEW_WHOLE and len(grouped) + len(whole) == len(numbers):
             both = f"column {k + 1} has both {whole[0]} and {grouped[0]}"
             yield k, f"{both}, whose mark may separate thousands; save it without such marks"
 
@@ -248,14 +248,16 @@ def _is_spoilt_row(line: str, dialect: Dialect, filled: tuple[int, ...]) -> bool
 
 def _numbers_the_columns(lines: list[str], dialect: Dialect, filled: tuple[int, ...]) -> bool:
     """Whether the first line is 0, 1, 2… or 1, 2, 3…, above rows with no whole number."""
-    first, *rest = (_cells_at(filled, line, dialect) for line in lines)
+    first = _cells_at(filled, lines[0], dialect)
     counted = any(first == [str(k + base) for k in range(len(first))] for base in (0, 1))
-    whole = any(_INTEGER.fullmatch(cell) for row in rest for cell in row)
-    return counted and len(first) > 1 and bool(rest) and not whole
+    below = (cell for line in lines[1:] for cell in _cells_at(filled, line, dialect))
+    return counted and len(first) > 1 and len(lines) > 1 and not any(map(_INTEGER.fullmatch, below))
 
 
 def _has_decimal_commas(lines: list[str], start: int) -> bool:
     """Whether rows such as 0,125 are one number, and not two."""
+    if "." in lines[start]:
+        return False
     rows = [line.strip() for line in lines[start : start + 10 * _SAMPLE] if "," in line]
     if not all(re.fullmatch(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?", row) for row in rows):
         return False

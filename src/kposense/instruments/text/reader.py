@@ -90,6 +90,8 @@ def _check_one_column(contents: Contents, file: BinaryIO, block: Block, layout: 
 
 
 def _decoded(chunks: list[bytes]) -> list[str]:
+    if (data := b"".join(chunks)).isascii():  # at once, which counts in a folder of small files
+        return data.decode().replace("\r\n", "\n").replace("\r", "\n").split("\n")[: len(chunks)]
     return [decode(chunk).rstrip("\r\n") for chunk in chunks]
 
 

@@ -21,6 +21,8 @@ from kposense.instruments.text.layout import MISSING, Layout
 
 _PIECE = 1 << 21  # bytes
 _BY_LINE = 1 << 13
+_FEW_ROWS = 1 << 16
+_PLAIN = b"0123456789+-.eE\r\n"
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ def parse_rows(file: BinaryIO, offset: int, layout: Layout) -> Iterator[Part]:
     is_small = file.seek(0, 2) - offset <= _PIECE
     file.seek(offset)
     if is_small:  # threads would cost more than the parsing
-        rows = parser.quickly(data := file.read())
+        data = file.read()
+        rows = _few_plain_rows(data, layout) or parser.quickly(data)
         yield from [rows] if rows is not None else parser.carefully(offset, data)
         return
     with ThreadPoolExecutor(workers) as pool:
@@ -55,6 +58,21 @@ def parse_rows(file: BinaryIO, offset: int, layout: Layout) -> Iterator[Part]:
             start, data, parsed = pending.popleft()
             rows = parsed.result()
             yield from [rows] if rows is not None else parser.carefully(start, data)
+
+
+def _few_plain_rows(data: bytes, layout: Layout) -> list[np.ndarray] | None:
+    """A small table of nothing but numbers, which NumPy parses before pyarrow has started."""
+    delimiter = layout.dialect.delimiter
+    is_plain = layout.dialect.decimal == "." and len(layout.filled) == layout.width
+    if len(data) > _FEW_ROWS or not is_plain or data.translate(None, _PLAIN + delimiter.encode()):
+        return None
+    try:
+        rows = np.loadtxt(
+            data.decode().splitlines(), delimiter=delimiter.strip(" ") or None, ndmin=2
+        )
+    except ValueError:
+        return None
+    return list(rows.T) if rows.shape[1] == layout.width else None
 
 
 def line_number(file: BinaryIO, offset: int) -> int:
