@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from file_writers import MATRICES, WRITERS, npz
+from file_writers import MATRICES, WRITERS, hdf5, npz
 from nptdms import ChannelObject, TdmsWriter
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -32,6 +32,8 @@ LAYOUTS = {  # header, row of (Hz, MHz, value), scale, unit, rbw, averages
     "root hertz": ("x,noise [nV/√Hz]\n", "{0},{2}", "amplitude", "nV/√Hz", None, None),
     "names": ("# n_avg: 32\nfreq,psd\n", "{0},{2}", "power", "", None, 32),
     "suffixes": ("freq_MHz,power_dBm\n", "{1},{2}", "dB", "dBm", None, None),
+    "slashes": ("Freq/Hz,Amp/dBm\n", "{0},{2}", "dB", "dBm", None, None),
+    "only a bandwidth": ("RBW,3 kHz\n", "{0},{2}", None, "", 3e3, None),
     "bare S": ("f,S\n", "{0},{2}", None, "S", None, None),
     "unit outranks name": ("Horizontal Units,Hz\nTime,Ampl\n", "{0},{2}", None, "", None, None),
 }  # fmt: skip
@@ -140,6 +142,30 @@ def test_what_only_resembles_a_spectrum(save, rows, signal):
     assert read_traces(logged, channel="psd x").dt == 1e-3
     swept = save("time,frequency,x\n" + rows("{},{},{}", times, F, signal[0]))
     assert_array_equal(read_traces(swept, channel="frequency").records, [F])
+
+
+def test_a_trace_may_come_with_an_analysers_words(path, signal):
+    npz(path, {"v": signal[0] + 9, "start": 0.0, "stop": 4e-6})
+    assert_array_equal(read_traces(path).records, signal[:1] + 9)
+    npz(path, {"v": signal[0], "center_frequency": 5e9, "span": 1e6})
+    assert_array_equal(read_traces(path).records, signal[:1])
+    npz(
+        path,
+        {"t": 1e-3 * np.arange(400), "v": signal[0], "omega": 2 * np.pi * F[:99], "S": POWER[:99]},
+    )
+    assert_allclose(read(path, spectrum="power").frequency, F[:99])
+
+
+def test_labone_in_hdf5(path):
+    node = "000/dev1/demods/0/sample.xiy.fft.abs.avg"
+    header = np.array([(500, 1e6)], [("gridcoldelta", "f8"), ("gridcoloffset", "f8")])
+    hdf5(path, {f"{node}/value": POWER[None], f"{node}/chunkheader": header})
+    assert_array_equal(read(path).frequency, F)
+
+
+def test_an_axis_that_cannot_be_read_does_not_leave_a_trace(save, rows):
+    with pytest.raises(InputError, match="thousands"):
+        read_traces(save("f (Hz);a\n" + rows("{:,.1f};{}", F, POWER)), channel="a")
 
 
 def test_what_cannot_be_used(path, tmp_path):

@@ -222,6 +222,14 @@ def test_a_signal_in_text_cells_is_not_skipped(save, rows, signal, cell, words):
         read_traces(save("t;a;b\n" + rows("{:.6e};{};{:.3f}", T, cells, signal[1])))
 
 
+def test_a_signal_with_grouped_digits_is_not_skipped(save, rows, signal):
+    text = "t;a;b\n" + rows("{:.6e};{:,.1f};{}", T, 1e6 + 1e3 * signal[0], signal[1])
+    with pytest.raises(InputError, match=r"column 2 .*thousands"):
+        read_traces(save(text))
+    with pytest.raises(InputError, match="thousands"):  # and its commas are no delimiters
+        read_traces(save(text.translate(str.maketrans(",.", ".,"))))
+
+
 def test_every_cut_of_the_last_line_is_found(save, rows, signal):
     text = "t,a\n" + rows("{:.6e},{:.4e}", T, signal[0])
     assert_array_equal(read_traces(save(text[:-1])).records, signal[:1])

@@ -70,7 +70,10 @@ def _scalars(contents: Contents, arrays: list[Stored]) -> dict[str, Facts]:
         with contents.part(array.name, 0):
             unit = array.facts.text("units", "unit")
             name = array.name.rpartition("/")[2] + (f" ({unit})" if unit else "")
-            pairs.setdefault(array.group, []).append((name, array.read((0,) * len(array.shape))))
+            pair = name, array.read((0,) * len(array.shape))
+            above = re.sub("(^|/)(chunk)?header$", "", array.group)  # LabOne's is beside the values
+            for group in {array.group, above}:
+                pairs.setdefault(group, []).append(pair)
     return {group: Facts(each) for group, each in pairs.items()}
 
 

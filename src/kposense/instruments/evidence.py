@@ -196,20 +196,19 @@ def _is_declared_spectrum(signal: Column, clocks: list[Column], options: Options
     unit = signal.facts.axis_unit
     if seconds_in(unit) or any(clock.evidence == Evidence.UNIT for clock in clocks):
         return False
-    density = is_density(signal.unit or signal.facts.value_unit)
-    return bool(options.spectrum or hertz_in(unit) or density)
+    if hertz_in(unit) or is_density(signal.unit or signal.facts.value_unit):
+        return True
+    is_plainly_a_trace = bool(clocks) and options.spectrum != "dB" and _is_centred(signal)
+    return bool(options.spectrum) and not is_plainly_a_trace
 
 
 def _suggests_spectrum(signal: Column, has_axis: bool) -> bool:
     """By an analyser's settings or by a name, where nothing says that the axis is the time."""
     facts = signal.facts
-    if signal.is_complex or seconds_in(facts.axis_unit):
+    if signal.is_complex or seconds_in(facts.axis_unit) or facts.step:
         return False
-    is_analysers = _is_analysers(facts)
-    if is_analysers and not (facts.step or facts.rate):
-        return True
-    hinted = spectrum_by_name(signal.name) or (has_axis and is_analysers)
-    return bool(hinted) and not facts.step and _has_one_sign(signal)
+    by_settings = _is_analysers(facts) and (has_axis or not facts.rate)
+    return bool(by_settings or spectrum_by_name(signal.name)) and not _is_centred(signal)
 
 
 def _is_analysers(facts: Facts) -> bool:
@@ -217,8 +216,9 @@ def _is_analysers(facts: Facts) -> bool:
     return bool(facts.rbw or facts.frequency_grid) if ends is None else ends[0] != ends[1]
 
 
-def _has_one_sign(signal: Column) -> bool:
-    return bool(np.all(signal.head >= 0) or np.all(signal.head < 0))
+def _is_centred(signal: Column) -> bool:
+    """Whether its values lie about zero, as noise does and a power does not."""
+    return bool(signal.head.size and 0.3 < np.mean(signal.head < 0) < 0.7)
 
 
 def _is_labelled_spectrum(column: Column) -> bool:

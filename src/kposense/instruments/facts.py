@@ -13,8 +13,10 @@ _RATES = re.compile("sampl(?:e|ing)(?:rate|freq|frequency)|fs|srate")
 _FREQUENCY_STEPS = re.compile("df|deltaf|freq(?:uency)?(?:step|spacing|increment)|binwidth")
 _STARTS = re.compile("start(?:freq|frequency)|f(?:req|requency)?start")
 _ORIGINS = re.compile("x(?:start|org|origin|0)|start|wfstartoffset|gridcoloffset")
-_STOPS = re.compile("stop(?:freq|frequency)?|(?:x|f|freq|frequency)stop")
-_CENTRES = re.compile("cent(?:er|re)(?:freq|frequency)?")
+_STOPS = re.compile("stop(?:freq|frequency)|f(?:req|requency)?stop")
+_ENDS = re.compile("x?stop")
+_CENTRES = re.compile("cent(?:er|re)(?:freq|frequency)")
+_MIDDLES = re.compile("cent(?:er|re)")
 _SPANS = re.compile("span(?:freq|frequency)?|freq(?:uency)?span")
 _BANDWIDTHS = re.compile("rbw|res(?:olution)?(?:bw|bandwidth)")
 _AVERAGES = re.compile(
@@ -130,10 +132,10 @@ class Facts:
     @property
     def frequency_range(self) -> tuple[float, float] | None:
         """The stated ends of an analyser's sweep, in Hz. They are equal at zero span."""
-        start, stop = self._start, self._hertz(_STOPS)
+        start, stop = self._on_axis(_STARTS, _ORIGINS), self._on_axis(_STOPS, _ENDS)
         if start is not None and stop is not None:
             return start, stop
-        centre, span = self._hertz(_CENTRES), self._hertz(_SPANS)
+        centre, span = self._on_axis(_CENTRES, _MIDDLES), self._hertz(_SPANS)
         return None if centre is None or span is None else (centre - span / 2, centre + span / 2)
 
     @property
@@ -142,12 +144,12 @@ class Facts:
         step = self._hertz(_FREQUENCY_STEPS, positive=True)
         if step is None and hertz_in(self.axis_unit):
             step = self._hertz(STEP_NAMES, self.axis_unit, positive=True)
-        return None if step is None else (self._start or 0.0, step)
+        return None if step is None else (self._on_axis(_STARTS, _ORIGINS) or 0.0, step)
 
-    @property
-    def _start(self) -> float | None:
-        start = self._hertz(_STARTS)
-        return self._hertz(_ORIGINS, self.axis_unit or "Hz") if start is None else start
+    def _on_axis(self, frequencies: re.Pattern[str], others: re.Pattern[str]) -> float | None:
+        """A frequency. The `others`, such as "start", may be times, and so need a unit."""
+        found = self._hertz(frequencies)
+        return self._hertz(others, self.axis_unit) if found is None else found
 
     def _hertz(
         self, keys: re.Pattern[str], usual: str = "Hz", positive: bool = False

@@ -84,10 +84,10 @@ def _check_named_time(contents: Contents) -> None:
     if wanted in (None, "none") or contents.has_named_time:
         return
     names = [repr(name) for name in dict.fromkeys(contents.column_names) if name]
-    if names or contents.column_names:
+    if contents.column_names[1:]:
         others = f"only {listed(names)}" if names else "and names none; give its number"
         raise Unreadable(f"it has no column {wanted!r} to take for the time, {others}")
-    contents.warn(f"it has no columns, so none is the time {wanted!r}")
+    contents.warn(f"it has no column beside its signal, so none is the time {wanted!r}")
 
 
 def _report_left_out(contents: Contents) -> None:

@@ -58,7 +58,7 @@ def swept(
 
 def _from_column(contents: Contents, axis: Column, facts: Facts) -> Array:
     values = axis.rows[0][:]
-    unit = axis.unit or facts.axis_unit
+    unit = axis.unit or facts.axis_unit or "rad/s" * ("omega" in axis.name.lower())
     if unit and not hertz_in(unit):
         raise Unreadable(f"it holds a spectrum whose axis is in {unit!r}, which is no frequency")
     size = hertz_in(unit or "Hz") or 1.0
@@ -77,7 +77,10 @@ def _from_settings(contents: Contents, facts: Facts, points: int) -> Array:
             raise Unreadable(f"its spectrum has {points:,} of the {facts.length:,} stated points")
         frequency = np.linspace(*ends, points)
     else:
-        raise NoFrequencies("it holds a spectrum, but no frequencies; save them beside it")
+        raise NoFrequencies(
+            "it holds a spectrum, but no frequencies; save them beside it, or say --time none "
+            "if it is a trace"
+        )
     contents.note("The frequencies are those that the file states.")
     return frequency
 

@@ -26,12 +26,16 @@ _ROLES: dict[Role, str] = {
     + "|".join(AXIS_NAMES),
     "index": "index|idx|indexlevel0|unnamed0|sequence|row|no|(?:sample|point)(?:number|index|no)",
     "record": "(?:chunk|segment|record|frame|shot|run|repeat)(?:number|index|no|id)?",
-    "frequency": "f|fxx|nu|(?:fft|psd|offset)?fr[eé]q(?:s|uen(?:cy|cies|ce|z))?(?:axis|vector)?",
+    "frequency": "f|fxx|nu|omegas?|"
+    "(?:fft|psd|offset)?fr[eé]q(?:s|uen(?:cy|cies|ce|z))?(?:axis|vector)?",
     "signal": r"(?:c|ch|chan|channel)\d|channel[a-h]|phase|theta|voltage|current|ampl|trigger",
 }
 _COUNTS = ("sequence", "sample", "samples", "point", "points", "index")
 _DECIBELS = r"db(?:m|[mu]?[vaw]|c|fs)?(?:rms|pk)?(?:(?:/|per)\w+)?"
-_DENSITY = r"[a-z]{1,4}(?:\^?2|\*\*2|²)?\)? ?(?:/|_?per_?) ?(?:√|rt|sqrt|root)?[ _(]?hz\)?(?:\^.+)?"
+_DENSITY = (
+    r"(?:(?:[fpnumk]?(?:v|volts?|w|a|m|n|rad|hz)_?(?:rms|pk)?|db[a-z]{0,2}|1)(?:\^?2|\*\*2|²)?"
+    r"|[a-z.]{1,8}(?:\^|\*\*)2) ?(?:/|_?per_?) ?(?:√|rt|sqrt|root)?[ _(]?hz\)?(?:\^.+)?"
+)
 _OTHER_UNITS = re.compile(
     r"[fpnumk]?(?:a|amps?|amperes?|w|watts?|k|m|pa|bar|ohms?|ω|rad|v_?(?:rms|pk|pp))(?:\^?2|²)?"
     r"|[num]?v(?:\^?2|²)|deg|degrees?|°c?|%"
@@ -109,7 +113,7 @@ def is_unit(text: str) -> bool:
     """Whether a cell is a unit and nothing else, and could not be a name."""
     unit = bare_unit(text)
     known = seconds_in(unit) or volts_in(unit) or hertz_in(unit)
-    return bool(known) or unit.lower() in (*_COUNTS, "ampere") or _is_level(unit)
+    return bool(known) or unit.lower() in (*_COUNTS, "ampere", "vrms", "vpk") or _is_level(unit)
 
 
 def bare_unit(text: str) -> str:
@@ -128,7 +132,8 @@ def split_label(label: str) -> tuple[str, str]:
     if found := _WITH_UNIT.fullmatch(label.translate(_WIDE_BRACKETS)):
         name, unit = found[1], found[2] or found[3] or ""
         role = role_by_name(name)
-        if found[2] is not None and (is_unit(unit) or role_by_unit(unit) or role == "time"):
+        is_axis = role == "time" or (role == "frequency" and len(name) > 1)
+        if found[2] is not None and (is_unit(unit) or role_by_unit(unit) or is_axis):
             return name or label, unit
         if volts_in(unit) or (seconds_in(unit) and (role == "time" or not name)) or hertz_in(unit):
             return (name or label) if " " in label else label, unit

@@ -119,10 +119,18 @@ def _are_names(cells: list[str], layout: Layout, sure: bool) -> bool:
         labels = [split_label(cell) for cell in plain]
         return any(labels_an_axis(*label) or label[1] not in ("", label[0]) for label in labels)
     numbers = [cell for cell in cells if layout.dialect.number(cell) is not None]
-    if not numbers:
-        return True
     axis = key_of(cells[0]) == "x" or labels_an_axis(*split_label(cells[0]))
+    if not numbers:
+        return axis or not (
+            len(cells) == 2 and _is_quantity(cells[1]) and not _is_quantity(cells[0])
+        )
     return all(map(str.isdigit, numbers)) and (sure or axis or numbers == cells)
+
+
+def _is_quantity(cell: str) -> bool:
+    """Whether a cell is such as "1 kHz"."""
+    found = re.fullmatch(r"[-+]?\d[\d.eE+-]* ?(\D+)", cell)
+    return found is not None and is_unit(found[1])
 
 
 @lru_cache(maxsize=1024)

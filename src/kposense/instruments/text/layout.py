@@ -31,7 +31,12 @@ _PART = f"(?:{_UNSIGNED}|nan)"
 _COMPLEX = re.compile(rf"\(?([+-]?{_PART}) ?\+?([+-]) ?({_PART})(?:[ij]|im)\)?", re.I)
 _IMAGINARY = re.compile(f"([+-]?{_UNSIGNED})j")  # as Python prints it
 _SHEET_ERROR = re.compile(r"\s*#(?:[A-Z/0]+[!?]|N/A)")
-_NEARLY_A_NUMBER = re.compile(r"[+−-]?[0-9]+(?:[.,][0-9]*)?(?:e[+-]?[0-9]+)?( ?[mµμun]?V)?", re.I)
+_NEARLY_A_NUMBER = re.compile(  # with a unit, marks for thousands, or an accountant's minus
+    r"[(+−-]?[0-9]+(?:[., '\xa0\u202f][0-9]{3})*(?:[.,][0-9]*)?(?:e[+-]?[0-9]+)?[)-]?"
+    r"( ?[mµμun]?V| ?dBm?)?",
+    re.I,
+)
+_PLAIN_NUMBERS = "use one decimal mark, a leading minus, and no mark for thousands"
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 
@@ -184,7 +189,7 @@ def _numbers_as_text(rows: list[list[str]], usual: str) -> Iterator[tuple[int, s
         cells = [row[k] for row in rows if len(row) > k]
         numbers = [found for cell in cells if (found := _NEARLY_A_NUMBER.fullmatch(cell))]
         if len(numbers) > 0.9 * len(rows) and len({found[0] for found in numbers}) > 1:
-            remedy = "put its unit in the header" if numbers[-1][1] else "use one decimal mark"
+            remedy = "put its unit in the header" if numbers[-1][1] else _PLAIN_NUMBERS
             yield k, f"column {k + 1} has cells such as {numbers[-1][0]!r}; {remedy}"
 
 
@@ -200,7 +205,11 @@ def _find_dialect(forms: Counter[str]) -> Dialect:
     seen = set(chain(*forms)) | {";", "."}  # one column has no delimiter, so any would do
     if 2 * sum(count for form, count in forms.items() if " " in form) < forms.total():
         seen.discard(" ")  # it would also split at tabs, and close up empty cells
-    marks = [(delimiter, decimal) for delimiter in DELIMITERS for decimal in ".,"]
+    if sum(n for form, n in forms.items() if re.search(r"0[;\t]-?0", form)) > 0.9 * forms.total():
+        delimiters = [each for each in DELIMITERS if each != ","]  # commas are then within numbers
+    else:
+        delimiters = list(DELIMITERS)
+    marks = [(delimiter, decimal) for delimiter in delimiters for decimal in ".,"]
     return max((Dialect(*pair) for pair in marks if seen.issuperset(pair)), key=score)
 
 

@@ -10,7 +10,9 @@ import numpy as np
 from kposense.instruments.axis import rises_evenly
 from kposense.instruments.column import Column, Evidence
 from kposense.instruments.contents import Channel, Contents, joined
+from kposense.instruments.errors import Unreadable
 from kposense.instruments.evidence import judge
+from kposense.instruments.labels import labels_an_axis
 from kposense.instruments.lazy import held
 from kposense.instruments.table import add_table
 from kposense.instruments.text.header import Label, find_labels
@@ -37,6 +39,8 @@ def add_blocks(
     """Blocks under like headings are records of one channel; under unlike ones, channels."""
     rows = sum(len(part[0]) for block in blocks for part in block.parts)
     for k, cause in layout.odd.items():
+        if labels_an_axis(labels[k].name, labels[k].unit):
+            raise Unreadable(cause)
         contents.leave_out(labels[k].name or f"column {k + 1}", cause, rows)
     merged: dict[tuple[str, int], list[Channel]] = {}
     for block, title in zip(blocks, _titles(blocks), strict=True):

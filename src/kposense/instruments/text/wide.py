@@ -29,7 +29,9 @@ def is_wide(head: bytes) -> bool:
     if (chunked := _CHUNKED.match(head)) and len(lines) > 1:
         return bool(chunked[1]) or _count(lines[1]) > _count(lines[0])
     wide = next((line for line in lines if len(line) > _WIDE <= _count(line)), None)
-    return wide is not None and not re.search(rb"[b-df-hk-mo-z]|(?<![0-9n])[ij]", wide, re.I)
+    return wide is not None and not re.search(
+        rb"[b-df-hk-mo-z]|(?<![0-9n])[ij]", wide.lower().replace(b"inf", b"")
+    )
 
 
 def read_wide(contents: Contents, data: bytes, beside: Facts) -> None:
@@ -39,7 +41,7 @@ def read_wide(contents: Contents, data: bytes, beside: Facts) -> None:
     delimiter = next((each for each in DELIMITERS if each in longest), ",")
     dialect = Dialect(delimiter, "," if delimiter != "," and "," in longest else ".")
     contents.note(f"Text with the samples along each line, and {DELIMITERS[delimiter]} between.")
-    numbered = [(number, line) for number, line in enumerate(lines, 1) if line]
+    numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip(delimiter)]
     if chunked := _CHUNKED.match(data):
         _read_chunks(contents, numbered[1:], dialect, beside, named=bool(chunked[1]))
         return
