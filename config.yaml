@@ -127,10 +127,10 @@ beyond:                   # the figures of the target `beyond`. `quick` holds th
     eta: 0.1              # of each quadrature
     dt: 0.1
     duration: 100000      # of one trace, or of the two sides together
-    drive: [0.6, 0.75, 0.85, 0.92, 0.97]  # over the threshold
-    repeats: 16
+    drive: [0.6, 0.8, 0.9, 0.97]  # over the threshold
+    repeats: 12
     seed: 10
-    quick: {drive: [0.75, 0.92], duration: 20000, repeats: 2}
+    quick: {drive: [0.92], duration: 20000, repeats: 2}
 
 pin_controls: false       # true: use each study's printed_controls, not those that the protocol found
 shard_megabytes: 300      # records are made and filtered in temporary files of this size

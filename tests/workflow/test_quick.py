@@ -55,4 +55,4 @@ def test_beyond_makes_its_five_figures(folder):
     table = pd.read_parquet(folder / "results/quick/beyond/calibration/drive0.92.parquet")
     known, one_side, both_sides = table.bound
     assert known < both_sides < 1.1 * known < one_side / 20
-    assert (table.error < 4 * table.bound)[0]
+    assert (table.error < 4 * table.bound).all()

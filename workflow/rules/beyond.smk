@@ -123,8 +123,8 @@ rule calibration_study:
     threads: 1
     resources:
         **needs(
-            lambda w: 16 * calibration_samples(w),
-            lambda w: 50 * beyond("calibration")["repeats"] * calibration_samples(w),
+            lambda w: 24 * calibration_samples(w),
+            lambda w: beyond("calibration")["repeats"] * (1e8 + 50 * calibration_samples(w)),
         ),
     shell:
         SCRIPT

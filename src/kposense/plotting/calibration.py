@@ -16,7 +16,7 @@ _CASES = {
 
 
 def draw(paths: Sequence[str], tables: list[Table]) -> None:
-    """`tables` has one for each drive. Lines are the bounds, and symbols the simulated errors."""
+    """`tables` has one for each drive. A symbol is open where most repeats were misfits."""
     settings, rows = tables[0].settings, [row for table in tables for row in table.rows()]
     layout = {key: settings[key] for key in ("omega", "eta", "duration", "dt")}
     gaps = [1 - row["drive"] for row in rows]
@@ -30,6 +30,8 @@ def draw(paths: Sequence[str], tables: list[Table]) -> None:
             own = [(row["drive"], row["error"]) for row in rows if row["case"] == case]
             at, errors = np.transpose(own)
             axes.errorbar(at, errors, scatter * errors, fmt=marker, c=colour, lw=0.7, label=label)
+            doubted = [row["misfits"] >= 0.5 for row in rows if row["case"] == case]
+            axes.plot(at[doubted], errors[doubted], marker, c=colour, mfc="white", zorder=3)
         axes.plot([], [], c=GREY, label="the bound of each")
         axes.set(yscale="log", xlabel=r"$\epsilon/\epsilon_c$", ylabel=r"rms error$/\kappa$")
         axes.set_title(
