@@ -52,7 +52,8 @@ class Basis(NamedTuple):
         covariance[0, 0] = found.std**2
         shift, variance = slopes[1:] @ calibration.offsets, slopes @ covariance @ slopes
         narrowing = math.sqrt(np.clip(variance / found.std**2, 1e-6, 1))
-        if len(found.peaks) > 1 or found.at_edge:  # too far from normal to be narrowed safely
+        # A free ε is not relied on: the drive must be safe both as a value and as a ratio to it.
+        if "epsilon" in calibration.fitted or len(found.peaks) > 1 or found.at_edge:
             narrowing = 1.0
         omegas = found.mean + shift + narrowing * (found.omega - found.mean)
         return widened(Posterior(omegas, found.density), math.sqrt(max(variance - found.std**2, 0)))
