@@ -2,6 +2,7 @@ import json
 import math
 import shutil
 
+import numpy as np
 import pytest
 
 from kposense.cli.main import main
@@ -121,3 +122,66 @@ def test_bad_input_gets_one_line(call, old, new, words):
 
 def test_the_example_overwrites_nothing(call):
     assert "exists already" in call("example .", status=2)
+
+
+IQ = "--pump-off iq_off.npy --dt 8ns --prior 1MHz 5MHz"
+
+
+def test_both_sides_give_the_resonator_and_the_threshold_s_power(call):
+    found = call(f"estimate iq_sheet.csv {IQ} --json")
+    assert abs(found["resonator"] - 6e9 - TRUTH) < 3 * found["std"] < 1e4
+    threshold = -20 + 20 * math.log10(math.hypot(TRUTH, 1e6) / 2.15e6)
+    power = found["threshold_power"]
+    assert abs(power["value"] - threshold) < 3 * power["std"] < 0.1
+
+
+def test_the_mirrored_pump_is_safe_on_both_sides(call):
+    line = f"next iq_on.npy {IQ} --pump-power -20 --max-photons 50 --mirror --json"
+    assert "--pump-frequency" in call(line, status=2)
+    chosen = call(f"{line} --pump-frequency 12GHz")
+    detuning = TRUTH - (chosen["pump_frequency"] - 12e9) / 2
+    assert detuning == pytest.approx(-TRUTH, rel=0.1)
+    by_power = 2.15e6 * 10 ** ((chosen["pump_power"] + 20) / 20)
+    for epsilon in (chosen["epsilon"], by_power):
+        assert 0.8 < epsilon / math.hypot(min(-detuning, TRUTH), 1e6) < 1
+    assert call(f"{line} --pump-frequency 12GHz --pump-ripple 0.5")["epsilon"] < chosen["epsilon"]
+
+
+def test_a_saved_device_is_worth_its_trace_and_counts_it_once(call, tmp_path):
+    folder = tmp_path / "mes données"
+    samples = np.load(folder / "iq_on.npy")
+    for name, half in zip(("a.npy", "b.npy"), np.split(samples, 2, axis=1), strict=True):
+        np.save(folder / name, half)
+    first = call(f"estimate a.npy {IQ} --pump-power -20dBm --save saved.yaml --json")
+    shutil.copy(folder / "a.npy", folder / "copy.npy")
+    again = call(f"estimate copy.npy {IQ} --settings saved.yaml --json")
+    assert again["std"] == pytest.approx(first["std"], rel=1e-6)
+    assert "counts twice" in again["warnings"][0]
+
+    later = call(f"estimate b.npy {IQ} --settings saved.yaml --save saved.yaml --json")
+    whole = call(f"estimate iq_on.npy {IQ} --json")
+    assert later["std"] == pytest.approx(whole["std"], rel=0.2)
+    assert later["omega"] == pytest.approx(whole["omega"], abs=0.7 * whole["std"])
+    assert math.hypot(later["std_statistical"], *later["budget"].values()) == pytest.approx(
+        later["std"]
+    )
+    assert call(f"estimate a.npy {IQ} --settings saved.yaml --json")["std"] == again["std"]
+    first_drive = call("next --settings saved.yaml --max-photons 5 --json")
+    assert first_drive["epsilon"] < math.hypot(1e6, 1e6)
+
+
+def test_a_stated_drive_follows_the_power_unless_the_row_has_its_own(call, tmp_path):
+    clean, sheet = call(f"estimate {SHEET} --json")["omega"], tmp_path / "mes données" / "sheet.csv"
+    power = 20 * math.log10(2.15 / 1.64)
+    sheet.write_text(f"file,pump_power,lo_phase (deg)\nfirst.csv,0,10\nsecond.csv,{power},64\n")
+    relative = call(f"estimate {SHEET} --epsilon 1.64MHz --phi 106deg --json")
+    assert relative["omega"] == pytest.approx(clean, rel=1e-9)
+    rows = "first.csv,1.64MHz,106deg,low\nsecond.csv,2.15MHz,160deg,3 mW\n"
+    sheet.write_text("file,epsilon,phi,pump_power\n" + rows)
+    assert call(f"estimate {SHEET} --json")["omega"] == clean
+
+
+def test_a_bad_fit_saves_no_device(call, tmp_path):
+    assert "not written" in call(f"estimate {SECOND.replace('160', '40')} --save x.yaml", status=3)
+    assert not (tmp_path / "mes données" / "x.yaml").exists()
+    assert ".yaml" in call(f"estimate {SECOND} --save second.csv", status=2)

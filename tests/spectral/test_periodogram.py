@@ -60,3 +60,16 @@ def test_a_wide_band_holds_as_many_independent_values_as_stated():
     # The folded ends also multiply samples that lie L apart.
     squares = np.sum((first**2 + last**2) ** 2) + 2 * np.sum((first * last) ** 2) + 4096 - 512
     assert np.sum(taper**2) ** 2 / (4096 * squares) == pytest.approx(EFFICIENCY, abs=0.012)
+
+
+def test_i_and_q_give_scipy_s_spectral_matrix():
+    first, second = np.random.default_rng(2).standard_normal((2, 20_000))
+    i, q = first, 3 + signal.lfilter([0.5, 0.8], [1], first) + 0.3 * second
+    found = ours(i + 1j * q)
+    options = {"noverlap": found.length // 8, "nfft": 2 * found.length, "detrend": False}
+    ii, qq, iq = (
+        signal.csd(b, a, 1 / DT, window(found.length), return_onesided=False, **options)[1]
+        for a, b in [(i, i), (q, q), (i, q)]
+    )
+    stokes = np.real([(ii + qq) / 2, (ii - qq) / 2, iq, -1j * iq])[:, 2 : found.length : 2]
+    np.testing.assert_allclose(found.stokes[:, 1:-1], stokes, atol=1e-5)

@@ -14,17 +14,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-photons", metavar="N", help="the cap on the steady photon number")
     parser.add_argument("--risk", metavar="P", help="the chance of passing it (default 0.001)")
     words = "move the pump to the other side of the resonator, at a drive that is safe on both"
-    parser.add_argument("--mirror", action="store_true", help=words)
+    parser.add_argument("--mirror", action="store_true", default=None, help=words)
 
 
 def main(arguments: argparse.Namespace) -> int:
     """Estimate from whatever was measured, and print the next settings."""
     outcome = run_lab(arguments, need_data=False)
     settings, measurements, found, waiting = outcome
-    chosen = advise(settings[-1], found, mirror=arguments.mirror)
+    chosen = advise(settings[-1], found)
     if arguments.json:
         warnings = report.all_warnings(found, chosen, waiting)
         fields = report.next_fields(chosen, settings[-1]) | {"warnings": warnings}
+        fields |= report.power_fields(chosen, found, settings[-1])
         return finish(arguments, outcome, json.dumps(fields, allow_nan=False))
     lines = report.full_report(settings, measurements, found, chosen, waiting)
     return finish(arguments, outcome, "\n".join(lines).rstrip())

@@ -51,7 +51,8 @@ def _two_names(key: str, value: Any) -> tuple[str, str]:
     return _name(key, names[0]), _name(key, names[1])
 
 
-def _truth(key: str, value: Any) -> bool:
+def truth(key: str, value: Any) -> bool:
+    """Read true or false, yes or no, 1 or 0."""
     if (word := str(value).strip().lower()) not in _TRUTHS:
         raise InputError(f"{key} must be true or false, not {value!r}")
     return _TRUTHS[word]
@@ -97,7 +98,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "channel": _name,
     "dt": positive,
     "iq": _two_names,
-    "conjugate": _truth,
+    "conjugate": truth,
     "time": _column,
     "dtype": _sample_type,
     "spectrum": _scale,

@@ -18,7 +18,7 @@ class Mirrored(NextSettings):
     pump_frequency: float
 
 
-def advise(settings: Settings, found: Estimate | None, *, mirror: bool = False) -> NextSettings:
+def advise(settings: Settings, found: Estimate | None) -> NextSettings:
     """The next drive and phase, after the traces that were taken at `settings`."""
     if settings.max_photons is None:
         raise InputError("no value for max_photons: give --max-photons, or a settings file")
@@ -29,7 +29,7 @@ def advise(settings: Settings, found: Estimate | None, *, mirror: bool = False) 
     sensor = (
         replace(settings.sensor, detection=found.sensor.detection) if found else settings.sensor
     )
-    if not mirror:
+    if not settings.mirror:
         return next_settings(known, sensor, **limits)
     if settings.pump_frequency is None:
         raise InputError("--mirror needs the pump's frequency: give --pump-frequency")

@@ -56,6 +56,13 @@ def next_fields(chosen: NextSettings, settings: Settings) -> dict[str, Any]:
     } | ({"pump_frequency": number(chosen.pump_frequency)} if isinstance(chosen, Mirrored) else {})
 
 
+def power_fields(chosen: NextSettings, found: Estimate | None, last: Settings) -> dict[str, Any]:
+    """The next drive in dB on the last one, and in dBm. Either is None where it is not known."""
+    change = power_change(chosen.sensor.epsilon, found, last)
+    power = None if change is None or last.pump_power is None else last.pump_power + change
+    return {"pump_power": power, "pump_power_change": change}
+
+
 def full_report(
     settings: Sequence[Settings],
     measurements: Sequence[Measurement],
@@ -168,9 +175,9 @@ def _next_lines(chosen: NextSettings, found: Estimate | None, settings: Settings
             f"{chosen.threshold_risk:.2g}" if chosen.threshold_risk > 1e-9 else "< 1e-9",
         ),
     ]
-    change = power_change(sensor.epsilon, found, settings)
-    if change is not None and settings.pump_power is not None:
-        rows.insert(1, ("pump power", f"{settings.pump_power + change:.3f} dBm"))
+    power, change = power_fields(chosen, found, settings).values()
+    if power is not None:
+        rows.insert(1, ("pump power", f"{power:.3f} dBm"))
     elif change is not None and "epsilon" in settings.free:
         rows.insert(1, ("pump power", f"{change:+.3f} dB on that of the last trace"))
     if isinstance(chosen, Mirrored):

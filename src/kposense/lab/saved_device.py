@@ -138,9 +138,13 @@ def _device(found: "Estimate", first: Settings) -> dict[str, Any]:
     return content
 
 
-def _typed(name: str, value: float, settings: Settings, digits: int = 10) -> str:
+def _typed(name: str, value: float, settings: Settings, digits: int = 10) -> str | float:
     """With enough digits for correlations that are nearly 1."""
     if name in RATES:
         size, unit = settings.units.prefixed(value)
         return f"{value / size:.{digits}g} {unit}".rstrip()
-    return settings.units.phase(value, digits=digits) if name == "phi" else f"{value:.{digits}g}"
+    return (
+        settings.units.phase(value, digits=digits)
+        if name == "phi"
+        else float(f"{value:.{digits}g}")
+    )

@@ -14,7 +14,7 @@ import numpy as np
 
 from kposense._checks import InputError, interval, non_negative, positive, probability
 from kposense._yaml import load_yaml
-from kposense.instruments.options import OPTIONS, Options
+from kposense.instruments.options import OPTIONS, Options, truth
 from kposense.lab import units
 from kposense.lab.layers import LO_OF_PHI, POWER_OF_EPSILON, PUMP_OF_PHI, is_free, merged
 from kposense.lab.units import Rate, Units
@@ -25,7 +25,7 @@ FORMAT_VERSION, SAVED_VERSION = 1, 2  # the second has the keys that a saved dev
 SPREADS = tuple(f"{name}_std" for name in DEVICE)
 KEYS = (*DEVICE, *SPREADS, "prior", "pump_frequency", "pump_off", *OPTIONS, "mask")
 KEYS += ("band", "max_photons", "risk", "intermediate", "pump_power", "lo_phase", "pump_ripple")
-KEYS += ("correlations", "fitted_from")
+KEYS += ("mirror", "correlations", "fitted_from")
 _UNSTATED = dict.fromkeys(DEVICE, "free") | {"thermal": "0", "chi": "0"}
 RATES = ("kappa", "epsilon", "chi")
 
@@ -60,6 +60,7 @@ class Settings:
     ripple: float | None = None
     correlations: tuple[tuple[tuple[str, str], float], ...] = ()
     offset: float = 0.0
+    mirror: bool = False
 
     @property
     def drive_error(self) -> float | None:
@@ -159,6 +160,8 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
         options["pump_frequency"] = positive("pump_frequency", pump)
     if "intermediate" in values:
         options["intermediate"] = rate(values["intermediate"], "intermediate") or None
+    if "mirror" in values:
+        options["mirror"] = truth("mirror", values["mirror"])
     if "pump_ripple" in values:
         ripple = units.parse_decibels(values["pump_ripple"], "pump_ripple", "dB")
         options["ripple"] = amplitude_ratio(non_negative("pump_ripple", ripple)) - 1

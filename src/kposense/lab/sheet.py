@@ -23,7 +23,7 @@ _NUMBERS = (*DEVICE, *SPREADS, "dt", "pump_frequency", "intermediate")
 _RELATIVE = {"pump_power": "epsilon", "lo_phase": "phi"}  # mere notes beside the row's own value
 _COLUMNS = ("iteration", *_PATHS, *_NUMBERS, *_RELATIVE, "channel", "iq", "conjugate", "mask")
 # These are settings, but as columns the user's own.
-_NOTES = ("time", "dtype", "spectrum", "averages", "band", "pump_ripple", "correlations")
+_NOTES = ("time", "dtype", "spectrum", "averages", "band", "pump_ripple", "mirror")
 _ALIASES = {
     **dict.fromkeys(("files", "filename", "file_name", "path", "trace"), "file"),
     **dict.fromkeys(("pump_off_file", "pumpoff"), "pump_off"),

@@ -82,7 +82,10 @@ def measured_row(number: int, found: Estimate, settings: Settings) -> dict[str, 
 
 def write_advice(job: Job, chosen: NextSettings, settings: Settings) -> None:
     """Write the output `next`."""
-    job.write("next", [next_fields(chosen, settings) | {"note": "\n".join(chosen.warnings)}])
+    fields, notes = next_fields(chosen, settings), list(chosen.warnings)
+    if "pump_frequency" in fields:
+        notes.insert(0, f"move the pump to {fields['pump_frequency']:.15g}")
+    job.write("next", [fields | {"note": "\n".join(notes)}])
 
 
 def write_text(job: Job, lines: Iterable[str]) -> None:
