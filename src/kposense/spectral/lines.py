@@ -26,16 +26,30 @@ class Line(NamedTuple):
 
 
 def find_line(
-    spectrum: Periodogram, masked: NDArray[np.bool_], within: Range, *, dips: bool
+    spectrum: Periodogram,
+    masked: NDArray[np.bool_],
+    within: Range,
+    *,
+    dips: bool,
+    apart: Range | None = None,
 ) -> Line | None:
-    """The line that stands out most, among those whose centre lies `within` a range."""
+    """The line that stands out most, among those whose centre lies `within` a range.
+
+    Args:
+        apart: a range above or below that one, at whose bins it must not look.
+    """
     power = _bridged(spectrum.power, masked)
     sums = np.concatenate([[0], np.cumsum(power)])
     low, high = (end / spectrum.spacing for end in within)
+    begin, end = 1, len(power)
+    if apart and apart[0] >= within[1]:
+        end = int(apart[0] / spectrum.spacing)
+    elif apart:
+        begin = math.ceil(apart[1] / spectrum.spacing)
     deviance, start, size, floor = 0.0, 0, 0, 0.0
     for width in (2**k for k in range(int(math.log2(len(power) / 8)))):
-        first = max(math.ceil(low - width / 2), 3 * width + 1)
-        last = min(math.floor(high - width / 2), len(power) - 4 * width)
+        first = max(math.ceil(low - width / 2), 3 * width + begin)
+        last = min(math.floor(high - width / 2), end - 4 * width)
         if (starts := np.arange(first, last + 1, max(1, width // 2))).size:
             deviances, floors = _against_sides(sums, starts, width, dips)
             if deviances[k := deviances.argmax()] > deviance:

@@ -36,14 +36,16 @@ def likely_cause(model: JointModel, deviance: float) -> Finding:
     definite, values = list(_definite_mistakes(model)), list(_wrong_values(model))
     limit = min([deviance - DECISIVE, *(each.deviance + DECISIVE for each in definite + values)])
 
-    def fitting(tried: list[Mistake]) -> list[Finding]:
+    def fitting(tried: list[Mistake], enough: float = 0.0) -> list[Finding]:
         return [
             each.finding
             for each in sorted(tried, key=lambda each: each.deviance)
-            if each.deviance < limit and each.model.is_acceptable(each.deviance, 3.5)
+            if each.deviance < limit
+            and (each.deviance < enough or each.model.is_acceptable(each.deviance, 3.5))
         ]
 
-    if named := fitting(definite):
+    # A mistake with no size to adjust is named too if it explains nine tenths of the excess.
+    if named := fitting(definite, 0.9 * model.freedom + 0.1 * deviance):
         return named[0]
     details = {
         "values": {name: value for each in fitting(values) for name, value in each.details.items()},

@@ -138,12 +138,10 @@ def _other_lines(model: JointModel, measurements: Sequence[Measurement]) -> Iter
     for detector in model.likelihood.detectors:
         for source, spectrum, _, _ in (each for each in detector.traces if each.source.pumped):
             centre = measurements[source.measurement].centre
-            frequency = spectrum.spacing * np.arange(len(spectrum.power))
-            fitted = (frequency > detector.band[0]) & (frequency < detector.band[1])
             low, high = pole_range(measurements[source.measurement], model.parameters.omegas, None)
-            masked = masked_bins(spectrum, source.mask) | fitted
+            masked = masked_bins(spectrum, source.mask)
             for side in ((low, detector.band[0]), (detector.band[1], high)):
-                line = find_line(spectrum, masked, side, dips=False)
+                line = find_line(spectrum, masked, side, dips=False, apart=detector.band)
                 if line and line.significant:
                     yield Finding(
                         "other line", True, {"frequency": centre + line.centre, "width": line.width}
