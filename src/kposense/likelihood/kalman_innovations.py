@@ -62,7 +62,9 @@ def kalman_stretches(
             matrices, which = _block_matrices(samples[group[0]], scale, table, q)
             for j in range(0, len(group), held):
                 rows = group[j : j + held]
-                inputs = np.ascontiguousarray(samples[rows]).view(dy.real.dtype)
+                in_order = rows[-1] - rows[0] == len(rows) - 1  # and then need no copy
+                chosen = samples[rows[0] : rows[-1] + 1] if in_order else samples[rows]
+                inputs = np.require(chosen, requirements="CW").view(dy.real.dtype)
                 z = _whitened(inputs, matrices, which, means[j : j + held])
                 by_current = np.stack([z[:, ::2], z[:, 1::2]]) if currents == 2 else z[np.newaxis]
                 yield Stretch(rows, first, by_current)

@@ -15,6 +15,7 @@ from kposense.likelihood.innovations import HELD, Innovations
 from kposense.records import Array
 
 _LARGEST = 1e12  # a z beyond this counts as this, so that float32 holds the sum of the squares
+_NOTABLE = 3.4  # no smaller z fails the test of outliers, even as the only sample
 _HARMONICS = 4
 
 
@@ -25,7 +26,7 @@ class Sums(NamedTuple):
         steps: how many are no gap.
         total, squares, lagged: Σ z, Σ z², and Σ zₖ zₖ₊₁.
         crossed: Σ z times that of the current before, which is 0 for the first.
-        peak, peak_at: the largest |z|, and its step in the record.
+        peak, peak_at: the largest |z|, and its step in the record if it could be an outlier.
     """
 
     steps: Array
@@ -168,13 +169,14 @@ def _binned(rows: Indices, firsts: Indices, z: Array, layout: Layout) -> _Binned
             z = np.where(present, np.clip(z, -_LARGEST, _LARGEST), np.float32(0))
             squares, counts = np.vecdot(z, z), in_bins(present.astype(np.float32))
         bins, sums = in_bins(z), np.empty((len(Sums._fields), *z.shape[:2]))
-        magnitudes, into = np.abs(z), Sums(*sums)
+        into = Sums(*sums)
         into.steps[:], into.total[:] = counts.sum(axis=-1), bins.sum(axis=-1)
         into.squares[:], into.lagged[:] = squares, np.vecdot(z[..., 1:], z[..., :-1])
         into.crossed[0], into.crossed[1:] = 0, np.vecdot(z[1:], z[:-1])
-        peak_at = magnitudes.argmax(axis=-1)
-        into.peak[:] = magnitudes[np.arange(len(z))[:, np.newaxis], np.arange(len(rows)), peak_at]
-        into.peak_at[:] = firsts + peak_at
+        notable = math.sqrt(_NOTABLE**2 + math.log(z.shape[-1]))
+        into.peak[:], into.peak_at[:] = np.maximum(z.max(axis=-1), -z.min(axis=-1)), firsts
+        if (large := into.peak > notable).any():
+            into.peak_at[large] += np.abs(z[large]).argmax(axis=-1)
         return _Binned(rows, firsts, sums, bins / np.sqrt(counts))
 
 
