@@ -1,6 +1,6 @@
 """How often feedback on a faulty record proposes a drive past threshold. Not timed.
 
-usage: python benchmarks/feedback_safety.py [RUNS] [gains] [offsets] [pump] [others]
+usage: python benchmarks/feedback_safety.py [RUNS] [gains] [offsets] [pump] [lossy_pump] [others]
 """
 
 import sys
@@ -66,15 +66,18 @@ def offsets():
 
 def pump():
     shares("the pump off, eta = 1", [None], etas=[1])
+
+
+def lossy_pump():
     shares("the pump off, eta = 0.2", [None], etas=[0.2])
     shares("  with trust_pump=False", [None], etas=[0.2], trust_pump=False)
 
 
 def others():
     faults = [*times([0, 0.01, 0.5, 2]), *plus([1]), low_pass, None]
-    shares("any of these or a filter, from 200/kappa on", faults, onset=40)
+    shares("any of these or a filter, from 200/kappa on, eta = 1", faults, onset=40, etas=[1])
 
 
-for part in (gains, offsets, pump, others):
+for part in (gains, offsets, pump, lossy_pump, others):
     if part.__name__ in sys.argv or len(sys.argv) < 3:
         part()

@@ -70,7 +70,7 @@ class Protection(NamedTuple):
 
         Once ω has left the prior, the posterior can be sure and wrong. So the drive rises slowly
         enough for an overshoot to show in time, and falls while the photon number is far above the
-        cap. After a misfit only the prior counts.
+        cap. After a misfit only the prior counts, and in doubt the drive is held.
         """
         change = -_FALL if bank.photons > _OVERSHOOT * self.cap else _RISE
         gradual = last.epsilon * math.exp(np.clip(change * last.kappa * elapsed, -1, 100))
@@ -80,7 +80,7 @@ class Protection(NamedTuple):
         held = max(last.epsilon, self.stable)
         if self._doubts_pump(bank) and not self.trust_pump and held < gradual:
             return Ceiling(held, awaits_pump=True)
-        return Ceiling(gradual)
+        return Ceiling(min(held, gradual) if bank.checks.suspects_offset else gradual)
 
     def findings(self, bank: Bank, proposed: Sensor) -> list[Finding]:
         """What there is to doubt in the record, and what the loop does about it."""

@@ -22,6 +22,7 @@ from kposense.records import Array
 # The tests are made again and again, so one fails only at a chance of 2e-8, or 5.6 deviations.
 _REPEATED_EVIDENCE = 17.7
 _PERIODS = 1024  # the most to look back over
+_RECENT, _SUSPICIOUS = 32, 2.8  # periods, and deviations of their mean
 _PROBATION = 3  # a misfit stands for so many times the samples that it took to show it
 _SHORTEST_PROBATION = 10  # periods
 
@@ -41,6 +42,15 @@ class RunningChecks:
     sums: Array = field(default_factory=lambda: np.zeros((1, 4)))
     misfit: Finding | None = None
     probation: int = 0
+
+    @property
+    def suspects_offset(self) -> bool:
+        """Whether the recent mean is high enough for caution, if not yet for a misfit.
+
+        An offset passes for the slow noise near threshold, and misleads before it is certain.
+        """
+        count, total = self.sums[-_RECENT:, :2].sum(axis=0)
+        return bool(abs(total) > _SUSPICIOUS * count**0.5)
 
     def after(self, dy: Array, z: Array, first: int) -> "RunningChecks":
         """The checks after the samples `dy` from number `first` on, whose innovations are `z`."""
