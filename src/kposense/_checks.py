@@ -89,14 +89,16 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
-def interval(prior: Sequence[float]) -> tuple[float, float]:
-    """Return the two ends of a prior, if they are in order."""
+def interval(ends: Sequence[float], name: str = "prior") -> tuple[float, float]:
+    """Return the two ends of a prior or of another range, if they are in order."""
     try:
-        low, high = prior
+        low, high = ends
     except (TypeError, ValueError):
-        raise InputError(f"prior must be a pair (low, high), not {prior!r}") from None
-    if finite("the prior's low end", low) >= finite("the prior's high end", high):
-        raise InputError(f"prior must run from low to high, not from {low:g} to {high:g}")
-    return plausible("the prior's low end", float(low)), plausible(
-        "the prior's high end", float(high)
+        raise InputError(f"{name} must be a pair (low, high), not {ends!r}") from None
+    low, high = (
+        plausible(words, finite(words, end))
+        for words, end in ((f"the {name}'s low end", low), (f"the {name}'s high end", high))
     )
+    if low >= high:
+        raise InputError(f"{name} must run from low to high, not from {low:g} to {high:g}")
+    return low, high

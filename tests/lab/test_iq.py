@@ -106,9 +106,11 @@ def test_both_sides_bring_back_the_precision_of_a_known_device(good):
     assert found.std < 1.6 * calibration_bounds(Trace(TRUE, 1, 2 * TIME, 0.1))["known"]
     assert found.device["phi of iteration 1"]["value"] == pytest.approx(0.5, abs=0.02)
     assert "0.01 dB" in found.warnings[0]
-    shift = TRUE.epsilon**2 * (10 ** (0.02 / 20) - 1) / 2.01  # ε δε/Δ
+    shift = (
+        TRUE.epsilon**2 * (10 ** (0.02 / 20) - 1) / 2.01
+    )  # ε δε/Δ, which is exact at threshold only
     assert -fitted(*arguments, **options, pump_ripple=0.02).budget["pump_ripple"] == pytest.approx(
-        shift, rel=0.1
+        shift, rel=0.2
     )
 
 

@@ -17,7 +17,6 @@ from kposense.spectral.measurement import (
     Measurement,
     amplitude_ratio,
     detuning_offsets,
-    frequency_band,
 )
 
 
@@ -99,7 +98,7 @@ def estimate(
     )
     ranges = tuple(_range(entry) for entry in mask)
     names = (free,) if isinstance(free, str) else tuple(free)
-    chosen = None if band is None else frequency_band(band)
+    chosen = None if band is None else interval(band, "band")
     if isinstance(sensor, Sensor):
         sensor, traces, pump_off, uncertainties = [sensor], [traces], [pump_off], [uncertainties]  # type: ignore[list-item]
     count = len(sensor)

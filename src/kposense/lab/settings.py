@@ -10,16 +10,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from kposense._checks import InputError, interval, non_negative, positive, probability
 from kposense._yaml import load_yaml
 from kposense.instruments.options import OPTIONS, Options, truth
-from kposense.lab import units
-from kposense.lab.layers import LO_OF_PHI, POWER_OF_EPSILON, PUMP_OF_PHI, is_free, merged
+from kposense.lab import carried_over, units
+from kposense.lab.layers import is_free, merged
 from kposense.lab.units import Rate, Units
 from kposense.sensor import Sensor
-from kposense.spectral.measurement import DEVICE, amplitude_ratio, frequency_band, is_same_pump
+from kposense.spectral.measurement import DEVICE, amplitude_ratio
 
 FORMAT_VERSION, SAVED_VERSION = 1, 2  # the second has the keys that a saved device needs
 SPREADS = tuple(f"{name}_std" for name in DEVICE)
@@ -109,7 +107,7 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     if "prior" not in values:
         raise InputError("no value for prior: give --prior LOW HIGH, or a settings file")
     free = [key for key in DEVICE if is_free(values.get(key, _UNSTATED[key]))]
-    if _is_at_another_pump(values) and "phi" not in free:  # the cables have turned a saved φ
+    if carried_over.is_at_another_pump(values):
         values = merged(values, {"phi": "free"})
         free = [key for key in DEVICE if key in free or key == "phi"]
     values = {key: value for key, value in values.items() if key not in free}
@@ -142,11 +140,13 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
         **{k: value_of(values[k], k, k) if k in values else guesses.get(k, 0.0) for k in DEVICE},
         detection="heterodyne" if {"iq", "intermediate"} & {*values} else "homodyne",
     )
-    spreads = []
+    (power, rise), (phase, turn) = carried_over.pump_power(values), carried_over.lo_phase(values)
+    stronger, spreads = amplitude_ratio(rise), []
     for name, key in zip(DEVICE, SPREADS, strict=True):
         if key in values:
             relative = name != "phi" and units.unit_of(values[key], key) == "%"
             size = value_of(values[key], "" if relative else name, key)
+            size *= stronger if name == "epsilon" and not relative else 1
             spreads.append((name, non_negative(key, size), relative))
     masks = [[rate(end, "mask") for end in _ends(entry)] for entry in _listed(values.get("mask"))]
     lowest = -math.inf if "intermediate" in values else 0
@@ -154,7 +154,7 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
         raise InputError("each mask is a frequency above zero, or a range such as 3MHz..3.1MHz")
     options: dict[str, Any] = {}
     if "band" in values:
-        options["band"] = frequency_band(_range(values["band"], "band", rate))
+        options["band"] = interval(_range(values["band"], "band", rate), "band")
     if "pump_frequency" in values:
         pump = rate(values["pump_frequency"], "pump_frequency")
         options["pump_frequency"] = positive("pump_frequency", pump)
@@ -172,8 +172,8 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     dt = units.parse_time(values["dt"], "dt") if "dt" in values else None
     if dt is not None and not family and units.unit_of(values["dt"]):
         raise InputError(f"dt {values['dt']} has a unit but the rates have none: give them one")
-    settings = Settings(
-        sensor,
+    return Settings(
+        replace(sensor, epsilon=sensor.epsilon * stronger, phi=sensor.phi + turn),
         interval(prior),
         Units(family, _has_degrees(values)),
         tuple(spreads),
@@ -181,54 +181,11 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
         reading=Options.of({**values, "dt": dt}),
         free=tuple(free),
         mask=tuple((min(mask), max(mask)) for mask in masks),
-        correlations=_correlations(values.get("correlations") or {}, values),
+        correlations=carried_over.correlations(values),
+        pump_power=power,
+        lo_phase=phase,
         **options,
     )
-    return _at_its_lo_phase(_at_its_power(settings, values), values)
-
-
-def _at_its_power(settings: Settings, values: Mapping[str, Any]) -> Settings:
-    """Scale a stated ε from the power at which it was stated. There, the power is only a note."""
-    if "pump_power" not in values:
-        return settings
-    typed = values["pump_power"], values[POWER_OF_EPSILON]
-    try:
-        power, before = (units.parse_decibels(each, "pump_power", "dBm") for each in typed)
-    except InputError:
-        if "epsilon" in values and typed[0] == typed[1]:
-            return settings
-        raise
-    factor = amplitude_ratio(power - before)
-    spreads = tuple(
-        (name, size * factor if name == "epsilon" and not relative else size, relative)
-        for name, size, relative in settings.spreads
-    )
-    sensor = replace(settings.sensor, epsilon=settings.sensor.epsilon * factor)
-    return replace(settings, sensor=sensor, spreads=spreads, pump_power=power)
-
-
-def _at_its_lo_phase(settings: Settings, values: Mapping[str, Any]) -> Settings:
-    """Turn a stated φ from the local oscillator's phase at which it was stated."""
-    if "lo_phase" not in values:
-        return settings
-    typed = values["lo_phase"], values[LO_OF_PHI]
-    try:
-        phase, before = (units.parse_phase(each, "lo_phase") for each in typed)
-    except InputError:
-        if "phi" in values and typed[0] == typed[1]:
-            return settings
-        raise
-    sensor = replace(settings.sensor, phi=settings.sensor.phi + phase - before)
-    return replace(settings, sensor=sensor, lo_phase=phase)
-
-
-def _is_at_another_pump(values: Mapping[str, Any]) -> bool:
-    if values.get(PUMP_OF_PHI) is None:
-        return False
-    now, then = (
-        units.parse_rate(values[key], "pump_frequency") for key in ("pump_frequency", PUMP_OF_PHI)
-    )
-    return not is_same_pump(now.value, then.value)
 
 
 def _has_degrees(values: Mapping[str, Any]) -> bool:
@@ -236,27 +193,6 @@ def _has_degrees(values: Mapping[str, Any]) -> bool:
     with suppress(InputError):
         return units.is_degrees(typed)
     return False
-
-
-def _correlations(
-    typed: Any, values: Mapping[str, Any]
-) -> tuple[tuple[tuple[str, str], float], ...]:
-    """From lines such as `epsilon kappa: 0.3`."""
-    if not isinstance(typed, dict):
-        raise InputError("correlations takes lines such as `epsilon kappa: 0.3`")
-    matrix, pairs = np.eye(len(DEVICE)), []
-    for words, value in typed.items():
-        names = sorted(set(str(words).split()))
-        if len(names) != 2 or any(f"{name}_std" not in values for name in names):
-            raise InputError(f"the correlation {words!r} must name two values that have a _std")
-        pairs.append(((names[0], names[1]), units.parse_number(value, f"the correlation {words}")))
-        i, j = map(DEVICE.index, names)
-        matrix[i, j] = matrix[j, i] = pairs[-1][1]
-    if np.linalg.eigvalsh(matrix)[0] < 1e-13:
-        raise InputError(
-            "the correlations contradict each other; if they were rounded, restore them"
-        )
-    return tuple(pairs)
 
 
 def _range(typed: Any, name: str, rate: Callable[[Any, str], float]) -> tuple[float, float]:

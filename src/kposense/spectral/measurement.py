@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from kposense._checks import InputError, finite, non_negative
+from kposense._checks import InputError, non_negative
 from kposense.sensor import DEVICE, Sensor
 from kposense.spectral.down_conversion import Carrier
 from kposense.traces import Traces
@@ -114,17 +114,6 @@ class Measurement:
                 f"the sensor is heterodyne, but {self.name()} has one channel: give I and Q, or "
                 "its intermediate frequency"
             )
-
-
-def frequency_band(band: Sequence[float]) -> tuple[float, float]:
-    """The two ends of a range of frequencies to fit, if they are in order."""
-    try:
-        low, high = band
-    except (TypeError, ValueError):
-        raise InputError(f"band must be a pair (low, high), not {band!r}") from None
-    if finite("the band's low end", low) >= finite("the band's high end", high):
-        raise InputError(f"band must run from low to high, not from {low:g} to {high:g}")
-    return float(low), float(high)
 
 
 def amplitude_ratio(decibels: float) -> float:

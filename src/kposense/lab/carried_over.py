@@ -1,0 +1,66 @@
+"""What a device's stated values become at another pump or phase, and how their errors correlate."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kposense._checks import InputError
+from kposense.lab import units
+from kposense.lab.layers import LO_OF_PHI, POWER_OF_EPSILON, PUMP_OF_PHI, Layer
+from kposense.sensor import DEVICE
+from kposense.spectral.measurement import is_same_pump
+
+
+def pump_power(values: Layer) -> tuple[float | None, float]:
+    """The power in dBm if there is one, and by how much it exceeds that at which ε was stated."""
+    parse = partial(units.parse_decibels, unit="dBm")
+    return _with_rise(values, "pump_power", POWER_OF_EPSILON, "epsilon", parse)
+
+
+def lo_phase(values: Layer) -> tuple[float | None, float]:
+    """The local oscillator's phase if there is one, and its turn since φ was stated."""
+    return _with_rise(values, "lo_phase", LO_OF_PHI, "phi", units.parse_phase)
+
+
+def _with_rise(
+    values: Layer, key: str, earlier: str, stated: str, parse: Callable[[Any, str], float]
+) -> tuple[float | None, float]:
+    if key not in values:
+        return None, 0.0
+    try:
+        now, before = parse(values[key], key), parse(values[earlier], key)
+    except InputError:
+        if stated in values and values[key] == values[earlier]:  # it is the user's own note
+            return None, 0.0
+        raise
+    return now, now - before
+
+
+def is_at_another_pump(values: Layer) -> bool:
+    """Whether a saved φ is of another pump frequency, so that the cables have turned it."""
+    if values.get(PUMP_OF_PHI) is None:
+        return False
+    typed = values["pump_frequency"], values[PUMP_OF_PHI]
+    return not is_same_pump(*(units.parse_rate(each, "pump_frequency").value for each in typed))
+
+
+def correlations(values: Layer) -> tuple[tuple[tuple[str, str], float], ...]:
+    """From lines such as `epsilon kappa: 0.3`."""
+    typed = values.get("correlations") or {}
+    if not isinstance(typed, dict):
+        raise InputError("correlations takes lines such as `epsilon kappa: 0.3`")
+    matrix, pairs = np.eye(len(DEVICE)), []
+    for words, value in typed.items():
+        names = sorted(set(str(words).split()))
+        if len(names) != 2 or any(f"{name}_std" not in values for name in names):
+            raise InputError(f"the correlation {words!r} must name two values that have a _std")
+        pairs.append(((names[0], names[1]), units.parse_number(value, f"the correlation {words}")))
+        i, j = map(DEVICE.index, names)
+        matrix[i, j] = matrix[j, i] = pairs[-1][1]
+    if np.linalg.eigvalsh(matrix)[0] < 1e-13:
+        raise InputError(
+            "the correlations contradict each other; if they were rounded, restore them"
+        )
+    return tuple(pairs)
