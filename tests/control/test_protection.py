@@ -53,10 +53,13 @@ def test_a_fault_lowers_the_drive_and_is_named(fault, onset):
 @pytest.mark.parametrize("thermal", [0, 2])
 def test_with_the_pump_off_the_drive_stays_under_threshold(thermal, onset):
     device = replace(DEVICE, thermal=thermal)
-    loop, drives, _ = run(1.0, 2, None, range(onset, 999), onset + 100, device)
+    _, drives, posteriors = run(1.0, 2, None, range(onset, 999), onset + 100, device)
     assert drives.max() < kp.critical_drive(1.0)
-    assert not loop.posterior.fit_ok
-    assert "no sign of the pump" in loop.posterior.warnings[0]
+    # The finding lapses if the odds dip, and the loop then searches anew with its drive held.
+    first = next(k for k, found in enumerate(posteriors) if not found.fit_ok)
+    assert "no sign of the pump" in posteriors[first].warnings[0]
+    assert drives[first:].max() < kp.critical_drive(PRIOR[0])
+    assert "pump" in posteriors[-1].warnings[0]
 
 
 def test_it_says_that_it_waits_for_the_pump_unless_told_to_trust_it():
