@@ -17,7 +17,7 @@ def of_one_kind(channels: list[Channel], spectrum: bool) -> list[Channel]:
     """The traces, unless there are none or a `spectrum` is asked for."""
     spectra = [channel for channel in channels if channel.sweep]
     if spectrum and not spectra:
-        raise Unreadable("it states an axis in seconds, so it holds a trace and no spectrum")
+        raise Unreadable("it has a time axis in seconds, so it holds a trace and no spectrum")
     return spectra if spectrum else [c for c in channels if not c.sweep] or spectra
 
 

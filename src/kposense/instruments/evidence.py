@@ -198,8 +198,9 @@ def _is_declared_spectrum(signal: Column, clocks: list[Column], options: Options
         return False
     if hertz_in(unit) or is_density(signal.unit or signal.facts.value_unit):
         return True
-    is_plainly_a_trace = bool(clocks) and options.spectrum != "dB" and _is_centred(signal)
-    return bool(options.spectrum) and not is_plainly_a_trace
+    if options.spectrum in (None, "dB"):
+        return options.spectrum == "dB"
+    return not (clocks and _is_centred(signal))  # a trace that is saved beside the spectrum
 
 
 def _suggests_spectrum(signal: Column, has_axis: bool) -> bool:
