@@ -128,7 +128,7 @@ beyond:                   # the figures of the target `beyond`. `quick` holds th
     dt: 0.1
     duration: 100000      # of one trace, or of the two sides together
     drive: [0.6, 0.8, 0.9, 0.97]  # over the threshold
-    repeats: 12
+    repeats: 8
     seed: 10
     quick: {drive: [0.92], duration: 20000, repeats: 2}
 

@@ -1,6 +1,6 @@
 """The whole paper beside batched NumPy's filtering alone, and how time and memory scale.
 
-Usage: study.py [paper] [kerr] [scale] [threads]
+Usage: study.py [paper] [kerr] [calibration] [scale] [threads]
 """
 
 import os
@@ -81,6 +81,12 @@ def kerr():
     show("the Kerr figure on two cores, compiling included, in minutes", seconds / 60, most=10)
 
 
+def calibration():
+    with tempfile.TemporaryDirectory() as cache:
+        seconds = run("calibration", XDG_CACHE_HOME=cache)[0]
+    show("the calibration figure on two cores, compiling included, in seconds", seconds, most=120)
+
+
 def scale():
     base = {"records": 10_000, "duration": 300, "iterations": 1, "reports": 10}
     seconds = run("studies", study=base)[0]
@@ -128,6 +134,6 @@ def filter_for_a_while():
 
 
 if __name__ == "__main__":
-    for part in (paper, kerr, scale, threads):
+    for part in (paper, kerr, calibration, scale, threads):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()
