@@ -29,12 +29,15 @@ _BYTES = {
     "keysight": writers.keysight([("1", 1, CODES[0]), ("1", 2, CODES[1])]),
     "tektronix": writers.tektronix(CODES, settings=[("IQ_span", 1e6)]),
     "raw": CODES.tobytes(),
+    "sheet": b"iteration;file;epsilon (MHz);phi\n0;a.csv;1,64;106 deg\n1;b.csv;2,15;\n",
+    "settings": b"kappa: 2 MHz\neta: 1e-1\nprior: [0200, 1:30]\niq: [on, !!str x]\n",
 }
 _COLUMNS = {"t": TIMES, "v": CODES[0]}
 _WRITTEN = {
     "wav": lambda path: wavfile.write(path, 48000, CODES.T),
     "npy": lambda path: writers.structured(path, _COLUMNS),
     "npz": lambda path: writers.npz(path, _COLUMNS),
+    "workbook": lambda path: writers.workbook(path, [["file", "epsilon"], ["a.csv", 1.125]]),
 }
 _FOR_A_LIBRARY = re.compile(rb"^(\x93NUMPY|PK|MATLAB|TDSm|PAR1)|\x89HDF")
 KINDS = [*_BYTES, *_WRITTEN]
@@ -51,27 +54,37 @@ def sound(kind, path):
 def outcome(kind, path, data):
     """The number of values in a file with these bytes, or 0 if it is refused in one line."""
     from kposense import InputError
-    from kposense.instruments.options import Options
-    from kposense.instruments.survey import Survey
 
     path.write_bytes(data)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
-            survey = Survey(path, Options.of(OPTIONS.get(kind, {})))
-            signals = [
-                survey.pooled([[(survey.files[0], c)]], in_volts=True) for c in survey.channels
-            ]
-            for signal in signals:
-                assert signal.parts[0].dt is None or 0 < signal.parts[0].dt < np.inf
-                assert all(warning.isprintable() for warning in signal.warnings)
-            return sum(len(record[:]) for signal in signals for record in signal.records)
+            return _count(kind, path)
     except InputError as error:
         message = str(error)
         assert message.isprintable() and path.name in message and "memory" not in message
-        if not _FOR_A_LIBRARY.search(data):
+        if kind != "workbook" and not _FOR_A_LIBRARY.search(data):
             assert "cut off or damaged (" not in message, "a parser of ours gave no cause"
         return 0
+
+
+def _count(kind, path):
+    from kposense._yaml import load_yaml
+    from kposense.instruments.options import Options
+    from kposense.instruments.survey import Survey
+    from kposense.lab.spreadsheet import read_cells
+
+    if kind == "settings":
+        return len(load_yaml(path))
+    if kind in ("sheet", "workbook"):
+        table = read_cells(path, lambda cells: "file" in cells)
+        return len(table.rows) if table else 0
+    survey = Survey(path, Options.of(OPTIONS.get(kind, {})))
+    signals = [survey.pooled([[(survey.files[0], c)]], in_volts=True) for c in survey.channels]
+    for signal in signals:
+        assert signal.parts[0].dt is None or 0 < signal.parts[0].dt < np.inf
+        assert all(warning.isprintable() for warning in signal.warnings)
+    return sum(len(record[:]) for signal in signals for record in signal.records)
 
 
 if __name__ == "__main__":
@@ -85,7 +98,8 @@ if __name__ == "__main__":
         import kposense.instruments.formats.tektronix
         import kposense.instruments.formats.wav
         import kposense.instruments.survey
-        import kposense.instruments.text.reader  # noqa: F401
+        import kposense.instruments.text.reader
+        import kposense.lab.spreadsheet  # noqa: F401
 
     chosen, scratch = sys.argv[1], Path(tempfile.mkdtemp())
     (corpus := scratch / "corpus").mkdir()

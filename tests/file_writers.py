@@ -120,3 +120,12 @@ def labber(path, traces, unit="s", step=2e-9):
         attributes = {"complex": len(parts) == 2, "x, name": "x", "x, unit": unit}
         file["Traces/Dig - 1"].attrs.update(attributes)
         file["Traces/Dig - 1_N"], file["Traces/Dig - 1_t0dt"] = [traces.shape[1]], [[0, step]]
+
+
+def workbook(path, rows):
+    from openpyxl import Workbook
+
+    book = Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(path)

@@ -11,18 +11,31 @@ import yaml
 from kposense._checks import InputError
 
 _LARGEST = 1 << 20  # bytes
+_BOOL, _INT, _FLOAT, _STR = (f"tag:yaml.org,2002:{tag}" for tag in ("bool", "int", "float", "str"))
+_NAMES = ("channel", "iq", "time", "pump_off")  # keys whose values name a channel or a file
 
 
 class _Loader(yaml.SafeLoader):
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        seen = []
-        for key, _ in node.value:
+        seen = set()
+        for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+            if not isinstance(key, yaml.ScalarNode):
+                continue
             if key.value in seen:
                 raise yaml.MarkedYAMLError(
                     None, None, f"{key.value} is given twice", key.start_mark
                 )
-            seen.append(key.value)
+            seen.add(key.value)
+            if re.sub(r"[ -]", "_", key.value.lower()) in _NAMES:
+                _keep_as_typed(value)
         return super().construct_mapping(node, deep)
+
+
+def _keep_as_typed(node: yaml.Node) -> None:
+    """A channel "off" is not false, and a folder "0200" is not 200."""
+    for each in node.value if isinstance(node, yaml.SequenceNode) else [node]:
+        if each.tag == _BOOL or (each.tag == _INT and re.match(r"0\w|\d+_", str(each.value))):
+            each.tag = _STR
 
 
 def _whole_number(loader: _Loader, node: yaml.ScalarNode) -> int | str:
@@ -37,7 +50,6 @@ def _real_number(loader: _Loader, node: yaml.ScalarNode) -> float | str:
     return str(node.value) if ":" in node.value else loader.construct_yaml_float(node)
 
 
-_INT, _FLOAT = "tag:yaml.org,2002:int", "tag:yaml.org,2002:float"
 _Loader.add_constructor(_INT, _whole_number)
 _Loader.add_constructor(_FLOAT, _real_number)
 _Loader.add_implicit_resolver(_INT, re.compile(r"[-+]?[0-9]+$"), "-+0")  # 089, too
@@ -61,8 +73,11 @@ def load_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: {error.problem}") from None
-    except (yaml.YAMLError, ValueError) as error:
-        raise InputError(f"{path} is no YAML text: {str(error).splitlines()[0]}") from None
+    except RecursionError:
+        raise InputError(f"{path} has too many brackets within each other") from None
+    except Exception as error:  # PyYAML raises every kind on a value that does not fit its tag
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{path} is no YAML text: {cause}") from None
     if not isinstance(content, dict | None):
         raise InputError(f"{path} must hold lines of the form `key: value`")
     return content or {}

@@ -220,3 +220,20 @@ def test_limits_are_judged_from_the_size(start, cause, path):
         file.truncate(2_000_000_001)
     with pytest.raises(InputError, match=f"2,000,000,001 bytes.*{cause}"):
         read_traces(path)
+
+
+def test_packed_complex_samples(path, signal):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("z", data=signal[0] + 1j * signal[1]).attrs["scale_factor"] = 2.0
+    assert_array_equal(read_traces(path).records, [2 * (signal[0] + 1j * signal[1])])
+
+
+def test_a_link_to_another_file_is_named(path, signal):
+    with h5py.File(path, "w") as file:
+        file["trace"], file["monitor"] = h5py.ExternalLink("other.h5", "/v"), signal[0]
+    assert "'trace' is left out: it is a link to other.h5" in read_traces(path).warnings[0]
+
+
+def test_times_in_picoseconds(path, signal):
+    npz(path, {"t": (2500 * np.arange(400)).astype("m8[ps]"), "v": signal[0]})
+    assert read_traces(path).dt == 2.5e-9

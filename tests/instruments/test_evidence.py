@@ -169,3 +169,19 @@ def test_too_many_channels(first, save):
     row = "0.5," * bool(first) + ",".join(["0.25"] * 10_001)
     with pytest.raises(InputError, match="limit is 10,000"):
         read_traces(save("\n".join([header, *[row] * 20])))
+
+
+@pytest.mark.parametrize("name", ["time_in_us", "TimeUs", "t_us_on", "time_microseconds_rel"])
+def test_a_unit_among_the_words_of_a_name(name, saved, signal):
+    traces = read_traces(saved(**{name: T * 1e6, "v": signal[0]}))
+    assert (traces.dt, traces.warnings) == (2e-9, ())
+
+
+@pytest.mark.parametrize("name", ["time_in_samples", "time_10ns"])
+def test_a_time_in_other_steps_is_not_in_seconds(name, saved, signal):
+    assert read_traces(saved(**{name: 2.0 * K, "v": signal[0]})).dt is None
+
+
+def test_whole_seconds_with_no_unit_are_a_warning(saved, signal):
+    assert "whole numbers" in read_traces(saved(time=8.0 * K, v=signal[0])).warnings[0]
+    assert read_traces(saved(time_s=8.0 * K, v=signal[0])).warnings == ()

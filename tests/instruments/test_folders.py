@@ -29,6 +29,10 @@ def folder(tmp_path):
         ("dev1_{}_sample_x_0000{}", ["demods_0", "demods_1"]),
         ("shot{1}_{0}", ["I", "Q"]),
         ("run_ch1_{}_{}", ["im", "re"]),
+        ("run_{}_{}", ["C1", "C2"]),
+        ("trace{}_{}", ["CH09", "CH10"]),
+        ("{}_{}", ["CH9", "CH10"]),
+        ("dev1_{}_{}", ["ai0", "ai1"]),
     ],
 )
 def test_names_that_mark_channels(form, marks, folder, inspect):
@@ -58,6 +62,12 @@ def test_i_and_q_of_different_shots(folder):
     ("stems", "warned"),
     [
         (["shot", "shot (1)", "shot_2"], False),
+        (["eps0.8_phi90_1", "eps0.8_phi90_2"], False),
+        (["lock_in_10.00.01", "lock_in_10.00.05"], False),
+        (["phi0", "phi90"], True),
+        (["phase_-10", "phase_10"], True),
+        (["drive0.8", "drive0.9"], True),
+        (["wait_1us", "wait_2us"], True),
         (["2024-03-01_10-15", "2024-03-01_10-20"], False),
         (["M1", "M2"], False),
         (["pump_on", "pump_off"], True),

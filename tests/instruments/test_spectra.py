@@ -34,9 +34,16 @@ LAYOUTS = {  # header, row of (Hz, MHz, value), scale, unit, rbw, averages
     "suffixes": ("freq_MHz,power_dBm\n", "{1},{2}", "dB", "dBm", None, None),
     "slashes": ("Freq/Hz,Amp/dBm\n", "{0},{2}", "dB", "dBm", None, None),
     "only a bandwidth": ("RBW,3 kHz\n", "{0},{2}", None, "", 3e3, None),
+    "not averaging": ("Trace Type,Clearwrite\nAverage Count,100\nRBW,3000\nDATA\nf,A\n",
+                      "{0},{2}", None, "", 3e3, None),
+    "among other words": ("freq_MHz_list,noise\n", "{1},{2}", None, "", None, None),
+    "a root": ("f,sqrt_psd\n", "{0},{2}", "amplitude", "", None, None),
+    "a logarithm": ("f,log10 psd\n", "{0},{2}", None, "", None, None),
+    "a reference": ("f,PSD (dB re 1 V^2/Hz)\n", "{0},{2}", "dB", "dB re 1 V^2/Hz", None, None),
     "bare S": ("f,S\n", "{0},{2}", None, "S", None, None),
     "unit outranks name": ("Horizontal Units,Hz\nTime,Ampl\n", "{0},{2}", None, "", None, None),
 }  # fmt: skip
+GUESSED = ("root hertz", "only a bandwidth")  # nothing states which column is the frequency
 
 
 def read(path, **options):
@@ -50,7 +57,10 @@ def test_layouts(layout, save, rows, inspect):
     found = read(path)
     assert_allclose(found.frequency, F, rtol=1e-12)
     assert_array_equal(found.values, [POWER])
-    assert [found.scale, found.unit, found.rbw, found.averages, *found.warnings] == settings
+    assert [found.scale, found.unit, found.rbw, found.averages] == settings
+    assert ["runs in order" in warning for warning in found.warnings] == [True] * (
+        layout in GUESSED
+    )
     shown = inspect(path)
     assert (shown["kind"], shown["dt"], shown["samples"]) == ("spectrum", None, 400)
     assert [shown["rbw"], shown["averages"]] == settings[2:]
@@ -189,3 +199,22 @@ def test_the_commands(save, rows, capsys):
     assert main(["estimate", path, "--spectrum", "power", "--prior", "1MHz", "1.2MHz"]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert "holds a spectrum" in line
+
+
+@pytest.mark.parametrize(
+    ("name", "size"), [("omega", 2 * np.pi), ("omega_over_2pi", 1), ("w (Mrad/s)", 2e-6 * np.pi)]
+)
+def test_angular_frequencies(name, size, save, rows):
+    path = save(f"{name},psd\n" + rows("{},{}", F * size, POWER))
+    assert_allclose(read(path).frequency, F, rtol=1e-12)
+
+
+def test_a_guess_at_the_frequencies_is_a_warning(save, rows):
+    path = save("x,psd\n" + rows("{},{}", F, POWER))
+    assert "'x', which runs in order" in read(path).warnings[0]
+    assert read(path, spectrum="power").warnings == ()
+
+
+def test_frequencies_with_a_unit_in_each_cell_do_not_leave_a_trace(save, rows):
+    with pytest.raises(InputError, match="put its unit in the header"):
+        read_traces(save("Frequency,Power\n" + rows("{} Hz,{}", F, POWER)), dt=2e-9)

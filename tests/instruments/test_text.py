@@ -103,15 +103,18 @@ def test_labone_ticks_are_no_seconds(save, rows, signal, inspect):
     assert read_traces(path.parent, channel="x").dt == 6.8e-5
 
 
-def test_labone_lines_of_chunks(save, signal):
+@pytest.mark.parametrize("above", ["", "sep=;\n", "Cooldown 7\n\n"])
+def test_labone_lines_of_chunks(above, save, signal):
     lines = [
         f"{chunk};99;200;{name};" + ";".join(map(str, values.reshape(2, 200)[chunk]))
         for chunk in range(2)
         for name, values in zip("xy", signal, strict=True)
     ]
-    text = "\n".join(["chunk;timestamp;size;fieldname;value", *lines])
+    text = "\n".join([above + "chunk;timestamp;size;fieldname;value", *lines])
     assert_array_equal(read_traces(save(text), channel="y").records, signal[1].reshape(2, 200))
-    with pytest.raises(InputError, match="line 5 is cut off after 199 of 200"):
+    with pytest.raises(
+        InputError, match=f"line {5 + len(above.splitlines())} is cut off after 199 of 200"
+    ):
         read_traces(save(text.rpartition(";")[0]))
 
 

@@ -21,9 +21,9 @@ from kposense.instruments.labels import (
     is_decibels,
     is_density,
     key_of,
-    may_be_time,
     role_by_name,
     role_by_unit,
+    role_by_word,
     seconds_in,
     spectrum_by_name,
 )
@@ -116,8 +116,8 @@ def _by_label(column: Column, alone: bool) -> Verdict:
     if role is None:
         role, evidence = role_by_name(column.name), Evidence.NAME
     if role is None:
-        is_time = may_be_time(column.name) and rises_evenly(column.head, strictly=True)
-        return ("time", evidence) if is_time else _UNKNOWN
+        role = role_by_word(column.name)
+        return (role, evidence) if role and rises_evenly(column.head, strictly=True) else _UNKNOWN
     if role == "signal":
         return "sweep" if column.is_axis else "signal", evidence
     leaf = column.name.rpartition("/")[2]

@@ -126,13 +126,22 @@ class Facts:
 
     @property
     def averages(self) -> float | None:
-        """The stated number of averages."""
+        """The stated number of averages. An analyser states one even while it does not average."""
+        mode = key_of(self.text("tracetype", "tracemode"))
+        state = key_of(self.text("average", "averaging", "averagestate", "avg"))
+        if mode in ("clearwrite", "clrwrite", "write") or state in ("off", "false"):
+            return None
         return next((n for n, unit in self._quantities(_AVERAGES) if n >= 1 and not unit), None)
+
+    @property
+    def first_frequency(self) -> float | None:
+        """The stated start of a spectrum, in Hz."""
+        return self._on_axis(_STARTS, _ORIGINS)
 
     @property
     def frequency_range(self) -> tuple[float, float] | None:
         """The stated ends of an analyser's sweep, in Hz. They are equal at zero span."""
-        start, stop = self._on_axis(_STARTS, _ORIGINS), self._on_axis(_STOPS, _ENDS)
+        start, stop = self.first_frequency, self._on_axis(_STOPS, _ENDS)
         if start is not None and stop is not None:
             return start, stop
         centre, span = self._on_axis(_CENTRES, _MIDDLES), self._hertz(_SPANS)
@@ -144,7 +153,7 @@ class Facts:
         step = self._hertz(_FREQUENCY_STEPS, positive=True)
         if step is None and hertz_in(self.axis_unit):
             step = self._hertz(STEP_NAMES, self.axis_unit, positive=True)
-        return None if step is None else (self._on_axis(_STARTS, _ORIGINS) or 0.0, step)
+        return None if step is None else (self.first_frequency or 0.0, step)
 
     def _on_axis(self, frequencies: re.Pattern[str], others: re.Pattern[str]) -> float | None:
         """A frequency. The `others`, such as "start", may be times, and so need a unit."""

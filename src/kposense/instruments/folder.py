@@ -23,12 +23,15 @@ _EXPORTS = BINARY_SUFFIXES | {".csv", ".tsv", ".txt", ".dat", ".asc"}
 _NATIVE = {".trc", ".wfm", ".bin", ".raw", ".wav", ".lvm"}  # often saved beside an export
 _MARKS = re.compile(
     r"^[Cc]\d(?!\d)|^[FMZ]\d(?=--|Trace)"  # LeCroy's inputs, functions, memories and zooms
-    r"|(?<![A-Za-z])(?i:ch(?:an(?:nel)?)?|math)[_ ]?\d(?!\d)"
+    r"|(?<![A-Za-z\d])(?:C|(?i:ai|in))\d(?![A-Za-z\d])"
+    r"|(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))(?i:ch(?:an(?:nel)?)?|math|adc)[_ ]?\d\d?(?!\d)"
     r"|(?:demods|imps|scopes)_\d+|(?<=\d_sample_)[a-z][a-z0-9]*"  # LabOne's nodes and signals
     r"|(?<![A-Za-z])(?i:[xyiqr]|theta|re|im|real|imag)(?![A-Za-z])"
 )
-_COUNTER = re.compile(  # a number, unless a unit follows it
-    r"\d+(?![\d.p]*[ _]?(?:[mun]?[VWAK]|dBm?|[kMG]?Hz|deg)(?![A-Za-z]))"
+_NUMBERS = re.compile(  # the group is the value of a setting, and any other number is a counter
+    r"((?<![A-Za-z])(?i:phi|phase|eps(?:ilon)?|power|freq|detuning)[_ =]?[-m]?\d[\d.p]*"
+    r"|(?<![\d.])\d{1,3}\.\d+(?![\d.])"
+    r"|\d[\d.p]*[ _]?(?:[mun]?[VWAK]|[mun]s|dBm?|[kMG]?Hz|deg)(?![A-Za-z]))|\d+"
 )
 _COMPARED = 500  # files, evenly spread over a larger folder
 _HEAD, _PIECES = 8192, 8  # the samples of each file that are compared, and in how many pieces
@@ -85,12 +88,16 @@ def name_channels(files: list[Contents]) -> bool:
         if len(set(labels) - {""}) < 2:
             continue
         for file, label in zip(files, labels, strict=True):
-            label = label or _COUNTER.sub("", file.path.stem).strip("_- ") or "other"
+            label = label or _without_counters(file.path).strip("_- ") or "other"
             if by_file:
                 file.channels = [_renamed(c, label, len(file.channels)) for c in file.channels]
             file.note("The files are of different channels, as their names mark.")
         return True
     return False
+
+
+def _without_counters(path: Path) -> str:
+    return _NUMBERS.sub(r"\1", path.stem)
 
 
 def _marks(name: str) -> list[str]:
@@ -114,7 +121,9 @@ def unlike_names(paths: list[Path]) -> list[str]:
     """A warning if the pooled files of a folder differ in more than a counter."""
     examples: dict[str, Path] = {}
     for path in paths:
-        examples.setdefault(re.sub(r"[\s_().-]", "", _COUNTER.sub("", path.stem)).lower(), path)
+        examples.setdefault(
+            re.sub(r"[\s_()]|[.-](?!\d)", "", _without_counters(path)).lower(), path
+        )
     if len(examples) < 2:
         return []
     return [

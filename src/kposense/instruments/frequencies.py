@@ -1,22 +1,25 @@
 """The frequencies, the scale and the settings of a spectrum."""
 
+import re
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
-from kposense.instruments.column import Column
+from kposense.instruments.column import Column, Evidence
 from kposense.instruments.contents import Contents, Sweep
 from kposense.instruments.errors import MAX_POINTS, Unreadable, within
 from kposense.instruments.facts import Facts
-from kposense.instruments.labels import hertz_in, scale_by_unit, spectrum_by_name
+from kposense.instruments.labels import hertz_in, scale_by_name, scale_by_unit, unit_within
 from kposense.instruments.lazy import Indices, Lazy
 from kposense.instruments.timing import cut
 from kposense.records import Array
 from kposense.spectra import Scale
 
 T = TypeVar("T")
+
+_ANGULAR = re.compile(r"omega(?!.*(?:2|two)[ _*]*(?:pi|π))", re.I)  # but not "omega/2pi"
 
 
 class NoFrequencies(Unreadable):
@@ -58,13 +61,21 @@ def swept(
 
 def _from_column(contents: Contents, axis: Column, facts: Facts) -> Array:
     values = axis.rows[0][:]
-    unit = axis.unit or facts.axis_unit or "rad/s" * ("omega" in axis.name.lower())
+    is_angular = bool(_ANGULAR.search(axis.name))
+    unit = axis.unit or unit_within(axis.name) or facts.axis_unit or "rad/s" * is_angular
     if unit and not hertz_in(unit):
         raise Unreadable(f"it holds a spectrum whose axis is in {unit!r}, which is no frequency")
     size = hertz_in(unit or "Hz") or 1.0
     if not unit and (ends := facts.frequency_range):  # the stated ends tell a missing prefix
         fitting = (s for s in (1e3, 1e6, 1e9) if np.allclose(values[[0, -1]] * s, ends, rtol=1e-3))
         size, unit = next(((s, f"units of {s:g} Hz") for s in fitting), (size, unit))
+    stated = facts.frequency_range or (facts.first_frequency or np.nan,)
+    is_confirmed = unit or contents.options.spectrum or np.isclose(values[0], stated[0])
+    if axis.evidence == Evidence.LOOK and not is_confirmed:
+        contents.warn(
+            f"no column is labelled as the frequency, so {axis.called}, which runs in order, is "
+            "taken for it, in Hz; settle it with --spectrum or --time"
+        )
     contents.note(f"The frequency is {axis.called}, " + (f"in {unit}." if unit else "taken as Hz."))
     return values * size
 
@@ -89,9 +100,8 @@ def _stated_scale(signal: Column, unit: str) -> Scale | None:
     """By the unit, or else by a name such as "psd", unless the values cannot be a power."""
     if scale := scale_by_unit(unit):
         return scale
-    scales = spectrum_by_name(signal.name) + spectrum_by_name(signal.facts.text("yname"))
-    named = next(filter(None, scales), None)
-    return named if named and np.all(signal.head >= 0) else None
+    named = scale_by_name(signal.name) or scale_by_name(signal.facts.text("yname"))
+    return named if named == "dB" or np.all(signal.head >= 0) else None
 
 
 def _overruled(contents: Contents, what: str, stated: T | None, given: T | None) -> T | None:

@@ -31,7 +31,7 @@ _ROLES: dict[Role, str] = {
     "signal": r"(?:c|ch|chan|channel)\d|channel[a-h]|phase|theta|voltage|current|ampl|trigger",
 }
 _COUNTS = ("sequence", "sample", "samples", "point", "points", "index")
-_DECIBELS = r"db(?:m|[mu]?[vaw]|c|fs)?(?:rms|pk)?(?:(?:/|per)\w+)?"
+_DECIBELS = r"db(?:m|[mu]?[vaw]|c|fs)?(?:rms|pk)?(?:(?:/|per)\w+| rel?\b.*)?"
 _DENSITY = (
     r"(?:(?:[fpnumk]?(?:v|volts?|w|a|m|n|rad|hz)_?(?:rms|pk)?|db[a-z]{0,2}|1)(?:\^?2|\*\*2|²)?"
     r"|[a-z.]{1,8}(?:\^|\*\*)2) ?(?:/|_?per_?) ?(?:√|rt|sqrt|root)?[ _(]?hz\)?(?:\^.+)?"
@@ -43,6 +43,15 @@ _OTHER_UNITS = re.compile(
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|(?:\bin |[/_ ])\s*([^/_ ]+|.?Sa?/s))")
 _WITH_LEVEL = re.compile(rf"(?:(.*?)(?: in |[/_ ]+))??({_DECIBELS}|{_DENSITY})", re.I)
 _LONGEST_LABEL = 200
+_AXIS_UNIT = re.compile(  # "10ns" is kept whole, and so is no known unit
+    r"(?:(?<![^\W_])|(?<=[a-z])(?=[A-Z]))"
+    r"(?i:(?:\d+ ?)?(?:[muµμnp]s(?:ec)?|(?:milli|micro|nano|pico)sec(?:onds?)?|[kmgt]hz)"
+    r"|(?<=in[ _])(?:samples|points|ticks|cycles))(?![a-z])"
+)
+_AXIS_WORDS: dict[Role, set[str]] = {
+    "time": {"t", "time", "times"},
+    "frequency": {"freq", "freqs", "frequency", "frequencies", "detuning", "detunings"},
+}
 _SPECTRUM_NAMES: dict[str, Scale | None] = {
     "psds?|pxx|sxx|pwr|power(?:spectrum|spectraldensity)|periodogram": "power",
     "asd|lsd|amplitudespectr(?:um|aldensity)": "amplitude",
@@ -69,10 +78,11 @@ def volts_in(unit: str) -> float | None:
 @lru_cache(maxsize=1024)
 def hertz_in(unit: str) -> float | None:
     """The size of a unit of frequency or of sampling rate, or None if it is none."""
-    if unit in ("mHz", "rad/s"):
-        return 1e-3 if unit == "mHz" else 1 / math.tau
-    found = re.fullmatch("([kmg]?)(?:hz|hertz|sa?/s|sps|samples/s)", unit.lower())
-    return 1e3 ** " kmg".index(found[1] or " ") if found else None
+    found = re.fullmatch("([kmgt]?)(hz|hertz|sa?/s|sps|samples/s|rad/s)", unit.lower())
+    if found is None:
+        return None
+    size = 1e-3 if unit in ("mHz", "mrad/s") else 1e3 ** " kmgt".index(found[1] or " ")
+    return size / math.tau if found[2] == "rad/s" else size
 
 
 def is_decibels(unit: str) -> bool:
@@ -108,6 +118,17 @@ def spectrum_by_name(name: str) -> tuple[Scale | None, ...]:
     )
 
 
+def scale_by_name(name: str) -> Scale | None:
+    """What the values of a spectrum are, if its name says. That of "log psd" is not known."""
+    words = re.findall("[a-z]+|√", _short(name.rpartition("/")[2]))
+    if any(map(is_decibels, words)):
+        return "dB"
+    if not {"log", "lg", "ln"}.isdisjoint(words):
+        return None
+    scale = next(filter(None, spectrum_by_name(name)), None)
+    return "amplitude" if scale and not {"sqrt", "root", "√"}.isdisjoint(words) else scale
+
+
 @lru_cache(maxsize=1024)
 def is_unit(text: str) -> bool:
     """Whether a cell is a unit and nothing else, and could not be a name."""
@@ -127,7 +148,7 @@ def split_label(label: str) -> tuple[str, str]:
     """The name and the unit in "Time (ms)", "C1 in V", "t/us" or "time_ns"."""
     if len(label) > _LONGEST_LABEL:
         return label, ""
-    if found := _WITH_LEVEL.fullmatch(label):
+    if (found := _WITH_LEVEL.fullmatch(label)) and not re.search(r"[(\[][^)\]]*$", found[1] or ""):
         return found[1] if found[1] and " " in label else label, found[2]
     if found := _WITH_UNIT.fullmatch(label.translate(_WIDE_BRACKETS)):
         name, unit = found[1], found[2] or found[3] or ""
@@ -142,10 +163,14 @@ def split_label(label: str) -> tuple[str, str]:
     return label, label if seconds_in(label) or volts_in(label) or hertz_in(label) else ""
 
 
-def bracketed(label: str) -> str:
-    """The word in brackets that ends a label, such as a unit that is not known here."""
-    found = re.search(r"[(\[](\S+)[)\]]$", label[-_LONGEST_LABEL:].translate(_WIDE_BRACKETS))
-    return found[1] if found else ""
+@lru_cache(maxsize=1024)
+def unit_within(name: str) -> str:
+    """The unit among the words of an axis's name, as in "t_ns_on", or else in its last brackets."""
+    name = name[-_LONGEST_LABEL:].translate(_WIDE_BRACKETS)
+    if found := re.search(r"[(\[](\S+)[)\]]$", name):
+        return found[1]
+    units = _AXIS_UNIT.findall(name.rpartition("/")[2])
+    return units[-1] if units else ""
 
 
 @lru_cache(maxsize=1024)
@@ -168,11 +193,11 @@ def role_by_name(name: str) -> Role | None:
     return next((role for role, words in _ROLES.items() if re.fullmatch(words, key)), None)
 
 
-def may_be_time(name: str) -> bool:
-    """Whether a name such as "t_on" or "time 2" has the word for the time among others."""
-    return not {"t", "time", "times"}.isdisjoint(
-        re.findall("[a-z]+", name.rpartition("/")[2].lower())
-    )
+def role_by_word(name: str) -> Role | None:
+    """The axis whose word stands among others, as in "t_on", "TimeUs" or "freq_list"."""
+    words = re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name.rpartition("/")[2])
+    found = {word.lower() for word in words}
+    return next((role for role, known in _AXIS_WORDS.items() if found & known), None)
 
 
 def labels_an_axis(name: str, unit: str) -> bool:

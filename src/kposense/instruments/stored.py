@@ -84,7 +84,9 @@ def fields_of(array: Stored) -> Iterator[Stored]:
     """The array, or each field of it if it is a table."""
     names = array.dtype.names
     if names is None and array.dtype.kind in "mM":
-        yield replace(array.map(_nanoseconds, np.dtype("i8")), facts=Facts([("units", "ns")]))
+        unit = own if (own := np.datetime_data(array.dtype)[0]) in ("ps", "fs") else "ns"
+        ticks = array.map(partial(_ticks, unit), np.dtype("i8"))
+        yield replace(ticks, facts=Facts([("units", unit)]))
     elif names is None:
         yield array
     elif tuple(map(str.lower, names)) in _PARTS:
@@ -115,12 +117,14 @@ def unpacked(array: Stored, facts: Facts) -> Stored:
         gain, offset = facts.number("yinc", "yincrement"), facts.number("yorg", "yorigin") or offset
     if gain is None and offset is None:
         return array
-    return array.map(partial(scaled, gain or 1.0, offset or 0.0), np.dtype(float))
+    return array.map(
+        partial(scaled, gain or 1.0, offset or 0.0), np.result_type(array.dtype, float)
+    )
 
 
 def scaled(gain: float, offset: float, codes: np.ndarray) -> np.ndarray:
     """A digitiser's codes as values."""
-    return codes.astype(float) * gain + offset
+    return codes.astype(np.result_type(codes, float)) * gain + offset
 
 
 def as_complex(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
@@ -138,8 +142,8 @@ def _copy(values: np.ndarray, index: Index) -> np.ndarray:
     return values[index].copy()
 
 
-def _nanoseconds(times: np.ndarray) -> np.ndarray:
-    return times.astype(f"{times.dtype.kind}8[ns]").view("i8")
+def _ticks(unit: str, times: np.ndarray) -> np.ndarray:
+    return times.astype(f"{times.dtype.kind}8[{unit}]").view("i8")
 
 
 def _from_fields(real: str, imaginary: str, values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from kposense._checks import InputError
 from kposense.instruments import folder
-from kposense.instruments.choice import Parts, choose, listed, the_only_signal
+from kposense.instruments.choice import Parts, choose, listed, natural_order, the_only_signal
 from kposense.instruments.contents import Channel, Contents, joined, same_step
 from kposense.instruments.errors import Unreadable, naming_source
 from kposense.instruments.files import read_file
@@ -56,7 +56,7 @@ class Survey:
         self.by_file = folder.name_channels(self.files)
         self.channels = self.files[0].channels
         if self.by_file:
-            ordered = sorted(self.files, key=lambda file: file.channels[0].name)
+            ordered = sorted(self.files, key=lambda file: natural_order(file.channels[0].name))
             self.channels = list({c.name: c for f in ordered for c in f.channels}.values())
 
     def _read(self, paths: list[Path]) -> list[Contents]:

@@ -10,7 +10,7 @@ from kposense.instruments.column import Column, Evidence
 from kposense.instruments.contents import SAME_STEP, Contents, same_step
 from kposense.instruments.errors import MAX_RECORDS, Unreadable, within
 from kposense.instruments.facts import Facts
-from kposense.instruments.labels import bracketed, seconds_in
+from kposense.instruments.labels import seconds_in, unit_within
 from kposense.instruments.lazy import Indices, Lazy
 
 _CLOCKS = ("time", "ticks", "index")  # the best first
@@ -91,6 +91,11 @@ def _by_clock(
         contents.warn(
             f"it states a step of {stated:g} s, but its times, which count, give {dt:g} s"
         )
+    if not (unit or known) and clock.evidence > Evidence.LOOK and is_whole(clock.head):
+        contents.warn(
+            f"{called} holds whole numbers with no unit, which are taken as seconds; if they are "
+            "not, give the step with --dt"
+        )
     contents.note(f"The time is {called}, " + (f"in {unit}." if unit else "taken as seconds."))
     return grid, dt
 
@@ -102,7 +107,7 @@ def _unit_of(clock: Column, facts: Facts) -> tuple[str, float | None]:
     if clock.role == "ticks" and is_whole(clock.head):
         rate = facts.number("clockbase")
         return clock.unit, 1 / rate if rate and rate > 0 else None
-    unit = clock.unit or bracketed(clock.name) or facts.axis_unit
+    unit = clock.unit or unit_within(clock.name) or facts.axis_unit
     return unit, seconds_in(unit or "s")
 
 

@@ -81,6 +81,9 @@ def _arrays_and_groups(
     is_netcdf = "_NCProperties" in file.attrs
     for count, (name, node) in enumerate(_walk("", file, set()), 1):
         within(count, _MOST_NODES, "or more groups and datasets")
+        if isinstance(node, h5py.ExternalLink):
+            contents.leave_out(name, f"it is a link to {node.filename}; read that file")
+            continue
         attributes = dict(_attributes(node))
         facts = Facts(attributes.items())
         if isinstance(node, h5py.Group):
@@ -103,8 +106,11 @@ def _walk(name: str, node: Any, seen: set[Any]) -> Iterator[tuple[str, Any]]:
         seen.add(node.id)
         yield name, node
         for key in node:
-            if key[0] != "#" and isinstance(node.get(key, getlink=True), h5py.HardLink):
-                yield from _walk(f"{name}/{key}".lstrip("/"), node[key], seen)
+            link, inner = node.get(key, getlink=True), f"{name}/{key}".lstrip("/")
+            if isinstance(link, h5py.ExternalLink):
+                yield inner, link
+            elif key[0] != "#" and isinstance(link, h5py.HardLink):
+                yield from _walk(inner, node[key], seen)
     elif h5py.check_ref_dtype(node.dtype) is h5py.Reference:
         within(node.size, MAX_CHANNELS, "cells")
         seen.add(node.id)

@@ -33,7 +33,7 @@ _IMAGINARY = re.compile(f"([+-]?{_UNSIGNED})j")  # as Python prints it
 _SHEET_ERROR = re.compile(r"\s*#(?:[A-Z/0]+[!?]|N/A)")
 _NEARLY_A_NUMBER = re.compile(  # with a unit, marks for thousands, or an accountant's minus
     r"[(+−-]?[0-9]+(?:[., '\xa0\u202f][0-9]{3})*(?:[.,][0-9]*)?(?:e[+-]?[0-9]+)?[)-]?"
-    r"( ?[mµμun]?V| ?dBm?)?",
+    r"( ?[mµμun]?V| ?dBm?| ?[kMG]?Hz)?",
     re.I,
 )
 _PLAIN_NUMBERS = "use one decimal mark, a leading minus, and no mark for thousands"

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,14 +21,16 @@ from kposense.instruments.text.header import find_settings
 from kposense.instruments.text.layout import DELIMITERS, Dialect
 
 _WIDE = 256  # cells in a line
-_CHUNKED = re.compile(rb"\W*chunk\W+timestamp\W+size\b\W*(fieldname)?", re.I)
+_CHUNKED = re.compile(r"\W*chunk\W+timestamp\W+size\b\W*(fieldname)?", re.I)
+_HEADER_LINES = 100
 
 
 def is_wide(head: bytes) -> bool:
     """Whether the first line of numbers is very long, with no names above it."""
-    lines = head[: 1 << 18].splitlines()[:100]
-    if (chunked := _CHUNKED.match(head)) and len(lines) > 1:
-        return bool(chunked[1]) or _count(lines[1]) > _count(lines[0])
+    lines = head[: 1 << 18].splitlines()[:_HEADER_LINES]
+    for above, below in pairwise(lines):
+        if b"hunk" in above.lower() and (chunked := _CHUNKED.match(decode(above))):
+            return bool(chunked[1]) or _count(below) > _count(above)
     wide = next((line for line in lines if len(line) > _WIDE <= _count(line)), None)
     return wide is not None and not re.search(
         rb"[b-df-hk-mo-z]|(?<![0-9n])[ij]", wide.lower().replace(b"inf", b"")
@@ -42,9 +45,10 @@ def read_wide(contents: Contents, data: bytes, beside: Facts) -> None:
     dialect = Dialect(delimiter, "," if delimiter != "," and "," in longest else ".")
     contents.note(f"Text with the samples along each line, and {DELIMITERS[delimiter]} between.")
     numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip(delimiter)]
-    if chunked := _CHUNKED.match(data):
-        _read_chunks(contents, numbered[1:], dialect, beside, named=bool(chunked[1]))
-        return
+    for k, (_, line) in enumerate(numbered[:_HEADER_LINES], 1):
+        if chunked := _CHUNKED.match(line):
+            _read_chunks(contents, numbered[k:], dialect, beside, named=bool(chunked[1]))
+            return
     start = next(k for k, (_, line) in enumerate(numbered) if _count(line.encode()) >= _WIDE)
     rows = [_numbers(number, dialect.cells(line), dialect) for number, line in numbered[start:]]
     for (number, _), row in zip(numbered[start:], rows, strict=True):
@@ -64,7 +68,7 @@ def _read_chunks(
         cells = dialect.cells(line)
         values = _numbers(number, cells[3 + named :], dialect)
         if not values.size or not cells[2].isdigit():
-            raise Unreadable(f"line {number:,} is cut off: it holds no values")
+            raise Unreadable(f"line {number:,} is damaged or cut off: it has no size, or no values")
         name, size = cells[3] if named else "value", int(cells[2])
         if len(values) == 1 and named and key_of(name) in ("dt", "clockbase"):
             settings.append((name, values[0]))
