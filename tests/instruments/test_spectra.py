@@ -218,3 +218,14 @@ def test_a_guess_at_the_frequencies_is_a_warning(save, rows):
 def test_frequencies_with_a_unit_in_each_cell_do_not_leave_a_trace(save, rows):
     with pytest.raises(InputError, match="put its unit in the header"):
         read_traces(save("Frequency,Power\n" + rows("{} Hz,{}", F, POWER)), dt=2e-9)
+
+
+def test_a_ramp_does_not_outrank_a_stated_frequency(save, rows):
+    path = save("offset,f (Hz),noise\n" + rows("{},{},{}", F / 1e6 - 1, F, POWER))
+    assert_array_equal(read(path, channel="noise").frequency, F)
+
+
+def test_a_sweep_up_and_down_is_no_trace(save, rows):
+    path = save("f (Hz),noise\n" + rows("{},{}", np.r_[F, F[::-1]], np.r_[POWER, POWER]))
+    with pytest.raises(InputError, match="holds a spectrum"):
+        read_traces(path, channel="noise", dt=2e-9)

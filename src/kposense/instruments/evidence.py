@@ -58,11 +58,14 @@ def judge(contents: Contents, columns: list[Column], *, table: bool, complete: b
     if _expects_frequencies(columns, options):
         _find_frequencies(columns, free, complete)
         return
+    is_swept = any(column.role == "frequency" for column in columns) and not _clocks(columns)
     for column in free:
         if complete and sum(c.role == "signal" for c in columns) < 2:
             break
         leads = table and column is columns[0]
         role = _by_look(contents, column, _clocks(columns), leads=leads, table=table)
+        if is_swept and role in _CLOCKS:  # a guess at the time does not outrank a stated frequency
+            role = None
         if role := role or ("sweep" if column.is_axis else None):
             column.role, column.evidence = role, Evidence.LOOK
 
@@ -122,7 +125,8 @@ def _by_label(column: Column, alone: bool) -> Verdict:
         return "sweep" if column.is_axis else "signal", evidence
     leaf = column.name.rpartition("/")[2]
     if role == "frequency":
-        possible = is_ordered(column.head)
+        travelled = np.cumsum(np.abs(np.diff(column.head)))  # even in a sweep up and then down
+        possible = is_ordered(column.head) or rises_evenly(travelled, strictly=True)
     elif alone or (role == "time" and (leaf == column.unit or key_of(leaf) in AXIS_NAMES)):
         possible = rises_evenly(column.head) or (not alone and len(column) < 3)  # "S", "X axis"
     elif role == "record":
