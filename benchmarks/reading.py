@@ -21,7 +21,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from nptdms import ChannelObject, TdmsWriter
 from pyarrow import csv
-from scipy.io import wavfile
+from scipy.io import savemat, wavfile
 
 import kposense as kp
 
@@ -120,6 +120,16 @@ def too_many_columns(path):
     pq.write_table(pa.table({f"v{k}": np.zeros(100) for k in range(10_001)}), path)
 
 
+def too_many_arrays(path, save):
+    with path.open("wb") as file:
+        save(file, {f"v{k}": np.zeros(100, "f4") for k in range(10_001)})
+
+
+def save_channels(file, arrays):
+    with TdmsWriter(file) as writer:
+        writer.write_segment([ChannelObject("scope", *each) for each in arrays.items()])
+
+
 def refusal(folder):
     path = folder / "refused"
 
@@ -139,6 +149,8 @@ def refusal(folder):
         "200,000 records": too_many_records,
         "10,001 datasets of HDF5": too_many_datasets,
         "10,001 columns of Parquet": too_many_columns,
+        "10,001 variables of MAT": partial(too_many_arrays, save=savemat),
+        "10,001 channels of TDMS": partial(too_many_arrays, save=save_channels),
     }.items():
         write(path)
         harness.show(f"refusing {what}, seconds", harness.best_time(refuse, runs=2), most=1)

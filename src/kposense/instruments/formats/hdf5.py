@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -78,7 +78,7 @@ def _arrays_and_groups(
 ) -> tuple[list[Stored], dict[str, Facts]]:
     arrays: list[Stored] = []
     groups: dict[str, Facts] = {}
-    is_netcdf = "_NCProperties" in file.attrs
+    is_netcdf = h5py.h5a.exists(file.id, b"_NCProperties")
     for count, (name, node) in enumerate(_walk("", file, set()), 1):
         within(count, _MOST_NODES, "or more groups and datasets")
         if isinstance(node, h5py.ExternalLink):
@@ -122,7 +122,7 @@ def _walk(name: str, node: Any, seen: set[Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _attributes(node: Any) -> Iterator[tuple[str, Any]]:
-    for key in node.attrs:
+    for key in node.attrs if h5py.h5a.get_num_attrs(node.id) else ():  # far quicker, if it has none
         with suppress(OSError, TypeError):  # a type that h5py cannot read
             yield key, node.attrs[key]
 
@@ -144,15 +144,28 @@ def _stored(handle: _File, name: str, dataset: h5py.Dataset, facts: Facts) -> St
 
 def _read(handle: _File, address: str, order: int, index: Index) -> np.ndarray:
     if handle.kept is not None:
-        return np.asarray(handle.kept[address][index[::order]])
+        return _selected(handle.kept.id, address, index[::order])
     file = h5py.h5f.open(os.fsencode(handle.source.checked()), h5py.h5f.ACC_RDONLY)
     try:  # h5py.File would take most of the time in a folder of small files
-        dataset = h5py.Dataset(h5py.h5d.open(file, address.encode()), readonly=True)
-        values = np.asarray(dataset[index[::order]])
-        dataset.id.close()
-        return values
+        return _selected(file, address, index[::order])
     finally:
         file.close()
+
+
+def _selected(file: h5py.h5f.FileID, address: str, index: Index) -> np.ndarray:
+    """A part of a dataset. Plain numbers go through the low-level calls, which are far quicker."""
+    with closing(h5py.h5d.open(file, address.encode())) as dataset:
+        dtype, space = dataset.dtype, dataset.get_space()
+        if dtype.kind not in "fiu" or not index:
+            return np.asarray(h5py.Dataset(dataset, readonly=True)[index])
+        spans = [range(size)[at] for at, size in zip(index, space.shape, strict=True)]
+        values = np.empty([len(span) for span in spans if isinstance(span, range)], dtype)
+        if values.size:
+            boxes = [(s.start, len(s)) if isinstance(s, range) else (s, 1) for s in spans]
+            starts, counts = zip(*boxes, strict=True)
+            space.select_hyperslab(starts, counts)
+            dataset.read(h5py.h5s.create_simple(counts), space, values)
+        return values
 
 
 def _with_dimensions(array: Stored, dataset: h5py.Dataset, attributes: dict[str, Any]) -> Stored:

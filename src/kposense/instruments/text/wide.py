@@ -27,9 +27,10 @@ _HEADER_LINES = 100
 
 def is_wide(head: bytes) -> bool:
     """Whether the first line of numbers is very long, with no names above it."""
-    lines = head[: 1 << 18].splitlines()[:_HEADER_LINES]
-    for above, below in pairwise(lines):
-        if b"hunk" in above.lower() and (chunked := _CHUNKED.match(decode(above))):
+    start = head[: 1 << 18]
+    lines = start.splitlines()[:_HEADER_LINES]
+    for above, below in pairwise(lines) if b"chunk" in start.lower() else ():
+        if chunked := _CHUNKED.match(decode(above)):
             return bool(chunked[1]) or _count(below) > _count(above)
     wide = next((line for line in lines if len(line) > _WIDE <= _count(line)), None)
     return wide is not None and not re.search(
