@@ -37,6 +37,7 @@ _WRITTEN = {
     "wav": lambda path: wavfile.write(path, 48000, CODES.T),
     "npy": lambda path: writers.structured(path, _COLUMNS),
     "npz": lambda path: writers.npz(path, _COLUMNS),
+    "mat": lambda path: writers.MATRICES["mat"](path, {"t": TIMES, "run": {"v": CODES[0]}}),
     "workbook": lambda path: writers.workbook(path, [["file", "epsilon"], ["a.csv", 1.125]]),
 }
 _FOR_A_LIBRARY = re.compile(rb"^(\x93NUMPY|PK|MATLAB|TDSm|PAR1)|\x89HDF")
@@ -93,6 +94,7 @@ if __name__ == "__main__":
     with atheris.instrument_imports(include=["kposense"]):
         import kposense.instruments.formats.keysight
         import kposense.instruments.formats.lecroy
+        import kposense.instruments.formats.mat
         import kposense.instruments.formats.npy
         import kposense.instruments.formats.raw
         import kposense.instruments.formats.tektronix

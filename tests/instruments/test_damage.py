@@ -47,3 +47,11 @@ def test_no_field_of_a_header_can_claim_more_than_the_file_holds(kind, path):
 def test_every_cut_is_refused(kind, path):
     data = sound(kind, path)
     assert not any(outcome(kind, path, data[:end]) for end in range(20, len(data), 3))
+
+
+@pytest.mark.parametrize(("at", "byte"), [(176, 14), (177, 1), (145, 8)])
+def test_damage_on_which_scipy_would_crash(at, byte, path):
+    """The type of the first array's numbers, or the flag that they have an imaginary part."""
+    data = bytearray(sound("mat", path))
+    data[at] = byte
+    assert outcome("mat", path, data) == 0

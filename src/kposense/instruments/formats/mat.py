@@ -4,7 +4,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from scipy.io import loadmat, whosmat
@@ -12,10 +12,15 @@ from scipy.io import loadmat, whosmat
 from kposense.instruments.arrays import add_arrays
 from kposense.instruments.contents import Contents
 from kposense.instruments.errors import MAX_CHANNELS, MAX_LOADED_BYTES, Unreadable, within
+from kposense.instruments.formats.binary import Binary
 from kposense.instruments.stored import Stored, loaded
 
 _ADVICE = "save it with -v7.3, which is read in parts"
-_HEADER, _COMPRESSED = 128, 15  # of version 5: its length, and the type of a packed variable
+_HEADER, _TAG, _PIECE = 128, 8, 1 << 14  # bytes
+_MATRIX, _COMPRESSED, _NUMBERS = 14, 15, {*range(1, 8), 9, 12, 13, 16, 17, 18}  # types of element
+_OF_ARRAYS, _OF_NUMBERS, _TEXT, _SPARSE = range(1, 4), range(4, 16), 4, 5  # classes of array
+_MOST_AXES = 32
+_COMPLEX = 1 << 11  # a flag of an array
 
 
 def read(contents: Contents) -> None:
@@ -24,8 +29,7 @@ def read(contents: Contents) -> None:
     within(contents.source.size, MAX_LOADED_BYTES, "bytes", _ADVICE)
     with contents.source.open() as file:
         if file.read(6) == b"MATLAB":
-            size = sum(_unpacked_sizes(file, contents.source.size))
-            within(size, MAX_LOADED_BYTES, "bytes when unpacked", _ADVICE)
+            _check_variables(Binary(contents, file))
         file.seek(0)
         size = sum(math.prod(shape) * _bytes_in(kind) for _, shape, kind in whosmat(file))
         within(size, MAX_LOADED_BYTES, "bytes when unpacked", _ADVICE)
@@ -34,21 +38,60 @@ def read(contents: Contents) -> None:
     add_arrays(contents, [a for k, v in variables.items() for a in _flatten(k, v)], {})
 
 
-def _unpacked_sizes(file: BinaryIO, end: int) -> Iterator[int]:
-    """The bytes of each variable, with all that its structures and cells hold, from its tag."""
-    file.seek(_HEADER - 2)
-    tag = struct.Struct("<II" if file.read(2) == b"IM" else ">II")
-    offset, count = _HEADER, 0
-    while offset + tag.size <= end:
-        within(count := count + 1, 10 * MAX_CHANNELS, "variables")
-        file.seek(offset)
-        kind, size = tag.unpack(file.read(tag.size))
-        offset += tag.size + size
-        if offset > end:
-            raise Unreadable(f"it is cut off: a variable should end at byte {offset:,}")
+def _check_variables(binary: Binary) -> None:
+    """Refuse a file of version 5 that is too large, or damaged in a way that SciPy crashes on."""
+    binary.order = "<" if binary.text(_HEADER - 2, 2) == "IM" else ">"
+    variables: list[tuple[int, int, int]] = []  # the type, the start and the end of each
+    offset, total = _HEADER, 0
+    while offset + _TAG <= binary.size:
+        within(len(variables) + 1, 10 * MAX_CHANNELS, "variables")
+        kind, size = binary.fields(offset, "II")
+        binary.require(offset := offset + _TAG, size, "a variable")
+        variables.append((kind, offset, offset := offset + size))
+        if kind == _COMPRESSED:  # its own tag counts all that its structures and cells hold
+            tag = zlib.decompressobj().decompress(binary.file.read(1024), _TAG)
+            _, size = struct.unpack(binary.order + "II", tag)
+        total += size
+    within(total, MAX_LOADED_BYTES, "bytes when unpacked", _ADVICE)
+    for kind, start, end in variables:
         if kind == _COMPRESSED:
-            _, size = tag.unpack(zlib.decompressobj().decompress(file.read(1024), tag.size))
-        yield size
+            _check_packed(binary, start, end)
+        elif kind == _MATRIX:
+            _check_matrix(binary, start, end)
+
+
+def _check_packed(binary: Binary, start: int, end: int) -> None:
+    """zlib's checksum comes last, so SciPy would parse damaged bytes before it met that."""
+    stream, size = zlib.decompressobj(), 0
+    binary.file.seek(start)
+    for offset in range(start, end, _PIECE):
+        size += len(stream.decompress(binary.file.read(min(_PIECE, end - offset))))
+        within(size, MAX_LOADED_BYTES, "or more bytes when unpacked", _ADVICE)
+
+
+def _check_matrix(binary: Binary, start: int, end: int) -> None:
+    """An array is its flags, shape and name, and then its numbers or the arrays within it."""
+    if start == end:
+        return
+    flags, kinds, offset = binary.field(start + _TAG, "I"), [], start
+    while offset < end:
+        kind, size = binary.fields(offset, "II")
+        if kind >> 16:  # a small element, which lies within its tag
+            kind, size = kind & 0xFFFF, 0
+        binary.require(offset := offset + _TAG, size, "an array")
+        if kind == _MATRIX:
+            _check_matrix(binary, offset, min(offset + size, end))
+        kinds.append(kind)
+        offset += size + -size % _TAG
+    array_class = flags & 0xFF
+    if array_class in _OF_ARRAYS or array_class == _TEXT:
+        axes = min(binary.field(start + 2 * _TAG + 4, "I") // 4, _MOST_AXES)
+        shape = binary.fields(start + 3 * _TAG, f"{axes}I")
+        if axes < 2 or math.prod(shape) > end - start:
+            raise Unreadable(f"it is damaged: the array at byte {start:,} is shaped {shape}")
+    needed = 4 + bool(flags & _COMPLEX) + 2 * (array_class == _SPARSE)
+    if array_class in _OF_NUMBERS and (len(kinds) < needed or not _NUMBERS.issuperset(kinds)):
+        raise Unreadable(f"it is damaged: the array at byte {start:,} lacks its numbers")
 
 
 def _bytes_in(kind: str) -> int:
