@@ -13,40 +13,50 @@ import numpy as np
 
 import kposense as kp
 from kposense.control.closed_loop import close_loop
+from kposense.theory.threshold import photon_number
 
-PRIOR, DT, CAP = (0.7, 2.3), 0.1, 10
+PRIOR, DT, CAP, SEED = (0.7, 2.3), 0.1, 10, 6
 RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
 
 
 def histories(eta, runs, stretches, *, cap=CAP, course=float, span=(0.75, 2.25), **options):
-    omegas = np.random.default_rng(6).uniform(*span, runs)
+    omegas = np.random.default_rng(SEED).uniform(*span, runs)
 
     def history(run):
         loop = kp.FeedbackLoop(kp.Sensor(0, 0, eta), PRIOR, DT, cap, **options)
         diffusion = options.get("diffusion", 0)
-        oscillator = kp.Oscillator(course(omegas[run]), DT, seed=(6, run), diffusion=diffusion)
-        run = close_loop(loop, oscillator, stretches)
-        return replace(run, posteriors=[found for found in run.posteriors if not found.fit_ok][:1])
+        oscillator = kp.Oscillator(course(omegas[run]), DT, seed=(SEED, run), diffusion=diffusion)
+        return replace(close_loop(loop, oscillator, stretches), posteriors=())
 
     return trials(history, runs)
 
 
 def summary(eta, cap=CAP, **options):
-    """The means that `fixed` shows, and the median of the squared error."""
-    rows = []
-    for h in histories(eta, RUNS, 60, cap=cap, **options):
-        truth, brightest = h.omega[-1], h.steady_photons.max()
-        covered = h.low[-1] <= truth <= h.high[-1]
-        squared, flagged = (h.mean[-1] - truth) ** 2, bool(h.posteriors)
-        rows.append((squared, covered, brightest > cap, np.isinf(brightest), flagged))
-    return np.mean(rows, axis=0), np.median(rows, axis=0)[0]
+    """The means that `fixed` shows, and each run's squared error."""
+    omegas = np.random.default_rng(SEED).uniform(0.75, 2.25, RUNS)
+
+    def outcome(run):
+        loop, truth = kp.FeedbackLoop(kp.Sensor(0, 0, eta), PRIOR, DT, cap, **options), omegas[run]
+        oscillator = kp.Oscillator(truth, DT, seed=(SEED, run))
+        strongest, flagged = loop.sensor, False
+        for _ in range(60):
+            strongest = max(strongest, loop.sensor, key=lambda sensor: sensor.epsilon)
+            loop.update(oscillator.run(loop.sensor, 50))
+            flagged |= loop._bank.checks.misfit is not None  # far cheaper than a posterior
+        found, brightest = loop.posterior, photon_number(strongest, truth)
+        (low, high), squared = found.interval(), (found.mean - truth) ** 2
+        return squared, low <= truth <= high, brightest > cap, np.isinf(brightest), flagged
+
+    rows = np.array(trials(outcome, RUNS))
+    return rows.mean(axis=0), rows[:, 0]
 
 
-def fixed(targets=((1, 1e-5), (0.2, 1.5e-3)), **options):
+def fixed(targets=((1, 1e-5), (0.2, None)), **options):
     for eta, target in targets:
-        (mse, covered, capped, crossed, flagged), median = summary(eta, **options)
+        (mse, covered, capped, crossed, flagged), squares = summary(eta, **options)
         show(f"eta = {eta}, {options}: MSE after 300/kappa", mse, most=target)
-        show("  median of the squared error", median)
+        show("  its standard error", squares.std() / RUNS**0.5)
+        show("  median of the squared error", np.median(squares))
         show("  runs that are ever flagged", flagged, most=0.01)
         show("  coverage of the 95% interval", covered, least=0.92, most=0.98)
         show("  runs that ever pass the cap", capped, most=0.02)
@@ -54,9 +64,8 @@ def fixed(targets=((1, 1e-5), (0.2, 1.5e-3)), **options):
 
 
 def trusting():
-    """With the choice about the pump that is not the default."""
-    fixed([(1, 1e-5)], trust_pump=True)
-    fixed([(0.2, None)], trust_pump=False)
+    """With no wait for the pump."""
+    fixed([(1, 1e-5), (0.2, 1.5e-3)], trust_pump=True)
 
 
 def trade():
@@ -103,6 +112,7 @@ def steps():
             show("  MSE 400/kappa later", np.mean(rows, axis=0)[3], most=2e-4)
 
 
-for part in (fixed, trusting, tracking, steps, trade):
-    if part.__name__ in sys.argv or len(sys.argv) < 3:
-        part()
+if __name__ == "__main__":
+    for part in (fixed, trusting, tracking, steps, trade):
+        if part.__name__ in sys.argv or len(sys.argv) < 3:
+            part()

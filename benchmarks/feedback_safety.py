@@ -1,6 +1,7 @@
 """How often feedback on a faulty record proposes a drive past threshold. Not timed.
 
-usage: python benchmarks/feedback_safety.py [RUNS] [gains] [offsets] [pump] [lossy_pump] [others]
+usage: python benchmarks/feedback_safety.py [RUNS] [gains] [offsets] [pump] [lossy_pump]
+    [long_pump] [others]
 """
 
 import sys
@@ -64,13 +65,40 @@ def offsets():
     shares("offsets from 0.01 to 10 deviations", plus([0.01, -0.03, 0.1, -0.3, 1, -10]))
 
 
+def without_pump(eta, stretches, runs):
+    """A cold record with no pump is the same at every ω, so each run serves for them all."""
+
+    def highest_drive(run):
+        loop, random = (
+            kp.FeedbackLoop(kp.Sensor(0, 0, eta), PRIOR, DT, CAP),
+            np.random.default_rng((7, run)),
+        )
+        highest = 0
+        for _ in range(stretches):
+            loop.update(random.normal(0, DT**0.5, 50))
+            highest = max(highest, loop.sensor.epsilon)
+        return highest
+
+    drives, omegas = np.array(trials(highest_drive, runs)), np.linspace(0.75, 2.25, 301)
+    crossed = drives[:, np.newaxis] >= kp.critical_drive(omegas)
+    name = f"no pump for {5 * stretches}/kappa, eta = {eta}: runs that cross threshold"
+    show(name, crossed.mean(), most=0.0099)
+    show("  its standard error", crossed.mean(axis=1).std() / runs**0.5)
+    for k in (0, 50, 150):
+        show(f"  at omega = {omegas[k]:g} alone", crossed[:, k].mean())
+
+
 def pump():
-    shares("the pump off, eta = 1", [None], etas=[1])
+    without_pump(1, STRETCHES, RUNS)
 
 
 def lossy_pump():
-    shares("the pump off, eta = 0.2", [None], etas=[0.2])
-    shares("  with trust_pump=False", [None], etas=[0.2], trust_pump=False)
+    for eta in (0.5, 0.2):
+        without_pump(eta, STRETCHES, RUNS)
+
+
+def long_pump():
+    without_pump(0.2, 10 * STRETCHES, max(RUNS // 5, 1))
 
 
 def others():
@@ -78,6 +106,7 @@ def others():
     shares("any of these or a filter, from 200/kappa on, eta = 1", faults, onset=40, etas=[1])
 
 
-for part in (gains, offsets, pump, lossy_pump, others):
-    if part.__name__ in sys.argv or len(sys.argv) < 3:
-        part()
+if __name__ == "__main__":
+    for part in (gains, offsets, pump, lossy_pump, long_pump, others):
+        if part.__name__ in sys.argv or len(sys.argv) < 3:
+            part()

@@ -90,7 +90,8 @@ def with_values(sensor: Sensor, values: Mapping[str, float]) -> Sensor:
 
 def in_kappa_units(sensor: Sensor) -> Sensor:
     """The same device in reduced units, κ = 1. The code calls such a sensor `reduced`."""
-    kappa = sensor.kappa
+    if (kappa := sensor.kappa) == 1:
+        return sensor
     return replace(sensor, epsilon=sensor.epsilon / kappa, kappa=1.0, chi=sensor.chi / kappa)
 
 

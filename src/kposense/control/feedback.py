@@ -8,7 +8,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kposense._checks import InputError, interval, non_negative, positive, probability, time_span
+from kposense._checks import (
+    InputError,
+    finite,
+    interval,
+    non_negative,
+    positive,
+    probability,
+    time_span,
+)
+from kposense.control.lower_bound import LowerBound
 from kposense.control.protection import Ceiling, Protection
 from kposense.control.steering import steer
 from kposense.findings import Finding
@@ -51,8 +60,8 @@ class FeedbackLoop:
         step_rate: how often the frequency is expected to jump. The default, 1e-15 κ, leaves the
             posterior as it is until the evidence is overwhelming. With diffusion it is 1e-8 κ.
         trust_pump: whether to raise the drive before the record shows that the pump is on. That
-            saves time, but a record with no signal then passes for a high ω. By default the loop
-            waits, unless the signal can be too weak to show within 200/κ; then it warns.
+            saves time where the signal is weak, but a record with no signal then passes for a high
+            ω, and the drive passes threshold. Use it only if pump and light are watched otherwise.
 
     Example:
         >>> import kposense as kp
@@ -74,15 +83,15 @@ class FeedbackLoop:
         risk: float = 0.02,
         diffusion: float = 0.0,
         step_rate: float | None = None,
-        trust_pump: bool | None = None,
+        trust_pump: bool = False,
     ) -> None:
         kappa, (low, high) = _checked(sensor).kappa, interval(prior)
         self._dt, self._cap = (
             time_span("dt", dt),
             min(positive("max_photons", max_photons), _BRIGHTEST),
         )
-        self._prior, self._risk = (low, high), probability("risk", risk)
-        self._diffusion = non_negative("diffusion", diffusion)
+        self._prior, self._diffusion = (low, high), non_negative("diffusion", diffusion)
+        self._bound = LowerBound(probability("risk", risk), is_fixed=not diffusion)
         if step_rate is None:
             step_rate = kappa * (_STEPS_WITH_DIFFUSION if diffusion else _RARE_STEPS)
         self._step_rate = non_negative("step_rate", step_rate)
@@ -163,7 +172,7 @@ class FeedbackLoop:
             ...     os.listdir(folder)
             ['loop.npz']
         """
-        options = self._risk, self._diffusion, self._step_rate
+        options = self._bound.risk, self._diffusion, self._step_rate
         with replacing(path) as partial, partial.open("wb") as file:
             np.savez(
                 file,
@@ -173,6 +182,7 @@ class FeedbackLoop:
                 applied=list(device_values(self._applied).values()),
                 arguments=(*self._prior, self._dt, self._cap, *options),
                 trust_pump=self._protection.trust_pump,
+                bound=(self._bound.is_fixed, self._bound.omega),
                 **arrays_of(self._bank),
             )
 
@@ -214,18 +224,22 @@ class FeedbackLoop:
                 f"its format is version {version}, and this kposense reads up to {_VERSION}"
             )
         low, high, dt, cap, risk, diffusion, step_rate = saved["arguments"]
-        sensor, trust = Sensor(*saved["sensor"]), bool(saved["trust_pump"]) if version > 1 else None
+        sensor, trust = Sensor(*saved["sensor"]), version > 1 and bool(saved["trust_pump"])
         options = {"risk": risk, "diffusion": diffusion, "step_rate": step_rate}
         loop = cls(sensor, (low, high), dt, cap, **options, trust_pump=trust)
         loop._bank = restored(loop._bank, saved, with_checks=version > 1)
+        # A run keeps the weights of its bound, and those of version 1 were flat.
+        is_fixed, nearest = saved["bound"] if version > 1 else (False, 0.0)
+        loop._bound = LowerBound(float(risk), bool(is_fixed), finite("the bound", nearest))
         loop._sensor, loop._applied = sensor, Sensor(*saved["applied"])
         return loop
 
     def _advance_to(self, bank: Bank, elapsed: float, ceiling: Ceiling) -> None:
         """Choose the settings for a stretch as long as the last, and only then keep `bank`."""
         found, variance = bank.coarse_posterior(self._sensor.kappa), self._diffusion * elapsed
-        self._sensor = steer(found, self._sensor, self._cap, self._risk, variance, ceiling)
-        self._bank = bank
+        bound = self._bound.after(found, self._sensor.kappa)
+        self._sensor = steer(found, self._sensor, self._cap, bound, variance, ceiling)
+        self._bank, self._bound = bank, bound
         self._found = None
 
 

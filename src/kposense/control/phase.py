@@ -13,16 +13,18 @@ import math
 
 import numpy as np
 
+from kposense._kernels.jit import kernel
 from kposense.records import Array
 from kposense.sensor import Sensor
-from kposense.theory.kerr.effective import Effective, effective, kerr_squeezed_phase
+from kposense.theory.kerr.effective import effective, kerr_squeezed_phase
 from kposense.theory.spectrum import factors
 
 QUANTILES = 8  # frequencies that stand for the posterior
 
 # The pairs. Each quantile of the lower half goes with its like in the upper half. Then every second
 # one goes with the frequency that limits the drive, which has the index 8.
-_FIRST, _SECOND = np.array([[0, 1, 2, 3, 1, 3, 5, 7], [4, 5, 6, 7, 8, 8, 8, 8]])
+_PAIRS = np.array([[0, 4], [1, 5], [2, 6], [3, 7], [1, 8], [3, 8], [5, 8], [7, 8]])
+_WITH_VACUUM = np.array([[each, -1] for each in range(QUANTILES)])
 _EVEN_OFFSETS = np.linspace(-np.pi / 2, np.pi / 2, 32, endpoint=False)
 _EXPONENTS = np.linspace(0, 1, 9)  # of a geometric series from one bound to another
 
@@ -44,12 +46,10 @@ def discriminating_phase(
     phases = _candidate_phases(reduced, quantiles[QUANTILES // 2], slowest)
     nu = _integration_points(d0, slowest)
 
-    spectra = _spectra(linear, phases, nu)
-    one, other = spectra[:, _FIRST], spectra[:, _SECOND]
-    if from_vacuum:
-        one, other = spectra[:, :QUANTILES], np.ones(1)
-    trapezoid_weights = np.convolve(np.diff(nu), [0.5, 0.5])
-    rates = np.log1p((one - other) ** 2 / (4 * one * other)) @ trapezoid_weights
+    _, n0, n1 = factors(linear, linear.omega, phases[:, np.newaxis] - linear.turn)
+    pairs = _WITH_VACUUM if from_vacuum else _PAIRS
+    trapezoid_weights = np.convolve(nu[1:] - nu[:-1], [0.5, 0.5])
+    rates = np.log1p(_contrasts(d0, n0, n1, nu, pairs)) @ trapezoid_weights
     best = phases[np.log(rates + 1e-300).sum(axis=1).argmax()]
     return float(best % np.pi % np.pi)  # twice, since a tiny negative angle first rounds to π
 
@@ -72,11 +72,24 @@ def _integration_points(d0: Array, slowest: float) -> Array:
     show.
     """
     low, high = min(0.3 * slowest, 0.03), 2 + 2 * math.sqrt(d0.max())
-    return np.unique(np.concatenate([low * (high / low) ** _EXPONENTS, np.sqrt(d0[d0 > 4])]))
+    return np.sort(np.concatenate([low * (high / low) ** _EXPONENTS, np.sqrt(d0[d0 > 4])]))
 
 
-def _spectra(linear: Effective, phases: Array, nu: Array) -> Array:
-    """S = |n(iν)|²/|d(iν)|², as in `theory.spectrum`, shaped (phases, frequencies, ν)."""
-    turned = phases[:, np.newaxis] - linear.turn
-    d0, n0, n1 = (each[..., np.newaxis] for each in factors(linear, linear.omega, turned))
-    return ((n0 - nu**2) ** 2 + (n1 * nu) ** 2) / ((d0 - nu**2) ** 2 + nu**2)
+@kernel
+def _contrasts(d0: Array, n0: Array, n1: Array, nu: Array, pairs: np.ndarray) -> Array:
+    """(S − S′)²/4SS′, shaped (phases, pairs, ν). The index −1 stands for the vacuum.
+
+    S = |n(iν)|²/|d(iν)|², as in `theory.spectrum`, with n's factors shaped (phases, frequencies).
+    """
+    result, spectra = np.empty((len(n0), len(pairs), len(nu))), np.ones((len(d0) + 1, len(nu)))
+    for phase in range(len(n0)):
+        for j in range(len(d0)):
+            for k in range(len(nu)):
+                square = nu[k] ** 2
+                above = (n0[phase, j] - square) ** 2 + n1[phase, j] ** 2 * square
+                spectra[j, k] = above / ((d0[j] - square) ** 2 + square)
+        for j in range(len(pairs)):
+            one, other = spectra[pairs[j, 0]], spectra[pairs[j, 1]]
+            for k in range(len(nu)):
+                result[phase, j, k] = (one[k] - other[k]) ** 2 / (4 * one[k] * other[k])
+    return result

@@ -1,4 +1,9 @@
-"""How high the feedback loop may drive, whatever its posterior says, and why."""
+"""How high the feedback loop may drive, whatever its posterior says, and why.
+
+The wait for the pump is a sequential test with a falling boundary. With no pump, the log-odds of a
+pump drift down faster than the boundary, and so seldom reach it late. With a weak signal, the fall
+ends the rare long waits, which would otherwise make most of the mean squared error.
+"""
 
 import math
 from dataclasses import replace
@@ -14,13 +19,16 @@ from kposense.theory.threshold import critical_drive
 
 _OVERSHOOT = 10  # at the cap, a fluctuation of that size comes once in 600 stretches
 _RISE, _FALL = 0.04, 0.02  # the rates of ln ε, in κ
-_PUMP_SEEN = -2.5  # the log-odds of no pump under which the drive may rise; see docs/feedback.md
 _UNDER_THRESHOLD = 0.999
-_SLOWEST_EVIDENCE = 0.02  # nats in 1/κ, at which the pump shows within some 200/κ
+# The log-odds of a pump from which the drive may rise, at first and at the least. They fall by a
+# share of the nats that the weakest signal would have given meanwhile.
+_FIRST_DEMAND, _LEAST_DEMAND, _SHARE_OF_WEAKEST = 4.3, -3.0, 0.4
+_RISE_PER_NAT = 0.3  # of ln ε, for log-odds over the demand
+_SHOWN = 1.0  # nats over the demand, from which the phase serves ω and not the pump
 
 _WAITING = (
     "the drive is held, since the record cannot yet be told from one with the pump off; a weak "
-    "signal takes long to show"
+    "signal takes long to show, and trust_pump=True skips the wait at the risk of passing threshold"
 )
 _TRUSTING = (
     "the record cannot yet be told from one with the pump off, and the drive is safe only if the "
@@ -42,28 +50,26 @@ class Protection(NamedTuple):
         cap: on the steady photon number.
         blind: the drive that respects the cap across the prior.
         stable: the drive that stays under threshold across the prior.
+        weakest: the nats that the prior's highest |ω| gains in 1/κ against no pump, at that drive.
         trust_pump: whether the drive may rise before the pump has shown.
     """
 
     cap: float
     blind: float
     stable: float
+    weakest: float
     trust_pump: bool
 
     @classmethod
     def of(
-        cls, first: Sensor, prior: tuple[float, float], cap: float, trust_pump: bool | None
+        cls, first: Sensor, prior: tuple[float, float], cap: float, trust_pump: bool
     ) -> "Protection":
-        """For a loop whose `first` proposal rests on the prior alone.
-
-        Unless it is told, it trusts the pump only where the wait for it could be endless.
-        """
+        """For a loop whose `first` proposal rests on the prior alone."""
         least, most = max(prior[0], -prior[1], 0), max(map(abs, prior))
         stable = _UNDER_THRESHOLD * float(critical_drive(least, first.kappa))
-        if trust_pump is None:
-            held = in_kappa_units(replace(first, epsilon=stable))
-            trust_pump = _pump_evidence_rate(held, most / first.kappa) < _SLOWEST_EVIDENCE
-        return cls(cap, first.epsilon, stable, bool(trust_pump))
+        held = in_kappa_units(replace(first, epsilon=stable))
+        weakest = _pump_evidence_rate(held, most / first.kappa)
+        return cls(cap, first.epsilon, stable, weakest, bool(trust_pump))
 
     def ceiling(self, bank: Bank, last: Sensor, elapsed: float) -> Ceiling:
         """After a stretch of length `elapsed`, for which `last` was proposed.
@@ -73,14 +79,18 @@ class Protection(NamedTuple):
         cap. After a misfit only the prior counts, and in doubt the drive is held.
         """
         change = -_FALL if bank.photons > _OVERSHOOT * self.cap else _RISE
-        gradual = last.epsilon * math.exp(np.clip(change * last.kappa * elapsed, -1, 100))
+        gradual = last.epsilon * math.exp(min(max(change * last.kappa * elapsed, -1), 100))
         if bank.checks.misfit:
             # A fault can pass for any number of photons, and must not run the drive down to zero.
-            return Ceiling(min(max(gradual, self.blind / 2), self.blind))
-        held = max(last.epsilon, self.stable)
-        if self._doubts_pump(bank) and not self.trust_pump and held < gradual:
-            return Ceiling(held, awaits_pump=True)
-        return Ceiling(min(held, gradual) if bank.checks.suspects_offset else gradual)
+            lowered = min(max(gradual, self.blind / 2), self.blind)
+            return Ceiling(lowered, awaits_pump=bank.checks.misfit.kind == "pump_off")
+        if bank.checks.suspects_offset:
+            gradual = min(gradual, max(last.epsilon, self.stable))
+        surplus = self._surplus(bank)
+        earned = max(last.epsilon, self.stable * math.exp(_RISE_PER_NAT * max(surplus, 0)))
+        if self.trust_pump or earned > gradual:
+            return Ceiling(gradual)
+        return Ceiling(earned, awaits_pump=surplus < _SHOWN)
 
     def findings(self, bank: Bank, proposed: Sensor) -> list[Finding]:
         """What there is to doubt in the record, and what the loop does about it."""
@@ -90,12 +100,14 @@ class Protection(NamedTuple):
                 f"drive rests on the prior alone: {misfit.text}"
             )
             return [Finding(misfit.kind, misfit=True, details=misfit.details, text=text)]
-        if self._doubts_pump(bank) and proposed.epsilon >= self.stable:
+        if self._surplus(bank) < 0 and proposed.epsilon >= self.stable:
             return [Finding("pump_unseen", text=_TRUSTING if self.trust_pump else _WAITING)]
         return []
 
-    def _doubts_pump(self, bank: Bank) -> bool:
-        return bank.pump_off.log_odds > _PUMP_SEEN
+    def _surplus(self, bank: Bank) -> float:
+        """The log-odds of a pump, less those that are demanded by now."""
+        demand = _FIRST_DEMAND - _SHARE_OF_WEAKEST * self.weakest * bank.pump_off.waited
+        return -bank.pump_off.log_odds - max(demand, _LEAST_DEMAND)
 
 
 def _pump_evidence_rate(reduced: Sensor, omega: float) -> float:

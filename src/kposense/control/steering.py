@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kposense.control.lower_bound import LowerBound
 from kposense.control.next_settings import representatives, safe_drive
 from kposense.control.phase import QUANTILES, discriminating_phase
 from kposense.control.protection import Ceiling
@@ -21,7 +22,12 @@ _FEWEST_PHOTONS = 0.05
 
 
 def steer(
-    found: Posterior, sensor: Sensor, cap: float, risk: float, variance: float, ceiling: Ceiling
+    found: Posterior,
+    sensor: Sensor,
+    cap: float,
+    bound: LowerBound,
+    variance: float,
+    ceiling: Ceiling,
 ) -> Sensor:
     """The drive that reaches `cap` at the most dangerous frequency not ruled out, and its phase.
 
@@ -29,41 +35,19 @@ def steer(
         variance: what the variance of ω may gain before the next choice.
         ceiling: on the drive. While it awaits the pump, the phase is the one that shows that best.
     """
-    nearest = nearest_to_threshold(found, risk)
+    nearest, risk = bound.omega, bound.risk
     omegas = representatives(found, abs(nearest), QUANTILES)
     # `nearest` lies a margin under the bulk of the posterior. At this risk, ω may also diffuse by
     # √(2 ln(1/risk) variance), and the two add in quadrature.
     margin = np.abs(omegas).min() - abs(nearest)
     least = max(abs(nearest) + margin - math.sqrt(margin**2 - 2 * math.log(risk) * variance), 0)
-    # With Kerr, the filters' bias must stay under the error bar as that shrinks.
-    unbiased = most_photons(sensor, nearest, _BIAS_SHARE * found.std)
-    cap = min(cap, max(unbiased, sensor.thermal + _FEWEST_PHOTONS))
-    driven = replace(sensor, epsilon=min(safe_drive(sensor, least, omegas, cap), ceiling.epsilon))
-    kappa, held = sensor.kappa, ceiling.awaits_pump and driven.epsilon == ceiling.epsilon
+    if sensor.chi:  # the filters' bias must stay under the error bar as that shrinks
+        unbiased = most_photons(sensor, nearest, _BIAS_SHARE * found.std)
+        cap = min(cap, max(unbiased, sensor.thermal + _FEWEST_PHOTONS))
+    epsilon = min(safe_drive(sensor, least, omegas, cap), ceiling.epsilon)
+    driven, kappa = replace(sensor, epsilon=epsilon), sensor.kappa
+    held = ceiling.awaits_pump and epsilon == ceiling.epsilon
     phi = discriminating_phase(
         in_kappa_units(driven), omegas / kappa, nearest / kappa, from_vacuum=held
     )
     return replace(driven, phi=phi)
-
-
-def nearest_to_threshold(found: Posterior, risk: float) -> float:
-    """The ω of least size that the record has not ruled out.
-
-    A frequency is ruled out while its likelihood is under `risk` times the mean likelihood of all
-    those of greater size. At the true frequency, the ratio of that mean to its own likelihood is a
-    martingale of mean 1, whatever settings are chosen. By Ville's inequality it ever reaches
-    1/`risk` with probability at most `risk`, for any truth, length of run and length of stretch.
-    """
-    omega, density = found.omega, np.maximum(found.density, 1e-300)
-    cells = np.convolve(np.diff(omega), [0.5, 0.5])
-    inward = np.argsort(-np.abs(omega), kind="stable")
-    beyond = np.empty(len(omega))
-    beyond[inward] = np.cumsum((cells * density)[inward]) / np.cumsum(cells[inward])
-    support = np.log(density / (risk * beyond))
-    allowed = support >= 0
-    if omega[0] < 0 < omega[-1] and np.interp(0, omega, support) >= 0:
-        return 0.0
-    i = np.flatnonzero(allowed[:-1] != allowed[1:])
-    borders = omega[i] + (omega[i + 1] - omega[i]) * support[i] / (support[i] - support[i + 1])
-    candidates = np.concatenate([omega[allowed], borders])
-    return float(candidates[np.abs(candidates).argmin()])

@@ -16,7 +16,7 @@ from kposense._checks import InputError
 from kposense.inference.density import Posterior
 from kposense.inference.mesh import interpolated, missing_nodes, needed_nodes
 from kposense.inference.mixing import mix
-from kposense.inference.pump_off import PumpOff
+from kposense.inference.pump_off import PumpOff, log_evidence
 from kposense.inference.search import posterior_of
 from kposense.likelihood.checks.running import RunningChecks
 from kposense.likelihood.choose import running_filters, running_innovations
@@ -113,15 +113,17 @@ class Bank:
 
     def _checked(self, piece: Array, reduced: Sensor, before: Array, first: int) -> "Bank":
         """With the checks brought up to the `piece` that took the states from `before` to now."""
-        logs, cells = self.states[LOG_LIKELIHOOD], np.convolve(np.diff(self.nodes), [0.5, 0.5])
-        of_bank = _log_integral(logs, cells) - _log_integral(before[LOG_LIKELIHOOD], cells)
+        logs = self.states[LOG_LIKELIHOOD]
+        of_bank = log_evidence(self.nodes, logs) - log_evidence(self.nodes, before[LOG_LIKELIHOOD])
         jump = self.step_rate * len(piece) * self.dt
         pump_off = self.pump_off.after(piece, reduced, self.dt, of_bank, min(jump, 1))
 
         best = logs.argmax()
         z = running_innovations(reduced, self.nodes[best], self.dt, piece, before[:, best])
         checks = self.checks.after(piece, z, first)
-        if pump_off.is_convincing:
+        # The search starts anew from even odds, so the odds must first have come back to that.
+        found_off = self.checks.misfit and self.checks.misfit.kind == "pump_off"
+        if pump_off.is_convincing or (found_off and pump_off.log_odds > 0):
             checks = checks.failing("pump_off", {})
         if self.checks.misfit and not checks.misfit:
             # The record fits again. What the faulty samples said of ω and of the pump is dropped.
@@ -157,8 +159,3 @@ class Bank:
         if nodes is self.nodes:
             return self
         return replace(self, nodes=nodes, fixed=fixed, states=states)
-
-
-def _log_integral(logs: Array, cells: Array) -> float:
-    top = logs.max()
-    return float(top + math.log(np.exp(logs - top) @ cells))

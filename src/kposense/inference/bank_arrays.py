@@ -24,7 +24,7 @@ def arrays_of(bank: Bank) -> dict[str, Any]:
         "check_sums": bank.checks.sums,
         "misfit": [misfit.kind, misfit.text] if misfit else ["", ""],
         "probation": bank.checks.probation,
-        "vacuum_odds": bank.pump_off.of_vacuum,
+        "pump_off": [bank.pump_off.of_vacuum, bank.pump_off.log_odds, bank.pump_off.waited],
         "pump_off_states": bank.pump_off.states,
     }
 
@@ -52,11 +52,9 @@ def restored(fresh: Bank, saved: Mapping[str, Any], *, with_checks: bool) -> Ban
         misfit=Finding(kind, misfit=True, text=text) if kind else None,
         probation=whole("probation", saved["probation"], least=0),
     )
-    pump_off = replace(
-        fresh.pump_off,
-        of_vacuum=_finite(saved["vacuum_odds"], ()).item(),
-        states=_finite(saved["pump_off_states"], fresh.pump_off.states.shape),
-    )
+    of_vacuum, log_odds, waited = _finite(saved["pump_off"], (3,)).tolist()
+    undriven = _finite(saved["pump_off_states"], fresh.pump_off.states.shape)
+    pump_off = PumpOff(of_vacuum, fresh.pump_off.nodes, undriven, log_odds, waited)
     return replace(bank, checks=checks, pump_off=pump_off)
 
 

@@ -35,6 +35,8 @@ class Step(NamedTuple):
 def in_blocks(values: Array) -> Array:
     """Reshape (..., n) to (blocks, ..., WIDTH), and fill the last block with the last value."""
     index = np.minimum(np.arange(-(-values.shape[-1] // WIDTH) * WIDTH), values.shape[-1] - 1)
+    if values.ndim == 1:
+        return values[index].reshape(-1, WIDTH)
     return np.ascontiguousarray(np.moveaxis(values[..., index.reshape(-1, WIDTH)], -2, 0))
 
 

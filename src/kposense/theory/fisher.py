@@ -139,5 +139,6 @@ def phase_grid(squeezed: float) -> Array:
 
 def squeezed_phase(reduced: Linear, omega: ArrayLike) -> Array:
     """The phase with the least noise at zero frequency. S(0) is a sinusoid in 2φ."""
-    at = [factors(reduced, omega, phi).n0 ** 2 for phi in np.arange(4) * np.pi / 4]
+    phases = (np.arange(4) * np.pi / 4).reshape(4, *[1] * np.ndim(omega))
+    at = factors(reduced, omega, phases).n0 ** 2
     return np.arctan2(at[3] - at[1], at[2] - at[0]) / 2

@@ -13,6 +13,7 @@ from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units, require_linear
 
 COMPLEX_STEP = 1e-40  # an imaginary step gives a derivative with no loss of digits
+_FAR = 1e4  # the d₀ of a resonance at 100κ
 
 
 class Linear(Protocol):
@@ -62,7 +63,11 @@ def factors(reduced: Linear, omega: ArrayLike, phi: ArrayLike) -> Factors:
     # A sum of squares, which keeps its digits where squeezing takes S(0) to zero.
     reflected = (p - d0 * cos) ** 2 + (q - d0 * sin) ** 2
     n0 = np.sqrt((1 - eta) * d0**2 + eta * reflected + 2 * eta * thermal * (p**2 + q**2))
-    n1 = np.sqrt(1 + 2 * (n0 - d0) + 2 * eta * (thermal - 2 * epsilon * cos * sin))
+    excess = n0 - d0
+    if (far := np.greater(d0.real, _FAR)).any():  # there the difference has lost its digits
+        a, _ = _numerator(reduced, omega, cos**2 - sin**2, 2 * cos * sin)
+        excess = np.where(far, a / np.where(far, n0 + d0, 1), excess)
+    n1 = np.sqrt(1 + 2 * excess + 2 * eta * (thermal - 2 * epsilon * cos * sin))
     return Factors(d0, n0, n1)
 
 

@@ -6,11 +6,13 @@ the frequency may step. Each test looks back over 1, 2, 4, … periods, to see a
 and a slight one in time.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from kposense._kernels.jit import kernel
 from kposense.findings import Finding
 from kposense.likelihood.checks.causes import cause
 from kposense.likelihood.checks.samples import constant_stretch
@@ -21,6 +23,7 @@ from kposense.records import Array
 
 # The tests are made again and again, so one fails only at a chance of 2e-8, or 5.6 deviations.
 _REPEATED_EVIDENCE = 17.7
+_CALM = 4.5  # deviations, under which a rough bound on the tests spares making them
 _PERIODS = 1024  # the most to look back over
 _RECENT, _SUSPICIOUS = 32, 2.8  # periods, and deviations of their mean
 _PROBATION = 3  # a misfit stands for so many times the samples that it took to show it
@@ -54,18 +57,12 @@ class RunningChecks:
 
     def after(self, dy: Array, z: Array, first: int) -> "RunningChecks":
         """The checks after the samples `dy` from number `first` on, whose innovations are `z`."""
-        seen = np.clip(z[~np.isnan(z)], -1e100, 1e100)
-        if not len(seen):
+        sums, seen = _with_innovations(self.sums, z, self.period)
+        if not seen:
             return self
-        new = np.array([len(seen), seen.sum(), seen @ seen, seen[1:] @ seen[:-1]])
-        if self.sums[-1, 0] < self.period:
-            sums = np.vstack([self.sums[:-1], self.sums[-1] + new])
-        else:
-            sums = np.vstack([self.sums[1 - _PERIODS :], new])
-
-        results = _tests(dy, z, sums)
-        if max(each.evidence for each in results) < _REPEATED_EVIDENCE:
-            left = max(self.probation - len(seen), 0)
+        results = [] if _is_calm(dy, z, sums) else _tests(dy, z, sums)
+        if all(each.evidence < _REPEATED_EVIDENCE for each in results):
+            left = max(self.probation - seen, 0)
             return RunningChecks(self.period, sums, self.misfit if left else None, left)
         _, kind, _, details = likeliest([each for each in results if each.evidence > EVIDENCE])
         details = details | {"record": 0, "sample": first + int(details.get("step", 0))}
@@ -80,6 +77,39 @@ class RunningChecks:
         found = Finding(kind, misfit=True, details=details, text=cause(kind, details))
         kept = self.misfit if self.misfit and kind == "pump_off" else found
         return replace(self, misfit=kept, probation=max(wait, self.probation))
+
+
+@kernel
+def _with_innovations(sums: Array, z: Array, period: int) -> tuple[Array, int]:
+    """The `sums` with those of `z`, in a new row if the last is full, and how many are no gap."""
+    kept = sums if sums[-1, 0] < period else sums[1 - _PERIODS :]
+    result = np.zeros((len(kept) + (sums[-1, 0] >= period), 4))
+    result[: len(kept)] = kept
+    row, last, seen = result[-1], 0.0, 0
+    for each in z:
+        if not np.isnan(each):
+            value = min(max(np.float64(each), -1e100), 1e100)
+            for column, term in enumerate((1.0, value, value * value, value * last)):
+                row[column] += term
+            last, seen = value, seen + 1
+    return result, seen
+
+
+@kernel
+def _is_calm(dy: Array, z: Array, sums: Array) -> bool:
+    """Whether `_tests` is sure to pass. Each bound here is at least that test's deviate, less ½."""
+    if np.any(np.abs(z) > _CALM) or np.any(dy[1:] == dy[:-1]):
+        return False
+    count = total = squares = lagged = 0.0
+    for span, row in enumerate(sums[::-1], 1):
+        count, total, squares = count + row[0], total + row[1], squares + row[2]
+        lagged += row[3]
+        if span & (span - 1) == 0 or span == len(sums):
+            of_variance = max(squares / count - 1, math.log(count / squares)) / math.sqrt(2)
+            worst = max(of_variance, abs(total) / count, abs(lagged) / squares)
+            if not worst * math.sqrt(count) < _CALM:
+                return False
+    return True
 
 
 def _tests(dy: Array, z: Array, sums: Array) -> list[Failure]:
