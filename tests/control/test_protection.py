@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import signal
 
 import kposense as kp
+from kposense.likelihood.checks import running
 
 PRIOR, DT, DEVICE = (0.7, 2.3), 0.1, kp.Sensor(0, 0, 1)
 BLIND = kp.FeedbackLoop(DEVICE, PRIOR, DT, 10).sensor.epsilon
@@ -55,11 +58,10 @@ def test_with_the_pump_off_the_drive_stays_under_threshold(thermal, onset):
     device = replace(DEVICE, thermal=thermal)
     _, drives, posteriors = run(1.0, 2, None, range(onset, 999), onset + 100, device)
     assert drives.max() < kp.critical_drive(1.0)
-    # The finding lapses if the odds dip, and the loop then searches anew with its drive held.
     first = next(k for k, found in enumerate(posteriors) if not found.fit_ok)
     assert "no sign of the pump" in posteriors[first].warnings[0]
     assert drives[first:].max() < kp.critical_drive(PRIOR[0])
-    assert "pump" in posteriors[-1].warnings[0]
+    assert not any(found.fit_ok for found in posteriors[first:])
 
 
 def test_it_says_that_it_waits_for_the_pump_unless_told_to_trust_it():
@@ -67,12 +69,46 @@ def test_it_says_that_it_waits_for_the_pump_unless_told_to_trust_it():
     assert run(1.0, 2, stretches=10, trust_pump=True)[1].max() > kp.critical_drive(1.0)
 
 
-def test_where_the_wait_could_be_endless_it_warns_unless_told_to_wait():
-    lossy = replace(DEVICE, eta=0.2)
-    loop, drives, _ = run(1.0, 2, stretches=30, device=lossy)
-    assert drives.max() > BLIND
+@pytest.mark.parametrize("eta", [0.02, 0.2, 0.5])
+def test_it_waits_for_a_weak_signal_too(eta):
+    lossy = replace(DEVICE, eta=eta)
+    loop, drives, _ = run(1.0, 2, device=lossy)
+    assert drives.max() < kp.critical_drive(PRIOR[0])
+    assert "pump" in loop.posterior.warnings[0]
+
+
+def test_it_warns_while_it_takes_the_pump_on_trust():
+    loop, *_ = run(1.0, 2, stretches=30, device=replace(DEVICE, eta=0.2), trust_pump=True)
     assert "safe only if the pump is on" in loop.posterior.warnings[0]
-    assert run(1.0, 2, stretches=30, device=lossy, trust_pump=False)[1].max() < 0.861
+
+
+def test_the_demand_for_odds_falls_with_time_but_not_across_a_gap():
+    def drive(odds, waited, gap=0):
+        loop = kp.FeedbackLoop(DEVICE, PRIOR, DT, 10)
+        loop.update(np.full(gap, np.nan))
+        pump_off = loop._bank.pump_off
+        pump_off = replace(pump_off, log_odds=-odds, waited=pump_off.waited + waited)
+        return loop._protection.ceiling(replace(loop._bank, pump_off=pump_off), loop.sensor, 50)[0]
+
+    held = pytest.approx(kp.critical_drive(PRIOR[0]), rel=0.002)
+    assert drive(3, 0) == drive(3, 0, gap=3000) == drive(-4, 1e6) == held
+    assert drive(3, 0) < drive(3, 100) < drive(4, 100)
+
+
+@given(
+    st.integers(0, 10**6),
+    st.integers(1, 60),
+    st.floats(0.3, 1.7),
+    st.floats(-1, 1),
+    st.floats(-0.6, 0.6),
+)
+def test_the_quick_screen_hides_no_failing_test(seed, length, gain, offset, colour):
+    random, sums = np.random.default_rng(seed), np.zeros((1, 4))
+    for _ in range(40):
+        z = signal.lfilter([gain], [1, colour], random.standard_normal(length)) + offset / 2
+        sums, _ = running._with_innovations(sums, z, 16)
+        if running._is_calm(z, z, sums):
+            assert max(each.evidence for each in running._tests(z, z, sums)) < 15
 
 
 @pytest.mark.parametrize(

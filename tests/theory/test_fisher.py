@@ -73,3 +73,14 @@ def test_the_information_grows_at_the_rate(device):
 def test_past_threshold_there_is_no_rate():
     with pytest.raises(kp.InputError, match="past the threshold"):
         kp.fisher_rate(kp.Sensor(1.2, 0, 1), 1.0)
+
+
+@pytest.mark.parametrize("eta", [0.2, 1])
+@pytest.mark.parametrize("omega", [1e8, 1e9])
+def test_the_best_phase_and_its_rate_level_off_at_a_very_high_frequency(omega, eta):
+    def best(w):
+        phi = kp.optimal_phase(kp.Sensor(w / 2, 0, eta), w)
+        return np.sin(phi) ** 2, kp.fisher_rate(kp.Sensor(w / 2, phi, eta), w)
+
+    with np.errstate(all="raise", under="ignore"):
+        assert best(omega) == pytest.approx(best(80.0), rel=0.01, abs=1e-3)

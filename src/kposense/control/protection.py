@@ -22,7 +22,7 @@ _RISE, _FALL = 0.04, 0.02  # the rates of ln ε, in κ
 _UNDER_THRESHOLD = 0.999
 # The log-odds of a pump from which the drive may rise, at first and at the least. They fall by a
 # share of the nats that the weakest signal would have given meanwhile.
-_FIRST_DEMAND, _LEAST_DEMAND, _SHARE_OF_WEAKEST = 4.3, -3.0, 0.4
+_FIRST_DEMAND, _LEAST_DEMAND, _SHARE_OF_WEAKEST = 4.5, -3.0, 0.4
 _RISE_PER_NAT = 0.3  # of ln ε, for log-odds over the demand
 _SHOWN = 1.0  # nats over the demand, from which the phase serves ω and not the pump
 
