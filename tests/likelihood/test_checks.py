@@ -11,7 +11,13 @@ from independent import dense_covariance
 from scipy import signal, stats
 
 import kposense as kp
-from kposense.likelihood.checks.significance import chi_square_deviate, normal_scores, windows
+from kposense.likelihood.checks.binning import Sums, sums_and_bins
+from kposense.likelihood.checks.significance import (
+    chi_square_deviate,
+    largest,
+    normal_scores,
+    windows,
+)
 from kposense.likelihood.checks.statistics import all_results
 from kposense.likelihood.checks.tally import tally
 from kposense.likelihood.checks.verdict import EVIDENCE
@@ -73,12 +79,41 @@ def test_the_kerr_filters_innovations_become_the_exact_ones(start):
 
 @pytest.mark.parametrize("count", [1, 3, 40, 10**6])
 def test_the_deviates_are_those_of_the_chi_square_distribution(count):
-    sizes = np.array([-3.5, 0, 3.5, 5])
+    sizes = np.array([-3.5 if count > 1 else -3, 0, 3.5, 5])  # a lone zero is held at −3.1
     squares = stats.chi2.isf(stats.norm.sf(sizes), count)
     assert chi_square_deviate(squares, count) == pytest.approx(sizes, abs=0.2)
     quantiles = stats.chi2.ppf((np.arange(20_000) + 0.5) / 20_000, count)
     scores = normal_scores(quantiles, np.array(count))
     assert [scores.mean(), scores.std()] == pytest.approx([0, 1], abs=1e-3)
+
+
+def test_one_exact_zero_fails_no_test():
+    assert largest(chi_square_deviate(np.zeros(1), 1)).evidence() < EVIDENCE
+
+
+@given(st.integers(1, 70), st.integers(1, 9), st.sets(st.integers(0, 69), max_size=9))
+def test_the_sums_and_bins_are_numpys(length, size, gaps):
+    z = np.random.default_rng(length).standard_normal((2, 3, length), np.float32)
+    z[0, 2, -1], z[1, 1, [k for k in gaps if k < length]] = 9, np.nan
+    count, earlier = -(-length // size), np.zeros((2, length), np.float32)
+    found, bins = sums_and_bins(z, np.array([0, 0, 100]), size, count, earlier, 0.5)
+    sums, plain = Sums(*found), np.nan_to_num(z)
+    before = np.einsum("ji,cik->cjk", [[0, 0, 0], [1, 0, 0], [0.5, 1, 0]], plain)
+    for ours, terms in [
+        (sums.steps, ~np.isnan(z)),
+        (sums.total, plain),
+        (sums.squares, plain**2),
+        (sums.lagged, plain[..., 1:] * plain[..., :-1]),
+        (sums.crossed[1], plain[0] * plain[1]),
+        (sums.beside, plain * before),
+        (sums.of_earlier, before**2),
+    ]:
+        assert ours == pytest.approx(terms.sum(axis=-1), abs=1e-3)
+    assert (sums.peak[0, 2], sums.peak_at[0, 2]) == (9, 99 + length)
+    edges = np.arange(0, length, size)
+    with np.errstate(invalid="ignore"):
+        totals, counts = (np.add.reduceat(x, edges, axis=-1) for x in (plain, 1.0 * ~np.isnan(z)))
+        np.testing.assert_allclose(bins, totals / np.sqrt(counts), atol=1e-5)
 
 
 @given(st.integers(1, 300))
@@ -167,12 +202,46 @@ def test_clean_records_pass_with_gaps_and_through_a_digitiser(clean):
         assert (found.fit_ok, found.warnings) == (True, ())
 
 
-# With a vacuum start called steady, at η = 0.3, the two models lie only some 7 nats apart.
+def near_threshold(eta):
+    return kp.Sensor(1.091, kp.optimal_phase(kp.Sensor(1.091, 0, eta), 1), eta)
+
+
+def test_a_transposed_array_of_short_records_is_named():
+    sensor = near_threshold(0.2)
+    dy = kp.simulate(sensor, 1, 5, 0.05, 4000, seed=9).dy.T.copy()
+    assert "transposed" in kp.posterior(kp.Records(dy, 0.05), sensor, PRIOR).warnings[0]
+
+
+@pytest.mark.parametrize("step", [0.04, 0.25])
+def test_rounding_is_named_where_it_shifts_the_estimate(step):
+    sensor, unit = near_threshold(1), step * 0.1**0.5
+    dy = kp.simulate(sensor, 1, 10_000, 0.1, seed=9).dy
+    exact, found = (
+        kp.posterior(kp.Records(each, 0.1), sensor, PRIOR)
+        for each in (dy, np.rint(dy / unit) * unit)
+    )
+    if step < 0.1:
+        assert found.fit_ok
+        assert found.mean == pytest.approx(exact.mean, abs=3 * exact.std)
+    else:
+        assert abs(found.mean - exact.mean) > 5 * exact.std
+        assert "rounded in steps of 0." in found.warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(6, 10))
+def test_a_vacuum_start_that_nearly_passes_for_a_steady_one_is_not_silent(seed):
+    sensor = near_threshold(0.3)  # the two models lie only some 7 nats apart, and 14 error bars
+    for true in ("vacuum", "steady"):
+        dy = kp.simulate(sensor, 1, 5, 0.05, 4000, seed=seed, start=true).dy
+        found = kp.posterior(kp.Records(dy, 0.05, "steady"), sensor, PRIOR)
+        assert any('start="vacuum"' in words for words in found.warnings) == (true == "vacuum")
+
+
 @pytest.mark.parametrize(
     ("true", "stated", "eta"), [("vacuum", "steady", 1), ("steady", "vacuum", 0.3)]
 )
 def test_the_wrong_start_is_named(true, stated, eta):
-    sensor = kp.Sensor(1.091, kp.optimal_phase(kp.Sensor(1.091, 0, eta), 1), eta)
+    sensor = near_threshold(eta)
     dy = kp.simulate(sensor, 1, 5, 0.05, 4000, seed=6, start=true).dy
     assert kp.posterior(kp.Records(dy, 0.05, true), sensor, PRIOR).fit_ok
     found = kp.posterior(kp.Records(dy, 0.05, stated), sensor, PRIOR)

@@ -30,6 +30,11 @@ def inlined(function: Function) -> Function:
     return numba.njit(**_INLINED)(function)
 
 
+def summing(function: Function) -> Function:
+    """`inlined`, and free to add in any order, so that its sums run as SIMD."""
+    return numba.njit(**_INLINED | {"fastmath": {"contract", "reassoc"}})(function)
+
+
 def real_or_complex(real: Callable[..., Any], complex_: Callable[..., Any]) -> Callable[..., Any]:
     """An `inlined` function that is one or the other, by the type of its first argument.
 

@@ -8,17 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense._checks import InputError, interval
+from kposense.findings import Finding
 from kposense.inference.density import Posterior, judged
 from kposense.inference.kerr_search import StagedSearch
 from kposense.inference.prior_density import PriorDensity
 from kposense.inference.search import posterior_from
-from kposense.likelihood.checks.causes import MAY_BE_THE_START, wrong_start
+from kposense.likelihood.checks.causes import MAY_BE_THE_START, likelier_start, wrong_start
 from kposense.likelihood.choose import exact_likelihood, is_linear
 from kposense.likelihood.dataset import Dataset, paired
 from kposense.likelihood.of_records import JointLikelihood
 from kposense.records import Array, Records, Start, steps_at
 from kposense.sensor import Sensor
 from kposense.theory.threshold import critical_frequency
+
+# So many records, no longer than this in 1/κ, can mistake a wrong start for another ω.
+_MANY, _SHORT = 100, 20.0
+_SHIFT = 4  # error bars
 
 
 def posterior(
@@ -68,6 +73,8 @@ def posterior(
     found = _searched(datasets, prior, density, asked)
     if any(each.kind in MAY_BE_THE_START for each in found._findings):
         return _with_start_tried(found, datasets, prior, density)
+    if found.fit_ok and _may_hide_a_vacuum_start(datasets):
+        return _with_vacuum_weighed(found, datasets, prior, density)
     return found
 
 
@@ -93,13 +100,56 @@ def _with_start_tried(
     if len(starts := {data.records.start for data in datasets}) > 1:
         return found
     other: Start = "steady" if starts == {"vacuum"} else "vacuum"
-    swapped = [Dataset.of(replace(data.records, start=other), data.sensor) for data in datasets]
     try:
-        if not _searched(swapped, prior, density, np.empty(0)).fit_ok:
+        if not _searched(_starting(datasets, other), prior, density, np.empty(0)).fit_ok:
             return found
     except InputError:  # no frequency in the prior has a steady state
         return found
     findings = [wrong_start(starts.pop(), other), *(f for f in found._findings if not f.misfit)]
+    return _judged_anew(found, findings, datasets, prior)
+
+
+def _may_hide_a_vacuum_start(datasets: list[Dataset]) -> bool:
+    return sum(len(data.records.dy) for data in datasets) >= _MANY and all(
+        is_linear(data.sensor)
+        and data.records.start == "steady"
+        and data.records.duration * data.sensor.kappa <= _SHORT
+        for data in datasets
+    )
+
+
+def _with_vacuum_weighed(
+    found: Posterior,
+    datasets: list[Dataset],
+    prior: tuple[float, float],
+    density: PriorDensity | None,
+) -> Posterior:
+    """A posterior that fits, with a finding if a start from vacuum is likelier and gives another ω.
+
+    Short records from vacuum look much like steady ones further from threshold.
+    """
+
+    def log_likelihood(sets: list[Dataset], omega: float) -> float:
+        return sum(float(exact_likelihood(data)(np.array([omega]))[0, -1]) for data in sets)
+
+    swapped = _starting(datasets, "vacuum")
+    rival = _searched(swapped, prior, density, np.empty(0))
+    if not rival.fit_ok or abs(rival.mean - found.mean) < _SHIFT * found.std:
+        return found
+    log_ratio = log_likelihood(swapped, rival.mode) - log_likelihood(datasets, found.mode)
+    if log_ratio < 0:
+        return found
+    findings = [likelier_start(rival.mean, log_ratio), *found._findings]
+    return _judged_anew(found, findings, datasets, prior)
+
+
+def _starting(datasets: list[Dataset], start: Start) -> list[Dataset]:
+    return [Dataset.of(replace(data.records, start=start), data.sensor) for data in datasets]
+
+
+def _judged_anew(
+    found: Posterior, findings: list[Finding], datasets: list[Dataset], prior: tuple[float, float]
+) -> Posterior:
     notes = _threshold_notes([data for data in datasets if is_linear(data.sensor)], prior)
     course = tuple(judged(each, findings, notes) for each in found.course)
     return replace(judged(found, findings, notes), course=course)

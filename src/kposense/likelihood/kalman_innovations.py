@@ -64,7 +64,7 @@ def kalman_stretches(
                 rows = group[j : j + held]
                 in_order = rows[-1] - rows[0] == len(rows) - 1  # and then need no copy
                 chosen = samples[rows[0] : rows[-1] + 1] if in_order else samples[rows]
-                inputs = np.require(chosen, requirements="CW").view(dy.real.dtype)
+                inputs = np.require(chosen, requirements=("C", "W")).view(dy.real.dtype)
                 z = _whitened(inputs, matrices, which, means[j : j + held])
                 by_current = np.stack([z[:, ::2], z[:, 1::2]]) if currents == 2 else z[np.newaxis]
                 yield Stretch(rows, first, by_current)
@@ -81,10 +81,13 @@ def _block_matrices(pattern: Array, scale: float, table: Array, start: Array) ->
     which = np.empty(-(-len(pattern) // size), np.intp)
     matrices, results = aligned(min(len(which), _FIRST_ROOM) * WIDTH), np.zeros((WIDTH, WIDTH))
     q, settled, used = (load(start, 0), load(start, 1), load(start, 2)), False, 0
+    gaps = 0
+    for k in range(len(pattern)):
+        gaps += np.isnan(pattern[k])
     for block in range(len(which)):
-        count, present = min(size, len(pattern) - block * size), 0
-        for k in range(count):
-            present += not np.isnan(pattern[np.uintp(block * size + k)])
+        count = present = min(size, len(pattern) - block * size)
+        for k in range(count if gaps else 0):
+            present -= np.isnan(pattern[np.uintp(block * size + k)])
         if not settled or present < size:
             r, before = (load(_UNITS, _X), load(_UNITS, _P)), q
             for k in range(count):

@@ -8,6 +8,8 @@ from kposense.findings import Finding
 MAY_BE_THE_START = "start", "change", "drift", "common", "records", "spectrum"
 DOES_NOT_FIT = "do not fit the model, so the posterior cannot be trusted"
 
+_DECISIVE = 5.4  # nats, which a wrong rival gains at a chance of 5e-4 at the most
+
 _ESTIMATE = "kp.estimate takes a trace of unknown gain, offset and response"
 
 _WORDS = {
@@ -34,6 +36,14 @@ _WORDS = {
     "correlation": (
         "neighbouring innovations have a correlation of {correlation:+.2g}, so the signal has "
         f"probably passed a filter; dy must be the unfiltered current, whereas {_ESTIMATE}"
+    ),
+    "rounding": (
+        "the samples are rounded in steps of {step_size:.2g} deviations, whose noise fills the "
+        "squeezing as another frequency would; measure again with a narrower range"
+    ),
+    "neighbours": (
+        "neighbouring records are correlated at equal times, as when dy is transposed or "
+        "the rows have a signal in common; each must be a measurement of its own"
     ),
     "skew": (
         "the innovations of I and Q have a correlation of {correlation:+.2g}, so the mixer's two "
@@ -84,6 +94,17 @@ def wrong_start(stated: str, other: str) -> Finding:
     words = cause("start", {"start": stated})
     text = f'the records {DOES_NOT_FIT}: {words}; with start="{other}" they fit'
     return Finding("start", misfit=True, details={"start": stated, "fits": other}, text=text)
+
+
+def likelier_start(omega: float, log_ratio: float) -> Finding:
+    """The finding for records that pass as steady, but are likelier from vacuum, at `omega`."""
+    if log_ratio > _DECISIVE:
+        return wrong_start("steady", "vacuum")
+    text = (
+        f'the records fit start="vacuum" as well as start="steady", and then give {omega:.6g}; '
+        "they are too short to tell, so check whether the drive came on as each record began"
+    )
+    return Finding("start", details={"start": "steady", "fits": "vacuum"}, text=text)
 
 
 def _which(details: Mapping[str, Any]) -> str:

@@ -34,6 +34,8 @@ class Layout(NamedTuple):
         shapes: orthonormal columns over the bands. The first is what a change of ω does to the
             bands' `normal_scores`; the others span what any other change of the device does.
         slopes: ∂ ln S/∂ω at each coefficient, up to a factor.
+        noise_shift: about how many error bars of one stretch ω moves by, for each unit of white
+            noise that is added to the vacuum's. It is large where the squeezing is deep.
     """
 
     binning: int
@@ -43,6 +45,7 @@ class Layout(NamedTuple):
     widths: NDArray[np.intp]
     shapes: Array
     slopes: Array
+    noise_shift: float
 
 
 def layout_of(source: Innovations) -> Layout:
@@ -73,4 +76,6 @@ def layout_of(source: Innovations) -> Layout:
     fine = np.vstack([of_omega, by_factor[np.arange(4) != redundant]])
     shapes, triangle = np.linalg.qr((np.add.reduceat(fine, edges, axis=1) / np.sqrt(widths)).T)
     shapes *= np.copysign(1, triangle.diagonal())
-    return Layout(binning, bins, spacing, edges, widths, shapes, of_omega)
+    of_noise = np.add.reduceat(np.abs(d / n) ** 2, edges) / np.sqrt(widths)
+    noise_shift = abs(of_noise @ shapes[:, 0]) / math.sqrt(2)
+    return Layout(binning, bins, spacing, edges, widths, shapes, of_omega, noise_shift)

@@ -1,4 +1,4 @@
-"""Faults that show in the samples themselves: constant stretches, and clipping."""
+"""Faults that show in the samples themselves: constant stretches, rounding and clipping."""
 
 import math
 from collections.abc import Iterator
@@ -16,7 +16,8 @@ _PILE = 5  # the fewest samples at an extreme that count as clipped
 def constant_stretch(dy: Array) -> tuple[float, dict[str, Any]]:
     """The evidence against the longest run of equal samples, as −ln p, and where that run lies.
 
-    A digitiser repeats values by chance. How often is taken from how many runs begin.
+    A digitiser repeats values by chance. How often is taken from how many runs begin, and
+    is given too, as `repeats`.
     """
     longest, place, runs, changes = 0, (0, 0), 0, 0
     for row, first, piece in _pieces(dy):
@@ -33,12 +34,18 @@ def constant_stretch(dy: Array) -> tuple[float, dict[str, Any]]:
         if lengths.max() > longest:
             j, k = divmod(int(borders[2 * lengths.argmax()]), piece.shape[1])
             longest, place = int(lengths.max()), (row + j, first + k)
+    share = runs / max(changes + runs, 1)
     if longest < _SHORTEST:
-        return 0.0, {}
+        return 0.0, {"repeats": share}
     # The commonest value repeats more often than the average one, by √2 for normal noise.
     chance = min(2 * runs / changes, 1) if changes > 0 else 1e-9
     evidence = -(longest - 1) * math.log(chance) - math.log(dy.size)
-    return evidence, {"record": place[0], "step": place[1], "length": longest}
+    return evidence, {"record": place[0], "step": place[1], "length": longest, "repeats": share}
+
+
+def rounding_step(repeats: float) -> float:
+    """The digitiser's step, in deviations, at which normal samples repeat so often."""
+    return 2 * math.sqrt(math.pi) * repeats
 
 
 def clipped_share(dy: Array) -> float:

@@ -38,6 +38,7 @@ class Result(NamedTuple):
 def all_results(tallies: Sequence[Tally]) -> list[Result]:
     """Every test of every set and, where there are several sets, of them together."""
     results = [*_moments(tallies), *_shapes(tallies), *_starts(tallies)]
+    results += _neighbours(tallies)
     for place, each in enumerate(tallies):
         for test in _OF_ONE_SET:
             for kind, (size, tries), details in test(each):
@@ -85,6 +86,18 @@ def moment_deviates(
         ("variance", chi_square_deviate(squares, count), "ratio", ratio),
         ("correlation", correlation * np.sqrt(count), "correlation", correlation),
     ]
+
+
+def _neighbours(tallies: Sequence[Tally]) -> Iterator[Result]:
+    """The correlation of each record with those before it, at equal times."""
+    totals = [
+        np.sum([t.sums.steps, t.sums.squares, t.sums.beside, t.sums.of_earlier], axis=(1, 2))
+        for t in tallies
+    ]
+    for place, tries, (count, squares, beside, of_earlier) in _each_and_pooled(totals):
+        if of_earlier:
+            size = abs(beside) / math.sqrt(of_earlier * max(squares / count, 1))
+            yield Result("neighbours", Deviation(size, tries), place, {})
 
 
 def _shapes(tallies: Sequence[Tally]) -> Iterator[Result]:

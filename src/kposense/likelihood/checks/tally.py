@@ -9,33 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import dct
 
+from kposense.likelihood.checks.binning import Sums, sums_and_bins
 from kposense.likelihood.checks.layout import Layout, layout_of
 from kposense.likelihood.checks.significance import Indices, normal_scores
 from kposense.likelihood.innovations import HELD, Innovations
 from kposense.records import Array
 
-_LARGEST = 1e12  # a z beyond this counts as this, so that float32 holds the sum of the squares
-_NOTABLE = 3.4  # no smaller z fails the test of outliers, even as the only sample
 _HARMONICS = 4
-
-
-class Sums(NamedTuple):
-    """Sums over the steps of each stretch, shaped (currents, stretches).
-
-    Attributes:
-        steps: how many are no gap.
-        total, squares, lagged: Σ z, Σ z², and Σ zₖ zₖ₊₁.
-        crossed: Σ z times that of the current before, which is 0 for the first.
-        peak, peak_at: the largest |z|, and its step in the record if it could be an outlier.
-    """
-
-    steps: Array
-    total: Array
-    squares: Array
-    lagged: Array
-    crossed: Array
-    peak: Array
-    peak_at: Array
 
 
 class Tally(NamedTuple):
@@ -136,48 +116,24 @@ def _batches(source: Innovations, layout: Layout) -> Iterator[_Binned]:
 def _pieces(source: Innovations, layout: Layout) -> Iterator[_Binned]:
     """The binned stretches. A few long records are filtered several stretches at a time."""
     length = layout.binning * layout.bins
+    # In a transposed array the records are samples, whose correlation fades at about the rate κ/2.
+    earlier, fading = np.empty((0, length), np.float32), math.exp(-source.dt / 2)
+
+    def binned(rows: Indices, firsts: Indices, z: Array) -> _Binned:
+        found = sums_and_bins(z, firsts, layout.binning, layout.bins, earlier, fading)
+        return _Binned(rows, firsts, *found)
+
     for rows, first, z in source.stretches(length * max(HELD // (length * source.records), 1)):
+        if not len(earlier):
+            earlier = np.zeros((len(z), length), np.float32)
         whole, rest = divmod(z.shape[-1], length)
         if whole:
             firsts = np.tile(first + length * np.arange(whole), len(rows))
             stacked = z[..., : whole * length].reshape(len(z), -1, length)
-            yield _binned(np.repeat(rows, whole), firsts, stacked, layout)
+            yield binned(np.repeat(rows, whole), firsts, stacked)
         if rest:
             firsts = np.full(len(rows), first + whole * length)
-            yield _binned(rows, firsts, z[..., whole * length :], layout)
-
-
-def _binned(rows: Indices, firsts: Indices, z: Array, layout: Layout) -> _Binned:
-    """The `Sums` of some stretches, and their bins Σ z/√n, which are NaN where n = 0."""
-    size, (whole, rest) = layout.binning, divmod(z.shape[-1], layout.binning)
-
-    def in_bins(values: Array) -> Array:
-        bins = np.zeros((*values.shape[:2], layout.bins), np.float32)
-        full = values[..., : whole * size].reshape(*values.shape[:2], whole, size)
-        bins[..., :whole] = full @ np.ones(size, np.float32)
-        if rest:
-            bins[..., whole] = values[..., whole * size :].sum(axis=-1)
-        return bins
-
-    with np.errstate(over="ignore", invalid="ignore"):
-        squares = np.vecdot(z, z)
-        if squares.max() < _LARGEST**2:
-            counts = np.zeros(layout.bins, np.float32)
-            counts[:whole], counts[whole : whole + 1] = size, rest
-        else:  # as with a gap
-            present = ~np.isnan(z)
-            z = np.where(present, np.clip(z, -_LARGEST, _LARGEST), np.float32(0))
-            squares, counts = np.vecdot(z, z), in_bins(present.astype(np.float32))
-        bins, sums = in_bins(z), np.empty((len(Sums._fields), *z.shape[:2]))
-        into = Sums(*sums)
-        into.steps[:], into.total[:] = counts.sum(axis=-1), bins.sum(axis=-1)
-        into.squares[:], into.lagged[:] = squares, np.vecdot(z[..., 1:], z[..., :-1])
-        into.crossed[0], into.crossed[1:] = 0, np.vecdot(z[1:], z[:-1])
-        notable = math.sqrt(_NOTABLE**2 + math.log(z.shape[-1]))
-        into.peak[:], into.peak_at[:] = np.maximum(z.max(axis=-1), -z.min(axis=-1)), firsts
-        if (large := into.peak > notable).any():
-            into.peak_at[large] += np.abs(z[large]).argmax(axis=-1)
-        return _Binned(rows, firsts, sums, bins / np.sqrt(counts))
+            yield binned(rows, firsts, z[..., whole * length :])
 
 
 def _neighbour_products(c: Array) -> Array:

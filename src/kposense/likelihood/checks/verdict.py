@@ -7,19 +7,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kposense.findings import Finding
-from kposense.likelihood.checks.causes import DOES_NOT_FIT, cause
-from kposense.likelihood.checks.samples import clipped_share, constant_stretch
+from kposense.likelihood.checks.causes import DOES_NOT_FIT, MAY_BE_THE_START, cause
+from kposense.likelihood.checks.samples import clipped_share, constant_stretch, rounding_step
+from kposense.likelihood.checks.significance import Deviation
 from kposense.likelihood.checks.statistics import Result, all_results
-from kposense.likelihood.checks.tally import tally
+from kposense.likelihood.checks.tally import Tally, tally
 from kposense.likelihood.dataset import Dataset
 from kposense.likelihood.innovations import Innovations
 
-# −ln p at which a test fails. There are about ten, so clean records fail one in 200 times.
+# −ln p at which a test fails. There are about eleven, so clean records fail one in 200 times.
 EVIDENCE = -math.log(5e-4)
 _FILTERED = 0.2  # a correlation of neighbours that a wrong gain cannot explain
 # A fault moves the best ω, which then fails the broad tests too. So the evidence of a narrow test
 # counts so many times more in naming the cause. It has no part in the verdict.
-_PREFERENCE = {"offset": 20, "line": 6, "drift": 6, "common": 6, "records": 3, "variance": 2}
+_PREFERENCE = {
+    "offset": 20,
+    "line": 6,
+    "drift": 6,
+    "common": 6,
+    "records": 3,
+    "variance": 2,
+    "neighbours": 0.2,
+    "rounding": 0.1,
+}
 
 
 class Failure(NamedTuple):
@@ -46,13 +56,15 @@ def misfit_findings(
     for number, data in enumerate(datasets):
         evidence, details = constant_stretch(data.records.dy)
         failures.append(Failure(evidence - math.log(len(datasets)), "constant", number, details))
+        if number in tallies:
+            failures.append(_rounding(tallies[number], details["repeats"], number))
     failures = [each for each in failures if each.evidence > EVIDENCE]
     if not failures:
         return []
 
     _, kind, place, details = likeliest(failures)
     data, source = datasets[place or 0], sources[place or 0]
-    if kind in ("variance", "constant") and (share := clipped_share(data.records.dy)):
+    if kind in ("variance", "constant", "rounding") and (share := clipped_share(data.records.dy)):
         value = data.records.dy[details["record"], details["step"]] if kind == "constant" else None
         if value != 0:
             kind, details = "clipped", {"share": share}
@@ -61,7 +73,7 @@ def misfit_findings(
     which = "the records" if len(datasets) == 1 or place is None else f"the records of set {place}"
     text = f"{which} {DOES_NOT_FIT}: {cause(kind, details)}"
     count, steps = data.records.dy.shape
-    if count > steps and kind in ("spectrum", "start", "change", "common", "records", "drift"):
+    if count > steps and kind in MAY_BE_THE_START:
         text += f"; check too that dy, with {count} records of {steps} samples, is not transposed"
     return [Finding(kind, misfit=True, details=details, text=text)]
 
@@ -69,6 +81,13 @@ def misfit_findings(
 def _failure(result: Result, places: list[int], allowed: float) -> Failure:
     place = None if result.place is None else places[result.place]
     return Failure(result.deviation.evidence(allowed), result.kind, place, result.details)
+
+
+def _rounding(sums: Tally, repeats: float, place: int) -> Failure:
+    """A step q adds the variance q²/12. That shifts ω before a test sees it, so it is computed."""
+    step = rounding_step(repeats)
+    shift = step**2 / 12 * sums.layout.noise_shift * math.sqrt(len(sums.rows))
+    return Failure(Deviation(shift).evidence(), "rounding", place, {"step_size": step})
 
 
 def likeliest(failures: Sequence[Failure]) -> Failure:
