@@ -194,7 +194,7 @@ def outcomes(sensors, sizes, faults, repeats):
 
     def outcome(number):
         _, sensor, size, (name, value) = cases[number]
-        trial = Trial(sensor, size, (12, len(listed), number))
+        trial = Trial(sensor, size, (13, len(listed), number))
         dy = getattr(trial, name)(value)
         try:
             found = kp.posterior(kp.Records(dy, trial.dt, trial.start), sensor, PRIOR)

@@ -169,6 +169,7 @@ FAULTS = {
     "an offset of 0.3%": (lambda dy: dy + 0.003 * UNIT, "has an offset"),
     "a spike": (lambda dy: changed(dy, (50, 77), 1000 * UNIT), "sample 77 of record 50 .*NaN"),
     "zeros": (lambda dy: changed(dy, np.s_[2:, 2500:], 0), "record 2 .* 2500 samples from .* 2500"),
+    "dropouts": (lambda dy: changed(dy, np.s_[:, ::997], 0), "exactly zero.*NaN"),
     "some halved": (lambda dy: changed(dy, np.s_[2:], dy[2:] / 2), "gain is probably wrong"),
     "transposed": (lambda dy: dy.T.copy(), "transposed"),
     "a gain of 1.02": (lambda dy: 1.02 * dy, r"1\.04.* times the model's variance.*kp.estimate"),

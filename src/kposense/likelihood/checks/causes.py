@@ -37,6 +37,10 @@ _WORDS = {
         "neighbouring innovations have a correlation of {correlation:+.2g}, so the signal has "
         f"probably passed a filter; dy must be the unfiltered current, whereas {_ESTIMATE}"
     ),
+    "zeros": (
+        "{share:.2%} of the first samples are exactly zero, as after dropouts; mark missing "
+        "samples with NaN"
+    ),
     "rounding": (
         "the samples are rounded in steps of {step_size:.2g} deviations, whose noise fills the "
         "squeezing as another frequency would; measure again with a narrower range"

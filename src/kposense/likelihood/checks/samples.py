@@ -1,10 +1,11 @@
-"""Faults that show in the samples themselves: constant stretches, rounding and clipping."""
+"""Faults that show in the samples themselves: constant stretches, zeros, rounding and clipping."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.special import pdtrc
 
 from kposense.likelihood.innovations import HELD
 from kposense.records import Array
@@ -41,6 +42,18 @@ def constant_stretch(dy: Array) -> tuple[float, dict[str, Any]]:
     chance = min(2 * runs / changes, 1) if changes > 0 else 1e-9
     evidence = -(longest - 1) * math.log(chance) - math.log(dy.size)
     return evidence, {"record": place[0], "step": place[1], "length": longest, "repeats": share}
+
+
+def scattered_zeros(dy: Array, repeats: float) -> tuple[float, dict[str, Any]]:
+    """The evidence against the exact zeros among the first samples, as −ln p, and their share.
+
+    A digitiser gives its commonest value √2 times as often as it `repeats` one, or twice that if it
+    rounds towards zero.
+    """
+    *_, piece = next(_pieces(dy))
+    zeros, expected = int(np.count_nonzero(piece == 0)), 4 * repeats * piece.size + 1
+    chance = max(float(pdtrc(zeros - 1, expected)), 1e-300) if zeros else 1.0
+    return -math.log(chance), {"share": zeros / piece.size}
 
 
 def rounding_step(repeats: float) -> float:

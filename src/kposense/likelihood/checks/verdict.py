@@ -8,7 +8,12 @@ import numpy as np
 
 from kposense.findings import Finding
 from kposense.likelihood.checks.causes import DOES_NOT_FIT, MAY_BE_THE_START, cause
-from kposense.likelihood.checks.samples import clipped_share, constant_stretch, rounding_step
+from kposense.likelihood.checks.samples import (
+    clipped_share,
+    constant_stretch,
+    rounding_step,
+    scattered_zeros,
+)
 from kposense.likelihood.checks.significance import Deviation
 from kposense.likelihood.checks.statistics import Result, all_results
 from kposense.likelihood.checks.tally import Tally, tally
@@ -17,6 +22,9 @@ from kposense.likelihood.innovations import Innovations
 
 # −ln p at which a test fails. There are about eleven, so clean records fail one in 200 times.
 EVIDENCE = -math.log(5e-4)
+# Added noise shifts ω furthest for the least evidence, and shows in these tests first. So they fail
+# at three times that chance, which takes the share of clean records to about one in 140.
+_FAVOURED, _FAVOUR = ("variance", "spectrum"), math.log(3)
 _FILTERED = 0.2  # a correlation of neighbours that a wrong gain cannot explain
 # A fault moves the best ω, which then fails the broad tests too. So the evidence of a narrow test
 # counts so many times more in naming the cause. It has no part in the verdict.
@@ -56,6 +64,8 @@ def misfit_findings(
     for number, data in enumerate(datasets):
         evidence, details = constant_stretch(data.records.dy)
         failures.append(Failure(evidence - math.log(len(datasets)), "constant", number, details))
+        evidence, of_zeros = scattered_zeros(data.records.dy, details["repeats"])
+        failures.append(Failure(evidence - math.log(len(datasets)), "zeros", number, of_zeros))
         if number in tallies:
             failures.append(_rounding(tallies[number], details["repeats"], number))
     failures = [each for each in failures if each.evidence > EVIDENCE]
@@ -80,7 +90,8 @@ def misfit_findings(
 
 def _failure(result: Result, places: list[int], allowed: float) -> Failure:
     place = None if result.place is None else places[result.place]
-    return Failure(result.deviation.evidence(allowed), result.kind, place, result.details)
+    evidence = result.deviation.evidence(allowed) + _FAVOUR * (result.kind in _FAVOURED)
+    return Failure(evidence, result.kind, place, result.details)
 
 
 def _rounding(sums: Tally, repeats: float, place: int) -> Failure:
@@ -99,7 +110,7 @@ def _rank(failure: Failure) -> tuple[int, float]:
     weighted = failure.evidence * _PREFERENCE.get(failure.kind, 1)
     if failure.kind == "correlation" and abs(failure.details["correlation"]) > _FILTERED:
         return 1, weighted
-    return {"constant": 3, "outlier": 2}.get(failure.kind, 0), weighted
+    return {"constant": 4, "outlier": 3, "zeros": 2}.get(failure.kind, 0), weighted
 
 
 def _in_users_terms(details: dict[str, Any], data: Dataset, binning: float) -> dict[str, Any]:
