@@ -104,6 +104,7 @@ def long_pump():
 def others():
     faults = [*times([0, 0.01, 0.5, 2]), *plus([1]), low_pass, None]
     shares("any of these or a filter, from 200/kappa on, eta = 1", faults, onset=40, etas=[1])
+    shares("the pump off from 200/kappa on, eta = 1", [None], onset=40, etas=[1])
 
 
 if __name__ == "__main__":

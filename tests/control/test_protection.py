@@ -64,6 +64,14 @@ def test_with_the_pump_off_the_drive_stays_under_threshold(thermal, onset):
     assert not any(found.fit_ok for found in posteriors[first:])
 
 
+@pytest.mark.parametrize(
+    ("omega", "seed"), [(0.7677, 32), (1.1093, 65), (1.3144, 87), (1.3664, 88)]
+)
+def test_a_pump_that_fails_does_not_draw_the_drive_past_threshold(omega, seed):
+    _, drives, _ = run(omega, (7, seed), None, range(40, 999), 70)
+    assert drives.max() < kp.critical_drive(omega)
+
+
 def test_it_says_that_it_waits_for_the_pump_unless_told_to_trust_it():
     assert "the drive is held" in run(1.0, 2, stretches=10)[0].posterior.warnings[0]
     assert run(1.0, 2, stretches=10, trust_pump=True)[1].max() > kp.critical_drive(1.0)

@@ -24,6 +24,7 @@ _UNDER_THRESHOLD = 0.999
 # share of the nats that the weakest signal would have given meanwhile.
 _FIRST_DEMAND, _LEAST_DEMAND, _SHARE_OF_WEAKEST = 4.5, -3.0, 0.4
 _RISE_PER_NAT = 0.3  # of ln ε, for log-odds over the demand
+_RELAPSE = 4.0  # nats for no pump, once it had shown, at which the drive is held
 _SHOWN = 1.0  # nats over the demand, from which the phase serves ω and not the pump
 
 _WAITING = (
@@ -84,7 +85,7 @@ class Protection(NamedTuple):
             # A fault can pass for any number of photons, and must not run the drive down to zero.
             lowered = min(max(gradual, self.blind / 2), self.blind)
             return Ceiling(lowered, awaits_pump=bank.checks.misfit.kind == "pump_off")
-        if bank.checks.suspects_offset:
+        if bank.checks.suspects_offset or bank.pump_off.relapse > _RELAPSE:
             gradual = min(gradual, max(last.epsilon, self.stable))
         surplus = self._surplus(bank)
         earned = max(last.epsilon, self.stable * math.exp(_RISE_PER_NAT * max(surplus, 0)))

@@ -15,7 +15,7 @@ from kposense.records import Array
 
 def arrays_of(bank: Bank) -> dict[str, Any]:
     """All that `Bank.at_vacuum` does not make again from the loop's arguments."""
-    misfit = bank.checks.misfit
+    misfit, off = bank.checks.misfit, bank.pump_off
     return {
         "samples": bank.samples,
         "nodes": bank.nodes,
@@ -24,7 +24,7 @@ def arrays_of(bank: Bank) -> dict[str, Any]:
         "check_sums": bank.checks.sums,
         "misfit": [misfit.kind, misfit.text] if misfit else ["", ""],
         "probation": bank.checks.probation,
-        "pump_off": [bank.pump_off.of_vacuum, bank.pump_off.log_odds, bank.pump_off.waited],
+        "pump_off": [off.of_vacuum, off.log_odds, off.waited, off.relapse],
         "pump_off_states": bank.pump_off.states,
     }
 
@@ -52,9 +52,9 @@ def restored(fresh: Bank, saved: Mapping[str, Any], *, with_checks: bool) -> Ban
         misfit=Finding(kind, misfit=True, text=text) if kind else None,
         probation=whole("probation", saved["probation"], least=0),
     )
-    of_vacuum, log_odds, waited = _finite(saved["pump_off"], (3,)).tolist()
+    of_vacuum, *others = _finite(saved["pump_off"], (4,)).tolist()
     undriven = _finite(saved["pump_off_states"], fresh.pump_off.states.shape)
-    pump_off = PumpOff(of_vacuum, fresh.pump_off.nodes, undriven, log_odds, waited)
+    pump_off = PumpOff(of_vacuum, fresh.pump_off.nodes, undriven, *others)
     return replace(bank, checks=checks, pump_off=pump_off)
 
 

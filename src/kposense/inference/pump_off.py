@@ -33,6 +33,7 @@ class PumpOff:
         states: those filters. Their LOG_LIKELIHOOD is the log-odds.
         log_odds: of the likelier of the two ways to have no pump.
         waited: how long that has been in doubt, without the gaps.
+        relapse: by how much the log-odds have risen again, after the pump had shown.
     """
 
     of_vacuum: float
@@ -40,6 +41,7 @@ class PumpOff:
     states: Array
     log_odds: float
     waited: float = 0.0
+    relapse: float = 0.0
 
     @classmethod
     def at_odds(cls, log_odds: float, nodes: Array) -> "PumpOff":
@@ -75,7 +77,10 @@ class PumpOff:
         else:
             logs[:] = log_odds = of_vacuum
         waited = self.waited + len(seen) * dt if log_odds > _SETTLED else 0.0
-        return PumpOff(of_vacuum, self.nodes, states, log_odds, waited)
+        relapse = 0.0
+        if self.relapse or self.log_odds < _SETTLED:
+            relapse = max(min(self.relapse + log_odds - self.log_odds, log_odds - least), 0.0)
+        return PumpOff(of_vacuum, self.nodes, states, log_odds, waited, relapse)
 
 
 @kernel
