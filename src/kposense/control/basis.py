@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from kposense.inference.calibration import Calibration
 from kposense.inference.density import Posterior
@@ -14,7 +15,9 @@ from kposense.theory.threshold import critical_drive
 
 _MISFIT = "since the model does not fit, these settings rest on the prior alone"
 _UNDETERMINED = "since the data cannot fix omega, these settings rest on the prior alone"
+_UNSEEN = "since the data does not show the pump, these settings rest on the prior alone"
 _UNKNOWN_DRIVE = "the data does not tell which pump power gives this epsilon: calibrate it first"
+_DEVIATIONS = np.linspace(-7, 7, 1401)  # of the normal scores at which ω is taken
 _NEEDED = ("kappa", "thermal", "chi")  # for the threshold and the photon number
 
 
@@ -22,14 +25,14 @@ class Basis(NamedTuple):
     """The density of ω and the device by which to choose, and what to say of them.
 
     Attributes:
-        blind: whether so little is known of the device that no drive is safe.
+        no_safe_drive: whether so little is known of the device that no drive is safe.
     """
 
     posterior: Posterior
     sensor: Sensor
     calibration: Calibration
     notes: tuple[str, ...]
-    blind: bool = False
+    no_safe_drive: bool = False
 
     def with_calibration_errors(self, driven: Sensor) -> Posterior:
         """The density of the ω at which an exact device would be as near to threshold.
@@ -57,6 +60,24 @@ class Basis(NamedTuple):
             narrowing = 1.0
         omegas = found.mean + shift + narrowing * (found.omega - found.mean)
         return widened(Posterior(omegas, found.density), math.sqrt(max(variance - found.std**2, 0)))
+
+    def chance_above(self, epsilon: float, share: float) -> float:
+        """The probability that a drive set to `epsilon` is in truth over this `share` of ε_c.
+
+        Near ω = 0 the threshold is κ/2 whatever ω is, so no change of ω stands in for δε or δκ.
+        """
+        found, calibration, kappa = self.posterior, self.calibration, self.sensor.kappa
+        omegas = found.quantile(ndtr(_DEVIATIONS))
+        critical = critical_drive(omegas, kappa)
+        growth = epsilon / calibration.drive if calibration.drive else 1.0
+        # At each ω, the errors are normal about their regression on ω.
+        with_omega, own = calibration.covariance[1:, 0] / found.std, calibration.covariance[1:, 1:]
+        means = calibration.offsets + np.outer((omegas - found.mean) / found.std, with_omega)
+        slopes = np.column_stack(np.broadcast_arrays(growth, -share * kappa / (4 * critical)))
+        excess = epsilon - share * critical + np.sum(slopes * means, axis=1)
+        variances = np.einsum("wi,ij,wj->w", slopes, own - np.outer(with_omega, with_omega), slopes)
+        chances = ndtr(excess / np.sqrt(np.maximum(variances, 1e-24 * kappa**2)))
+        return float(np.average(chances, weights=np.exp(-(_DEVIATIONS**2) / 2)))
 
 
 def before_any_data(
@@ -94,12 +115,15 @@ def basis_for_drive(found: Posterior, sensor: Sensor) -> Basis:
     if found.fit_ok:
         sensor = with_values(sensor, calibration.fitted)
     if missing := [name for name in _NEEDED if name in unknown]:
-        note = f"no drive is advised, since {missing[0]} is not known: give its value"
-        return Basis(found, sensor, calibration, (note,), blind=True)
+        why = "is not known" if found.fit_ok else "comes from a model that does not fit"
+        note = f"no drive is advised, since {missing[0]} {why}: give its value"
+        return Basis(found, sensor, calibration, (note,), no_safe_drive=True)
     notes = (_UNKNOWN_DRIVE,) if "epsilon" in unknown else ()
-    if found.fit_ok and "omega" not in unknown and not notes:
+    is_unseen = any(finding.kind == "noise" for finding in found._findings)
+    if found.fit_ok and "omega" not in unknown and not notes and not is_unseen:
         is_bare_prior = len(found.omega) == 2
         return Basis(found, sensor, calibration, () if is_bare_prior else found.warnings)
     bare = before_any_data(calibration.prior, calibration.stated, calibration.drive)
-    reason = (_MISFIT,) if not found.fit_ok else (_UNDETERMINED,) if "omega" in unknown else ()
+    reasons = {_MISFIT: not found.fit_ok, _UNDETERMINED: "omega" in unknown, _UNSEEN: is_unseen}
+    reason = [words for words, applies in reasons.items() if applies][:1]
     return basis_for_drive(bare, sensor)._replace(notes=(*reason, *notes))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from kposense._checks import interval, positive, probability
-from kposense.control.basis import basis_for_drive, before_any_data
+from kposense.control.basis import Basis, basis_for_drive, before_any_data
 from kposense.control.phase import QUANTILES, discriminating_phase
 from kposense.inference.density import Posterior, probability_within
 from kposense.records import Array
@@ -17,8 +17,9 @@ from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.fisher import highest_phase
 from kposense.theory.kerr.effective import kerr_rates, kerr_squeezed_phase
 from kposense.theory.kerr.validity import highest_drive, most_photons
-from kposense.theory.threshold import critical_frequency
+from kposense.theory.threshold import critical_drive, critical_frequency
 
+_SLACK = 0.1  # of the risk, for the rounding of its sum
 _POINTS = 128  # frequencies that stand for the posterior
 
 
@@ -86,12 +87,31 @@ def next_settings(
     given: Any = getattr(found, "posterior", found)
     known = given if isinstance(given, Posterior) else before_any_data(interval(given))
     basis = basis_for_drive(known, sensor)
-    if basis.blind:
+    if basis.no_safe_drive:
         return NextSettings(replace(basis.sensor, epsilon=0.0), 0.0, 0.0, basis.notes)
     chosen = _best_settings(basis.posterior, basis.sensor, cap, risk)
     if (allowing := basis.with_calibration_errors(chosen.sensor)) is not basis.posterior:
         chosen = _best_settings(allowing, basis.sensor, cap, risk)
+        chosen = _within_the_risk(chosen, basis, cap, risk)
     return replace(chosen, warnings=(*basis.notes, *chosen.warnings))
+
+
+def _within_the_risk(chosen: NextSettings, basis: Basis, cap: float, risk: float) -> NextSettings:
+    """Lower the drive where the errors of ε and κ make it riskier than the density of ω shows."""
+    sensor, omegas = chosen.sensor, representatives(basis.posterior, 0.0, _POINTS)
+    least = float(np.abs(omegas).min())
+    share = safe_drive(sensor, least, omegas, cap) / float(critical_drive(least, sensor.kappa))
+
+    def excess_risk(epsilon: float) -> float:
+        return basis.chance_above(epsilon, share) - risk
+
+    if excess_risk(sensor.epsilon) > _SLACK * risk:
+        lower = brentq(excess_risk, 0, sensor.epsilon) if excess_risk(0) < 0 else 0.0
+        sensor = replace(sensor, epsilon=lower)
+        rate = math.exp(_mean_log_rate(sensor, omegas, np.array(sensor.phi))) / sensor.kappa
+        chosen = replace(chosen, sensor=sensor, fisher_rate=rate, threshold_risk=0.0)
+    beyond = basis.chance_above(sensor.epsilon, 1.0)
+    return replace(chosen, threshold_risk=max(chosen.threshold_risk, beyond))
 
 
 def _best_settings(found: Posterior, sensor: Sensor, cap: float, risk: float) -> NextSettings:

@@ -12,6 +12,7 @@ from kposense.findings import Finding
 from kposense.inference.density import Posterior, judged
 from kposense.inference.kerr_search import StagedSearch
 from kposense.inference.prior_density import PriorDensity
+from kposense.inference.pump_evidence import pump_findings
 from kposense.inference.search import posterior_from
 from kposense.likelihood.checks.causes import MAY_BE_THE_START, likelier_start, wrong_start
 from kposense.likelihood.choose import exact_likelihood, is_linear
@@ -71,6 +72,8 @@ def posterior(
     density = None if prior_density is None else PriorDensity(prior_density, prior)
 
     found = _searched(datasets, prior, density, asked)
+    if found.fit_ok and (doubts := pump_findings(datasets, found)):
+        return _judged_anew(found, [*doubts, *found._findings], datasets, prior)
     if any(each.kind in MAY_BE_THE_START for each in found._findings):
         return _with_start_tried(found, datasets, prior, density)
     if found.fit_ok and _may_hide_a_vacuum_start(datasets):

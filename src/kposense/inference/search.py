@@ -25,6 +25,7 @@ from kposense.inference.subdivision import (
     parts_for_points,
     weighted_errors,
 )
+from kposense.inference.widening import bias_deviation, widened
 from kposense.likelihood.interface import Likelihood
 from kposense.likelihood.interpolation import Interpolant, midpoints, subdivided
 from kposense.records import Array
@@ -67,11 +68,10 @@ def posterior_from(
         curve = refine(likelihood, likelihood.nodes(prior), prior_density=prior_density)
     found = from_curves([curve.at(-1)], prior_density=prior_density)
     findings = likelihood.findings(found.mode, max(found.std, least_error))
-    course = tuple(
-        judged(from_curves([curve.at(time)], prior_density=prior_density), findings, notes)
-        for time in range(curve.values.shape[1] - 1)
-    )
-    return replace(judged(found, findings, notes), times=np.asarray(times, float), course=course)
+    added, count = bias_deviation(found, findings), curve.values.shape[1] - 1
+    earlier = [from_curves([curve.at(time)], prior_density=prior_density) for time in range(count)]
+    *course, last = (judged(widened(each, added), findings, notes) for each in (*earlier, found))
+    return replace(last, times=np.asarray(times, float), course=tuple(course))
 
 
 def search(

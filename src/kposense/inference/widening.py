@@ -1,10 +1,12 @@
 """A posterior with a further error added."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
+from kposense.findings import Finding
 from kposense.inference.density import Posterior
 
 _CELLS = 2048
@@ -21,3 +23,12 @@ def widened(found: Posterior, deviation: float) -> Posterior:
     reach = min(math.ceil(7 * deviation / width), _CELLS // 2 - 1)
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) * width / deviation) ** 2)
     return replace(found, omega=walls[1:] - width / 2, density=np.convolve(masses, bell, "same"))
+
+
+def bias_deviation(found: Posterior, findings: Iterable[Finding]) -> float:
+    """The error to add for approximations, so that two deviations hold the bound on their bias.
+
+    Where there is no bound, they hold the whole prior.
+    """
+    bias = max((each.details["bias"] for each in findings if each.kind == "kerr_bias"), default=0.0)
+    return min(bias, float(np.abs(found.omega[[0, -1]] - found.mean).max())) / 1.96

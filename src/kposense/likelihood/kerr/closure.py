@@ -18,7 +18,7 @@ from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.discrete import exact_steps, in_blocks
 from kposense.theory.kerr.effective import fastest_rate, inner_steps, kerr_covariance
-from kposense.theory.kerr.validity import closure_bias, closure_warnings
+from kposense.theory.kerr.validity import bias_bound, closure_bias, closure_warnings
 
 # The fastest rate of the device, times the inner step. In a bright state, the Kerr motion and
 # the linear one nearly cancel, which takes finer steps.
@@ -47,7 +47,8 @@ class ClosureLikelihood(RecordLikelihood):
         return float(closure_bias(self.data.sensor, omega))
 
     def bias_findings(self, omega: float, std: float) -> list[Finding]:
-        return as_bias_findings(closure_warnings(self.data.sensor, omega, std), self.bias(omega))
+        sensor = self.data.sensor
+        return as_bias_findings(closure_warnings(sensor, omega, std), bias_bound(sensor, omega))
 
     def _stretches(self, omega: float, length: int) -> Iterator[Stretch]:
         return closure_stretches(self.data, self.substeps, omega, length)

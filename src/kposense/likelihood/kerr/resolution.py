@@ -39,7 +39,8 @@ def fixed_findings(sensor: Sensor, dt: float, omega: float, std: float) -> list[
     levels, binning = fixed(sensor, dt)
     tail = gaussian_tail(in_kappa_units(sensor), omega / sensor.kappa, levels - 2)
     bias = density_bias(sensor, omega, dt * binning, tail)
-    return as_bias_findings(closure_warnings(sensor, omega) or density_warnings(bias, std), bias)
+    past_the_rule = as_bias_findings(closure_warnings(sensor, omega), math.inf)
+    return past_the_rule or as_bias_findings(density_warnings(bias, std), bias)
 
 
 def cut_off(trial: Dataset, omega: float, coarsest: float, wanted: float) -> tuple[int, float]:

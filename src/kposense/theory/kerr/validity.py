@@ -55,6 +55,11 @@ def closure_bias(sensor: Sensor, omega: ArrayLike) -> Array:
     return _BIAS * sensor.kappa * strain(sensor, omega)
 
 
+def bias_bound(sensor: Sensor, omega: float) -> float:
+    """`closure_bias` where the rule holds. Past it there is no bound."""
+    return float(closure_bias(sensor, omega)) if holds(sensor, omega) else math.inf
+
+
 def closure_warnings(sensor: Sensor, omega: float, std: float = math.inf) -> list[str]:
     """What to say of an estimate `omega` ± `std` that rests on the closure."""
     if sensor.chi == 0:
@@ -64,16 +69,16 @@ def closure_warnings(sensor: Sensor, omega: float, std: float = math.inf) -> lis
         return [
             f"the Kerr approximation does not hold here: at chi = {sensor.chi / sensor.kappa:.3g} "
             f"kappa it is good up to {allowed:.3g} photons, and this drive makes at least "
-            f"{photons:.3g}; the error may be many times the error bar, so lower the drive"
+            f"{photons:.3g}; the error may be many times that of the noise, so lower the drive"
         ]
     return bias_warnings(float(closure_bias(sensor, omega)), std, "a weaker drive")
 
 
 def bias_warnings(bias: float, std: float, cure: str) -> list[str]:
-    """Speak up if the bound on a bias is more than the error bar, which leaves it out."""
+    """Speak up if the bound on a bias is more than the error bar of the noise."""
     if bias <= std:
         return []
     return [
-        f"the Kerr approximation may bias the estimate by up to {bias / std:.1f} error bars, "
-        f"which the error bar leaves out; {cure} reduces that"
+        f"the Kerr approximation may bias the estimate by up to {bias / std:.1f} times its noise; "
+        f"{cure} reduces that"
     ]
