@@ -1,6 +1,6 @@
 """Bias, scatter and coverage of `kp.estimate` on simulated scope traces. Not timed.
 
-The scope has a gain, an offset, one pole at 5κ and 8 bits.
+The scope has a gain, an offset, one pole at 5κ with its aliases, and 8 bits.
 Usage: lab_accuracy.py [TRIALS [CASE…]], where a case is its number in `CASES`.
 """
 

@@ -71,8 +71,8 @@ def outcome(kind, path, data):
 
 def _count(kind, path):
     from kposense._yaml import load_yaml
+    from kposense.instruments.inventory import Survey
     from kposense.instruments.options import Options
-    from kposense.instruments.survey import Survey
     from kposense.lab.spreadsheet import read_cells
 
     if kind == "settings":
@@ -99,7 +99,7 @@ if __name__ == "__main__":
         import kposense.instruments.formats.raw
         import kposense.instruments.formats.tektronix
         import kposense.instruments.formats.wav
-        import kposense.instruments.survey
+        import kposense.instruments.inventory
         import kposense.instruments.text.reader
         import kposense.lab.spreadsheet  # noqa: F401
 

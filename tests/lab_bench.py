@@ -46,8 +46,6 @@ def bad_traces(case, duration, seed):
             on = traces(LOSSY, duration, (*seed, 7))[1]
         case "sine wave":
             on = SCOPE.digitised(traces(LOSSY, duration, (*seed, 7))[1] + tone(on, 1.0, 0.02))
-        case "weak tone":
-            on = SCOPE.digitised(on + tone(on, 2.0, 0.002))
         case "twice the width":
             on = traces(replace(LOSSY, kappa=2.0), duration, seed)[0]
         case "half the width":

@@ -16,6 +16,7 @@ __all__ = [
     "Posterior",
     "Records",
     "Sensor",
+    "Spectra",
     "cramer_rao_bound",
     "critical_drive",
     "error_statistics",
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     from kposense.sensor import Sensor
     from kposense.simulation.oscillator import Oscillator
     from kposense.simulation.simulate import simulate
+    from kposense.spectra import Spectra
     from kposense.theory.bounds import cramer_rao_bound, fisher_information, quantum_fisher_rate
     from kposense.theory.fisher import fisher_rate, optimal_phase
     from kposense.theory.steady_state import critical_drive, photons

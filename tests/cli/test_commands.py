@@ -185,3 +185,32 @@ def test_a_bad_fit_saves_no_device(call, tmp_path):
     assert "not written" in call(f"estimate {SECOND.replace('160', '40')} --save x.yaml", status=3)
     assert not (tmp_path / "mes données" / "x.yaml").exists()
     assert ".yaml" in call(f"estimate {SECOND} --save second.csv", status=2)
+
+
+def test_a_saved_device_follows_the_pump_s_frequency(call):
+    call(f"estimate iq_on.npy {IQ} --pump-frequency 12GHz --save saved.yaml")
+    moved = "--settings saved.yaml --pump-frequency"
+    assert call(f"next {moved} 12.003GHz --max-photons 5 --json")["epsilon"] < 1e6
+    mirrored = f"estimate iq_mirror.npy --pump-off iq_off.npy --dt 8ns {moved} 12.0085GHz --json"
+    found = call(mirrored)
+    assert found["fit_ok"]
+    assert abs(found["resonator"] - 6e9 - TRUTH) < 3 * found["std"]
+    assert "pump_ripple" in call(f"{mirrored} --pump-ripple 0.5")["budget"]
+    assert "without a pump_power" in call(f"{mirrored} --pump-power -3", status=2)
+
+
+def test_a_free_linewidth_is_not_held_to_the_band(call):
+    free = SECOND.replace("--kappa 2MHz", "")
+    found = call(f"estimate {free} --band 0Hz 1.2MHz --json")
+    assert abs(found["omega"] - TRUTH) < 3 * found["std"]
+
+
+def test_columns_of_notes_are_the_user_s_own(call, tmp_path):
+    clean, sheet = call(f"estimate {SHEET} --json")["omega"], tmp_path / "mes données" / "sheet.csv"
+    rows = "first.csv,1.64MHz,106deg,20,yes,3,no,2 ps\nsecond.csv,2.15MHz,160deg,23,yes,3,no,2 ps\n"
+    sheet.write_text("file,epsilon,phi,pump_power,IQ,intermediate_gain,dark,jitter\n" + rows)
+    assert call(f"estimate {SHEET} --json")["omega"] == clean
+    assert call(f"next {SHEET} --json")["pump_power"] is None
+    sheet.write_text("file,phi,power (dBm)\nsecond.csv,160deg,-20\nlater.csv,160deg,-21\n")
+    warnings = call(f"estimate {SHEET} --epsilon 2.15MHz --json")["warnings"]
+    assert any("name it pump_power" in warning for warning in warnings)

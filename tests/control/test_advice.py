@@ -4,7 +4,6 @@ import json
 import math
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from lab_bench import IDEAL, LOSSY, PRIOR, fitted, traces
 
@@ -71,4 +70,46 @@ def test_a_fitted_linewidth_takes_the_place_of_the_guess():
     found = fitted(*traces(LOSSY, 20_000, 5), guess, free="kappa")
     chosen = kp.next_settings(found, guess, max_photons=10).sensor
     assert chosen.kappa == found.device["kappa"]["value"]
-    assert LOSSY.epsilon < chosen.epsilon < np.hypot(1, 0.5)
+    assert kp.critical_drive(PRIOR[0]) < chosen.epsilon < kp.critical_drive(1.0)
+
+
+def advice(capsys, words, status=0):
+    capsys.readouterr()
+    assert main(["next", *words.split(), "--json"]) == status
+    out, err = capsys.readouterr()
+    return json.loads(out) if status != 2 else err
+
+
+def test_the_drive_s_error_counts_at_zero_detuning(capsys):
+    words = "--prior -1kHz 1kHz --kappa 2MHz --eta 0.3 --epsilon-std 10% --max-photons 20"
+    chosen = advice(capsys, f"{words} --risk 0.0228")  # two deviations
+    assert chosen["epsilon"] * 1.2 == pytest.approx(1e6 * math.sqrt(20 / 20.5), rel=1e-3)
+    assert chosen["threshold_risk"] == pytest.approx(0.016, abs=0.002)
+
+
+def test_a_sheet_that_waits_for_its_first_file_needs_kappa(tmp_path, capsys):
+    (sheet := tmp_path / "sheet.csv").write_text("file,pump_power (dBm)\nlater.npy,-20\n")
+    assert "--kappa" in advice(capsys, f"{sheet} --prior 1MHz 4MHz --max-photons 5", status=2)
+
+
+@pytest.mark.parametrize(("omega", "prior"), [(0.0, (-0.5, 0.5)), (1.08, (0.9, 1.1))])
+def test_a_self_calibrated_drive_stays_under_threshold(omega, prior):
+    true = kp.Sensor(0.6 * kp.critical_drive(omega), 0.4, 0.1, detection="heterodyne")
+    for seed in range(3):
+        on = kp.simulate(true, omega, 15_000, 0.1, seed=seed, start="steady")
+        off = kp.simulate(replace(true, epsilon=0), omega, 15_000, 0.1, seed=9, start="steady")
+        found = kp.estimate(on, true, prior, pump_off=off, free=("kappa", "epsilon", "phi", "eta"))
+        ratio = kp.next_settings(found, true, max_photons=20).sensor.epsilon / found.sensor.epsilon
+        assert ratio * true.epsilon < kp.critical_drive(omega)
+
+
+@pytest.mark.parametrize("thermal", [0.0, 0.2])
+def test_records_with_the_pump_off_do_not_invite_a_strong_drive(thermal):
+    stated = kp.Sensor(0.8, 2.0, 0.2, thermal=thermal)
+    for seed in range(4):
+        records = kp.simulate(replace(stated, epsilon=0), 1.0, 100, 0.05, 20, seed=seed)
+        found = kp.posterior(records, stated, PRIOR)
+        assert found.warnings
+        assert kp.next_settings(found, stated, max_photons=10).sensor.epsilon < kp.critical_drive(
+            0.7
+        )

@@ -99,8 +99,6 @@ def test_a_negative_detuning_works():
     ("case", "duration", "words"),
     [
         ("pump off", 40_000, "pump off"),
-        ("sine wave", 500, "tone"),
-        ("weak tone", 20_000, "--mask"),
         ("half the width", 20_000, "does not fit"),
         ("scaled by 1.1", 5000, "differ in gain"),
         ("rates 2π too small", 5000, "2π times"),
@@ -114,6 +112,21 @@ def test_bad_traces_are_flagged_with_their_cause(case, duration, words):
     found = fitted(on, off, dt=dt)
     assert not found.fit_ok
     assert words in found.warnings[0]
+
+
+def test_a_tone_is_left_out_and_named(good):
+    found = fitted(good[0] + tone(good[0], 2.0, 0.003), good[1])
+    assert found.fit_ok
+    assert found.omega == pytest.approx(fitted(*good).omega, abs=0.3 * found.std)
+    assert "spurious tone, left out of the fit: at 2.00" in found.warnings[0]
+
+
+def test_a_sine_wave_is_no_oscillator():
+    found = fitted(*bad_traces("sine wave", 500, (6,))[:2])
+    assert not found.fit_ok
+    assert "cannot be told from noise" in found.warnings[0]
+    assert "tone" in found.warnings[1]
+    assert kp.next_settings(found, LOSSY, max_photons=10).sensor.epsilon < kp.critical_drive(0.7)
 
 
 def test_a_frequency_beyond_the_prior_is_flagged(good):

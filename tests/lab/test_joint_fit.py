@@ -95,7 +95,7 @@ def test_a_band_chooses_between_two_lines():
     (one, dt), other = thermal_trace(100, 500, 5), kp.simulate(HOT, 170, 500, 0.01, seed=6).dy[0]
     both = thermal_fit(one + other, dt, (80, 200))
     assert not both.fit_ok
-    assert "another line" in both.warnings[0]
+    assert "several lines" in both.warnings[0]
     chosen = thermal_fit(one + other, dt, (80, 200), band=(150, 190))
     assert chosen.fit_ok
     assert abs(chosen.omega - 170) < 3 * chosen.std < 0.3

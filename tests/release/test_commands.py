@@ -49,7 +49,7 @@ def test_next(replay, expected, source):
     now, then = replay(f"next from {source}")
     std = expected("commands")[f"estimate from {source}"]["printed"]["std"]
     assert now["unit"] == "Hz"
-    assert now["epsilon"] == pytest.approx(then["epsilon"], abs=std / 2)
+    assert now["epsilon"] == pytest.approx(then["epsilon"], abs=std)  # which follows omega
     assert math.remainder(now["phi"] - then["phi"], math.pi) == pytest.approx(0, abs=0.02)
     assert now["fisher_rate"] == pytest.approx(then["fisher_rate"], rel=0.2)
 

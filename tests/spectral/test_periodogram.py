@@ -36,7 +36,7 @@ def test_it_is_welch_s_periodogram(seed, binned, gain):
     found = ours(samples, binned=binned)
     means = samples.reshape(-1, binned).mean(axis=1)
     frequency, power = by_scipy(means, found.length, binned * DT)
-    assert found.spacing == pytest.approx(frequency[1])
+    assert found.resolution == pytest.approx(frequency[1])
     np.testing.assert_allclose(found.power[1:], power[1:], rtol=1e-3)
 
 

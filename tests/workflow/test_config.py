@@ -94,6 +94,6 @@ def test_a_bad_calibration_figure_is_named(keys, words):
 def test_a_study_too_large_for_the_disk_gets_one_line_and_no_job(tmp_path):
     huge = {"records": 20_000, "reports": 1000, "repeats": 1000, "duration": 20}
     output = run(configure(tmp_path, dict.fromkeys("abcdefgh", huge)), "studies", status=2)
-    (line,) = [line for line in output.splitlines() if not line.startswith("Using")]
+    (line,) = [line for line in output.splitlines() if not line.startswith(("Using", "Assuming"))]
     assert "GB is free" in line
     assert not list(tmp_path.glob("results/*"))

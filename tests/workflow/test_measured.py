@@ -1,7 +1,11 @@
 import os
 import re
 
+import numpy as np
 import pandas as pd
+import pytest
+import yaml
+from chain_bench import TWO_PI, four_spectra
 from runs import configure, planned, run
 
 from kposense.cli.main import main
@@ -40,3 +44,24 @@ def test_the_workflow_goes_as_far_as_the_data_and_resumes(tmp_path):
     assert planned(run(tmp_path, "measured", "--dry-run")) == {"measured"}
     os.utime(data / "second.csv", (0, 0))  # as when an older file is copied over it
     assert "calibrate" in planned(run(tmp_path, "measured", "--dry-run"))
+
+
+def test_a_study_takes_spectra_from_the_channels_of_one_file(tmp_path):
+    spectra = four_spectra(3)
+    columns = np.column_stack(
+        [1e6 * TWO_PI * spectra[0].frequency, *(s.values[0] for s in spectra)]
+    )
+    header = "Frequency (Hz),sq (dBm),anti (dBm),shot (dBm),dark (dBm)"
+    np.savetxt(tmp_path / "all.csv", columns, delimiter=",", header=header, comments="")
+    (tmp_path / "sheet.csv").write_text("file,channel,phi\nall.csv,sq,45deg\nall.csv,anti,135deg\n")
+    references = dict.fromkeys(("pump_off", "dark"), "all.csv")
+    references |= {"pump_off_channel": "shot", "dark_channel": "dark"}
+    device = {"kappa": "1MHz", "prior": ["-1kHz", "1kHz"], "jitter": "free", "max_photons": 2}
+    (tmp_path / "lab.yaml").write_text(yaml.safe_dump(references | device))
+    study = {"sheet": "sheet.csv", "lab": "lab.yaml", "estimator": "posterior"}
+    output = run(configure(tmp_path, {"squeezer": study}), "measured")
+    last = pd.read_parquet(tmp_path / "results/squeezer/measured.parquet").iloc[-1]
+    assert last.fit_ok
+    assert last.epsilon == pytest.approx(0.35e6, rel=0.02)
+    assert "squeezing" in output
+    assert 0.35e6 < pd.read_parquet(tmp_path / "results/squeezer/next.parquet").epsilon[0] < 0.5e6

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from kposense._checks import InputError
 from kposense.cli.inspect import add_reading_arguments
+from kposense.lab.advice import check_for_advice
 from kposense.lab.iterations import measurements_of
 from kposense.lab.layers import Layer, merged
 from kposense.lab.result import Estimate, pooled_estimate
@@ -22,7 +23,7 @@ from kposense.lab.sheet import (
     single_entry,
     waiting,
 )
-from kposense.spectral.measurement import Measurement
+from kposense.spectral.measurement import GAIN_STD, Measurement
 
 BAD_FIT = 3
 _PLOTS = (".pdf", ".png", ".svg")
@@ -33,6 +34,7 @@ _DEVICE = {
     "eta": "the efficiency, from the resonator to the digitiser",
     "thermal": "the photons in the undriven resonator (default 0)",
     "chi": "the Kerr coefficient (default 0)",
+    "jitter": "the rms jitter of the local oscillator's phase, such as 30mrad (default 0)",
 }
 
 
@@ -49,10 +51,13 @@ def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that both commands take."""
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # so that -5deg is no option
     add = parser.add_argument
-    add("files", nargs="*", metavar="FILE", help="traces with the pump on, or folders of them")
+    add("files", nargs="*", metavar="FILE", help="traces or spectra with the pump on, or folders")
     add("--sheet", metavar="CSV", help="the files and settings of each iteration, to be pooled")
     add("--settings", metavar="YAML", help="a file with any of the settings below")
-    add("--pump-off", nargs="+", action="extend", metavar="FILE", help="traces with the pump off")
+    add("--pump-off", nargs="+", action="extend", metavar="FILE", help="the same with the pump off")
+    add("--dark", nargs="+", action="extend", metavar="FILE", help="the electronics' noise alone")
+    for name in ("pump-off", "dark"):
+        add(f"--{name}-channel", metavar="NAME", help=f"its channel, if --{name} needs another")
     device = parser.add_argument_group(
         "the device",
         "A missing kappa, epsilon, phi or eta is fitted, and so is any that is 'free'.",
@@ -67,6 +72,8 @@ def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
     add("--lo-phase", metavar="PHASE", help="the local oscillator's, which turns a saved phi")
     add("--intermediate", metavar="RATE", help="where half the pump's frequency lies in the file")
     add("--mask", action="append", metavar="RATE", help="a tone to leave out, or LOW..HIGH")
+    words = "eta counts the aliased noise already, or there is none"
+    add("--no-aliasing", dest="aliasing", action="store_false", default=None, help=words)
     add_reading_arguments(parser)
     add("--plot", metavar="FILE", help="draw the spectrum, the residuals and the posterior")
     add("--save", metavar="YAML", help="write the fitted device, as a file for --settings")
@@ -74,14 +81,14 @@ def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
     errors = parser.add_argument_group("standard uncertainties, as a value or a percentage of it")
     for name in _DEVICE:
         errors.add_argument(f"--{name}-std", metavar="VALUE")
+    words = f"of the gain with the pump on, against that with it off (default {GAIN_STD}dB)"
+    errors.add_argument("--gain-std", metavar="DB", help=words)
 
 
 def run_lab(arguments: argparse.Namespace, *, need_data: bool) -> Outcome:
     """Merge the settings, read the traces, estimate, and save the device if that is wanted."""
     options = {key: value for key in KEYS if (value := getattr(arguments, key, None)) is not None}
     saved = read_settings(arguments.settings) if arguments.settings else {}
-    if not need_data and "max_photons" not in saved | options:
-        raise InputError("no value for max_photons: give --max-photons, or a settings file")
     if arguments.plot and Path(arguments.plot).suffix.lower() not in _PLOTS:
         raise InputError(f"--plot takes a name that ends in {', '.join(_PLOTS)}")
     if arguments.save:
@@ -100,6 +107,8 @@ def run_lab(arguments: argparse.Namespace, *, need_data: bool) -> Outcome:
         )
         return Outcome([first], [], None, awaited)
     settings = [each.settings for each in iterations]
+    if not need_data:
+        check_for_advice(settings[-1], has_data=True)
     measurements, last = measurements_of(iterations), settings[-1]
     found = pooled_estimate(measurements, last.prior, last.band, last.units)
     if arguments.save and found.fit_ok:

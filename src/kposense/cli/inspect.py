@@ -14,9 +14,9 @@ from kposense._checks import InputError
 from kposense.instruments.choice import complex_pairs, listed, of_one_kind
 from kposense.instruments.contents import Channel, Sweep
 from kposense.instruments.errors import naming_source
+from kposense.instruments.inventory import Inventory, Signal
 from kposense.instruments.lazy import blocks
 from kposense.instruments.options import Options
-from kposense.instruments.survey import Signal, Survey
 from kposense.lab.units import format_time, parse_time
 
 
@@ -57,14 +57,14 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     """Print the axis, the records and a summary of each channel."""
     dt = None if arguments.dt is None else parse_time(arguments.dt, "--dt")
-    survey = Survey(arguments.files, Options.of(vars(arguments) | {"dt": dt}))
-    signals = _signals(survey)
+    inventory = Inventory(arguments.files, Options.of(vars(arguments) | {"dt": dt}))
+    signals = _signals(inventory)
     channels = [channel for signal in signals for channel in signal.parts]
     warnings = list(dict.fromkeys(warning for signal in signals for warning in signal.warnings))
     is_complex = len(signals) == 1 and len(channels) == 2
     if is_complex:
-        survey.files[0].note(f"The signal is {signals[0].name}.")
-        if survey.options.conjugate:
+        inventory.files[0].note(f"The signal is {signals[0].name}.")
+        if inventory.options.conjugate:
             flipped = [record.map(partial(np.multiply, -1.0)) for record in channels[1].records]
             channels[1] = replace(channels[1], records=flipped)
     first, sweep = channels[0], channels[0].sweep
@@ -86,22 +86,22 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(json.dumps(report, allow_nan=False))
     else:
-        places = {channel.name: f"#{k}" for k, channel in enumerate(survey.channels, 1)}
-        lines = [*_overview(survey, first), "", *_table(report["channels"], places)]
+        places = {channel.name: f"#{k}" for k, channel in enumerate(inventory.channels, 1)}
+        lines = [*_overview(inventory, first), "", *_table(report["channels"], places)]
         lines += [f"warning: {warning}" for warning in warnings]
         encoding = sys.stdout.encoding or "utf-8"
         print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
     return 0
 
 
-def _signals(survey: Survey) -> list[Signal]:
+def _signals(inventory: Inventory) -> list[Signal]:
     """The chosen signal, or else each of the file's, in the file's own unit."""
-    options, first = survey.options, survey.files[0]
+    options, first = inventory.options, inventory.files[0]
     if options.channel or options.iq:
-        return [survey.signal(in_volts=False)]
+        return [inventory.signal(in_volts=False)]
     with naming_source(first.path):
-        shown = of_one_kind(survey.channels, bool(options.spectrum))
-    if others := [c for c in survey.channels if bool(c.sweep) != bool(shown[0].sweep)]:
+        shown = of_one_kind(inventory.channels, bool(options.spectrum))
+    if others := [c for c in inventory.channels if bool(c.sweep) != bool(shown[0].sweep)]:
         kind = "spectra" if others[0].sweep else "traces"
         first.note(
             f"It also holds {kind}, for --channel: {listed([repr(c.name) for c in others])}."
@@ -110,9 +110,9 @@ def _signals(survey: Survey) -> list[Signal]:
     if not first.left_out and (
         len(shown) == 1 or (is_complex and (first.one_signal or not shown[2:]))
     ):
-        return [survey.signal(in_volts=False)]
-    each = (survey.pick(c.name) if survey.files[1:] else [[(first, c)]] for c in shown)
-    return [survey.pooled(picked, in_volts=False) for picked in each]
+        return [inventory.signal(in_volts=False)]
+    each = (inventory.pick(c.name) if inventory.files[1:] else [[(first, c)]] for c in shown)
+    return [inventory.pooled(picked, in_volts=False) for picked in each]
 
 
 def _differ(one: Channel, other: Channel) -> bool:
@@ -150,8 +150,8 @@ def _numbers(channel: Channel) -> dict[str, Any]:
     } | {"missing": sum(map(len, channel.records)) - present}
 
 
-def _overview(survey: Survey, channel: Channel) -> list[str]:
-    files = survey.files
+def _overview(inventory: Inventory, channel: Channel) -> list[str]:
+    files = inventory.files
     title = str(files[0].path) + f" and {len(files) - 1:,} more" * (len(files) > 1)
     notes = dict.fromkeys(note for file in files for note in file.notes)
     lines = [title, *(f"  {note}" for note in list(notes)[:10]), ""]

@@ -14,7 +14,7 @@ class Calibration:
 
     Attributes:
         prior: all that was known of ω before the data.
-        stated: the standard deviations of ε and κ before the data.
+        stated: the standard deviations of ε and κ before the data, or of their fit if free.
         drive: the ε at which these errors of ε hold, if they grow in proportion to it; else 0.
         offsets: by how much the data puts ε and κ above their stated values.
         covariance: of ω, ε and κ, after the data.

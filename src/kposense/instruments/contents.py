@@ -23,7 +23,7 @@ from kposense.instruments.errors import (
 )
 from kposense.instruments.lazy import Lazy
 from kposense.instruments.options import Options
-from kposense.instruments.source import Source
+from kposense.instruments.stamp import FileStamp
 from kposense.records import Array
 from kposense.spectra import Scale
 
@@ -94,7 +94,7 @@ class Contents:
     """
 
     path: Path
-    source: Source
+    source: FileStamp
     options: Options
     channels: list[Channel] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)

@@ -11,7 +11,7 @@ from kposense.instruments.choice import listed
 from kposense.instruments.contents import Contents
 from kposense.instruments.errors import Unreadable, load, naming_source
 from kposense.instruments.options import Options
-from kposense.instruments.source import Source
+from kposense.instruments.stamp import FileStamp
 
 BINARY_SUFFIXES = {".npy", ".npz", ".h5", ".hdf5", ".hdf", ".nc", ".mat", ".tdms", ".parquet"}
 
@@ -41,7 +41,7 @@ def read_file(path: Path, options: Options) -> Contents:
     with naming_source(path), np.errstate(all="ignore"):
         if not path.is_file() and path.exists():
             raise Unreadable("it is a pipe or a device; save its content to a file first")
-        contents = Contents(path, Source.of(path), options)
+        contents = Contents(path, FileStamp.of(path), options)
         load(f"kposense.instruments.{_reader_of(contents)}").read(contents)
         _check_named_time(contents)
         _report_left_out(contents)

@@ -1,4 +1,4 @@
-"""Traces from whatever `estimate` is given: arrays, records, files, or traces already read."""
+"""Traces or spectra from whatever `estimate` is given: arrays, records or files."""
 
 import os
 from dataclasses import replace
@@ -7,19 +7,25 @@ from typing import Any
 import numpy as np
 
 from kposense._checks import InputError
+from kposense.instruments.inventory import NOTHING_TO_CONJUGATE
 from kposense.instruments.options import Options
 from kposense.instruments.quadratures import Paired
-from kposense.instruments.reading import read
-from kposense.instruments.survey import NOTHING_TO_CONJUGATE
+from kposense.instruments.reading import read_measured
 from kposense.records import Records
+from kposense.spectra import Spectra
 from kposense.traces import Samples, Traces
 
 
-def as_traces(source: Any, options: Options) -> Traces:
-    """`source` as traces. The options that choose among a file's channels apply to files only."""
+def as_measured(source: Any, options: Options) -> Traces | Spectra:
+    """The options that choose among a file's channels apply to files only."""
     listed = isinstance(source, list | tuple) and len(source) > 0
     if isinstance(source[0] if listed else source, str | os.PathLike):
-        return read(source, options)
+        return read_measured(source, options)
+    if isinstance(source, Spectra):
+        scale, averages = options.spectrum or source.scale, options.averages or source.averages
+        return replace(source, scale=scale, averages=averages)
+    if options.spectrum or (listed and isinstance(source[0], Spectra)):
+        raise InputError("give a spectrum as one kp.Spectra(frequency, values, scale), or as files")
     if isinstance(source, Records):
         source = Traces(list(source.dy), source.dt, stored={"start": source.start})
     elif not isinstance(source, Traces):

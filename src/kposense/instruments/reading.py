@@ -7,8 +7,8 @@ from numpy.typing import DTypeLike
 
 from kposense._checks import InputError
 from kposense.instruments.folder import Paths
+from kposense.instruments.inventory import Inventory, Signal
 from kposense.instruments.options import Options
-from kposense.instruments.survey import Signal, Survey
 from kposense.spectra import Spectra
 from kposense.traces import Traces
 
@@ -66,22 +66,24 @@ def read_traces(
 
 def read(paths: Paths, options: Options) -> Traces:
     """As `read_traces`, with its options in one value."""
-    survey = Survey(paths, options)
-    if not any(c.sweep is None for file in survey.files for c in file.channels):
-        raise _no_trace(survey.files[0].path, "it")  # before the user is asked to choose among them
-    if (signal := survey.signal()).parts[0].sweep:
-        raise _no_trace(survey.files[0].path, f"its channel {signal.name!r}")
+    inventory = Inventory(paths, options)
+    if not any(c.sweep is None for file in inventory.files for c in file.channels):
+        raise _no_trace(
+            inventory.files[0].path, "it"
+        )  # before the user is asked to choose among them
+    if (signal := inventory.signal()).parts[0].sweep:
+        raise _no_trace(inventory.files[0].path, f"its channel {signal.name!r}")
     return _traces(signal)
 
 
 def read_measured(paths: Paths, options: Options) -> Traces | Spectra:
     """The chosen channel of the files, whichever kind it is."""
-    signal = Survey(paths, options).signal()
-    return _spectra(signal) if signal.parts[0].sweep else _traces(signal)
+    signal = Inventory(paths, options).signal()
+    return _spectra(signal, options) if signal.parts[0].sweep else _traces(signal)
 
 
 def _no_trace(path: Path, what: str) -> InputError:
-    return InputError(f"{path}: {what} holds a spectrum, and no trace; save the samples in time")
+    return InputError(f"{path}: {what} holds a spectrum, and no trace; kp.estimate takes the file")
 
 
 def _traces(signal: Signal) -> Traces:
@@ -91,7 +93,7 @@ def _traces(signal: Signal) -> Traces:
     )
 
 
-def _spectra(signal: Signal) -> Spectra:
+def _spectra(signal: Signal, options: Options) -> Spectra:
     channel = signal.parts[0]
     assert channel.sweep is not None
     if signal.parts[1:]:
@@ -101,4 +103,5 @@ def _spectra(signal: Signal) -> Spectra:
         )
     sweep, values = channel.sweep, np.array([record[:] for record in channel.records])
     settings = sweep.scale, channel.unit, sweep.rbw, sweep.averages
-    return Spectra(sweep.frequency, values, *settings, signal.names, signal.name, signal.warnings)
+    about = signal.names, signal.name, signal.warnings, options.averages is None
+    return Spectra(sweep.frequency, values, *settings, *about)

@@ -1,5 +1,6 @@
 """A lab's settings, as the arguments of `next_settings`."""
 
+import math
 from dataclasses import dataclass, replace
 
 from kposense._checks import InputError
@@ -8,7 +9,7 @@ from kposense.control.mirror import mirrored_settings
 from kposense.control.next_settings import NextSettings, next_settings
 from kposense.inference.density import Posterior
 from kposense.lab.result import Estimate
-from kposense.lab.settings import Settings
+from kposense.lab.settings import PHASES, Settings
 
 
 @dataclass(frozen=True)
@@ -20,21 +21,32 @@ class Mirrored(NextSettings):
 
 def advise(settings: Settings, found: Estimate | None) -> NextSettings:
     """The next drive and phase, after the traces that were taken at `settings`."""
-    if settings.max_photons is None:
-        raise InputError("no value for max_photons: give --max-photons, or a settings file")
-    known, limits = (
-        _knowledge(settings, found),
-        {"max_photons": settings.max_photons, "risk": settings.risk},
-    )
+    check_for_advice(settings, has_data=found is not None)
+    known = _knowledge(settings, found)
+    limits = {"max_photons": settings.max_photons or 0.0, "risk": settings.risk}
     sensor = (
         replace(settings.sensor, detection=found.sensor.detection) if found else settings.sensor
     )
     if not settings.mirror:
         return next_settings(known, sensor, **limits)
-    if settings.pump_frequency is None:
-        raise InputError("--mirror needs the pump's frequency: give --pump-frequency")
     chosen, rise = mirrored_settings(known, sensor, ripple=settings.ripple, **limits)
-    return Mirrored(**vars(chosen), pump_frequency=settings.pump_frequency + rise)
+    if (pump := (settings.pump_frequency or 0.0) + rise) <= 0:
+        raise InputError("the other side lies at a negative pump frequency: check pump_frequency")
+    return Mirrored(**vars(chosen), pump_frequency=pump)
+
+
+def check_for_advice(settings: Settings, *, has_data: bool) -> None:
+    """Refuse settings from which no advice can come. It takes no time, so it can precede a fit."""
+    if settings.max_photons is None:
+        raise InputError("no value for max_photons: give --max-photons, or a settings file")
+    if settings.mirror and settings.pump_frequency is None:
+        raise InputError("--mirror needs the pump's frequency: give --pump-frequency")
+    missing = [key for key in settings.free if key not in ("epsilon", *PHASES)]
+    if missing and not has_data:
+        raise InputError(
+            f"no value for {', '.join(missing)}, and no trace to fit: give "
+            f"{', '.join(f'--{key}' for key in missing)}, or a settings file"
+        )
 
 
 def _knowledge(settings: Settings, found: Estimate | None) -> Posterior:
@@ -42,5 +54,7 @@ def _knowledge(settings: Settings, found: Estimate | None) -> Posterior:
     if found:
         return found.posterior
     errors, share = settings.uncertainties(), settings.drive_error
+    if settings.is_moved and settings.ripple:
+        share = math.hypot(share or 0.0, settings.ripple)
     stated = share or errors.get("epsilon", 0.0), errors.get("kappa", 0.0)
     return before_any_data(settings.prior, stated, drive=1.0 if share else 0.0)

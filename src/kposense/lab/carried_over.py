@@ -8,9 +8,16 @@ import numpy as np
 
 from kposense._checks import InputError
 from kposense.lab import units
-from kposense.lab.layers import LO_OF_PHI, POWER_OF_EPSILON, PUMP_OF_PHI, Layer
-from kposense.sensor import DEVICE
-from kposense.spectral.measurement import is_same_pump
+from kposense.lab.layers import (
+    FIRST_PUMP,
+    LO_OF_PHI,
+    POWER_OF_EPSILON,
+    PRIOR_IS_SAVED,
+    SAVED_PUMP,
+    Layer,
+)
+from kposense.sensor import INPUTS
+from kposense.spectral.measurement import detuning_offsets, is_same_pump
 
 
 def pump_power(values: Layer) -> tuple[float | None, float]:
@@ -38,12 +45,20 @@ def _with_rise(
     return now, now - before
 
 
-def is_at_another_pump(values: Layer) -> bool:
-    """Whether a saved φ is of another pump frequency, so that the cables have turned it."""
-    if values.get(PUMP_OF_PHI) is None:
-        return False
-    typed = values["pump_frequency"], values[PUMP_OF_PHI]
-    return not is_same_pump(*(units.parse_rate(each, "pump_frequency").value for each in typed))
+def is_moved(values: Layer) -> bool:
+    """Whether the device was saved at another pump frequency, so that the cables have turned φ."""
+    return SAVED_PUMP in values and not is_same_pump(*_pumps(values, "pump_frequency"))
+
+
+def detuning_change(values: Layer) -> float:
+    """What a saved prior has to move by: the detuning falls by half of the pump's rise."""
+    if SAVED_PUMP not in values or not values[PRIOR_IS_SAVED]:
+        return 0.0
+    return detuning_offsets(_pumps(values, FIRST_PUMP))[1]
+
+
+def _pumps(values: Layer, key: str) -> list[float]:
+    return [units.parse_rate(values[k], "pump_frequency").value for k in (SAVED_PUMP, key)]
 
 
 def correlations(values: Layer) -> tuple[tuple[tuple[str, str], float], ...]:
@@ -51,13 +66,13 @@ def correlations(values: Layer) -> tuple[tuple[tuple[str, str], float], ...]:
     typed = values.get("correlations") or {}
     if not isinstance(typed, dict):
         raise InputError("correlations takes lines such as `epsilon kappa: 0.3`")
-    matrix, pairs = np.eye(len(DEVICE)), []
+    matrix, pairs = np.eye(len(INPUTS)), []
     for words, value in typed.items():
         names = sorted(set(str(words).split()))
         if len(names) != 2 or any(f"{name}_std" not in values for name in names):
             raise InputError(f"the correlation {words!r} must name two values that have a _std")
         pairs.append(((names[0], names[1]), units.parse_number(value, f"the correlation {words}")))
-        i, j = map(DEVICE.index, names)
+        i, j = map(INPUTS.index, names)
         matrix[i, j] = matrix[j, i] = pairs[-1][1]
     if np.linalg.eigvalsh(matrix)[0] < 1e-13:
         raise InputError(

@@ -1,19 +1,20 @@
 """The frequency from measured traces, in Python: on arrays, or on files."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from kposense._checks import InputError, finite, interval, non_negative
-from kposense.instruments.memory import as_traces
 from kposense.instruments.options import Options
-from kposense.lab.iterations import at_intermediate
+from kposense.lab.opening import Opener
 from kposense.lab.result import Estimate, pooled_estimate
 from kposense.lab.units import Units, parse_decibels
 from kposense.sensor import Sensor
+from kposense.spectra import Scale
 from kposense.spectral.measurement import (
+    GAIN_STD,
     Measurement,
     amplitude_ratio,
     detuning_offsets,
@@ -41,18 +42,28 @@ def estimate(
     pump_power: Sequence[float] | None = None,
     lo_phase: Sequence[float] | None = None,
     pump_ripple: float | None = None,
+    dark: Any = None,
+    jitter: float | Literal["free"] | None = None,
+    gain_std: float = GAIN_STD,
+    aliasing: bool = True,
+    spectrum: Scale | None = None,
+    averages: float | None = None,
+    pump_off_channel: str | None = None,
+    dark_channel: str | None = None,
 ) -> Estimate:
-    """Fit the steady spectrum to traces of any gain and offset, as `kposense estimate` does.
+    """Fit the steady spectrum to traces or spectra of any gain, as `kposense estimate` does.
 
     A band of n values with the mean power P adds n (P/μ + ln μ) to −ln p, where μ is the detector's
-    response times the oscillator's spectrum. ω, the response, and each free or uncertain value of
-    the device are fitted together, and ω's posterior is that of the best device at each ω.
+    response times the oscillator's spectrum, plus its own noise. ω, the detector, and each free or
+    uncertain value are fitted together, and ω's posterior is that of the best device at each ω.
 
-    Rates are angular and in the reciprocal of the unit of time, so in rad/s for a scope's files.
+    Rates are angular and in the reciprocal of the unit of time, so in rad/s for a scope's files
+    and for spectra.
 
     Args:
         traces: an array shaped (samples,) or (records, samples), a list of arrays, what
-            `read_traces` takes or returns, or `Records`. NaN marks a gap.
+            `read_traces` takes or returns, `Records`, or `Spectra` or files of them. NaN marks
+            a gap.
         sensor: the device. With a list of them, `traces` is a list too, and all are pooled.
         prior: the range (low, high) of ω.
         pump_off: like `traces`, with the pump off. With several sensors, it is either one for all
@@ -61,7 +72,7 @@ def estimate(
         channel: which channel of the files, by name or number.
         uncertainties: standard deviations by the sensor's field, such as {"epsilon": 0.01}; or a
             list with those of each sensor. Each error is common to all sensors.
-        mask: angular frequencies of spurious tones, or (low, high) ranges, to leave out.
+        mask: angular frequencies or (low, high) ranges to leave out, beside the tones it finds.
         free: the fields of the sensor to fit, such as ("kappa", "eta"). Their values are then only
             guesses, and need not be good ones. Each is common to all sensors.
         band: the range (low, high) of angular frequencies to fit.
@@ -76,10 +87,19 @@ def estimate(
         pump_power: of each sensor, in dBm. A free ε goes as its root.
         lo_phase: of each sensor, in radians. It is an offset on a free φ.
         pump_ripple: the uncertainty of the pump's level between its frequencies, in dB.
+        dark: like `pump_off`, of the electronics alone. η then leaves their noise out.
+        jitter: the rms jitter of the local oscillator in radians, or "free". "jitter" can also be
+            named in `free` and in `uncertainties`.
+        gain_std: how far the gain may differ between the pump on and off, in dB.
+        aliasing: false if η counts the aliased noise already, as one that was fitted does.
+        spectrum: "power", "amplitude" or "dB", for files of spectra that do not say so.
+        averages: how many spectra each is the mean of. Without it, the scatter tells.
+        pump_off_channel, dark_channel: the channel of those files, if it is not `channel`.
 
     Returns:
         `omega`, `std`, `interval` and the `budget`; the fitted `device`, its `covariance` and what
-        is `undetermined`; `fit_ok` and `warnings`; the `posterior` and the `spectra`.
+        is `undetermined`; `fit_ok` and `warnings`; the `posterior`, the `spectra` and the
+        `squeezing`.
 
     Example:
         >>> import kposense as kp
@@ -91,26 +111,27 @@ def estimate(
         (90, 2, True)
     """
     prior = interval(prior)
-    given = {"channel": channel, "dt": dt, "iq": iq, "conjugate": conjugate}
-    carrier, reading = at_intermediate(
-        None if intermediate is None else finite("intermediate", intermediate),
-        Options.of(given | {"time": time, "dtype": dtype}),
-    )
+    given: dict[str, Any] = {"channel": channel, "dt": dt, "iq": iq, "conjugate": conjugate}
+    given |= {"time": time, "dtype": dtype, "spectrum": spectrum, "averages": averages}
+    reading, opener = Options.of(given), Opener()
+    centre = None if intermediate is None else finite("intermediate", intermediate)
     ranges = tuple(_range(entry) for entry in mask)
     names = (free,) if isinstance(free, str) else tuple(free)
+    if jitter == "free" or ("jitter" in names and jitter is None):
+        names, jitter = tuple(dict.fromkeys((*names, "jitter"))), 0.0
     chosen = None if band is None else interval(band, "band")
     if isinstance(sensor, Sensor):
-        sensor, traces, pump_off, uncertainties = [sensor], [traces], [pump_off], [uncertainties]  # type: ignore[list-item]
+        sensor, traces, pump_off, dark = [sensor], [traces], [pump_off], [dark]
+        uncertainties = [uncertainties]  # type: ignore[list-item]
     count = len(sensor)
     if not count or not isinstance(traces, list | tuple):
         raise InputError("with a list of sensors, traces must be a list with an entry for each")
-    offs = _one_each(pump_off, count, "pump_off")
-    read = {id(off): off for off in offs if off is not None}
-    read = {key: as_traces(off, reading) for key, off in read.items()}
-    ons, errors = (
-        _one_each(traces, count, "traces"),
-        _one_each(uncertainties, count, "uncertainties"),
-    )
+    data = {"traces": traces, "pump_off": pump_off, "dark": dark}
+    sources = zip(*(_one_each(each, count, name) for name, each in data.items()), strict=True)
+    opened = [
+        opener.open(each, reading, centre, (pump_off_channel, dark_channel)) for each in sources
+    ]
+    errors = _one_each(uncertainties, count, "uncertainties")
     offsets = detuning_offsets(_numbers(pump_frequency, count, "pump_frequency"))
     powers, phases = (
         _numbers(pump_power, count, "pump_power"),
@@ -118,14 +139,18 @@ def estimate(
     )
     measurements = [
         Measurement(
-            as_traces(ons[k], reading),
-            read.get(id(offs[k])),
+            opened[k].on,
+            opened[k].off,
             sensor[k],
             errors[k] or {},
             ranges,
             label=f"iteration {k}" if count > 1 else "",
             free=names,
-            carrier=carrier,
+            carrier=opened[k].carrier,
+            dark=opened[k].dark,
+            jitter=None if jitter is None else finite("jitter", jitter),
+            gain_std=parse_decibels(gain_std, "gain_std", "dB"),
+            aliasing=aliasing,
             offset=offsets[k],
             pump_level=None
             if (power := powers[k]) is None

@@ -14,7 +14,7 @@ def threshold_power(found: Estimate, first: Settings) -> Fitted | None:
     if first.pump_power is None or not found.fit_ok or {"epsilon", "kappa"} & {*found.undetermined}:
         return None
     epsilon, kappa = (
-        found.device[name]["value"] if name in found.device else getattr(first.sensor, name)
+        found.device[name]["value"] if first.is_fitted(name) else first.stated(name)
         for name in ("epsilon", "kappa")
     )
     if not epsilon or "omega" in found.undetermined:
@@ -22,6 +22,7 @@ def threshold_power(found: Estimate, first: Settings) -> Fitted | None:
     omega = found.posterior.mode  # which goes with the device's best values
     critical = float(critical_drive(omega, kappa))
     of_device = {"epsilon": -1 / epsilon, "kappa": kappa / (4 * critical**2)}
+    of_device = {name: slope for name, slope in of_device.items() if first.is_fitted(name)}
     slopes = np.array([omega / critical**2, *(of_device.get(name, 0.0) for name in found.device)])
     std = 20 / math.log(10) * math.sqrt(max(slopes @ found.covariance @ slopes, 0))
     return Fitted(value=first.pump_power + 20 * math.log10(critical / epsilon), std=std)

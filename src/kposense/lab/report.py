@@ -7,14 +7,13 @@ from typing import Any
 from kposense.control.next_settings import NextSettings
 from kposense.lab.advice import Mirrored
 from kposense.lab.pump_power import power_change, threshold_power
-from kposense.lab.result import Estimate
+from kposense.lab.result import Estimate, Fitted
 from kposense.lab.settings import RATES, Settings
 from kposense.lab.units import Units, format_time, with_error
-from kposense.sensor import Sensor
-from kposense.spectral.measurement import Measurement
-from kposense.traces import Traces
+from kposense.spectra import Spectra
+from kposense.spectral.measurement import Measured, Measurement
 
-_FIELDS = ("kappa", "eta", "thermal", "chi", "epsilon", "phi")
+_FIELDS = ("kappa", "eta", "thermal", "chi", "epsilon", "phi", "jitter")
 
 
 def estimate_fields(found: Estimate, settings: Settings) -> dict[str, Any]:
@@ -40,6 +39,9 @@ def estimate_fields(found: Estimate, settings: Settings) -> dict[str, Any]:
         },
         "undetermined": list(found.undetermined),
         "threshold_power": threshold_power(found, settings),
+        "quality": _quality(found, settings),
+        "squeezing": found.squeezing,
+        "anti_squeezing": found.anti_squeezing,
     }
 
 
@@ -95,19 +97,23 @@ def _understood(settings: Settings, measurements: Sequence[Measurement]) -> list
     rows = [("prior", " to ".join(map(units.rate, settings.prior)))]
     rows += [("band", " to ".join(map(units.rate, settings.band or ())))]
     if not measurements:
-        rows += [_field(n, settings.sensor, settings.uncertainties(), units) for n in _FIELDS[:4]]
+        rows += [
+            _field(n, settings.stated(n), settings.uncertainties(), units) for n in _FIELDS[:4]
+        ]
     before: list[tuple[str, str]] = []
     for each in measurements:
         now = [("pump off", _extent(each.off, each, units) if each.off else "none")]
+        now += [("dark", _extent(each.dark, each, units) if each.dark else "")]
+        now += [("gain", f"that with the pump off ± {each.gain_std:g} dB" if each.off else "")]
         now += [
             (name, "free")
             if name in each.free
-            else _field(name, each.sensor, each.uncertainties, units)
+            else _field(name, each.stated(name), each.uncertainties, units)
             for name in _FIELDS
         ]
         now += _conditions(each, units)
         now += [("mask", " to ".join(map(units.rate, sorted({*ends})))) for ends in each.mask]
-        rows += [(each.label or "trace", _extent(each.on, each, units))]
+        rows += [(each.label or each.name().removeprefix("the "), _extent(each.on, each, units))]
         rows += [(f"  {name}", text) for name, text in now if (name, text) not in before]
         before = now
     return _section("Understood" if units.family else "Understood (bare rates are angular)", rows)
@@ -115,7 +121,9 @@ def _understood(settings: Settings, measurements: Sequence[Measurement]) -> list
 
 def _conditions(measurement: Measurement, units: Units) -> list[tuple[str, str]]:
     """Those that only I/Q traces and a pump or a local oscillator that moves have."""
-    rows = [("detection", "I and Q")] * (measurement.sensor.currents == 2)
+    rows = [("detection", "I and Q" if measurement.dt else "both sidebands")] * (
+        measurement.sensor.currents == 2
+    )
     if measurement.carrier:
         rows += [("intermediate", units.rate(measurement.carrier.frequency))]
     if measurement.offset:
@@ -136,8 +144,17 @@ def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
     ]
     if is_known and (resonator := _resonator(found, settings)) is not None:
         rows += [("resonator", units.with_error(resonator, std))]
+    if quality := _quality(found, settings):
+        rows += [("Q", with_error(quality["value"], quality["std"]))]
     if threshold := threshold_power(found, settings):
         rows += [("threshold", f"{with_error(threshold['value'], threshold['std'])} dBm")]
+    for name, level in (("squeezing", found.squeezing), ("anti-squeezing", found.anti_squeezing)):
+        if (
+            level
+            and abs(level["value"]) > 2 * level["std"]
+            and (level["value"] < 0) == (name == "squeezing")
+        ):
+            rows += [(name, f"{with_error(level['value'], level['std'])} dB")]
     rows += [("fit", "good" if found.fit_ok else "BAD: do not use this number")]
     shares = {"noise": found.std_statistical, **found.budget}
     budget = [
@@ -157,6 +174,8 @@ def _fitted(name: str, found: Estimate, units: Units) -> str:
         return "undetermined"
     if name in RATES:
         return units.with_error(value, std)
+    if name == "jitter":
+        return f"{with_error(1e3 * value, 1e3 * std)} mrad"
     if name != "phi":
         return with_error(value, std)
     factor, unit = (180 / math.pi, "deg") if units.degrees else (1.0, "rad")
@@ -169,7 +188,7 @@ def _next_lines(chosen: NextSettings, found: Estimate | None, settings: Settings
     duration = 10.0 ** round(math.log10(1e4 / sensor.kappa))
     rows = [
         ("epsilon", units.rate(sensor.epsilon)),
-        ("phi", _field("phi", sensor, {}, units)[1] if sensor.currents == 1 else "any"),
+        ("phi", _field("phi", sensor.phi, {}, units)[1] if sensor.currents == 1 else "any"),
         (
             "threshold risk",
             f"{chosen.threshold_risk:.2g}" if chosen.threshold_risk > 1e-9 else "< 1e-9",
@@ -199,16 +218,35 @@ def _resonator(found: Estimate, settings: Settings) -> float | None:
     )
 
 
+def _quality(found: Estimate, settings: Settings) -> Fitted | None:
+    """The resonator's frequency over a fitted κ. With no pump and no mixer, ω is that frequency."""
+    if (
+        "kappa" not in found.device
+        or not found.fit_ok
+        or {"omega", "kappa"} & {*found.undetermined}
+    ):
+        return None
+    frequency, kappa = _resonator(found, settings), found.device["kappa"]
+    if frequency is None and not found.sensor.epsilon and found.sensor.currents == 1:
+        frequency = abs(found.omega)
+    if frequency is None:
+        return None
+    quality = frequency / kappa["value"]
+    return Fitted(value=quality, std=quality * kappa["std"] / kappa["value"])
+
+
 def _section(title: str, rows: list[tuple[str, str]]) -> list[str]:
     return [title, *(f"  {name:<15} {text}" for name, text in rows if text), ""]
 
 
-def _field(name: str, sensor: Sensor, errors: Mapping[str, float], units: Units) -> tuple[str, str]:
-    value, error = getattr(sensor, name), errors.get(name, 0.0)
-    if name in ("thermal", "chi") and not value and not error:
+def _field(name: str, value: float, errors: Mapping[str, float], units: Units) -> tuple[str, str]:
+    error = errors.get(name, 0.0)
+    if name in ("thermal", "chi", "jitter") and not value and not error:
         return name, ""
     if name in ("eta", "thermal"):
         text, spread, other = f"{value:.6g}", f"{error:.3g}", ""
+    elif name == "jitter":
+        text, spread, other = f"{1e3 * value:.6g} mrad", f"{1e3 * error:.3g} mrad", ""
     elif name == "phi":
         text, spread = units.phase(value), units.phase(error, digits=3)
         other = f"= {Units(degrees=not units.degrees).phase(value)}"
@@ -219,9 +257,14 @@ def _field(name: str, sensor: Sensor, errors: Mapping[str, float], units: Units)
     return name, text + f" ± {spread}" * bool(error) + f"  ({other})" * bool(other)
 
 
-def _extent(traces: Traces, measurement: Measurement, units: Units) -> str:
-    samples, count, dt = sum(map(len, traces.records)), len(traces.records), measurement.dt
-    channel = f" of {repr(traces.channel)[1:-1]}" if traces.channel else ""
+def _extent(data: Measured, measurement: Measurement, units: Units) -> str:
+    channel = f" of {repr(data.channel)[1:-1]}" if data.channel else ""
+    if isinstance(data, Spectra):
+        count, points = data.values.shape
+        ends = " to ".join(units.rate(2 * math.pi * end) for end in data.frequency[[0, -1]])
+        sweeps = f" in {count:,} sweeps" * (count > 1)
+        return f"{points:,} points{channel}{sweeps}, {ends}, as {data.scale}"
+    samples, count, dt = sum(map(len, data.records)), len(data.records), measurement.dt
     records = f" in {count:,} records" * (count > 1)
     total = f"{samples * dt * measurement.sensor.kappa:,.0f}/kappa"
     total = _time(samples * dt, units) if "kappa" in measurement.free else total

@@ -11,13 +11,14 @@ from kposense.inference.density import Posterior
 from kposense.inference.joint.fit import JointFit, joint_fit
 from kposense.lab.units import Units
 from kposense.lab.wording import worded
-from kposense.likelihood.whittle_response import normal_scores
+from kposense.likelihood.whittle_response import ResponseFit, normal_scores
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.spectral.layout import Range
 from kposense.spectral.measurement import Measurement
 
 _SQUEEZED, _UNEQUAL = [", anti-squeezed", ", squeezed"], [", first axis", ", second axis"]
+_SIDEBANDS = {0: "", 1: ", upper sideband", -1: ", lower sideband"}
 
 
 class Spectrum(NamedTuple):
@@ -62,6 +63,8 @@ class Estimate:
         covariance: of omega and then of `device`, in its order.
         undetermined: the names that the data cannot fix, with "omega" among them if it is one.
         sensor: the fitted device of the last traces.
+        squeezing, anti_squeezing: the model's lowest and highest power in the fitted bands, over
+            the vacuum's and without the dark noise, in dB. None with no pump, or after a misfit.
     """
 
     omega: float
@@ -77,6 +80,8 @@ class Estimate:
     covariance: Array = field(repr=False)
     undetermined: tuple[str, ...]
     sensor: Sensor = field(repr=False)
+    squeezing: Fitted | None = field(default=None, repr=False)
+    anti_squeezing: Fitted | None = field(default=None, repr=False)
 
 
 def pooled_estimate(
@@ -106,6 +111,7 @@ def pooled_estimate(
         fit.covariance[np.ix_(kept, kept)],
         fit.undetermined,
         sensor,
+        *(Fitted(value=level.value, std=level.std) for level in fit.extremes),
     )
 
 
@@ -126,12 +132,27 @@ def _spectra(fit: JointFit) -> tuple[Spectrum, ...]:
     for solved in fit.model.solve(fit.best):
         detector = solved.detector
         measured, model = fit.model.likelihood.at_the_source(solved, settings)
-        scores = normal_scores(np.maximum(measured / model, 1e-30), detector.count)
-        errors = detector.count**-0.5
-        for source, _, _, rows in detector.traces:
+        floor = solved.floor[0] / solved.response[0]
+        scores = normal_scores((measured + floor) / (model + floor), detector.count)
+        errors = (model + floor) / np.maximum(model, 1e-30) / np.sqrt(detector.count)
+        for source, _, _, _, rows in detector.traces:
+            if source.role == "dark":
+                spectra.append(_dark_spectrum(solved, scores[0]))
+                continue
             is_pumped = source.pumped and settings[source.measurement].devices.epsilon[0] > 0
             kinds = [""] if len(model) == 1 else _SQUEEZED if is_pumped else _UNEQUAL
-            for kind, *columns in zip(kinds, measured, model, scores, strict=True):
-                parts = (each[rows] for each in (detector.frequency, *columns, errors))
-                spectra.append(Spectrum(source.name + kind, source.pumped, *parts))
+            for kind, *columns in zip(kinds, measured, model, scores, errors, strict=True):
+                parts = (each[rows] for each in (detector.frequency, *columns))
+                name = source.name + _SIDEBANDS[source.sideband] + kind
+                spectra.append(Spectrum(name, source.pumped, *parts))
     return tuple(spectra)
+
+
+def _dark_spectrum(solved: ResponseFit, scores: Array) -> Spectrum:
+    detector, lit = solved.detector, solved.detector.reference.rows
+    source, *_, rows = detector.traces[-1]
+    frequency = detector.frequency[rows]
+    vacuum = np.interp(frequency, detector.frequency[lit], solved.response[0, lit])
+    powers = detector.power[rows] / vacuum, solved.floor[0, rows] / vacuum
+    name = source.name + _SIDEBANDS[source.sideband]
+    return Spectrum(name, False, frequency, *powers, scores[rows], detector.count[rows] ** -0.5)

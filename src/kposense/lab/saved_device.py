@@ -16,8 +16,8 @@ import yaml
 
 from kposense._checks import InputError
 from kposense.lab.layers import POWER_OF_EPSILON, Layer, merged
-from kposense.lab.settings import RATES, SAVED_VERSION, SPREADS, Settings
-from kposense.sensor import DEVICE
+from kposense.lab.settings import FILES, KEYS, PHASES, RATES, SAVED_VERSION, SPREADS, Settings
+from kposense.sensor import INPUTS
 from kposense.storage.atomic import replacing
 
 if TYPE_CHECKING:
@@ -27,7 +27,8 @@ REUSED = (
     "the saved device was fitted to some of these traces, so it is fitted anew from its own "
     "inputs, and no trace counts twice"
 )
-_OF_DEVICE = (*DEVICE, *SPREADS, "correlations", "fitted_from", "pump_power", "lo_phase")
+_OF_DEVICE = (*INPUTS, *SPREADS, "correlations", "fitted_from", "pump_power", "lo_phase")
+_OF_DEVICE += ("aliasing",)
 _DIGESTED = 1 << 20  # bytes at either end of a file
 
 
@@ -55,9 +56,9 @@ def save_device(
         inputs["pump_power"] = given[POWER_OF_EPSILON]
     if "fitted_from" in inputs and "pump_frequency" in layers[0]:
         inputs["pump_frequency"] = layers[0]["pump_frequency"]
-    kept = {key: value for key, value in layers[0].items() if key not in _OF_DEVICE}
-    if "pump_off" in kept:
-        kept["pump_off"] = [os.path.relpath(each, path.parent) for each in kept["pump_off"]]
+    kept = {key: value for key, value in layers[0].items() if key in {*KEYS} - {*_OF_DEVICE}}
+    for key in kept.keys() & FILES:
+        kept[key] = [os.path.relpath(each, path.parent) for each in kept[key]]
     content = {"format_version": SAVED_VERSION, **kept, **dict(_conditions(first))}
     content |= _device(found, first)
     content["fitted_from"] = {"traces": sorted(_digests(files)), "inputs": inputs}
@@ -117,18 +118,20 @@ def _conditions(first: Settings) -> Iterator[tuple[str, Any]]:
 def _device(found: "Estimate", first: Settings) -> dict[str, Any]:
     """The error of ε is a share, so that it carries over to another drive."""
     content: dict[str, Any] = {}
-    for name in DEVICE:
-        if name in found.undetermined:
+    for name in INPUTS:
+        if name in found.undetermined and first.is_fitted(name):
             content[name] = "free"
-        elif name in found.device:
+        elif name in found.device and first.is_fitted(name):
             value, std = found.device[name]["value"], found.device[name]["std"]
             content[name] = _typed(name, value, first)
             is_share = name == "epsilon" and value > 0
             content[f"{name}_std"] = (
                 f"{100 * std / value:.10g} %" if is_share else _typed(name, std, first)
             )
-        elif (value := getattr(first.sensor, name)) or name in ("epsilon", "phi"):
+        elif (value := first.stated(name)) or name in ("epsilon", "phi"):
             content[name] = _typed(name, value, first)
+    if not first.aliasing or {"eta", "thermal"} & {*first.free}:  # which took that noise in
+        content["aliasing"] = False
     columns = {name: k for k, name in enumerate(found.device, 1) if f"{name}_std" in content}
     covariance = found.covariance.tolist()
     content["correlations"] = {
@@ -145,6 +148,6 @@ def _typed(name: str, value: float, settings: Settings, digits: int = 10) -> str
         return f"{value / size:.{digits}g} {unit}".rstrip()
     return (
         settings.units.phase(value, digits=digits)
-        if name == "phi"
+        if name in PHASES
         else float(f"{value:.{digits}g}")
     )

@@ -14,17 +14,28 @@ from kposense._checks import InputError, interval, non_negative, positive, proba
 from kposense._yaml import load_yaml
 from kposense.instruments.options import OPTIONS, Options, truth
 from kposense.lab import carried_over, units
-from kposense.lab.layers import is_free, merged
+from kposense.lab.layers import PHI_IS_SAVED, PRIOR_IS_SAVED, SAVED_PUMP, is_free, merged
 from kposense.lab.units import Rate, Units
-from kposense.sensor import Sensor
-from kposense.spectral.measurement import DEVICE, amplitude_ratio
+from kposense.sensor import DEVICE, INPUTS, Sensor
+from kposense.spectral.measurement import GAIN_STD, amplitude_ratio
 
 FORMAT_VERSION, SAVED_VERSION = 1, 2  # the second has the keys that a saved device needs
-SPREADS = tuple(f"{name}_std" for name in DEVICE)
-KEYS = (*DEVICE, *SPREADS, "prior", "pump_frequency", "pump_off", *OPTIONS, "mask")
+SPREADS = tuple(f"{name}_std" for name in INPUTS)
+KEYS = (*INPUTS, *SPREADS, "prior", "pump_frequency", "pump_off", *OPTIONS, "mask")
 KEYS += ("band", "max_photons", "risk", "intermediate", "pump_power", "lo_phase", "pump_ripple")
-KEYS += ("mirror", "correlations", "fitted_from")
-_UNSTATED = dict.fromkeys(DEVICE, "free") | {"thermal": "0", "chi": "0"}
+KEYS += (
+    "mirror",
+    "correlations",
+    "fitted_from",
+    "dark",
+    "gain_std",
+    "aliasing",
+    "pump_off_channel",
+    "dark_channel",
+)
+FILES = ("pump_off", "dark")
+PHASES = ("phi", "jitter")
+_UNSTATED = dict.fromkeys(DEVICE, "free") | {"thermal": "0", "chi": "0", "jitter": "0"}
 RATES = ("kappa", "epsilon", "chi")
 
 
@@ -38,6 +49,9 @@ class Settings:
         pump_power: in dBm.
         ripple: the uncertainty of the pump's amplitude between its frequencies, as a share.
         offset: the detuning less that of the sheet's first row.
+        is_moved: whether the device was saved at another frequency of the pump.
+        jitter: None if nothing is said of it, and a guess if it is free.
+        gain_std: in dB.
     """
 
     sensor: Sensor
@@ -59,6 +73,21 @@ class Settings:
     correlations: tuple[tuple[tuple[str, str], float], ...] = ()
     offset: float = 0.0
     mirror: bool = False
+    is_moved: bool = False
+    dark: tuple[Path, ...] = ()
+    jitter: float | None = None
+    gain_std: float = GAIN_STD
+    pump_off_channel: str | None = None
+    dark_channel: str | None = None
+    aliasing: bool = True
+
+    def stated(self, name: str) -> float:
+        """The value of one of the `INPUTS`, which is a guess if it is free."""
+        return self.jitter or 0.0 if name == "jitter" else getattr(self.sensor, name)
+
+    def is_fitted(self, name: str) -> bool:
+        """Whether an input is free or uncertain."""
+        return name in self.free or bool(self.uncertainties().get(name))
 
     @property
     def drive_error(self) -> float | None:
@@ -69,13 +98,13 @@ class Settings:
     def uncertainties(self) -> dict[str, float]:
         """The standard deviations in the fields' own units."""
         return {
-            name: size * abs(getattr(self.sensor, name)) if relative else size
+            name: size * abs(self.stated(name)) if relative else size
             for name, size, relative in self.spreads
         }
 
 
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The values in a settings file as typed, with `pump_off` taken from the file's folder."""
+    """The values in a settings file as typed, with its paths taken from the file's folder."""
     values: dict[str, Any] = {}
     for typed, value in load_yaml(path).items():
         key = re.sub(r"[\s-]+", "_", str(typed).strip().lower())
@@ -92,8 +121,10 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
             raise InputError(f"{path}: {key} is given twice")
         elif value not in (None, "", []):
             values[key] = value
-    if "pump_off" in values:
-        values["pump_off"] = [beside(path, str(name)) for name in _listed(values["pump_off"])]
+    for key in values.keys() & FILES:
+        values[key] = [beside(path, str(name)) for name in _listed(values[key])]
+    if "fitted_from" in values and "pump_frequency" in values:
+        values |= {SAVED_PUMP: values["pump_frequency"], PRIOR_IS_SAVED: True}
     return values
 
 
@@ -103,21 +134,16 @@ def beside(file: str | os.PathLike[str], name: str) -> Path:
 
 
 def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Settings:
-    """Check and convert `merged` values. If `measured`, a missing κ, ε, φ or η is free."""
+    """Check and convert `merged` values. A missing κ or η is free, and ε or φ if `measured`."""
     if "prior" not in values:
         raise InputError("no value for prior: give --prior LOW HIGH, or a settings file")
-    free = [key for key in DEVICE if is_free(values.get(key, _UNSTATED[key]))]
-    if carried_over.is_at_another_pump(values):
+    free = [key for key in INPUTS if is_free(values.get(key, _UNSTATED[key]))]
+    if carried_over.is_moved(values) and values.get(PHI_IS_SAVED):
         values = merged(values, {"phi": "free"})
-        free = [key for key in DEVICE if key in free or key == "phi"]
+        free = [key for key in INPUTS if key in free or key == "phi"]
     values = {key: value for key, value in values.items() if key not in free}
     if not measured:
-        if missing := [key for key in free if key not in ("epsilon", "phi")]:
-            raise InputError(
-                f"no value for {', '.join(missing)}, and no trace to fit: give "
-                f"{', '.join(f'--{key}' for key in missing)}, or a settings file"
-            )
-        free = []
+        free = [key for key in free if key not in ("epsilon", "phi")]
     if stray := [key for key in free if f"{key}_std" in values]:
         raise InputError(f"{stray[0]}_std is given, but {stray[0]} has no value: give one")
     seen: dict[str, Rate] = {}
@@ -129,12 +155,13 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     def value_of(text: Any, field: str, name: str) -> float:
         if field in RATES:
             return rate(text, name)
-        return (units.parse_phase if field == "phi" else units.parse_number)(text, name)
+        return (units.parse_phase if field in PHASES else units.parse_number)(text, name)
 
     for key in ("kappa", "epsilon"):
         if key in values and value_of(values[key], key, key) < 0:
             raise InputError(f"{key} must not be negative, but is {values[key]}")
-    prior = _range(values["prior"], "prior", rate)
+    low, high = _range(values["prior"], "prior", rate)
+    prior = low + (fall := carried_over.detuning_change(values)), high + fall
     guesses = {"kappa": max(map(abs, prior)), "eta": 0.5}
     sensor = Sensor(
         **{k: value_of(values[k], k, k) if k in values else guesses.get(k, 0.0) for k in DEVICE},
@@ -142,7 +169,7 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     )
     (power, rise), (phase, turn) = carried_over.pump_power(values), carried_over.lo_phase(values)
     stronger, spreads = amplitude_ratio(rise), []
-    for name, key in zip(DEVICE, SPREADS, strict=True):
+    for name, key in zip(INPUTS, SPREADS, strict=True):
         if key in values:
             relative = name != "phi" and units.unit_of(values[key], key) == "%"
             size = value_of(values[key], "" if relative else name, key)
@@ -160,8 +187,15 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
         options["pump_frequency"] = positive("pump_frequency", pump)
     if "intermediate" in values:
         options["intermediate"] = rate(values["intermediate"], "intermediate") or None
-    if "mirror" in values:
-        options["mirror"] = truth("mirror", values["mirror"])
+    if "jitter" in values or "jitter" in free or "jitter_std" in values:
+        jitter = value_of(values.get("jitter", 0), "jitter", "jitter")
+        options["jitter"] = non_negative("jitter", jitter)
+    if "gain_std" in values:
+        drift = units.parse_decibels(values["gain_std"], "gain_std", "dB")
+        options["gain_std"] = non_negative("gain_std", drift)
+    options |= {key: tuple(map(Path, _listed(values.get(key)))) for key in FILES}
+    options |= {key: str(values[key]) for key in values.keys() & [f"{k}_channel" for k in FILES]}
+    options |= {key: truth(key, values[key]) for key in ("mirror", "aliasing") if key in values}
     if "pump_ripple" in values:
         ripple = units.parse_decibels(values["pump_ripple"], "pump_ripple", "dB")
         options["ripple"] = amplitude_ratio(non_negative("pump_ripple", ripple)) - 1
@@ -177,7 +211,7 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
         interval(prior),
         Units(family, _has_degrees(values)),
         tuple(spreads),
-        pump_off=tuple(map(Path, _listed(values.get("pump_off")))),
+        is_moved=carried_over.is_moved(values) and "epsilon" not in free,
         reading=Options.of({**values, "dt": dt}),
         free=tuple(free),
         mask=tuple((min(mask), max(mask)) for mask in masks),

@@ -3,7 +3,7 @@
 import difflib
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,18 +12,33 @@ from typing import Any, NamedTuple
 from kposense._checks import InputError
 from kposense.lab.layers import Layer, is_free, merged
 from kposense.lab.saved_device import REUSED, without_reuse
-from kposense.lab.settings import DEVICE, KEYS, SPREADS, Settings, beside, parse_settings
+from kposense.lab.settings import FILES, KEYS, SPREADS, Settings, beside, parse_settings
 from kposense.lab.spreadsheet import Cells, decimal_points, read_cells
 from kposense.lab.units import parse_number, unit_of
 from kposense.lab.workbook import is_workbook
+from kposense.sensor import DEVICE, INPUTS
 from kposense.spectral.measurement import detuning_offsets
 
-_PATHS = ("file", "pump_off")
-_NUMBERS = (*DEVICE, *SPREADS, "dt", "pump_frequency", "intermediate")
+_PATHS = ("file", *FILES)
+_NUMBERS = (*INPUTS, *SPREADS, "dt", "pump_frequency", "intermediate")
 _RELATIVE = {"pump_power": "epsilon", "lo_phase": "phi"}  # mere notes beside the row's own value
 _COLUMNS = ("iteration", *_PATHS, *_NUMBERS, *_RELATIVE, "channel", "iq", "conjugate", "mask")
+_COLUMNS += ("pump_off_channel", "dark_channel")
+# A column whose title comes near one of these is taken for a slip. Near any other, it is a note.
+_GUARDED = (*DEVICE, *(f"{name}_std" for name in DEVICE), "dt", "pump_frequency", "pump_off")
+_GUARDED += ("iteration", "file", "channel", "mask")
 # These are settings, but as columns the user's own.
-_NOTES = ("time", "dtype", "spectrum", "averages", "band", "pump_ripple", "mirror")
+_NOTES = (
+    "time",
+    "dtype",
+    "spectrum",
+    "averages",
+    "band",
+    "pump_ripple",
+    "mirror",
+    "gain_std",
+    "aliasing",
+)
 _ALIASES = {
     **dict.fromkeys(("files", "filename", "file_name", "path", "trace"), "file"),
     **dict.fromkeys(("pump_off_file", "pumpoff"), "pump_off"),
@@ -33,6 +48,12 @@ _ALIASES = {
 _UNIT = re.compile(
     r"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s*/\s*|_|\s+(?:in\s+)?)([kMG]?Hz|deg|rad|dBm|[num]s))"
 )
+_BY_UNIT = {"dbm": "pump_power", "hz": "pump_frequency", "deg": "lo_phase"}
+_REMARKS = {  # cells that cannot be the setting after which their column is titled
+    "iq": r"[^\s,;]+",
+    "dark": r"yes|no|true|false|x|[-+]?[\d.,]+\s*(dbm?|[mu]?[va])?",
+    **dict.fromkeys(("jitter", "intermediate"), r"(?!free$)\D+|.*[pnf]s"),
+}
 _BLANKS = ("", "-", "–", "—", "n/a", "na", "#n/a", "none", "null")
 
 
@@ -45,9 +66,14 @@ class SheetEntry:
     settings: Settings
 
     @property
+    def paths(self) -> tuple[Path, ...]:
+        """The files with the pump on, with it off, and of the dark noise."""
+        return *self.files, *self.settings.pump_off, *self.settings.dark
+
+    @property
     def missing(self) -> list[Path]:
-        """The files, with the pump on or off, that have not arrived."""
-        return [path for path in (*self.files, *self.settings.pump_off) if not path.exists()]
+        """Those that have not arrived."""
+        return [path for path in self.paths if not path.exists()]
 
 
 class Schedule(NamedTuple):
@@ -68,8 +94,14 @@ def single_entry(files: Sequence[Path], saved: Layer, options: Layer) -> Schedul
 def read_sheet(path: str | os.PathLike[str], saved: Layer, options: Layer) -> Schedule:
     """The iterations that name a file, in order. A settings file and options fill empty cells."""
     path = Path(path)
-    groups = sorted(_grouped(path, _rows(path, _table(path))).items())
+    stated = [key for key, value in merged(saved, options).items() if not is_free(value)]
+    table = _table(path)
+    groups = sorted(_grouped(path, _rows(path, table, stated)).items())
     rows = [(number, line, values) for number, (line, values) in groups if "file" in values]
+    for *_, values in rows:
+        for key, own in _RELATIVE.items():
+            if own in values and not is_free(values[own]):
+                values.pop(key, None)
     usable = without_reuse(saved, (file for *_, values in rows for file in values["file"]))
     iterations: list[SheetEntry] = []
     for number, line, values in rows:
@@ -85,7 +117,23 @@ def read_sheet(path: str | os.PathLike[str], saved: Layer, options: Layer) -> Sc
         replace(each, settings=replace(each.settings, offset=offset))
         for each, offset in zip(iterations, offsets, strict=True)
     ]
-    return Schedule(iterations, usable, [REUSED] * (usable is not saved))
+    notes = [REUSED] * (usable is not saved)
+    if any({"epsilon", "phi"} - {*values} for *_, values in rows):
+        notes += _ignored_settings(path, table)
+    return Schedule(iterations, usable, notes)
+
+
+def _ignored_settings(path: Path, table: Cells) -> Iterator[str]:
+    """A column of notes that looks like a setting of the pump, and differs between the rows."""
+    for k, (key, unit) in enumerate(_columns(table)):
+        cells = {row[k].lower() for _, row in table.rows if len(row) > k} - {*_BLANKS}
+        typed = f"{unit} {next(iter(cells), '')}".lower()
+        meant = next((name for end, name in _BY_UNIT.items() if end in typed), None)
+        if key not in (*_COLUMNS, *_NOTES) and meant and len(cells) > 1:
+            yield (
+                f"{path}: the column {table.header[k]!r} differs between the rows, but is taken "
+                f"for a note; if it is a setting, name it {meant}"
+            )
 
 
 def arrived(iterations: list[SheetEntry]) -> list[SheetEntry]:
@@ -108,7 +156,7 @@ def waiting(iterations: list[SheetEntry]) -> list[str]:
 
 def sheet_columns(path: str | os.PathLike[str]) -> list[str]:
     """The settings for which the sheet has a column."""
-    return [key for key, _ in map(_column, _table(Path(path)).header) if key in {*KEYS} - {*_NOTES}]
+    return [key for key, _ in _columns(_table(Path(path))) if key in {*KEYS} - {*_NOTES}]
 
 
 def is_sheet(path: str | os.PathLike[str]) -> bool:
@@ -118,10 +166,12 @@ def is_sheet(path: str | os.PathLike[str]) -> bool:
     try:
         small = Path(path).is_file() and Path(path).stat().st_size < 1 << 16
         table = read_cells(Path(path), _is_header) if small else None
+        if small and not table and read_cells(Path(path), _names_files):
+            return True  # so that it is told which columns a sheet has
     except InputError:
         return False
     keys = {_column(cell)[0] for cell in table.header} if table else set()
-    return bool(keys & {"iteration", "epsilon", "pump_frequency", *_RELATIVE})
+    return bool(keys & {"iteration", "epsilon", "phi", "pump_frequency", *_RELATIVE})
 
 
 def _table(path: Path) -> Cells:
@@ -136,6 +186,10 @@ def _is_header(cells: list[str]) -> bool:
     return "file" in keys and len(keys & {*_COLUMNS}) > 1
 
 
+def _names_files(cells: list[str]) -> bool:
+    return len(cells) > 1 and cells[0].lower() == "file" and any(_column(c)[1] for c in cells[1:])
+
+
 def _column(title: str) -> tuple[str, str]:
     """The key and the unit of a column titled "epsilon (MHz)", "Pump off" or "phi_deg"."""
     match = _UNIT.fullmatch(title)
@@ -144,15 +198,28 @@ def _column(title: str) -> tuple[str, str]:
     return _ALIASES.get(key, key), unit.strip()
 
 
-def _rows(path: Path, table: Cells) -> Iterator[tuple[int, dict[str, Any]]]:
+def _columns(table: Cells) -> list[tuple[str, str]]:
+    """The key and the unit of each column. One of remarks such as "yes" under `iq` has no key."""
+    columns = []
+    for k, (key, unit) in enumerate(map(_column, table.header)):
+        cells = [row[k].lower() for _, row in table.rows if len(row) > k]
+        pattern = _REMARKS.get(key)
+        is_remark = pattern and all(re.fullmatch(pattern, c) or c in _BLANKS for c in cells)
+        columns.append(("", "") if is_remark else (key, unit))
+    return columns
+
+
+def _rows(
+    path: Path, table: Cells, stated: Collection[str]
+) -> Iterator[tuple[int, dict[str, Any]]]:
     """The filled cells of each row by key, with decimal points and their column's unit."""
-    columns = [_column(title) for title in table.header]
+    columns = _columns(table)
     keys = [key for key, _ in columns]
+    # Where ε or φ is to be fitted, a misspelt power or phase would pool unlike rows in silence.
+    guarded = [*_GUARDED, *(k for k, own in _RELATIVE.items() if own not in (*keys, *stated))]
     for title, key in zip(table.header, keys, strict=True):
-        near = difflib.get_close_matches(
-            key, [c for c in _COLUMNS if _RELATIVE.get(c) not in keys], 1, 0.8
-        )
-        near += [name for name in (*_NUMBERS, "pump_off") if key.startswith(f"{name}_")]
+        near = difflib.get_close_matches(key, guarded, 1, 0.8)
+        near += [name for name in _GUARDED[:-4] if key.startswith(f"{name}_")]
         if key in _COLUMNS and keys.count(key) > 1:
             raise InputError(f"{path} has two columns for {key}")
         if key not in (*_COLUMNS, *_NOTES) and key in KEYS:
@@ -193,7 +260,7 @@ def _grouped(
 ) -> dict[int, tuple[int, dict[str, Any]]]:
     """Each iteration's first line, and its values. An empty `iteration` continues the last one."""
     groups: dict[int, tuple[int, dict[str, Any]]] = {}
-    lines: dict[Path, int] = {}
+    lines: dict[tuple[Path, str | None], int] = {}
     number, numbered = -1, False
     for line, values in rows:
         with _blaming(path, line):
@@ -201,8 +268,10 @@ def _grouped(
                 number, numbered = _whole(values.pop("iteration")), True
             elif not numbered and values:
                 number += 1
-            if "file" in values and lines.setdefault(values["file"].resolve(), line) != line:
-                raise InputError(f"its file is also on line {lines[values['file'].resolve()]}")
+            if "file" in values:
+                data = values["file"].resolve(), values.get("channel")
+                if lines.setdefault(data, line) != line:
+                    raise InputError(f"its file is also on line {lines[data]}")
             first, known = groups.setdefault(number, (line, {}))
             for key, value in values.items():
                 if key in _PATHS:

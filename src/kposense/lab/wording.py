@@ -33,19 +33,20 @@ _PLAIN = {  # the findings whose details need no unit
     ),
     "unequal gains": (
         _MISFIT
-        + "the trace and the pump-off trace differ in gain: take both on one range and scale"
+        + "the trace and the pump-off trace differ in gain: take both on one range and scale, "
+        + "or raise --gain-std"
     ),
     "slow detector": (
         "{trace} fits only behind a low-pass as narrow as the resonance: check kappa and the "
         "units, and give a pump-off trace"
     ),
     "noise": (
-        "the data cannot be told from noise: the pump may be off or the line outside the prior, "
-        "and if not, a longer trace or a stronger drive is needed"
+        "the data cannot be told from noise, and shows no resonance: the pump may be off or the "
+        "line outside the prior, and if not, a longer trace or a stronger drive is needed"
     ),
     "blurred": (
-        "the records are too short to resolve the spectrum's narrowest line, so the error bar is "
-        "rough: take longer records, or lower the drive"
+        "the resolution blurs the spectrum's narrowest line, so the error bars are rough: take "
+        "longer records or a narrower resolution bandwidth, or lower the drive"
     ),
     "vacuum start": (
         "{trace} starts from the vacuum, so up to {settling}/kappa of each record is left out and "
@@ -53,7 +54,18 @@ _PLAIN = {  # the findings whose details need no unit
     ),
     "no pump-off": (
         "{trace} has no pump-off trace, so the detector's gain, slope and roll-off are fitted to "
-        "it; ripple, AC coupling or 1/f noise in the band would bias the answer"
+        "it; ripple or AC coupling in the band would bias the answer"
+    ),
+    "rising noise": (
+        "the noise of {trace} rises at low frequency, which is fitted as 1/f noise of the "
+        "electronics; any white part of it is not, so give --dark"
+    ),
+    "rough detector": (
+        _MISFIT + "the pump-off trace itself has steps or peaks that no smooth response follows; "
+        "choose a --band without them, or --mask them"
+    ),
+    "wider than the band": (
+        "the line is far wider than the band that is fitted: widen the band, or give kappa"
     ),
     "statistical only": (
         "the interval is statistical only, since no uncertainty of the calibration is given"
@@ -66,7 +78,23 @@ _MEASUREMENTS = {  # that would fix a value
     "eta": "a calibration of the chain's loss and added noise",
     "thermal": "the mode's temperature",
     "chi": "the line's shift with the photon number",
+    "jitter": "spectra of the squeezed and the anti-squeezed quadrature, with the cavity locked",
 }
+_SHIFTS = {
+    "no jitter": (
+        "no jitter of the local oscillator is given, but {jitter:g} rad would move omega by "
+        "{shift}, which is more than its error bar: give --jitter, or --jitter free"
+    ),
+    "jitter seen": (
+        "the data fits better with a jitter of the local oscillator of {jitter:.2g} rad, which "
+        "would move omega by {shift}: give --jitter, or --jitter free"
+    ),
+    "no dark": (
+        "no dark noise is given, but electronics {decibels:g} dB under the vacuum, or more at low "
+        "frequency, would move omega by {shift}, which is more than its error bar: give --dark"
+    ),
+}
+_MOST_NAMED = 6
 
 
 def worded(finding: Finding, units: Units) -> str:
@@ -77,10 +105,13 @@ def worded(finding: Finding, units: Units) -> str:
             lost = f"{100 * details['share']:.2g}% of it is left out"
             return f"{details['trace']} has gaps or stuck values: {lost}"
         case "tones":
-            count = len(details["tones"])
-            kind = "a spurious tone" if count == 1 else f"{count} spurious tones"
-            masks = " ".join(_mask(tone, details["width"], units) for tone in details["tones"][:6])
-            return f"{details['trace']} has {kind}: remove the source, or add {masks}"
+            tones = [units.rate(each, error=3 * details["width"]) for each in details["tones"]]
+            kind = "a spurious tone" if len(tones) == 1 else f"{len(tones)} spurious tones"
+            return f"{details['trace']} has {kind}, left out of the fit: at {_first_few(tones)}"
+        case "modes":
+            kind = "another mode" if len(details["lines"]) == 1 else "other modes"
+            places = _lines(details["lines"], units)
+            return f"{details['trace']} has {kind}, left out of the fit: at {places}"
         case "unresolved":
             place = units.rate(details["frequency"], error=details["width"])
             return (
@@ -88,11 +119,23 @@ def worded(finding: Finding, units: Units) -> str:
                 f"tone, add {_mask(details['frequency'], details['width'], units)}; if it is the "
                 "resonator, take a longer trace"
             )
-        case "other line":
+        case "several lines":
+            cure = (
+                "narrow the prior to the one that is meant"
+                if finding.misfit
+                else "the first is fitted, and the others are far weaker or of another width"
+            )
+            return f"the prior holds several lines, at {_lines(details['lines'], units)}: {cure}"
+        case "no jitter" | "jitter seen" | "no dark":
+            shift = units.rate(details["shift"], error=abs(details["shift"]))
+            return _SHIFTS[finding.kind].format(**{**details, "shift": shift})
+        case "averages unstated" | "correlation unstated" | "other scatter":
+            return _scatter(finding.kind, details)
+        case "narrowed":
+            low, high = details["band"]
+            ends = " to ".join(units.rate(end, error=(high - low) / 10) for end in (low, high))
             return (
-                f"the prior holds another line, at "
-                f"{units.rate(details['frequency'], error=details['width'])}: narrow the prior to "
-                "the line that is meant, or choose it with --band"
+                f"the floor is not smooth far from the line, so only detunings of {ends} are fitted"
             )
         case "beyond the prior":
             place = units.rate(details["omega"], error=details["kappa"] / 10)
@@ -113,12 +156,44 @@ def worded(finding: Finding, units: Units) -> str:
                 f"{details['decibels']:g} dB would move omega by {shift}: give --pump-ripple"
             )
         case "aliasing":
-            shift = units.rate(details["shift"], error=abs(details["shift"]))
+            shift = units.rate(abs(details["shift"]), error=abs(details["shift"]))
             return (
-                f"up to {details['share']:.2%} of the noise floor may be aliased, which would move "
-                f"omega by {shift}: sample faster, or filter more steeply"
+                f"about {details['share']:.2%} of the noise floor is taken to be aliased, whose "
+                f"uncertainty makes {shift} of the error bar: sample faster or filter more "
+                "steeply, or give --no-aliasing if eta counts that noise already"
             )
     return finding.text or _PLAIN[finding.kind].format(**details)
+
+
+def _first_few(names: list[str]) -> str:
+    rest = len(names) - _MOST_NAMED
+    return _listed(names[:_MOST_NAMED] + [f"{rest} more"] * (rest > 0))
+
+
+def _lines(lines: list[tuple[float, float]], units: Units) -> str:
+    return _first_few(
+        [
+            f"{units.rate(at, error=width)} ({units.rate(width, error=width)} wide)"
+            for at, width in lines
+        ]
+    )
+
+
+def _scatter(kind: str, details: Mapping[str, Any]) -> str:
+    """Where a spectrum's averages or resolution bandwidth come from its scatter."""
+    name, points = details["trace"], details["points"]
+    alike = f"{points:.2g} neighbouring points count as one" if points > 1.3 else ""
+    averages = float(f"{details['averages']:.2g}")
+    seen = f"{averages:g} averages" + f", and {alike}" * bool(alike)
+    if kind == "correlation unstated":
+        return f"{name} states no resolution bandwidth; by its scatter, {alike}"
+    if kind == "averages unstated":
+        return f"{name} states no number of averages; its scatter gives {seen}"
+    used = "the given number, which is more cautious," if details["kept"] else "the scatter"
+    return (
+        f"{name} has {details['stated']:g} averages, but its scatter gives {seen}, as a video "
+        f"filter, overlapping segments or an average in dB would; {used} sets the error bar"
+    )
 
 
 def _mask(frequency: float, width: float, units: Units) -> str:
@@ -130,6 +205,8 @@ def _other_values(details: Mapping[str, Any], units: Units) -> str:
     for name, value in details["values"].items():
         if name == "phi":
             options.append(f"phi = {units.phase(value % math.pi, digits=3)}")
+        elif name == "jitter":
+            options.append(f"jitter = {1e3 * value:.0f} mrad")
         elif name in ("eta", "thermal"):
             options.append(f"{name} = {value:.3g}")
         else:
@@ -152,6 +229,8 @@ def _undetermined(names: list[str], free: list[str], pumped: bool) -> str:
     others = [name for name in names if name != "omega"]
     if "omega" in names:
         opening += ", so the interval is only the range that is not ruled out"
+        if "jitter" in free:
+            return f"{opening}: a small detuning and a jitter look alike, so give one of them"
         if not free:
             return f"{opening}: measure for longer, drive harder, or calibrate the device better"
         first = next((name for name in ("epsilon", *others) if name in free), free[0])

@@ -15,18 +15,23 @@ class Conditions(NamedTuple):
     Attributes:
         offset: its detuning less ω.
         ripple: the share by which its pump is stronger than ε says.
+        aliasing: the aliased noise over the vacuum's, which acts as a loss.
+        jitter: the rms jitter of the local oscillator's phase.
         off_omega: the detuning while the pump-off trace was taken, which shows if there is heat.
-        gain, skew, gain_bend, tilt, bend: of an I/Q chain, as in `spectral.mixer`.
+        gain, skew, gain_bend, tilt, bend, delay: of an I/Q chain, as in `spectral.mixer`.
     """
 
     offset: Any = 0.0
     ripple: Any = 0.0
+    aliasing: Any = 0.0
+    jitter: Any = 0.0
     off_omega: Any = 0.0
     gain: Any = 0.0
     skew: Any = 0.0
     gain_bend: Any = 0.0
     tilt: Any = 0.0
     bend: Any = 0.0
+    delay: Any = 0.0
 
 
 class Trials(NamedTuple):
@@ -44,13 +49,18 @@ class Trials(NamedTuple):
     @property
     def pump_on(self) -> Devices:
         """The devices of the trace itself."""
-        return self.devices._replace(epsilon=self.devices.epsilon * (1 + self.conditions.ripple))
+        return self._devices(epsilon=self.devices.epsilon * (1 + self.conditions.ripple))
 
     @property
     def pump_off(self) -> Devices:
         """The devices of the pump-off trace."""
         omega = self.conditions.off_omega
-        return self.devices._replace(omega=omega, epsilon=np.zeros_like(omega))
+        return self._devices(omega=omega, epsilon=np.zeros_like(omega))
+
+    def _devices(self, **values: Array) -> Devices:
+        return self.devices._replace(
+            eta=self.devices.eta / (1 + self.conditions.aliasing), **values
+        )
 
     def column(self, name: str) -> Array:
         """The values of one field, which may be changed in place."""

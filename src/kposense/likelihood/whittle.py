@@ -17,15 +17,18 @@ from kposense.likelihood.trials import Conditions, Trials
 from kposense.likelihood.whittle_response import ResponseFit, fit_response
 from kposense.records import Array
 from kposense.sensor import Sensor
+from kposense.spectral.bands import Model
+from kposense.spectral.chain import Chain
 from kposense.spectral.detectors import Detector
 from kposense.spectral.layout import BASEBAND, Layout
 from kposense.spectral.mixer import through_chain
-from kposense.spectral.response import Response
+from kposense.spectral.sources import Source
 from kposense.spectral.stokes import Axes, vacuum
 from kposense.theory.steady_spectrum import (
     have_steady_state,
-    spectrum_warnings,
+    spectrum_findings,
     steady_spectra,
+    with_jitter,
 )
 from kposense.theory.threshold import critical_frequency
 
@@ -36,7 +39,7 @@ _BLURRED = 0.25
 
 @dataclass(frozen=True, eq=False)
 class WhittleLikelihood:
-    """The detectors, a family of responses for each, and each measurement's values.
+    """The detectors, a family of chains for each, and each measurement's values.
 
     Methods that take `settings` evaluate other values than these: a `Trials` for each measurement.
 
@@ -48,7 +51,7 @@ class WhittleLikelihood:
 
     layout: Layout
     detectors: list[Detector]
-    responses: list[Response]
+    chains: list[Chain]
     sensors: list[Sensor]
     conditions: list[Conditions]
     exact: bool = True
@@ -74,13 +77,12 @@ class WhittleLikelihood:
 
     def findings(self, omega: float, std: float) -> list[Finding]:
         """Where the approximations are strained: by Kerr, or by records that are too short."""
-        texts = [
-            text
+        of_kerr = [
+            finding
             for sensor, conditions in zip(self.sensors, self.conditions, strict=True)
-            for text in spectrum_warnings(sensor, omega + conditions.offset, std)
+            for finding in spectrum_findings(sensor, omega + conditions.offset, std)
         ]
-        blurred = [Finding("blurred")] if self.blur(omega) > _BLURRED else []
-        return blurred + [Finding("kerr", text=text) for text in texts]
+        return [Finding("blurred")] * (self.blur(omega) > _BLURRED) + of_kerr
 
     @property
     def rough(self) -> "WhittleLikelihood":
@@ -97,7 +99,7 @@ class WhittleLikelihood:
         for detector in self.detectors:
             quick = rough.shapes(detector, settings)
             exact = replace(rough, exact=True).shapes(detector, settings)
-            corrections[detector] = (exact - quick) / quick[:, :1]
+            corrections[detector] = (exact - quick) / np.maximum(quick[:, :1], 1e-100)
         return replace(rough, corrections=corrections)
 
     def settings(self, omegas: Array) -> list[Trials]:
@@ -110,18 +112,18 @@ class WhittleLikelihood:
         """−2 × the log-likelihood of each trial, which is infinite past threshold."""
         total = np.where(have_steady_state([each.pump_on for each in settings]), 0.0, np.inf)
         allowed = np.flatnonzero(total == 0)
-        for detector, family in zip(self.detectors, self.responses, strict=True):
-            size = max(16, _BATCH // (family.basis.size * len(detector.stokes)))
+        for detector, chain in zip(self.detectors, self.chains, strict=True):
+            size = max(16, _BATCH // (chain.size * detector.stokes.size))
             for rows in (allowed[k : k + size] for k in range(0, len(allowed), size)):
                 some = settings if len(rows) == len(total) else [s.rows(rows) for s in settings]
-                total[rows] += fit_response(detector, family, self.shapes(detector, some)).deviance
+                total[rows] += fit_response(detector, chain, self.shapes(detector, some)).deviance
         return total
 
     def solve(self, settings: Sequence[Trials]) -> list[ResponseFit]:
-        """Each detector's best response, for trials that are below threshold."""
+        """Each detector's best chain, for trials that are below threshold."""
         return [
-            fit_response(detector, family, self.shapes(detector, settings))
-            for detector, family in zip(self.detectors, self.responses, strict=True)
+            fit_response(detector, chain, self.shapes(detector, settings))
+            for detector, chain in zip(self.detectors, self.chains, strict=True)
         ]
 
     def shapes(self, detector: Detector, settings: Sequence[Trials]) -> Array:
@@ -136,15 +138,12 @@ class WhittleLikelihood:
 
     def emitted(self, detector: Detector, settings: Sequence[Trials]) -> Array:
         """The same before any mixer."""
-        size, bands = detector.stokes.shape
-        shapes = np.tile(vacuum(size), (len(settings[0].devices.omega), 1, bands))
-        for trace in detector.traces:
-            trials = settings[trace.source.measurement]
-            devices = trials.pump_on if trace.source.pumped else trials.pump_off
-            if devices.epsilon.any() or devices.thermal.any():
-                spectra = partial(steady_spectra, devices, iq=detector.is_iq, exact=self.exact)
-                in_bands = trace.bands.at_centres if self.sharp else trace.bands.expected
-                shapes[..., trace.rows] = in_bands(spectra)
+        shapes = detector.vacuum(len(settings[0].devices.omega))
+        for source, _, _, bands, rows in detector.traces:
+            if spectra := _model(settings[source.measurement], source, detector, exact=self.exact):
+                shapes[..., rows] = (
+                    bands.at_centres(spectra) if self.sharp else bands.expected(spectra)
+                )
         return shapes
 
     def at_the_source(self, fit: ResponseFit, settings: Sequence[Trials]) -> tuple[Array, Array]:
@@ -153,7 +152,7 @@ class WhittleLikelihood:
         The detector of a single trial is undone, and the powers are along the model's axes.
         """
         detector, size = fit.detector, len(fit.detector.stokes)
-        stokes = np.array([detector.stokes - detector.rounding * vacuum(size), fit.axes.stokes[0]])
+        stokes = np.array([detector.stokes - fit.floor[0] * vacuum(size), fit.axes.stokes[0]])
         stokes[0] /= fit.response[0]
         if detector.is_iq:
             units = np.broadcast_to(np.eye(size)[..., np.newaxis], (size, *detector.stokes.shape))
@@ -165,30 +164,28 @@ class WhittleLikelihood:
 
     def pump_off_line(self, measurement: int, omegas: Array) -> float:
         """That of `omegas` at which a line of width κ best matches a pump-off trace's excess."""
-        detector = next(d for d in self.detectors if measurement in d.measurements)
-        rows, omegas = detector.traces[-1].rows, omegas[:, np.newaxis]
-        odd = detector.stokes[3, rows] if detector.is_iq else 0.0
-        levels = np.log(detector.power[rows] + np.sign(omegas) * odd)
-        distances = 2 * (detector.frequency[rows] - np.abs(omegas)) / self.layout.kappa
-        weights = detector.count[rows] / (1 + distances**2)
-        return float(omegas[np.argmax(np.average(levels, axis=1, weights=weights)), 0])
+        omegas, excess = omegas[:, np.newaxis], np.full(len(omegas), -np.inf)
+        for detector in (each for each in self.detectors if measurement in each.measurements):
+            rows, side = detector.reference.rows, detector.reference.source.side
+            odd = detector.stokes[3, rows] if detector.is_iq else 0.0
+            levels = np.log(detector.power[rows] + np.sign(omegas) * odd)
+            distances = 2 * (detector.frequency[rows] - np.abs(omegas)) / self.layout.kappa
+            weights = detector.count[rows] / (1 + distances**2)
+            means = np.average(levels, axis=1, weights=weights) - np.median(levels)
+            excess = np.where(side * omegas[:, 0] >= 0, np.maximum(excess, means), excess)
+        return float(omegas[excess.argmax(), 0])
 
     def blur(self, omega: float) -> float:
-        """The largest share by which the finite segments change the model's spectrum."""
+        """The largest share by which the finite resolution changes the model's spectrum."""
         settings = self.settings(np.array([omega]))
-        return max(
-            trace.bands.blur(
-                partial(
-                    steady_spectra,
-                    settings[trace.source.measurement].pump_on,
-                    iq=detector.is_iq,
-                    exact=True,
-                )
-            )
+        blurs = [
+            bands.blur(spectra)
             for detector in self.detectors
-            for trace in detector.traces
-            if trace.source.pumped
-        )
+            for source, _, _, bands, _ in detector.traces
+            if source.pumped
+            if (spectra := _model(settings[source.measurement], source, detector, exact=True))
+        ]
+        return max(blurs, default=0.0)
 
     def _detunings_near_lines(self, sensors: list[Sensor], *, is_wide: bool) -> Array:
         """The |ω| just under threshold, and those that put the line in a fine band of its own."""
@@ -200,3 +197,17 @@ class WhittleLikelihood:
                 poles = np.arange(*line, kappa / _NODES_A_LINEWIDTH * 2)
                 sizes += [np.hypot(poles, epsilon) for epsilon in {s.epsilon for s in sensors}]
         return np.concatenate(sizes)
+
+
+def _model(trials: Trials, source: Source, detector: Detector, *, exact: bool) -> Model | None:
+    """The Stokes parameters that reach the detector, or None if they are the vacuum's."""
+    devices = trials.pump_on if source.pumped else trials.pump_off
+    if source.role == "dark" or not (devices.epsilon.any() or devices.thermal.any()):
+        return None
+    of_devices = partial(steady_spectra, iq=detector.is_iq or bool(source.sideband), exact=exact)
+
+    def spectra(frequency: Array) -> Array:
+        stokes = with_jitter(of_devices, devices, frequency, trials.conditions.jitter)
+        return stokes[:, :1] + source.side * stokes[:, 3:] if source.sideband else stokes
+
+    return spectra

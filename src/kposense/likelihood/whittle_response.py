@@ -1,4 +1,4 @@
-"""The response R that maximises Whittle's likelihood of μ = R × shape + rounding.
+"""The chain that maximises Whittle's likelihood of μ = R × shape + floor.
 
 Fisher's scoring runs on the shapes of many trial devices at once. For I and Q, μ is diagonal on the
 principal axes of the shape, whatever R is. A band then gives four residuals: the power along either
@@ -14,32 +14,41 @@ import numpy as np
 from scipy.special import exprel, gammainc, ndtri
 
 from kposense.records import Array
+from kposense.spectral.chain import Chain
 from kposense.spectral.detectors import Detector
-from kposense.spectral.response import Response, regression
+from kposense.spectral.response import regression
 from kposense.spectral.stokes import Axes
 
-_NEWTON_STEPS, _HALVINGS = 40, 12
+_NEWTON_STEPS, _RETRIES = 40, 8
+_PRECISION = 1e-7  # of the deviance, as a share of it
 
 
 @dataclass(frozen=True, eq=False)
 class ResponseFit:
-    """A detector's best response for each trial's shape, and the deviance that is left."""
+    """A detector's best chain for each trial's shape, and the deviance that is left."""
 
     detector: Detector
-    family: Response
+    chain: Chain
     axes: Axes
     parameters: Array
     deviance: Array
 
     @cached_property
     def response(self) -> Array:
-        """R, shaped (trials, bands)."""
-        return self.family.curve(self.parameters)
+        """R with each trace's gain, shaped (trials, bands)."""
+        return self.chain.curve(self.parameters)
+
+    @cached_property
+    def floor(self) -> Array:
+        """The noise that the chain adds, shaped (trials or 1, bands)."""
+        return self.chain.floor(self.parameters)
 
     @cached_property
     def mean(self) -> Array:
         """μ along the axes, shaped (trials, currents, bands)."""
-        return self.response[:, np.newaxis] * _positive(self.axes.powers) + self.detector.rounding
+        return (
+            self.response[:, np.newaxis] * _positive(self.axes.powers) + self.floor[:, np.newaxis]
+        )
 
     @property
     def count(self) -> Array:
@@ -48,10 +57,10 @@ class ResponseFit:
 
     @property
     def slopes(self) -> Array:
-        """`relative` for each of the response's parameters."""
-        shares = self.relative(self.axes.stokes[np.newaxis])
-        of_response = self.family.slopes(self.parameters)
-        return shares * np.concatenate([of_response] * len(self.detector.stokes), axis=-2)
+        """`relative` for each of the chain's parameters."""
+        filtered = self.response[:, np.newaxis] * _positive(self.axes.powers)
+        along = _log_slopes(self.chain, self.parameters, filtered, self.mean)
+        return np.pad(along, ((0, 0), (0, len(self.count) - along.shape[1]), (0, 0)))
 
     def relative(self, changes: Array) -> Array:
         """What changes of the shape do to each residual, shaped (trials, residuals, changes).
@@ -96,36 +105,37 @@ class ResponseFit:
         return np.sqrt(2) * self.axes.across(stokes) / _geometric_mean(powers)
 
 
-def fit_response(detector: Detector, family: Response, shapes: Array) -> ResponseFit:
-    """Fit the response to each trial's `shapes`."""
+def fit_response(detector: Detector, chain: Chain, shapes: Array) -> ResponseFit:
+    """Fit the chain to each trial's `shapes`."""
     axes = Axes(shapes)
     powers = np.broadcast_to(_positive(axes.along(detector.stokes)), axes.powers.shape)
-    problem = _Problem(detector, family, _positive(axes.powers), powers)
-    filtered = np.maximum(powers - detector.rounding, 0.2 * powers)
-    parameters = family.start(np.mean(filtered / problem.shapes, axis=1), detector.count)
+    problem = _Problem(chain, detector.count, _positive(axes.powers), powers)
+    parameters = chain.start(powers, problem.shapes, detector.count)
     costs = problem.cost(slice(None), parameters)
     active = np.flatnonzero(np.isfinite(costs))
     for _ in range(_NEWTON_STEPS):
         if not active.size:
             break
         steps, gains = problem.newton(active, parameters[active])
-        unfinished = gains > 1e-7 * costs[active] + 1e-9
+        # A trial that is far from fitting needs its deviance to fewer digits.
+        before, excess = costs[active], np.clip(costs[active] / (3 * powers[0].size), 1, 10)
+        negligible = _PRECISION * excess**4 * before + 1e-9
         trying = np.arange(len(active))
-        for _ in range(_HALVINGS):
+        for _ in range(_RETRIES):
             rows = active[trying]
-            trial = parameters[rows] + steps
+            trial = chain.moved(parameters[rows], steps, detector.count)
             reached = problem.cost(rows, trial)
             better = reached <= costs[rows] * (1 + 1e-10) + 1e-8
             parameters[rows[better]], costs[rows[better]] = trial[better], reached[better]
-            trying, steps = trying[~better], steps[~better] / 2
+            again = ~better & (gains > negligible)[trying]
+            trying, steps = trying[again], steps[again] / 3
             if not trying.size:
                 break
-        unfinished[trying] = False
-        active = active[unfinished]
+        active = active[np.minimum(gains, 3 * (before - costs[active])) > negligible]
     if detector.is_iq:  # the coherence between the axes, which no response changes
         determinant = np.prod(Axes(detector.stokes).powers, axis=0)
         costs += 2 * np.log(np.prod(powers, axis=1) / determinant) @ detector.count
-    return ResponseFit(detector, family, axes, parameters, costs)
+    return ResponseFit(detector, chain, axes, parameters, costs)
 
 
 def normal_scores(ratio: Array, count: Array) -> Array:
@@ -138,27 +148,42 @@ def normal_scores(ratio: Array, count: Array) -> Array:
 class _Problem(NamedTuple):
     """The model's and the measured powers along the axes, shaped (trials, currents, bands)."""
 
-    detector: Detector
-    family: Response
+    chain: Chain
+    counts: Array
     shapes: Array
     powers: Array
 
     def cost(self, rows: np.ndarray | slice, parameters: Array) -> Array:
         with np.errstate(all="ignore"):
-            response = self.family.curve(parameters)
-            mean = response[:, np.newaxis] * self.shapes[rows] + self.detector.rounding
-            cost = _band_deviances(self.powers[rows] / mean, self.detector.count).sum(axis=(1, 2))
-        return np.where(np.isfinite(cost) & (response.min(axis=1) > 0), cost, np.inf)
+            response = self.chain.curve(parameters)[:, np.newaxis]
+            mean = response * self.shapes[rows] + self.chain.floor(parameters)[:, np.newaxis]
+            cost = _band_deviances(self.powers[rows] / mean, self.counts).sum(axis=(1, 2))
+        cost += parameters**2 @ self.chain.prior_weights
+        return np.where(np.isfinite(cost) & (response.min(axis=(1, 2)) > 0), cost, np.inf)
 
     def newton(self, rows: np.ndarray, parameters: Array) -> tuple[Array, Array]:
         """A step for each row, and the fall in deviance that it promises."""
-        filtered = self.family.curve(parameters)[:, np.newaxis] * self.shapes[rows]
-        mean = filtered + self.detector.rounding
-        pulls, weights = _scoring_terms(self.powers[rows], mean, self.detector.count)
-        shares, slopes = filtered / mean, self.family.slopes(parameters)
-        pull = slopes.mT @ np.sum(pulls * shares, axis=1)[..., np.newaxis]
-        steps = regression(slopes, np.sum(weights * shares**2, axis=1), pull)
+        chain, prior = self.chain, self.chain.prior_weights
+        filtered = chain.curve(parameters)[:, np.newaxis] * self.shapes[rows]
+        mean = filtered + chain.floor(parameters)[:, np.newaxis]
+        pulls, weights = _scoring_terms(self.powers[rows], mean, self.counts)
+        if chain.added:
+            slopes = _log_slopes(chain, parameters, filtered, mean)
+            pulls, weights = (each.reshape(len(rows), -1) for each in (pulls, weights))
+        else:  # all trials and currents then share one matrix of slopes, which is far quicker
+            shares, slopes = filtered / mean, chain.curve_slopes(parameters)
+            pulls, weights = np.sum(pulls * shares, axis=1), np.sum(weights * shares**2, axis=1)
+        pull = slopes.mT @ pulls[..., np.newaxis] - (prior * parameters)[..., np.newaxis]
+        steps = regression(slopes, weights, pull, prior)
         return steps[..., 0], (steps * pull).sum(axis=(1, 2))
+
+
+def _log_slopes(chain: Chain, parameters: Array, filtered: Array, mean: Array) -> Array:
+    """∂ ln μ/∂(parameters) along the axes, shaped (trials, currents × bands, parameters)."""
+    slopes = filtered[..., np.newaxis] * np.expand_dims(chain.curve_slopes(parameters), -3)
+    if chain.added:
+        slopes += chain.floor_slopes(parameters)[:, np.newaxis]
+    return (slopes / mean[..., np.newaxis]).reshape(len(mean), -1, chain.size)
 
 
 def _band_deviances(ratio: Array, count: Array) -> Array:
@@ -177,7 +202,7 @@ def _scoring_terms(power: Array, mean: Array, count: Array) -> tuple[Array, Arra
 
 def _positive(powers: Array) -> Array:
     """Rounding may take the smaller of two very unequal powers to zero."""
-    return np.maximum(powers, 1e-14 * powers[..., :1, :] + 1e-100)
+    return np.maximum(powers, 1e-14 * np.abs(powers[..., :1, :]) + 1e-100)
 
 
 def _geometric_mean(along: Array) -> Array:

@@ -50,7 +50,7 @@ def _draw_spectra(spectrum: Axes, residuals: Axes, found: Estimate, size: float)
             else None
         )
         dots: Any = {"color": colour, "ms": 2.5, "alpha": 0.8 if each.pumped else 0.35, "mew": 0}
-        bars = 10 / np.log(10) * each.errors
+        bars = 10 / np.log(10) * np.minimum(each.errors, 1)
         spectrum.errorbar(x, _decibels(each.measured), bars, fmt="o", lw=0.6, label=label, **dots)
         spectrum.plot(x, _decibels(each.model), color=colour, lw=0.9)
         residuals.plot(x, each.residuals, "o", **dots)

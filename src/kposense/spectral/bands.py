@@ -1,4 +1,4 @@
-"""A periodogram in a hundred or so bands, and what the model expects in each.
+"""A spectrum in a hundred or so bands, and what the model expects in each.
 
 The mean power of a band follows a gamma law, and the mean matrix of I and Q follows Wishart's. The
 expectation holds all that was done to the photocurrent on the way: averaging over a step, aliasing,
@@ -20,7 +20,7 @@ from kposense.spectral.periodogram import EFFICIENCY, Periodogram, leakage
 from kposense.spectral.stokes import vacuum
 
 # The Stokes parameters of some devices, shaped (devices, 1 or 4, frequencies).
-Spectra: TypeAlias = Callable[[Array], Array]
+Model: TypeAlias = Callable[[Array], Array]
 
 _REACH, _FINE = 128, 64  # the leakage is tabulated this many bins out, at this many points a bin
 _CELLS = 4  # frequencies at which the model is evaluated, for each band
@@ -32,7 +32,7 @@ class Bands:
     """The bands of one trace.
 
     Attributes:
-        dt: the time over which each sample is a mean.
+        dt: the time over which each sample is a mean, which is 0 for an analyser's spectrum.
         frequency: the centre of each band.
         stretches: the mean Stokes parameters of each part of it, shaped (parts, 1 or 4, bands).
         counts: how many independent values each of those means holds.
@@ -58,21 +58,23 @@ class Bands:
         """The mean Stokes parameters of each band."""
         return np.einsum("pb,psb->sb", self.counts, self.stretches) / self.count
 
-    def expected(self, spectra: Spectra) -> Array:
+    def expected(self, spectra: Model) -> Array:
         """The mean Stokes parameters over the vacuum's power, shaped (devices, 1 or 4, bands)."""
         return (self._sampled(spectra, self.cells).swapaxes(0, 1) @ self.weights).swapaxes(0, 1)
 
-    def at_centres(self, spectra: Spectra) -> Array:
+    def at_centres(self, spectra: Model) -> Array:
         """The same without leakage and aliases, which is ten times quicker."""
         return spectra(self.frequency)
 
-    def blur(self, spectra: Spectra) -> float:
+    def blur(self, spectra: Model) -> float:
         """The largest share by which the window changes a band: small if the lines are resolved."""
         sharp = self._sampled(spectra, self.frequency)
         return float(np.abs(self.expected(spectra)[:, 0] / sharp[:, 0] - 1).max())
 
-    def _sampled(self, spectra: Spectra, frequency: Array) -> Array:
+    def _sampled(self, spectra: Model, frequency: Array) -> Array:
         """The spectrum of the means over a step, 1 + Σₖ sinc²(νₖ dt/2) [S(νₖ) − 1]."""
+        if not self.dt:
+            return spectra(frequency)
         sampling = 2 * math.pi / self.dt
         aliases = frequency + sampling * np.array(self.images)[:, np.newaxis]
         floor = vacuum(len(self.weights))
@@ -84,25 +86,21 @@ def in_bands(
     spectrum: Periodogram, masked: NDArray[np.bool_], layout: Layout, band: Range
 ) -> Bands:
     """Merge the bins in `band`: finely near zero and across the layout's lines, else coarsely."""
-    spacing, nyquist = spectrum.spacing, spectrum.length // 2
+    spacing, nyquist = spectrum.resolution, spectrum.length // 2
 
     def width(at: float) -> float:
         return layout.width(at * spacing) / spacing
 
     start = int(np.clip(math.ceil(band[0] / spacing), 1, nyquist - 1))
     stop = int(np.clip(band[1] / spacing, start + 1, nyquist))
-    parameters, segments = spectrum.stretches.shape[1], spectrum.segments.sum()
-    fewest = math.ceil(_FEWEST_VALUES / segments) if parameters > 1 else 1
-    ladder = _ladder(start, stop, lambda at: max(fewest, round(width(at))))
-    cuts = np.flatnonzero(np.diff(masked[start:stop])) + start + 1
-    edges = np.union1d(ladder, cuts).astype(int)
-    keep = ~masked[edges[:-1]] & (np.diff(edges) >= fewest)
-    first, last = edges[:-1][keep], edges[1:][keep]
-    sums = np.add.reduceat(spectrum.stretches[..., :stop], edges[:-1], axis=-1)[..., keep]
+    parameters = spectrum.stretches.shape[1]
+    fewest = math.ceil(_FEWEST_VALUES / spectrum.count) if parameters > 1 else 1
+    first, last = band_edges(start, stop, width, fewest, masked)
+    sums = band_sums(spectrum.stretches, first, last)
     size = last - first
 
     leaking = max(start - _REACH, 0), min(stop + _REACH, nyquist)
-    walls = _ladder(*leaking, lambda at: max(1 / 32, width(at) / _CELLS))
+    walls = ladder(*leaking, lambda at: max(1 / 32, width(at) / _CELLS))
     weights = np.zeros((parameters, len(walls) - 1, len(size)))
     for sign, shift in ((1, 0), (-1, 0), (-1, 2 * nyquist)):  # ν, and its mirror images
         at = (shift + sign * walls)[:, np.newaxis]
@@ -121,7 +119,29 @@ def in_bands(
     )
 
 
-def _ladder(start: float, stop: float, step: Callable[[float], float]) -> Array:
+def band_edges(
+    start: int, stop: int, width: Callable[[float], float], fewest: int, masked: NDArray[np.bool_]
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The first bin of each band and the one after its last. `width` is in bins, at a bin."""
+    cuts = np.flatnonzero(np.diff(masked[start:stop])) + start + 1
+    edges = np.union1d(ladder(start, stop, lambda at: max(fewest, round(width(at)))), cuts)
+    edges = edges.astype(np.intp)
+    keep = ~masked[edges[:-1]] & (np.diff(edges) >= fewest)
+    return edges[:-1][keep], edges[1:][keep]
+
+
+def band_sums(values: Array, first: NDArray[np.intp], after: NDArray[np.intp]) -> Array:
+    """The sums over those bands, along the last axis."""
+    edges = np.union1d(first, after)
+    if not edges.size:
+        return values[..., :0]
+    return np.add.reduceat(values[..., : edges[-1]], edges[:-1], axis=-1)[
+        ..., np.searchsorted(edges, first)
+    ]
+
+
+def ladder(start: float, stop: float, step: Callable[[float], float]) -> Array:
+    """From `start` to `stop`, in steps that depend on the place."""
     rungs = [start]
     while rungs[-1] < stop:
         rungs.append(min(stop, rungs[-1] + step(rungs[-1])))

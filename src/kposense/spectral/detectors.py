@@ -8,39 +8,51 @@ import numpy as np
 
 from kposense._checks import InputError
 from kposense.records import Array
+from kposense.spectral.added_noise import dark_noise, rising_noise, wings
+from kposense.spectral.aliasing import aliased_share
+from kposense.spectral.analyser import Swept
 from kposense.spectral.bands import Bands, in_bands
+from kposense.spectral.bins import Bins
+from kposense.spectral.chain import Chain
 from kposense.spectral.layout import Layout, Range
 from kposense.spectral.mixer import terms_of_vacuum, through_chain
 from kposense.spectral.periodogram import Periodogram
-from kposense.spectral.response import Response, polynomials, splines
+from kposense.spectral.response import Response, is_passband, polynomials, splines
 from kposense.spectral.sources import Source
+from kposense.spectral.spurious import Spurious, find_spurious
 from kposense.spectral.stokes import Axes, vacuum
-from kposense.spectral.tones import masked_bins
+from kposense.spectral.swept_bands import in_swept_bands
 
 _STOP_BAND = 30  # the bands end where the detector passes this many times less power
 _FEWEST_BINS, _FEWEST_BANDS = 32, 10
+_FARTHER = 4  # an analyser's spectrum has no aliases, so with a pump-off one more of it is fitted
 
 
 class BandedTrace(NamedTuple):
     """One trace, and the `rows` that its bands fill among those of its detector."""
 
     source: Source
-    spectrum: Periodogram
+    spectrum: Periodogram | Swept
+    spurious: Spurious
     bands: Bands
     rows: slice
+
+    def in_file(self, distance: float) -> float:
+        """The file's frequency of a line, on the side of the carrier where it is stronger."""
+        odd = self.spectrum.stokes[-1, round(self.spectrum.index(distance))]
+        return self.source.in_file(distance, math.copysign(1, odd))
 
 
 @dataclass(frozen=True, eq=False)
 class Detector:
     """The traces of one detector, band after band. Powers are in units of `level`.
 
-    The mean power is R × (the oscillator's spectrum, behind any mixer) + `rounding`.
-
     Attributes:
+        traces: those with the pump on, then any pump-off trace, and then any dark one.
         band: the range of frequencies that the bands cover.
         stokes: shaped (1, bands) for one current, and (4, bands) for I and Q.
-        at_nyquist: the power at Nyquist's frequency, without the rounding.
-        responses: the families to try for R, from the fewest parameters on.
+        chain: the simplest that may describe it.
+        responses: the families to try for the chain's R, from the fewest parameters on.
     """
 
     traces: list[BandedTrace]
@@ -49,8 +61,7 @@ class Detector:
     frequency: Array
     stokes: Array
     count: Array
-    rounding: Array
-    at_nyquist: float
+    chain: Chain
     responses: list[Response]
 
     @property
@@ -64,31 +75,45 @@ class Detector:
         return len(self.stokes) > 1
 
     @property
+    def reference(self) -> BandedTrace:
+        """The trace that shows the vacuum best: the pump-off one, if there is one."""
+        return _reference(self.traces)
+
+    @property
     def calibrated(self) -> bool:
         """Whether it has a pump-off trace."""
-        return not self.traces[-1].source.pumped
+        return not self.reference.source.pumped
+
+    @property
+    def has_dark(self) -> bool:
+        """Whether it has a dark trace."""
+        return self.traces[-1].source.role == "dark"
 
     @property
     def measurements(self) -> set[int]:
         """The numbers of the measurements that it took."""
         return {trace.source.measurement for trace in self.traces}
 
-    def aliased(self, response: Array) -> float:
-        """The largest share of the vacuum's power, which is `response`, that may be aliased noise.
+    def with_rising_noise(self) -> Chain | None:
+        """The chain with noise that rises towards zero frequency, if the bands could hold that."""
+        if self.has_dark or is_passband(self.frequency):
+            return None
+        return replace(self.chain, rise=rising_noise(self.frequency, self.power))
 
-        A scope samples a filtered current, so the filter's tail folds into the band. Under one pole
-        that adds a third of the power at Nyquist's frequency, and under a steeper filter less. A
-        floor that hardly falls is taken for means over the step, whose aliases `Bands` has exactly.
-        """
-        share = self.at_nyquist / np.median(response)
-        falls = share < 0.6 - 4 / math.sqrt(self.count.sum())
-        return float(share) / (3 * self.traces[-1].spectrum.binned ** 2) if falls else 0.0
+    @property
+    def aliased(self) -> float:
+        """The share of the vacuum's power that is aliased noise."""
+        spectrum = self.reference.spectrum
+        if isinstance(spectrum, Swept) or spectrum.passband:
+            return 0.0
+        dark = self.traces[-1].spectrum if self.has_dark else None
+        return aliased_share(spectrum, dark, self.level)
 
-    def chain_terms(self, *, all_vacuum: bool = False) -> dict[str, float]:
+    def mixer_terms(self, *, all_vacuum: bool = False) -> dict[str, float]:
         """The terms of `mixer` to fit, with first values from the bands that show the vacuum."""
         if not self.is_iq:
             return {}
-        rows = slice(None) if all_vacuum else self.traces[-1].rows
+        rows = self.chain.lit if all_vacuum else self.reference.rows
         count = self.count[rows]
         always: tuple[str, ...] = (
             ("tilt", "bend") if self.traces[0].source.carrier else ("gain", "skew")
@@ -100,12 +125,17 @@ class Detector:
         # With the pump on, the oscillator's own noise passes for the terms of higher order.
         return {k: v for k, v in terms.items() if k in always or self.calibrated}
 
+    def vacuum(self, trials: int) -> Array:
+        """The shape of the vacuum, which a dark trace lacks, shaped (trials, 1 or 4, bands)."""
+        shapes = np.zeros((trials, *self.stokes.shape))
+        shapes[..., self.chain.lit] = vacuum(len(self.stokes))
+        return shapes
+
     def of_vacuum(self) -> Array:
         """The shape that best suits all its bands if there is no oscillator, as a single trial."""
-        flat = np.tile(vacuum(len(self.stokes)), (1, 1, len(self.power)))
         if not self.is_iq:
-            return flat
-        return through_chain(flat, self.frequency, self.chain_terms(all_vacuum=True))
+            return self.vacuum(1)
+        return through_chain(self.vacuum(1), self.frequency, self.mixer_terms(all_vacuum=True))
 
     def conjugated(self) -> "Detector":
         """The same bands with the sign of Q turned."""
@@ -113,66 +143,128 @@ class Detector:
             self, stokes=self.stokes * np.array([[1], [1], [-1], [-1]])[: len(self.stokes)]
         )
 
-    def farther(self, layout: Layout, factor: float) -> "Detector":
-        """The same traces, in bands that go `factor` times as far where the detector allows."""
-        layout = replace(layout, band=(layout.band[0], factor * layout.band[1]))
+    def laid_out(self, layout: Layout) -> "Detector":
+        """The same spectra in other bands."""
         return _banded([(trace.source, trace.spectrum) for trace in self.traces], layout)
 
 
 def detector_of(sources: list[Source], layout: Layout, span: float) -> Detector:
     """Read the traces in segments that last `span` or more, and merge their bins."""
-    return _banded([(each, each.periodogram(span, layout.highest)) for each in sources], layout)
+    return _banded([(each, each.spectrum(span, layout.highest)) for each in sources], layout)
 
 
-def _banded(spectra: list[tuple[Source, Periodogram]], layout: Layout) -> Detector:
-    last, reference = spectra[-1]
-    level, passed = _floor(reference, layout.lines[-1][1], pumped=last.pumped)
-    low, high = layout.band
-    if not layout.chosen:
-        spare = max(_FEWEST_BINS * reference.spacing - (high - low), 0)
-        low, high = max(low - spare / 2, 0), high + spare
-        high = high if layout.narrow_lines else min(high, passed)
-    high = min(high, reference.passband or math.inf)
-    traces, row = [], 0
+def _reference(traces: list[BandedTrace]) -> BandedTrace:
+    return traces[-2] if traces[-1].source.role == "dark" else traces[-1]
+
+
+def _banded(spectra: list[tuple[Source, Periodogram | Swept]], layout: Layout) -> Detector:
+    last, seen = [each for each in spectra if each[0].role != "dark"][-1]
+    level, passed = _floor(seen, layout.lines[-1][1], pumped=last.pumped)
+    band = _band(layout, seen, passed, calibrated=not last.pumped)
+    traces: list[BandedTrace] = []
     for source, spectrum in spectra:
-        bands = in_bands(spectrum, masked_bins(spectrum, source.mask), layout, (low, high))
-        if (size := len(bands.frequency)) < _FEWEST_BANDS:
-            why = "or its band too narrow" if layout.chosen else "or masked out"
-            raise InputError(f"{source.name} leaves {size} bands: it is too short, {why}")
-        traces.append(BandedTrace(source, spectrum, bands, slice(row, row + size)))
-        row += size
+        traces.append(
+            _in_bands(source, spectrum, layout, band, traces[-1].rows.stop if traces else 0)
+        )
     frequency = np.concatenate([trace.bands.frequency for trace in traces])
-    rounding = [np.full(len(each.bands.frequency), each.spectrum.rounding) for each in traces]
+    count = np.concatenate([trace.bands.count for trace in traces])
     stokes = np.hstack([trace.bands.stokes for trace in traces]) / level
     stokes[0] = np.maximum(stokes[0], 1e-30)
+    reference = _reference(traces)
+    lit = frequency[: reference.rows.stop]
     if np.any(Axes(stokes).powers[-1] < 1e-13 * stokes[0]):
         raise InputError(f"I and Q of {last.name} are one signal: are they the right channels?")
-    highest_bins = reference.power[-len(reference.power) // 8 :]
-    return Detector(
-        traces,
-        (low, high),
-        level,
-        frequency,
-        stokes,
-        np.concatenate([trace.bands.count for trace in traces]),
-        np.concatenate(rounding) / level,
-        0.0 if reference.passband else max(highest_bins.mean() - reference.rounding, 0) / level,
-        polynomials(frequency, reference.dt)
+    responses = (
+        polynomials(lit, seen.dt if isinstance(seen, Periodogram) else 0.0)
         if last.pumped
-        else splines(frequency, traces[-1].bands.frequency, layout.kappa),
+        else splines(lit, reference.bands.frequency, layout.kappa)
     )
+    chain = _chain(traces, responses[0], frequency, stokes[0], count, level)
+    if traces[-1].source.role == "dark":
+        _check_dark(traces[-1], reference)
+        stokes = _with_even_dark_noise(stokes, chain.noises[0].guess, count, traces[-1].rows)
+    return Detector(traces, band, level, frequency, stokes, count, chain, responses)
 
 
-def _floor(spectrum: Periodogram, features: float, *, pumped: bool) -> tuple[float, float]:
+def _band(layout: Layout, seen: Bins, passed: float, *, calibrated: bool) -> Range:
+    """The user's, or else the layout's as far as the detector has `passed` the vacuum."""
+    low, high = layout.band
+    if not layout.chosen:
+        spare = max(_FEWEST_BINS * seen.resolution - (high - low), 0)
+        low, high = max(low - spare / 2, 0), high + spare
+        if not layout.narrow_lines:
+            has_more = isinstance(seen, Swept) and calibrated and not layout.is_narrowed
+            high = min(high * (_FARTHER if has_more else 1), passed)
+    return low, min(high, seen.passband or math.inf)
+
+
+def _in_bands(
+    source: Source, spectrum: Periodogram | Swept, layout: Layout, band: Range, row: int
+) -> BandedTrace:
+    spurious = find_spurious(spectrum, source.mask, layout, band)
+    if isinstance(spectrum, Swept):
+        bands = in_swept_bands(spectrum, spurious.masked, layout, band)
+        why = "too few of its points lie where the oscillator shows; check the prior and the units"
+    else:
+        bands = in_bands(spectrum, spurious.masked, layout, band)
+        why = "it is too short, " + ("or its band too narrow" if layout.chosen else "or masked out")
+    if (size := len(bands.frequency)) < _FEWEST_BANDS:
+        raise InputError(f"{source.name} leaves {size} bands: {why}")
+    return BandedTrace(source, spectrum, spurious, bands, slice(row, row + size))
+
+
+def _chain(
+    traces: list[BandedTrace],
+    response: Response,
+    frequency: Array,
+    power: Array,
+    count: Array,
+    level: float,
+) -> Chain:
+    """With a gain for each trace against the pump-off one, the dark noise, and the other modes."""
+    sizes = [len(trace.bands.frequency) for trace in traces]
+    rounding = np.repeat([trace.spectrum.rounding for trace in traces], sizes) / level
+    drifts = [trace.source.pumped * trace.source.gain_std for trace in traces]
+    gains = np.repeat(np.diag(drifts), sizes, axis=0)
+    gains = gains[:, gains.any(axis=0) & (not _reference(traces).source.pumped)]
+    noises = [wings(m, frequency, each.rows, level) for each in traces for m in each.spurious.modes]
+    if traces[-1].source.role == "dark":
+        unrounded = np.maximum(power - rounding, 0.05 * power)
+        noises.insert(0, dark_noise(frequency, traces[-1].rows, unrounded, count))
+    return Chain(response, gains, rounding, tuple(noises))
+
+
+def _check_dark(dark: BandedTrace, reference: BandedTrace) -> None:
+    lit = np.interp(dark.bands.frequency, reference.bands.frequency, reference.bands.stokes[0])
+    if np.median(dark.bands.stokes[0] / lit) > (0.98 if reference.source.role == "off" else 1.5):
+        raise InputError(
+            f"{dark.source.name} is no quieter than {reference.source.name}: are the files mixed "
+            "up, or were they taken on different ranges?"
+        )
+
+
+def _with_even_dark_noise(stokes: Array, dark: Array, count: Array, rows: slice) -> Array:
+    """Take from all the bands what the `dark` noise has more of in one quadrature.
+
+    The likelihood adds the same noise to I and to Q. Their difference is one share of it at all
+    frequencies, which the dark trace's `rows` give well.
+    """
+    uneven = np.average(stokes[1:, rows] / stokes[0, rows], axis=1, weights=count[rows])
+    rest = stokes[1:] - uneven[:, np.newaxis] * dark
+    # The noise of a band with few values could take its smaller power below zero.
+    is_positive = np.linalg.norm(rest, axis=0) < stokes[0]
+    return np.vstack([stokes[:1], np.where(is_positive, rest, stokes[1:])])
+
+
+def _floor(spectrum: Bins, features: float, *, pumped: bool) -> tuple[float, float]:
     """The vacuum's rough level, and the end of the pass band."""
     power = spectrum.power
-    edge = int(np.clip(features / spectrum.spacing, 8, len(power) // 2))
+    edge = int(np.clip(spectrum.index(features), 8, len(power) // 2))
     level = float(np.median(power[edge * 2 // 3 : edge + 1]))
     if not pumped:
         level = max(level, float(np.median(power[1 : edge + 1])))
-    count = spectrum.segments.sum()
-    level = max(level, 1e-12 * power[1:].mean()) / (1 - 0.3 / count)  # a gamma law's median is low
+    low_median = 1 - 0.3 / max(spectrum.count, 1)  # of a gamma law
+    level = max(level, 1e-12 * power[1:].mean()) / low_median
     walls = np.unique(np.geomspace(edge, len(power) - 1, 25).astype(int))
     means = np.add.reduceat(power[: walls[-1]], walls[:-1]) / np.diff(walls)
-    passed = walls[1:][means > level / _STOP_BAND].max(initial=edge)
-    return level, passed * spectrum.spacing
+    return level, spectrum.at(walls[1:][means > level / _STOP_BAND].max(initial=edge))

@@ -1,7 +1,7 @@
 """Which frequencies are fitted, and how finely."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 Range: TypeAlias = tuple[float, float]
@@ -23,12 +23,18 @@ class Layout:
         lines: the ranges in which the oscillator can shape the spectrum on the scale of κ.
         band: the range to fit.
         chosen: whether the user chose `band`. If not, it ends where the detector's passband does.
+        without_modes: whether other modes are looked for and left out.
+        is_survey: whether it only serves to find κ.
+        is_narrowed: whether `band` was narrowed because the floor did not fit farther out.
     """
 
     kappa: float
     lines: tuple[Range, ...]
     band: Range
     chosen: bool
+    without_modes: bool = True
+    is_survey: bool = False
+    is_narrowed: bool = False
 
     @classmethod
     def around(
@@ -51,6 +57,13 @@ class Layout:
                 ranges.append((0.0, FLOOR * lines[-1][1]))
         whole = min(low for low, _ in ranges), max(high for _, high in ranges)
         return cls(kappa, tuple(sorted(set(lines))), band or whole, band is not None)
+
+    def narrowed(self, factor: float) -> "Layout":
+        """With a band that reaches `factor` times less far from the lines."""
+        centres = [(low + high) / 2 if low else 0.0 for low, high in self.lines]
+        (low, high), first, last = self.band, min(centres), max(centres)
+        band = first - (first - low) / factor, last + (high - last) / factor
+        return replace(self, band=band, is_narrowed=True)
 
     @property
     def narrow_lines(self) -> list[Range]:

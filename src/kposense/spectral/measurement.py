@@ -1,16 +1,26 @@
-"""What a lab brings to one iteration: traces, and the settings at which they were taken."""
+"""What a lab brings to one iteration: traces or spectra, and the settings they were taken at."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+import numpy as np
 
 from kposense._checks import InputError, non_negative
-from kposense.sensor import DEVICE, Sensor
-from kposense.spectral.down_conversion import Carrier
+from kposense.sensor import INPUTS, Sensor
+from kposense.spectra import Spectra
+from kposense.spectral.down_conversion import Carrier, folded
 from kposense.traces import Traces
 
+Measured: TypeAlias = Traces | Spectra
+Role: TypeAlias = Literal["on", "off", "dark"]
+ROLES: tuple[Role, ...] = "on", "off", "dark"
+
+GAIN_STD = 0.1  # in dB: how far the gain with the pump on is taken to differ from that with it off
 MOST_SAMPLES = 10**10
 MOST_RECORDS = 10**6
+MOST_JITTER = 1.0
 SHORTEST_RECORD = 10  # in 1/κ
 
 
@@ -19,10 +29,10 @@ class Measurement:
     """One setting of the device.
 
     Attributes:
-        uncertainties: the standard deviation of any field of the sensor, in that field's unit.
+        uncertainties: the standard deviation of any of the `INPUTS`, in its own unit.
         mask: ranges of angular frequency to leave out.
         label: names the iteration in messages, if there are several.
-        free: the fields of the sensor that are only guesses.
+        free: the inputs that are only guesses.
         drive_error: the uncertainty of ε as a share of it, if it was stated so.
         correlations: between the errors of two uncertain fields, by their names in sorted order.
         carrier: for traces at an intermediate frequency.
@@ -30,10 +40,15 @@ class Measurement:
         pump_level: the pump's amplitude in any unit. A free ε is proportional to it.
         lo_phase: the local oscillator's phase from any zero. A free φ follows it.
         ripple: the uncertainty of the pump's amplitude between its frequencies, as a share.
+        is_moved: whether its ε was calibrated at another frequency of the pump.
+        dark: the electronics alone.
+        jitter: the rms jitter of the local oscillator's phase, or None if nothing was said of it.
+        gain_std: in dB, between `on` and `off`.
+        aliasing: whether aliased noise is still to be counted, beside a stated η.
     """
 
-    on: Traces
-    off: Traces | None
+    on: Measured
+    off: Measured | None
     sensor: Sensor
     uncertainties: Mapping[str, float] = field(default_factory=dict)
     mask: tuple[tuple[float, float], ...] = ()
@@ -46,16 +61,26 @@ class Measurement:
     pump_level: float | None = None
     lo_phase: float | None = None
     ripple: float | None = None
+    is_moved: bool = False
+    dark: Measured | None = None
+    jitter: float | None = None
+    gain_std: float = GAIN_STD
+    aliasing: bool = True
 
     def __post_init__(self) -> None:
+        for role in ROLES[1:]:
+            self._check_alike(role)
         self._check_detection()
+        if non_negative("jitter", self.jitter or 0.0) > MOST_JITTER:
+            raise InputError(f"the jitter is over {MOST_JITTER:g} rad, which leaves no phase")
+        non_negative("gain_std", self.gain_std)
         for name, value in self.uncertainties.items():
-            if name not in DEVICE:
-                raise InputError(f"{name!r} takes no uncertainty; these do: {', '.join(DEVICE)}")
+            if name not in INPUTS:
+                raise InputError(f"{name!r} takes no uncertainty; these do: {', '.join(INPUTS)}")
             non_negative(f"the uncertainty of {name}", value)
         for name in self.free:
-            if name not in DEVICE:
-                raise InputError(f"{name!r} cannot be free; these can: {', '.join(DEVICE)}")
+            if name not in INPUTS:
+                raise InputError(f"{name!r} cannot be free; these can: {', '.join(INPUTS)}")
             if self.uncertainties.get(name):
                 raise InputError(f"{name} is free, and so takes no uncertainty")
         if not any(getattr(self.sensor, n) or n in self.free for n in ("epsilon", "thermal")):
@@ -63,24 +88,36 @@ class Measurement:
                 "with epsilon = 0 and no heat, a trace says nothing of the frequency; for a "
                 "resonator that heat alone moves, let thermal be free"
             )
-        if self.off and self.off.dt and not math.isclose(self.off.dt, self.dt, rel_tol=1e-3):
-            raise InputError(
-                f"{self.name(pumped=False)} has a step of {self.off.dt:g} and {self.name()} one "
-                f"of {self.dt:g}: take both with the same settings of the digitiser"
-            )
-        for traces in filter(None, (self.on, self.off)):
-            if len(traces.records) > MOST_RECORDS or sum(map(len, traces.records)) > MOST_SAMPLES:
+        for role, data in self.data.items():
+            records = data.records if isinstance(data, Traces) else []
+            if len(records) > MOST_RECORDS or sum(map(len, records)) > MOST_SAMPLES:
                 raise InputError(
-                    f"{self.name(pumped=traces is self.on)} is past the limit of "
-                    f"{MOST_SAMPLES:.0e} samples or {MOST_RECORDS:,} records"
+                    f"{self.name(role)} is past the limit of {MOST_SAMPLES:.0e} samples or "
+                    f"{MOST_RECORDS:,} records"
                 )
 
     @property
+    def data(self) -> dict[Role, Measured]:
+        """What was measured, by its role."""
+        return {role: data for role in ROLES if (data := getattr(self, role)) is not None}
+
+    @property
     def dt(self) -> float:
-        """The step of both traces."""
+        """The step of all its traces, or 0 for spectra."""
+        if isinstance(self.on, Spectra):
+            return 0.0
         if self.on.dt is None:
             raise InputError(f"{self.name()} has no time axis: give its step as dt")
         return self.on.dt
+
+    def stated(self, name: str) -> float:
+        """The value of one of the `INPUTS`, which is a guess if it is free."""
+        return self.jitter or 0.0 if name == "jitter" else getattr(self.sensor, name)
+
+    @property
+    def has_bare_eta(self) -> bool:
+        """Whether its η leaves out aliased noise. A free η takes that in, and so does free heat."""
+        return self.aliasing and not {"eta", "thermal"} & {*self.free}
 
     @property
     def may_be_hot(self) -> bool:
@@ -98,22 +135,59 @@ class Measurement:
         """The range of its own detuning."""
         return prior[0] + self.offset, prior[1] + self.offset
 
-    def name(self, *, pumped: bool = True) -> str:
-        """How messages speak of either trace."""
-        kind = "the trace" if pumped else "the pump-off trace"
-        return f"{kind} of {self.label}" if self.label else kind
+    def name(self, role: Role = "on") -> str:
+        """How messages speak of one of its traces or spectra."""
+        kind = "spectrum" if isinstance(getattr(self, role), Spectra) else "trace"
+        words = {"on": "the", "off": "the pump-off", "dark": "the dark"}[role] + f" {kind}"
+        return f"{words} of {self.label}" if self.label else words
+
+    def _check_alike(self, role: Role) -> None:
+        on, other, names = self.on, self.data.get(role), (self.name(), self.name(role))
+        if other is None:
+            return
+        if isinstance(other, Spectra) != isinstance(on, Spectra):
+            raise InputError(
+                f"{names[0]} comes with {names[1]}: give both as spectra, or as traces"
+            )
+        if _is_same(on, other):
+            raise InputError(f"{names[0]} and {names[1]} are the same data: check the files")
+        if isinstance(on, Spectra) or isinstance(other, Spectra):
+            if len(units := {getattr(each, "unit", "") for each in (on, other)} - {""}) > 1:
+                raise InputError(
+                    f"{names[0]} and {names[1]} differ in their units, "
+                    f"{' and '.join(sorted(units))}: save both in one"
+                )
+        elif other.is_complex != on.is_complex:
+            has, lacks = names if on.is_complex else names[::-1]
+            raise InputError(f"{has} has I and Q, but {lacks} has one channel: take both alike")
+        elif other.dt and not math.isclose(other.dt, self.dt, rel_tol=1e-3):
+            raise InputError(
+                f"{names[1]} has a step of {other.dt:g} and {names[0]} one of {self.dt:g}: take "
+                "both with the same settings of the digitiser"
+            )
 
     def _check_detection(self) -> None:
-        if self.off and self.off.is_complex != self.on.is_complex:
-            one, other = (self.name(pumped=self.on.is_complex == first) for first in (True, False))
-            raise InputError(f"{one} has I and Q, but {other} has one channel: take both alike")
-        if (self.on.is_complex or self.carrier) and self.sensor.currents == 1:
+        if is_heterodyne(self.on, self.carrier) and self.sensor.currents == 1:
             raise InputError(f'{self.name()} has I and Q: give the sensor detection="heterodyne"')
-        if not (self.on.is_complex or self.carrier) and self.sensor.currents == 2:
+        if not is_heterodyne(self.on, self.carrier) and self.sensor.currents == 2:
             raise InputError(
                 f"the sensor is heterodyne, but {self.name()} has one channel: give I and Q, or "
                 "its intermediate frequency"
             )
+
+
+def is_heterodyne(data: Measured, carrier: Carrier | None) -> bool:
+    """Whether both sidebands were detected apart."""
+    return carrier is not None or (isinstance(data, Traces) and data.is_complex)
+
+
+def _is_same(one: Measured, other: Measured) -> bool:
+    """Whether both begin with the same noise."""
+    first, second = (
+        each.values[0] if isinstance(each, Spectra) else each.records[0][:4096]
+        for each in (one, other)
+    )
+    return len(np.unique(first)) > 2 and np.array_equal(first, second, equal_nan=True)
 
 
 def amplitude_ratio(decibels: float) -> float:
@@ -137,15 +211,18 @@ def detuning_offsets(pumps: Sequence[float | None]) -> list[float]:
     return [(alike[0] - pump) / 2 for pump in alike]
 
 
-def starts_in_vacuum(traces: Traces) -> bool:
+def starts_in_vacuum(data: Measured) -> bool:
     """Whether these are simulated records whose drive came on as they began."""
-    return (traces.stored or {}).get("start") == "vacuum"
+    return isinstance(data, Traces) and (data.stored or {}).get("start") == "vacuum"
 
 
 def check_scales(
     measurement: Measurement, prior: tuple[float, float], band: tuple[float, float] | None
 ) -> None:
     """Refuse a step, a prior or a band that cannot belong together, before any sample is read."""
+    if isinstance(measurement.on, Spectra):
+        _check_span(measurement, measurement.on, prior)
+        return
     nyquist, is_known = math.pi / measurement.dt, "kappa" not in measurement.free
     kappa, farthest = measurement.sensor.kappa, max(map(abs, measurement.detunings(prior)))
     if measurement.carrier and measurement.carrier.room(measurement.dt) <= farthest:
@@ -166,4 +243,19 @@ def check_scales(
         raise InputError(
             f"{measurement.name()} is too short: its longest record lasts {longest:.3g}/kappa, and "
             f"{SHORTEST_RECORD}/kappa is the least; check the step and the units"
+        )
+
+
+def _check_span(measurement: Measurement, spectra: Spectra, prior: tuple[float, float]) -> None:
+    ends = 2 * math.pi * spectra.frequency[[0, -1]]
+    near, far = folded((ends[0], ends[1]), measurement.centre, both_sides=False)
+    least, farthest = folded(measurement.detunings(prior), 0.0, both_sides=False)
+    is_known = "kappa" not in measurement.free
+    is_pumped = bool(measurement.sensor.epsilon) or "epsilon" in measurement.free
+    # The oscillator shows up to a few κ from its line, and it is not in a narrow span far away.
+    reach = 4 * measurement.sensor.kappa if is_known else 10 * (far - near)
+    if near > farthest + reach or (far < least and not is_pumped):
+        raise InputError(
+            f"{measurement.name()} does not hold the frequencies of the prior: check the units, "
+            "and give the intermediate frequency if half the pump's does not lie at zero"
         )

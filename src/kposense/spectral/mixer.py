@@ -8,6 +8,7 @@ as behind a filter that is not centred on the carrier. Then the mixer's outputs 
 
     I    and    exp(`gain` + `gain_bend` x²) (Q cos `skew` + I sin `skew`).
 
+and Q lags I by the phase `delay` x, as behind a longer cable or a slower filter.
 So I is the reference for φ. Uncorrected, the mixer's imbalance would pass for squeezing.
 """
 
@@ -18,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from kposense.records import Array
 
-TERMS = ("gain", "skew", "gain_bend", "tilt", "bend")
+TERMS = ("gain", "skew", "gain_bend", "tilt", "bend", "delay")
 ODD_TERMS = ("skew", "tilt", "bend")  # which change their sign with that of Q
 
 _SIGNIFICANT = 3.0  # standard deviations
@@ -27,7 +28,7 @@ _SIGNIFICANT = 3.0  # standard deviations
 def through_chain(stokes: Array, frequency: Array, terms: Mapping[str, ArrayLike]) -> Array:
     """`stokes`, shaped (trials, 4, bands), behind chains with one value of each term a trial."""
     x = frequency / frequency.max()
-    gain, skew, gain_bend, tilt, bend = (
+    gain, skew, gain_bend, tilt, bend, delay = (
         np.reshape(terms.get(name, 0.0), (-1, 1)) for name in TERMS
     )
     s0, s1, s2, s3 = np.moveaxis(stokes, -2, 0)
@@ -38,7 +39,11 @@ def through_chain(stokes: Array, frequency: Array, terms: Mapping[str, ArrayLike
     of_q, of_i = factor * np.cos(skew), factor * np.sin(skew)
     ii = s0 + s1
     qq = of_q**2 * (s0 - s1) + of_i**2 * ii + 2 * of_q * of_i * s2
-    return np.stack([(ii + qq) / 2, (ii - qq) / 2, of_q * s2 + of_i * ii, of_q * s3], axis=-2)
+    real, imag = of_q * s2 + of_i * ii, of_q * s3
+    if delay.any():
+        cos, sin = np.cos(delay * x), np.sin(delay * x)
+        real, imag = real * cos - imag * sin, real * sin + imag * cos
+    return np.stack([(ii + qq) / 2, (ii - qq) / 2, real, imag], axis=-2)
 
 
 def terms_of_vacuum(

@@ -16,6 +16,7 @@ from scipy import fft
 
 from kposense._checks import InputError
 from kposense.records import Array
+from kposense.spectral.bins import Bins
 from kposense.spectral.survey import Survey
 
 FLANK = 8  # L over the length of the taper
@@ -31,7 +32,7 @@ _ROUND = np.unique(
 
 
 @dataclass(frozen=True, eq=False)
-class Periodogram:
+class Periodogram(Bins):
     """Two-sided power density, in the samples' unit squared times the unit of time.
 
     Attributes:
@@ -40,7 +41,6 @@ class Periodogram:
         segments: how many segments each part holds.
         dt: the step after `binned` samples were averaged into one.
         used: the share of the whole samples that fell in a segment.
-        passband: for a trace that was down-converted, the highest frequency that is right.
     """
 
     stretches: Array
@@ -52,14 +52,16 @@ class Periodogram:
     passband: float | None = None
 
     @cached_property
+    def frequency(self) -> Array:
+        return self.resolution * np.arange(self.stretches.shape[-1])
+
+    @cached_property
     def stokes(self) -> Array:
-        """The mean over the whole trace."""
         return np.tensordot(self.segments, self.stretches, 1) / self.segments.sum()
 
     @property
-    def power(self) -> Array:
-        """s₀: the power of the one current, or the mean of those of I and Q."""
-        return self.stokes[0]
+    def count(self) -> float:
+        return float(self.segments.sum())
 
     @property
     def length(self) -> int:
@@ -67,14 +69,15 @@ class Periodogram:
         return 2 * (self.stretches.shape[-1] - 1)
 
     @property
-    def spacing(self) -> float:
-        """The angular frequency of bin 1."""
+    def resolution(self) -> float:
         return 2 * math.pi / (self.length * self.dt)
 
     @property
     def rounding(self) -> float:
-        """The white noise that the digitiser adds, after any filter."""
         return self.survey.quantum**2 / 12 * self.dt / self.binned
+
+    def leaked(self, distance: Array) -> Array:
+        return 2.5 / (np.pi * distance * np.maximum((2 * distance / FLANK) ** 2 - 1, 1)) ** 2
 
 
 def leakage(distance: Array) -> Array:

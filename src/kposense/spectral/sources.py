@@ -1,16 +1,18 @@
-"""The traces of some measurements after a first reading, grouped by their detector."""
+"""The traces and spectra of some measurements after a first reading, grouped by their detector."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from kposense.spectra import Spectra
+from kposense.spectral.analyser import Swept, sidebands
 from kposense.spectral.down_conversion import Carrier, converted, folded
 from kposense.spectral.layout import FLOOR
-from kposense.spectral.measurement import Measurement, starts_in_vacuum
+from kposense.spectral.measurement import Measurement, Role, amplitude_ratio, starts_in_vacuum
 from kposense.spectral.periodogram import Periodogram, periodogram
+from kposense.spectral.spurious import Mask
 from kposense.spectral.survey import Survey, survey
-from kposense.spectral.tones import Mask
 
 SPAN = 256  # the least duration of a segment, in 1/κ, where the records allow it
 SETTLING = 30  # in 1/κ, for records that start from the vacuum
@@ -18,60 +20,112 @@ _STEP = 0.15  # finer samples are averaged up to this step, over the highest fre
 
 
 class Source(NamedTuple):
-    """One trace, and the number of the measurement that it belongs to.
+    """One trace or one sideband of a spectrum, and the number of the measurement that it is of.
 
     Attributes:
+        dt: the step, which is 0 for a spectrum.
         mask: as distances from the `carrier`, where there is one.
+        gain_std: how far its gain may differ from the pump-off trace's, in the power's logarithm.
+        sideband: +1 or −1 for a spectrum above or below the carrier in its file, and else 0.
     """
 
-    survey: Survey
+    data: Survey | Swept
     dt: float
     mask: Mask
     measurement: int
-    pumped: bool
+    role: Role
     name: str
     carrier: Carrier | None
+    gain_std: float
+    sideband: int = 0
 
-    def periodogram(self, span: float, highest: float) -> Periodogram:
-        """In segments that last `span` or more, and good up to the frequency `highest`."""
+    @property
+    def pumped(self) -> bool:
+        """Whether the pump was on."""
+        return self.role == "on"
+
+    @property
+    def side(self) -> int:
+        """The sign of the detunings that its sideband shows."""
+        return -self.sideband if self.carrier and self.carrier.inverted else self.sideband
+
+    @property
+    def top(self) -> float:
+        """The highest frequency that it holds."""
+        return self.data.frequency[-1] if isinstance(self.data, Swept) else math.pi / self.dt
+
+    def spectrum(self, span: float, highest: float) -> Periodogram | Swept:
+        """A trace's is of segments that last `span` or more, and good up to `highest`."""
+        if isinstance(self.data, Swept):
+            return self.data
         if self.carrier:
             passband = min(FLOOR * highest, self.carrier.room(self.dt))
-            found, factor = converted(self.survey, self.dt, self.carrier, passband)
+            found, factor = converted(self.data, self.dt, self.carrier, passband)
             spectrum = periodogram(found, factor * self.dt, 1, span, self.name)
             return replace(spectrum, binned=factor, passband=passband)
         binned = int(_STEP / (highest * self.dt))
-        return periodogram(self.survey, self.dt, binned if binned >= 4 else 1, span, self.name)
+        return periodogram(self.data, self.dt, binned if binned >= 4 else 1, span, self.name)
+
+    def in_file(self, distance: float, side: float = 1.0) -> float:
+        """The file's frequency at a `distance` from the carrier, on this `side` of I + iQ."""
+        if not self.carrier:
+            return distance
+        side = self.sideband or (-side if self.carrier.inverted else side)
+        return self.carrier.frequency + side * distance
 
 
 def sources_of(measurements: Sequence[Measurement], rate: float) -> list[list[Source]]:
-    """A group for each pump-off trace, which ends with that trace, and for each trace without one.
+    """A group for each pump-off trace and for each trace without one, and of each sideband.
+
+    A group has its traces with the pump on, then any pump-off trace, and then any dark one.
 
     Args:
         rate: κ, or what stands in for it while it is unknown.
     """
-    groups: dict[object, list[int]] = {}
-    for index, measurement in enumerate(measurements):
-        detector = measurement.off or measurement, measurement.carrier
-        groups.setdefault(detector, []).append(index)
-    return [
-        [_source(measurements[index], index, rate, pumped=True) for index in group]
-        + [
-            _source(measurements[k], k, rate, pumped=False)
-            for k in group[:1]
-            if measurements[k].off
-        ]
-        for group in groups.values()
-    ]
+    shared: dict[object, list[int]] = {}
+    for index, each in enumerate(measurements):
+        shared.setdefault((each.off or each, each.dark, each.carrier), []).append(index)
+    groups = []
+    for indices in shared.values():
+        roles: list[tuple[int, Role]] = [(index, "on") for index in indices]
+        roles += [(indices[0], "off"), (indices[0], "dark")]
+        sources = [s for k, role in roles for s in _sources(measurements[k], k, role, rate)]
+        sides = dict.fromkeys(source.sideband for source in sources if source.pumped)
+        groups += [[source for source in sources if source.sideband == side] for side in sides]
+    return groups
 
 
-def _source(measurement: Measurement, index: int, rate: float, *, pumped: bool) -> Source:
-    traces, dt = measurement.on if pumped else measurement.off, measurement.dt
-    assert traces is not None
-    name, samples_a_lifetime = measurement.name(pumped=pumped), 1 / (rate * dt)
-    found = survey(traces.records, max(64, math.ceil(4 * samples_a_lifetime)), name)
-    if pumped and starts_in_vacuum(traces):
-        skip = min(round(SETTLING * samples_a_lifetime), len(traces.records[0]) // 2)
-        runs = [run._replace(start=max(run.start, skip)) for run in found.runs if run.stop > skip]
-        found = replace(found, runs=runs)
-    mask = [folded(ends, measurement.centre, both_sides=False) for ends in measurement.mask]
-    return Source(found, dt, mask, index, pumped, name, measurement.carrier)
+def _sources(measurement: Measurement, index: int, role: Role, rate: float) -> Iterator[Source]:
+    data, name = getattr(measurement, role), measurement.name(role)
+    gain_std = 2 * math.log(amplitude_ratio(measurement.gain_std))
+    common = index, role, name, measurement.carrier, gain_std
+    if isinstance(data, Spectra):
+        centre = measurement.carrier.frequency if measurement.carrier else None
+        for side, swept in sidebands(_rescaled(data, measurement), centre, name).items():
+            ends = [
+                sorted((side or 1) * (f - measurement.centre) for f in m) for m in measurement.mask
+            ]
+            yield Source(swept, 0.0, [(low, high) for low, high in ends], *common, side)
+    elif data is not None:
+        samples_a_lifetime = 1 / (rate * measurement.dt)
+        found = survey(data.records, max(64, math.ceil(4 * samples_a_lifetime)), name)
+        if role == "on" and starts_in_vacuum(data):
+            skip = min(round(SETTLING * samples_a_lifetime), len(data.records[0]) // 2)
+            runs = [
+                run._replace(start=max(run.start, skip)) for run in found.runs if run.stop > skip
+            ]
+            found = replace(found, runs=runs)
+        mask = [folded(ends, measurement.centre, both_sides=False) for ends in measurement.mask]
+        yield Source(found, measurement.dt, mask, *common)
+
+
+def _rescaled(spectra: Spectra, measurement: Measurement) -> Spectra:
+    """A power in dBm or V grows with the resolution bandwidth, so it is turned into a density."""
+    alike = [each for each in measurement.data.values() if isinstance(each, Spectra)]
+    if not all(each.rbw and each.unit and "hz" not in each.unit.lower() for each in alike):
+        return spectra
+    reference = measurement.off or measurement.dark or measurement.on
+    assert isinstance(reference, Spectra) and reference.rbw and spectra.rbw
+    if reference.rbw == spectra.rbw:
+        return spectra
+    return replace(spectra, values=spectra.power * (reference.rbw / spectra.rbw), scale="power")

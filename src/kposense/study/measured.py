@@ -13,7 +13,7 @@ from kposense.control.estimators.paper import PaperEstimator
 from kposense.control.next_settings import NextSettings
 from kposense.control.plan import Plan
 from kposense.inference.errors import error_statistics
-from kposense.lab.advice import advise
+from kposense.lab.advice import advise, check_for_advice
 from kposense.lab.report import next_fields
 from kposense.lab.result import Estimate
 from kposense.lab.settings import Settings
@@ -61,6 +61,11 @@ def advice(job: Job, settings: Settings, found: Estimate | None) -> NextSettings
     is_doubtful = found and (not found.fit_ok or "omega" in found.undetermined)
     if job["estimator"] == "posterior" or is_doubtful:
         return advise(settings, found)
+    if settings.mirror:
+        raise InputError(
+            "the paper's rule does not move the pump: mirror needs `estimator: posterior`"
+        )
+    check_for_advice(settings, has_data=found is not None)
     plan = Plan.of(job.settings)
     plan = replace(plan, epsilon0=plan.epsilon0 and plan.epsilon0 * settings.sensor.kappa)
     belief = Belief(found.omega, found.std, found.posterior) if found else None

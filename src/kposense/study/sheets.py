@@ -52,5 +52,5 @@ class SheetStudy:
 
 def _files(iterations: Sequence[SheetEntry]) -> Iterator[Path]:
     for each in iterations:
-        for path in (*each.files, *each.settings.pump_off):
+        for path in each.paths:
             yield from filter(Path.is_file, sorted(path.iterdir()) if path.is_dir() else [path])

@@ -1,17 +1,18 @@
 """The steady spectrum of many trial devices at once, with or without Kerr."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from kposense.findings import Finding
 from kposense.records import Array
 from kposense.sensor import Detection, Sensor
 from kposense.theory.kerr.effective import effective
 from kposense.theory.kerr.spectrum import kerr_spectral_matrix, kerr_spectrum, spectrum_is_exact
-from kposense.theory.kerr.validity import closure_warnings
+from kposense.theory.kerr.validity import bias_bound, closure_warnings
 from kposense.theory.spectrum import (
     SpectralMatrix,
     pole_product,
@@ -77,6 +78,21 @@ def steady_spectra(devices: Devices, frequency: Array, *, iq: bool, exact: bool)
     return spectra
 
 
+def with_jitter(
+    spectra: Callable[[Devices, Array], Array], devices: Devices, frequency: Array, jitter: Array
+) -> Array:
+    """(1 − s) S_φ + s S_{φ+90°}, with s = (1 − e^{−2σ²})/2 for a normal `jitter` of rms σ.
+
+    That holds for a jitter that is slower than the oscillator, and faster than the trace.
+    """
+    straight = spectra(devices, frequency)
+    if not jitter.any():
+        return straight
+    turned = spectra(devices._replace(phi=devices.phi + math.pi / 2), frequency)
+    share = -np.expm1(-2 * jitter**2)[:, np.newaxis, np.newaxis] / 2
+    return straight + share * (turned - straight)
+
+
 def _stokes(spectrum: Array | SpectralMatrix) -> Array:
     if not isinstance(spectrum, SpectralMatrix):
         return spectrum[..., np.newaxis, :]
@@ -89,10 +105,18 @@ def have_steady_state(settings: Sequence[Devices]) -> NDArray[np.bool_]:
     return np.all([(each.squared_pole > 0) | (each.chi != 0) for each in settings], axis=0)
 
 
-def spectrum_warnings(sensor: Sensor, omega: float, std: float) -> list[str]:
-    """Where Kerr strains a fit of the spectrum.
+def spectrum_findings(sensor: Sensor, omega: float, std: float) -> list[Finding]:
+    """Where Kerr strains a fit of the spectrum, with a bound on the error that this adds.
 
-    An exact spectrum leaves no bias, but the error bar still takes the current for a Gaussian.
+    An exact spectrum leaves no bias, but the error bar still takes the current for a Gaussian. Past
+    the rule it is doubled if the Kerr shift saturates the oscillator. If that pulls the oscillator
+    towards threshold, it can leap to a bright state, and there is no bound.
     """
     exact = not sensor.chi or spectrum_is_exact(sensor, omega)
-    return closure_warnings(sensor, omega, math.inf if exact else std)
+    bias = (
+        1.96 * math.sqrt(3) * std
+        if exact and sensor.chi * omega >= 0
+        else bias_bound(sensor, omega)
+    )
+    texts = closure_warnings(sensor, omega, math.inf if exact else std)
+    return [Finding("kerr_bias", details={"bias": bias}, text=text) for text in texts]

@@ -23,7 +23,7 @@ def shifts(model: JointModel, best: Array) -> dict[str, float]:
         changed = [each._replace(centre=1.0) if each is raised else each for each in unknowns]
         again = minimise(model.with_parameters(unknowns=changed), best[np.newaxis], tolerance=1e-5)
         move = float(again.points[0, 0] - best[0]) * model.parameters.scale
-        name = raised.name if raised.of_device else "pump_ripple"  # of each further frequency
+        name = "pump_ripple" if raised.name == "ripple" else raised.name  # at each frequency
         moves[name] = math.hypot(move, moves[name]) if name in moves else move
     return moves
 
@@ -36,22 +36,6 @@ def statistical_std(model: JointModel, best: Array, std: float, budget: dict[str
     point = exact.parameters.stated(best[:1] * model.parameters.scale)[0]
     least = min(float(local_deviations(exact, point)[0]), std)
     return math.sqrt(max(std**2 - math.hypot(*budget.values()) ** 2, least**2))
-
-
-def aliasing_loss(model: JointModel, best: Array) -> Unknown | None:
-    """Aliased noise acts as a loss. This is the most by which it can lower a stated η."""
-    sizes, sensors = [0.0] * len(model.parameters.sensors), model.parameters.sensors
-    for fit in model.solve(best):
-        for k in fit.detector.measurements:
-            sizes[k] = fit.detector.aliased(fit.response[0]) * sensors[k].eta
-    matters = any(sizes) and not {"eta", "thermal"} & {*model.parameters.free}
-    return Unknown("eta", tuple(sizes)) if matters else None
-
-
-def aliasing_shift(model: JointModel, best: Array) -> float:
-    """How far ω moves if as much noise is aliased as can be."""
-    loss = aliasing_loss(model, best)
-    return shift_by_ignoring(model, best, loss) if loss else 0.0
 
 
 def shift_by_ignoring(model: JointModel, best: Array, error: Unknown) -> float:

@@ -13,12 +13,12 @@ import numpy as np
 from kposense.findings import Finding
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.resolution import DECISIVE
-from kposense.inference.joint.response_order import deviance_of_noise
+from kposense.inference.joint.response_order import deviance_of_noise, steep_chain
 from kposense.inference.joint.starts import best_deviance, global_optima
-from kposense.inference.joint.unknowns import Unknown
-from kposense.sensor import DEVICE, with_values
+from kposense.inference.joint.unknowns import Unknown, pump_off_frequencies
+from kposense.sensor import INPUTS, with_values
+from kposense.spectral.chain import BROAD
 from kposense.spectral.mixer import ODD_TERMS
-from kposense.spectral.response import Smooth
 
 PUMP_OFF = Finding("pump off", misfit=True)
 
@@ -65,7 +65,7 @@ def deviance_without_pump(model: JointModel) -> float:
     return best_deviance(_changed(model, epsilon=0.0))
 
 
-def scale_mistakes(model: JointModel) -> Iterator[Mistake]:
+def scale_mistakes(model: JointModel, to_beat: float = math.inf) -> Iterator[Mistake]:
     """A factor of 2π on every rate, either way. A free κ or a narrow line shows its own scale."""
     parameters, layout = model.parameters, model.likelihood.layout
     if "kappa" in parameters.free or layout.narrow_lines:
@@ -84,10 +84,10 @@ def scale_mistakes(model: JointModel) -> Iterator[Mistake]:
             ],
             omegas=tuple(factor * end for end in parameters.omegas),
         ).with_likelihood(layout=replace(layout, kappa=layout.kappa * factor))
-        yield _tried(scaled, Finding("2π", True, {"larger": factor > 1}))
+        yield _tried(scaled, Finding("2π", True, {"larger": factor > 1}), to_beat)
 
 
-def wiring_mistakes(model: JointModel) -> Iterator[Mistake]:
+def wiring_mistakes(model: JointModel, to_beat: float = math.inf) -> Iterator[Mistake]:
     """Q with the other sign, which mirrors the spectrum of I + iQ."""
     detectors = model.likelihood.detectors
     if any(detector.is_iq for detector in detectors):
@@ -97,7 +97,9 @@ def wiring_mistakes(model: JointModel) -> Iterator[Mistake]:
         ]
         flipped = model.with_likelihood(detectors=[each.conjugated() for each in detectors])
         yield _tried(
-            flipped.with_parameters(conditions=conditions), Finding("conjugate", misfit=True)
+            flipped.with_parameters(conditions=conditions),
+            Finding("conjugate", misfit=True),
+            to_beat,
         )
 
 
@@ -109,13 +111,11 @@ def hidden_scale_mistake(model: JointModel) -> Finding | None:
     layout = model.likelihood.layout
     if layout.chosen or layout.narrow_lines or "kappa" in model.parameters.free:
         return None
-    farther = [
-        d.farther(layout, 2 * math.pi) for d in model.likelihood.detectors if not d.calibrated
-    ]
+    wider = replace(layout, band=(layout.band[0], 2 * math.pi * layout.band[1]))
+    farther = [each.laid_out(wider) for each in model.likelihood.detectors if not each.calibrated]
     if not farther:
         return None
-    steep = [detector.responses[:4][-1] for detector in farther]
-    wide = model.with_likelihood(detectors=farther, responses=steep)
+    wide = model.with_likelihood(detectors=farther, chains=list(map(steep_chain, farther)))
     rival = next(scale_mistakes(wide))
     # So far out neither need fit well, since aliases and the detector's ripple come in.
     excess = max(rival.deviance - wide.freedom, 0)
@@ -123,8 +123,8 @@ def hidden_scale_mistake(model: JointModel) -> Finding | None:
     return rival.finding if lead > 2 * DECISIVE + 2 * excess else None
 
 
-def _tried(model: JointModel, finding: Finding) -> Mistake:
-    return Mistake(model, best_deviance(model), finding)
+def _tried(model: JointModel, finding: Finding, to_beat: float = math.inf) -> Mistake:
+    return Mistake(model, best_deviance(model, to_beat), finding)
 
 
 def _changed(model: JointModel, **values: float) -> JointModel:
@@ -147,26 +147,30 @@ def _definite_mistakes(model: JointModel) -> Iterator[Mistake]:
 
 
 def _with_own_gains(model: JointModel) -> JointModel:
-    responses = list(model.likelihood.responses)
-    for k, detector in enumerate(model.likelihood.detectors):
-        if detector.calibrated:
-            own = np.zeros((len(detector.power), len(detector.traces) - 1))
-            for column, trace in enumerate(detector.traces[:-1]):
-                own[trace.rows, column] = 1
-            responses[k] = Smooth(np.hstack([responses[k].basis, own]))
-    return model.with_likelihood(responses=responses)
+    chains = []
+    for detector, chain in zip(model.likelihood.detectors, model.likelihood.chains, strict=True):
+        pumped = [trace.rows for trace in detector.traces if trace.source.pumped]
+        own = np.zeros((len(detector.power), len(pumped) * detector.calibrated))
+        for column, rows in enumerate(pumped[: own.shape[1]]):
+            own[rows, column] = BROAD
+        chains.append(replace(chain, gains=own))
+    return model.with_likelihood(chains=chains)
 
 
 def _wrong_values(model: JointModel) -> Iterator[Mistake]:
     """The best value of each stated input alone. One that differs between traces is scaled."""
     parameters = model.parameters
-    for name in (name for name in DEVICE if name not in parameters.free):
-        values = tuple(getattr(sensor, name) for sensor in parameters.sensors)
+    stated = parameters.settings(parameters.stated(np.zeros(1)))
+    for name in (name for name in INPUTS if name not in parameters.free):
+        values = tuple(float(each.column(name)[0]) for each in stated)
         if len(set(values)) == 1:
             unknown = Unknown(name, (1.0,) * len(values), free=True)
         else:
             unknown = Unknown(name, tuple(1.0 if name == "phi" else abs(v) / 2 for v in values))
-        freed = model.with_parameters(unknowns=(*parameters.unknowns, unknown))
-        points, deviances = global_optima(freed)
-        value = getattr(freed.sensors(points[0])[-1], name)
+        unknowns = [*parameters.unknowns, unknown]
+        if name == "thermal" and not any(each.name == "off_omega" for each in unknowns):
+            unknowns += pump_off_frequencies(model.likelihood.detectors, len(values))
+        freed = model.with_parameters(unknowns=tuple(unknowns))
+        points, deviances = global_optima(freed, tolerance=0.1)
+        value = float(freed.parameters.settings(points[:1])[-1].column(name)[0])
         yield Mistake(freed, deviances[0], Finding("other values", True, {name: value}))

@@ -24,21 +24,30 @@ def covariance(model: JointModel, best: Array, profile: Profile) -> Array:
     points, weights = points[weights > 1e-6], weights[weights > 1e-6]
     information = model.rough.information(points)[:, 1:, 1:] / profile.excess
     at_fixed_omega = np.linalg.inv(information + _vague_prior(parameters, _BROAD)[1:, 1:])
-    units = _value_slopes(parameters, points)[..., 1:]
+    spreads = np.sqrt(np.einsum("pii->pi", at_fixed_omega))
+    units = _value_slopes(parameters, points, np.pad(spreads, ((0, 0), (1, 0))))[..., 1:]
     moves = parameters.differences(parameters.values(points), parameters.values(best[np.newaxis]))
     moves[:, 0] -= weights @ moves[:, 0]
     products = units @ at_fixed_omega @ units.mT + moves[:, np.newaxis] * moves[..., np.newaxis]
     return np.tensordot(weights, products, 1)
 
 
-def local_deviations(model: JointModel, best: Array) -> Array:
-    """The standard deviations from Fisher's matrix at `best`, blind to the prior and the bounds.
+def coordinate_covariance(model: JointModel, best: Array, *, in_prior: bool = True) -> Array:
+    """The inverse of Fisher's matrix of the coordinates at `best`, with ω `in_prior` or not."""
+    information = model.information(best[np.newaxis])[0]
+    information[0, 0] += in_prior * (model.parameters.scale / np.ptp(model.parameters.omegas)) ** 2
+    return np.linalg.inv(information + _vague_prior(model.parameters, _BOUNDLESS))
+
+
+def local_deviations(model: JointModel, best: Array, *, in_prior: bool = False) -> Array:
+    """The standard deviations from Fisher's matrix at `best`, which know nothing of the bounds.
 
     They are huge for any value that can be traded against others without changing the spectrum.
     """
-    information = model.information(best[np.newaxis])[0]
-    spread = np.linalg.inv(information + _vague_prior(model.parameters, _BOUNDLESS))
-    units = _value_slopes(model.parameters, best[np.newaxis])[0]
+    spread = coordinate_covariance(model, best, in_prior=in_prior)
+    units = _value_slopes(model.parameters, best[np.newaxis], np.sqrt(np.diag(spread))[np.newaxis])[
+        0
+    ]
     return np.sqrt(np.abs(np.diag(units @ spread @ units.T)))
 
 
@@ -59,8 +68,9 @@ def fills_the_prior(found: Posterior) -> bool:
 
 def undetermined_values(model: JointModel, best: Array, deviations: Array) -> list[str]:
     """The free values that are not known to within half of their natural size."""
-    deviations = np.maximum(deviations, local_deviations(model, best))
+    deviations = np.maximum(deviations, local_deviations(model, best, in_prior=True))
     sensors, names = model.sensors(best), []
+    jitters = [each.jitter for each in model.moved_to(best).parameters.conditions]
     for unknown, deviation in zip(model.parameters.unknowns, deviations[1:], strict=True):
         sensor = sensors[unknown.first]
         sizes = {
@@ -70,6 +80,7 @@ def undetermined_values(model: JointModel, best: Array, deviations: Array) -> li
             "eta": sensor.eta,
             "thermal": sensor.thermal + 0.5,
             "chi": max(abs(sensor.chi), 0.02 * sensor.kappa),
+            "jitter": max(jitters[unknown.first], 0.1),
         }
         if unknown.free and unknown.of_device and deviation > _UNDETERMINED * sizes[unknown.name]:
             names.append(unknown.name)
@@ -83,11 +94,20 @@ def _vague_prior(parameters: Parameters, deviation: float) -> Array:
     return np.diag((1 - parameters.prior_weights) / widths**2)
 
 
-def _value_slopes(parameters: Parameters, points: Array) -> Array:
-    """∂(value)/∂(coordinate), shaped (points, values, coordinates)."""
-    step = 1e-5
-    rises = [
-        parameters.values(points + move) - parameters.values(points - move)
-        for move in step * np.eye(points.shape[1])
-    ]
-    return np.stack(rises, axis=-1) / (2 * step)
+def _value_slopes(parameters: Parameters, points: Array, spreads: Array) -> Array:
+    """∂(value)/∂(coordinate), shaped (points, values, coordinates).
+
+    A free jitter is the root of its coordinate, whose slope at zero is infinite. It gets the chord
+    across two of the coordinate's `spreads`, on the side where that is steeper.
+    """
+    here, slopes = parameters.values(points), []
+    for column, unknown in enumerate([None, *parameters.unknowns]):
+        is_root = unknown is not None and unknown.free and unknown.name == "jitter"
+        steps = 2 * np.minimum(spreads[:, [column]], 5) if is_root else np.array([[1e-5]])
+        move = steps * np.eye(points.shape[1])[column]
+        above, below = (
+            parameters.values(points + move) - here,
+            here - parameters.values(points - move),
+        )
+        slopes.append((np.maximum(above, below) if is_root else (above + below) / 2) / steps)
+    return np.stack(slopes, axis=-1)

@@ -7,6 +7,7 @@ import numpy as np
 from kposense.inference.calibration import Calibration
 from kposense.inference.joint.model import JointModel
 from kposense.records import Array
+from kposense.sensor import DEVICE
 from kposense.spectral.measurement import Measurement
 
 
@@ -20,7 +21,7 @@ def calibration_of(
     """
     parameters = model.parameters
     trials = parameters.settings(best[np.newaxis])[-1]
-    fitted = {name: getattr(model.sensors(best)[-1], name) for name in last.free}
+    fitted = {name: getattr(model.sensors(best)[-1], name) for name in last.free if name in DEVICE}
     epsilon, kappa = float(trials.pump_on.epsilon[0]), float(trials.devices.kappa[0])
     offsets = (
         epsilon - fitted.get("epsilon", last.sensor.epsilon),
@@ -36,6 +37,7 @@ def calibration_of(
     joint = slopes @ covariance @ slopes.T
 
     of_epsilon = last.uncertainties.get("epsilon", 0.0)
+    of_epsilon = math.sqrt(joint[1, 1]) if "epsilon" in {*fitted} - {*undetermined} else of_epsilon
     of_kappa = math.sqrt(joint[2, 2]) if "kappa" in fitted else last.uncertainties.get("kappa", 0.0)
     drive = fitted.get("epsilon", last.sensor.epsilon if last.drive_error else 0.0)
     if last.drive_error and not drive:  # a share of a drive that was off

@@ -16,16 +16,16 @@ from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import Optima, minimise
 from kposense.inference.joint.profile import Profile, profile
 from kposense.inference.joint.resolution import Resolved, resolved_fit
-from kposense.inference.joint.unknowns import ripples
+from kposense.inference.joint.sensitivity import unstated_effects
+from kposense.inference.joint.squeezing import Level, extremes
 from kposense.inference.joint.verdict import judge
 from kposense.inference.search import search
-from kposense.inference.widening import widened
+from kposense.inference.widening import bias_deviation, widened
 from kposense.records import Array
 from kposense.spectral.layout import Range
-from kposense.spectral.measurement import Measurement, amplitude_ratio, starts_in_vacuum
+from kposense.spectral.measurement import Measurement, starts_in_vacuum
+from kposense.spectral.response import Smooth
 from kposense.spectral.sources import SETTLING
-
-_RIPPLE = 0.01  # in dB, to show what an unstated one would do
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class JointFit:
         posterior: of ω, with every uncertainty counted. It carries the verdict.
         values, covariance: of ω, and then of the unknowns of `model`.
         best: the best point of `model`.
+        extremes: the squeezing and the anti-squeezing, where a pump was found.
     """
 
     posterior: Posterior
@@ -48,6 +49,7 @@ class JointFit:
     findings: tuple[Finding, ...]
     model: JointModel
     best: Array
+    extremes: tuple[Level, ...]
 
 
 def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | None) -> JointFit:
@@ -55,6 +57,8 @@ def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | N
     fit, found, valleys, degenerate = _posterior(resolved_fit(measurements, prior, band))
     model, best = fit.model, fit.optima.points[0]
     findings = judge(fit, measurements, at_edge=found.at_edge)
+    if any(finding.kind == "unresolved" for finding in findings):  # it may be a mere tone
+        fit = fit._replace(detected=False)
     if not fit.detected and (model.parameters.free or model.likelihood.layout.narrow_lines):
         found = Posterior(np.array(prior), np.ones(2))  # its peaks are those of the noise
     covariance = device.covariance(model, best, valleys) if valleys else np.ones((1, 1))
@@ -68,24 +72,30 @@ def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | N
     fit_ok = not any(finding.misfit for finding in findings)
 
     shifts = budget.shifts(model, best)
+    aliased = shifts.get("aliasing", 0.0)
+    shifts = {} if shifts.keys() == {"aliasing"} else shifts  # a budget is of stated uncertainties
     statistical = budget.statistical_std(model, best, found.std, shifts)
-    aliased = budget.aliasing_shift(model, best)
-    if shifts and abs(aliased) > 0.1 * statistical:
-        shifts["aliasing"] = aliased / math.sqrt(3)  # the root mean square, from none to all
-    std = math.hypot(statistical, *shifts.values())
 
     values = model.parameters.values(best[np.newaxis])[0]
+    at_best = model.moved_to(best).likelihood
     if fit.detected:
-        findings += model.moved_to(best).likelihood.findings(values[0], statistical)
+        findings += at_best.findings(values[0], statistical)
+    elif any(sensor.chi for sensor in model.parameters.sensors):
+        # A bright state is nearly as quiet as the vacuum, and the least |ω| leads there first.
+        nearest = at_best.findings(float(np.clip(0, *prior)), math.inf)
+        findings += [each for each in nearest if each.kind == "kerr_bias"]
+    if approximation := bias_deviation(found, findings):
+        shifts["kerr"] = approximation
+    std = math.hypot(statistical, *shifts.values())
     if undetermined and fit_ok and fit.detected:
         findings.append(_undetermined(model, best, undetermined))
     if "omega" not in undetermined:
         findings += [Finding("posterior", text=text) for text in found.warnings]
     if fit_ok and abs(aliased) > 0.3 * std:
-        share = max(each.detector.aliased(each.response[0]) for each in model.solve(best))
+        share = max(each.aliasing for each in model.parameters.conditions)
         findings.append(Finding("aliasing", details={"share": share, "shift": aliased}))
     if fit_ok and "omega" not in undetermined:
-        findings += _unstated_ripple(model, best, measurements)
+        findings += unstated_effects(model, best, measurements, std)
     findings += _caveats(measurements)
 
     rescaled = np.append(found.std / deviations[0], np.ones(len(best) - 1))
@@ -94,7 +104,7 @@ def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | N
     total = widened(found, math.sqrt(max(std**2 - found.std**2, 0)))
     calibration = calibration_of(measurements[-1], model, best, covariance, undetermined)
     return JointFit(
-        replace(total, fit_ok=fit_ok, _calibration=calibration),
+        replace(total, fit_ok=fit_ok, _calibration=calibration, _findings=tuple(findings)),
         _plausible_range(found) if "omega" in undetermined else total.interval(0.95),
         statistical,
         shifts,
@@ -104,6 +114,7 @@ def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | N
         tuple(sorted(findings, key=lambda finding: not finding.misfit)),
         model,
         best,
+        extremes(model, best) if fit_ok and fit.detected and model.is_pumped(best) else (),
     )
 
 
@@ -112,14 +123,16 @@ def _posterior(fit: Resolved) -> tuple[Resolved, Posterior, Profile | None, bool
     model, optima, _ = fit
     prior, scale = model.parameters.omegas, model.parameters.scale
     # A gross misfit widens the posterior by Birge's ratio, since its noise is not the model's.
-    excess = max(1.0, optima.deviances[0] / (2 * model.freedom + 30))
-    if not model.parameters.unknowns:
+    excess = float(model.excess(optima.deviances[0]))
+    # The search needs a curve without noise, which a chain gives if its fit has a single optimum.
+    is_smooth = all(isinstance(c.response, Smooth) and not c.rise for c in model.likelihood.chains)
+    if not model.parameters.unknowns and is_smooth and excess == 1:
         likelihood, best = model.likelihood, optima.points[0, 0] * scale
         nodes = likelihood.nodes(prior)
         if np.abs(nodes - best).min() > 1e-7 * scale:
             nodes = np.append(nodes, best)
-        with suppress(InputError):  # a gross misfit can make it too rough for the search
-            found = search(lambda omegas: likelihood(omegas)[:, -1] / excess, nodes)
+        with suppress(InputError):  # a misfit can make it too rough for the search
+            found = search(lambda omegas: likelihood(omegas)[:, -1], nodes)
             return fit, found, None, False
     degenerate = device.is_degenerate(model.rough, optima.points[0])
     if degenerate or not fit.detected:  # a valley across the whole prior needs no exact Kerr
@@ -144,25 +157,16 @@ def _plausible_range(found: Posterior) -> Range:
 
 
 def _undetermined(model: JointModel, best: Array, names: list[str]) -> Finding:
-    pumped = any(sensor.epsilon for sensor in model.sensors(best))
+    pumped = model.is_pumped(best)
     details = {"names": names, "free": model.parameters.free}
     return Finding("undetermined", details=details | {"pumped": pumped or "epsilon" in names})
-
-
-def _unstated_ripple(
-    model: JointModel, best: Array, measurements: Sequence[Measurement]
-) -> Iterator[Finding]:
-    errors = ripples(measurements, lambda _: amplitude_ratio(_RIPPLE) - 1)
-    if errors and all(each.ripple is None for each in measurements):
-        shift = math.hypot(*(budget.shift_by_ignoring(model, best, error) for error in errors))
-        yield Finding("ripple", details={"decibels": _RIPPLE, "shift": shift})
 
 
 def _caveats(measurements: Sequence[Measurement]) -> Iterator[Finding]:
     for measurement in measurements:
         named = {"trace": measurement.name()}
-        for traces in filter(None, (measurement.on, measurement.off)):
-            yield from (Finding("file", text=text) for text in traces.warnings)
+        for data in measurement.data.values():
+            yield from (Finding("file", text=text) for text in data.warnings)
         if starts_in_vacuum(measurement.on):
             yield Finding("vacuum start", details=named | {"settling": SETTLING})
         if not measurement.off:

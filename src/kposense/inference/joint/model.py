@@ -38,8 +38,8 @@ class JointModel:
     def freedom(self) -> int:
         """The mean deviance where the model fits: the bands, less the free parameters."""
         bands = sum(detector.stokes.size for detector in self.likelihood.detectors)
-        responses = sum(family.basis.shape[1] for family in self.likelihood.responses)
-        return max(1, bands - responses - 1 - sum(u.free for u in self.parameters.unknowns))
+        of_chains = sum(chain.free_size for chain in self.likelihood.chains)
+        return max(1, bands - of_chains - 1 - sum(u.free for u in self.parameters.unknowns))
 
     def is_acceptable(self, deviance: float, deviations: float) -> bool:
         """Whether a deviance is within so many deviations of its mean, by a rough rule."""
@@ -49,17 +49,26 @@ class JointModel:
         )
         return deviance < self.freedom + few_values + deviations * math.sqrt(2 * self.freedom)
 
+    def excess(self, deviance: Any) -> Any:
+        """Birge's ratio, squared and lenient: 1 unless the misfit is gross."""
+        return np.maximum(1.0, deviance / (2 * self.freedom + 30))
+
     def with_parameters(self, **changes: Any) -> "JointModel":
         """The same data, with other `sensors`, `unknowns` or ranges."""
         return self._of(replace(self.parameters, **changes))
 
     def with_likelihood(self, **changes: Any) -> "JointModel":
-        """The same device, with other `detectors` or `responses`."""
+        """The same device, with other `detectors` or `chains`."""
         return replace(self, likelihood=replace(self.likelihood, **changes))
 
     def moved_to(self, point: Array, unknowns: Sequence[Unknown] = ()) -> "JointModel":
         """The model whose stated sensors are those at `point`, and which has these `unknowns`."""
         return self._of(self.parameters.moved_to(point, unknowns))
+
+    def with_conditions(self, **values: float) -> "JointModel":
+        """The same data, with other stated `Conditions` in every measurement."""
+        conditions = [each._replace(**values) for each in self.parameters.conditions]
+        return self.with_parameters(conditions=conditions)
 
     def corrected_at(self, point: Array) -> "JointModel":
         """The same with the quick model of Kerr, made exact at one point."""
@@ -69,6 +78,10 @@ class JointModel:
     def sensors(self, point: Array) -> Sequence[Sensor]:
         """The sensor of each measurement at one point."""
         return self.parameters.moved_to(point, ()).sensors
+
+    def is_pumped(self, point: Array) -> bool:
+        """Whether any measurement has a drive, at one point."""
+        return any(sensor.epsilon for sensor in self.sensors(point))
 
     def deviance(self, points: Array) -> Array:
         """At each row of `points`."""
@@ -127,9 +140,8 @@ class JointModel:
 
 
 def _information(fit: ResponseFit, slopes: Array, weights: Array) -> Array:
-    """Σ weights × slopes², of the part of the slopes that no change of the response can match."""
-    of_response, weighted = fit.slopes, weights[..., np.newaxis]
-    own = slopes - of_response @ regression(
-        of_response, weights, of_response.mT @ (weighted * slopes)
-    )
-    return own.mT @ (weighted * own)
+    """Σ weights × slopes², of the part of the slopes that no change of the chain can match."""
+    of_chain, weighted, prior = fit.slopes, weights[..., np.newaxis], fit.chain.prior_weights
+    matched = regression(of_chain, weights, of_chain.mT @ (weighted * slopes), prior)
+    own = slopes - of_chain @ matched
+    return own.mT @ (weighted * own) + matched.mT @ (prior[:, np.newaxis] * matched)

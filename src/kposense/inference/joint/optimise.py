@@ -4,6 +4,7 @@ It is the method of Levenberg and Marquardt, with a trust region and bounds. Sci
 does that for one start at a time, and a profile over ω takes a hundred such fits.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from kposense.records import Array
 
 _RADIUS, _LARGEST_RADIUS = 1.0, 4.0  # of the trust region, in the coordinates
 _RETRIES = 8
+_GROSS = 1.0  # in deviance, for each unit of the model's `excess`
 _KERR_ROUNDS, _SETTLED = 6, 0.03  # at most; and the change of the deviance that ends them
 _DAMPINGS = np.geomspace(1e-4, 1e16, 67)
 
@@ -41,9 +43,15 @@ def minimise(
     hold_omega: bool = False,
     tolerance: float = 3e-3,
     steps: int = 60,
+    to_beat: float = math.inf,
 ) -> Optima:
-    """Descend from each of `starts`, until a step lowers the deviance by less than `tolerance`."""
-    descend = partial(_descend, hold_omega=hold_omega, tolerance=tolerance, steps=steps)
+    """Descend from each of `starts`, until a step lowers the deviance by less than `tolerance`.
+
+    A start is given up once it cannot come near the best one, or near the deviance `to_beat`.
+    """
+    descend = partial(
+        _descend, hold_omega=hold_omega, tolerance=tolerance, steps=steps, to_beat=to_beat
+    )
     if not (model.likelihood.exact and model.parameters.has_kerr):
         return descend(model, starts)
     found = [
@@ -68,7 +76,13 @@ def _with_kerr(model: JointModel, start: Array, descend: Callable[..., Optima]) 
 
 
 def _descend(
-    model: JointModel, starts: Array, *, hold_omega: bool, tolerance: float, steps: int
+    model: JointModel,
+    starts: Array,
+    *,
+    hold_omega: bool,
+    tolerance: float,
+    steps: int,
+    to_beat: float,
 ) -> Optima:
     lower, upper = model.parameters.bounds
     points = np.clip(starts, lower, upper)
@@ -81,8 +95,10 @@ def _descend(
         held = np.where(gradient > 0, points[active] >= upper, points[active] <= lower)
         held[:, 0] |= hold_omega
         quadratic = _Quadratic.of(gradient, curvature, held)
-        unfinished = quadratic.promise() > tolerance
         before, trying = deviances[active], np.arange(len(active))
+        # Far from a fit, a fall of a few units changes no conclusion.
+        negligible = np.maximum(tolerance, _GROSS * (model.excess(before) - 1))
+        unfinished = quadratic.expected_fall() > negligible
         for _ in range(_RETRIES):
             rows = active[trying]
             moves = quadratic.step(trying, radii[rows])
@@ -96,9 +112,9 @@ def _descend(
             if not (trying := trying[~better & unfinished[trying]]).size:
                 break
         gains = before - deviances[active]
-        unfinished &= gains > tolerance / 10
+        unfinished &= gains > np.maximum(tolerance / 10, negligible - tolerance)
         if not hold_omega:  # the starts compete, and one that lags this far will not catch up
-            unfinished &= deviances[active] - steps * gains < deviances.min() + 100
+            unfinished &= deviances[active] - steps * gains < min(deviances.min(), to_beat) + 100
         active = active[unfinished]
     return Optima(points, deviances)
 
@@ -117,7 +133,7 @@ class _Quadratic(NamedTuple):
         axes = axes * moves[..., np.newaxis]
         return cls(axes, np.maximum(curvatures, 0), np.einsum("pc,pca->pa", gradient, axes))
 
-    def promise(self) -> Array:
+    def expected_fall(self) -> Array:
         """About how far the deviance would fall in a step no longer than 1."""
         return np.sum(self.slopes**2 / (self.curvatures + np.abs(self.slopes) + 1e-12), axis=1)
 

@@ -3,9 +3,9 @@
 A point is a row: ω over the scale κ₀, then one coordinate for each unknown. An uncertain value has
 the number of standard deviations by which it differs from the stated one. A free value has
 
-    ln(κ/κ₀),   ln η,   ln(1 + 2n̄),   φ,   100 χ/κ₀,   artanh(ε/ε_c),   ω_off/κ₀,
+    ln(κ/κ₀),   ln η,   ln(1 + 2n̄),   φ,   100 χ/κ₀,   artanh(ε/ε_c),   ω_off/κ₀,   ln(1 + 100σ²),
 
-and a term of the mixer is its own coordinate.
+with σ the jitter, and a term of the mixer is its own coordinate.
 So a step of 1 is a large but sensible change of each, a free drive stays below threshold, and the
 valleys of the deviance (η n̄ or ε_c² − ε² constant) are nearly straight.
 """
@@ -22,17 +22,20 @@ from kposense.likelihood.trials import Conditions, Trials
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.spectral.layout import Range
+from kposense.spectral.measurement import MOST_JITTER
 from kposense.spectral.mixer import TERMS
 from kposense.theory.threshold import critical_drive
 
 _MOST_DEVIATIONS = 8.0
 _PAST_THRESHOLD = 1.5  # with Kerr, a free drive can reach this many times ε_c
+_JITTER = 0.1  # in radians. The spectrum is linear in σ², so that is the coordinate for a small one
 _CHI = 0.01  # of κ₀
 _FREE_BOUNDS = {
     "epsilon": (0.0, 8.0),
     "phi": (-math.inf, math.inf),
     "thermal": (0.0, 45.0),
     "chi": (-50.0, 50.0),
+    "jitter": (0.0, math.log1p((MOST_JITTER / _JITTER) ** 2)),
     **dict.fromkeys(TERMS, (-7.0, 7.0)),
     "skew": (-1.5, 1.5),
 }
@@ -187,9 +190,13 @@ class Parameters:
             kappas = math.log(self.kappas[0] / self.scale), math.log(self.kappas[1] / self.scale)
             return _FREE_BOUNDS.get(unknown.name, kappas)
         low, high = -_MOST_DEVIATIONS, _MOST_DEVIATIONS
-        for sensor, size in zip(self.sensors, unknown.sizes, strict=True):
+        for sensor, conditions, size in zip(
+            self.sensors, self.conditions, unknown.sizes, strict=True
+        ):
             if size and unknown.name in _POSITIVE:
                 low = max(low, -0.99 * getattr(sensor, unknown.name) / size)
+            if size and unknown.name == "aliasing":
+                low = max(low, -conditions.aliasing / size)
             if size and unknown.name == "eta":
                 high = min(high, (1 / sensor.currents - sensor.eta) / size)
         return low, high
@@ -208,6 +215,8 @@ class Parameters:
                 return self._highest_drive(unknown, settings) * np.tanh(x)
             case "off_omega":
                 return self.scale * x
+            case "jitter":
+                return _JITTER * np.sqrt(np.expm1(np.maximum(x, 0)))
         return x
 
     def _free_coordinate(self, unknown: Unknown, settings: list[Trials]) -> Array:
@@ -227,6 +236,8 @@ class Parameters:
                 return np.arctanh(np.minimum(share, 1 - 1e-6))
             case "off_omega":
                 return value / self.scale
+            case "jitter":
+                return np.log1p((value / _JITTER) ** 2)
         return value
 
     def _highest_drive(self, unknown: Unknown, settings: list[Trials]) -> Array:

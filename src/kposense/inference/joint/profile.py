@@ -73,32 +73,32 @@ def profile(model: JointModel, optima: Optima, excess: float) -> Profile:
     (low, *_), (high, *_) = model.parameters.bounds
     longest = (high - low) / _FEWEST_STEPS
     regular = model.information(optima.points) + 1e-2 * np.eye(optima.points.shape[1])
-    walks = []
+    branches = []
     for point, deviance, covariance in zip(*optima, np.linalg.inv(regular), strict=True):
         step = min(_RISE * math.sqrt(covariance[0, 0] * excess), longest / 2)
         tangent = covariance[0] / covariance[0, 0]
-        walks += [
-            _Walk([point], [deviance], tangent, sign * step, _FINEST * step, end)
+        branches += [
+            _Continuation([point], [deviance], tangent, sign * step, _FINEST * step, end)
             for sign, end in ((-1, low), (1, high))
         ]
     best = optima.deviances[0]
     for _ in range(_MOST_STEPS):
-        if not (going := [walk for walk in walks if not walk.has_ended(best, excess)]):
+        if not (going := [branch for branch in branches if not branch.has_ended(best, excess)]):
             break
         reached = minimise(model, _starts(model, going), hold_omega=True, tolerance=0.01, steps=20)
-        for walk, point, deviance in zip(going, *reached, strict=True):
-            walk.take(point, deviance, best, excess, longest)
+        for branch, point, deviance in zip(going, *reached, strict=True):
+            branch.take(point, deviance, best, excess, longest)
     valleys = [
         Optima(
             np.array(down.points[:0:-1] + up.points), np.array(down.deviances[:0:-1] + up.deviances)
         )
-        for down, up in zip(walks[::2], walks[1::2], strict=True)
+        for down, up in zip(branches[::2], branches[1::2], strict=True)
     ]
     return Profile([valley for valley in valleys if len(valley.points) > 1], excess)
 
 
 @dataclass
-class _Walk:
+class _Continuation:
     """One direction of one valley. `tangent` is the change of the point for a unit step in ω."""
 
     points: list[Array]
@@ -133,16 +133,16 @@ class _Walk:
             self.step = math.copysign(min(growth * abs(step), most), step)
 
 
-def _starts(model: JointModel, walks: list[_Walk]) -> Array:
-    """The best of three guesses for the next point of each walk.
+def _starts(model: JointModel, branches: list[_Continuation]) -> Array:
+    """The best of three guesses for the next point of each branch.
 
     They are the tangent, the tangent with the line kept in its place, and no change but that of ω.
     """
-    parameters, last = model.parameters, np.array([walk.points[-1] for walk in walks])
-    omegas = np.array([walk.next_omega() for walk in walks])
-    along = last + (omegas - last[:, 0])[:, np.newaxis] * [walk.tangent for walk in walks]
+    parameters, last = model.parameters, np.array([branch.points[-1] for branch in branches])
+    omegas = np.array([branch.next_omega() for branch in branches])
+    along = last + (omegas - last[:, 0])[:, np.newaxis] * [branch.tangent for branch in branches]
     along = np.clip(along, *parameters.bounds)
     guesses = np.array([along, parameters.with_line_at(along, parameters.squared_pole(last)), last])
     guesses[..., 0] = omegas
     deviances = model.rough.deviance(guesses.reshape(-1, last.shape[1])).reshape(len(guesses), -1)
-    return guesses[deviances.argmin(axis=0), np.arange(len(walks))]
+    return guesses[deviances.argmin(axis=0), np.arange(len(branches))]

@@ -11,9 +11,12 @@ from scipy.special import chdtrc
 
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.unknowns import Unknown
+from kposense.likelihood.whittle_response import normal_scores
 from kposense.records import Array
 from kposense.spectral.detectors import Detector
+from kposense.spectral.response import Response, Smooth
 
+MISFIT = 0.005  # the probability under which the data is flagged
 _MODES = (2, 12)  # smooth shapes of misfit, which a test of all bands at once would dilute
 
 
@@ -28,24 +31,29 @@ def misfit_probability(model: JointModel, best: Array) -> float:
     """The least of several χ² tests, times their number.
 
     They look at all bands, at two sets of smooth shapes, at what another φ or η would change, and
-    at how far the uncertain values had to move. With ω, φ and η span every spectrum that an
-    oscillator of a given κ can have. The prior of an uncertain value counts as one more band.
+    at how far the uncertain values and the gains had to move. With ω, φ and η span every spectrum
+    that an oscillator of a given κ can have. The prior of each such value counts as one more band.
     """
     parameters, fits = model.parameters, model.solve(best)
     uncertain = parameters.prior_weights > 0
-    priors = int(uncertain.sum())
-    bands = [fit.normal_scores() for fit in fits]
-    scores = np.concatenate([*bands, parameters.prior_residuals(best)[uncertain]])
+    gains = [fit.chain.columns[1] for fit in fits]
+    of_gains = [-fit.parameters[0, each] for fit, each in zip(fits, gains, strict=True)]
+    of_priors = np.concatenate([*of_gains, parameters.prior_residuals(best)[uncertain]])
+    priors = len(of_priors)
+    scores = np.concatenate([*(fit.normal_scores() for fit in fits), of_priors])
 
     def padded(columns: Array) -> Array:
         return np.pad(columns, ((0, priors), (0, 0)))
 
     # The directions in which the fit has removed the noise. A value on a bound could not move.
-    of_responses = block_diag(*(np.sqrt(f.count)[:, None] * f.slopes[0] for f in fits))
-    of_device = np.vstack([_slopes(model, best), parameters.prior_root[uncertain]])
+    in_bands = block_diag(*(np.sqrt(f.count)[:, None] * f.slopes[0] for f in fits))
+    in_gains = block_diag(*(np.eye(f.chain.size)[k] for f, k in zip(fits, gains, strict=True)))
+    of_chains = np.pad(np.vstack([in_bands, in_gains]), ((0, uncertain.sum()), (0, 0)))
+    no_gains = np.zeros((len(in_gains), len(best)))
+    of_device = np.vstack([_slopes(model, best), no_gains, parameters.prior_root[uncertain]])
     moved = np.all(best != parameters.bounds, axis=0) | uncertain
     moved[0] = True
-    fitted = _span(np.hstack([padded(of_responses), of_device[:, moved]]))
+    fitted = _span(np.hstack([of_chains, of_device[:, moved]]))
     scores -= fitted @ (fitted.T @ scores)
     chances = [chdtrc(max(1, len(scores) - fitted.shape[1]), scores @ scores)]
 
@@ -59,6 +67,24 @@ def misfit_probability(model: JointModel, best: Array) -> float:
     return float(min(1, len(chances) * min(chances)))
 
 
+def pump_off_probability(model: JointModel) -> float:
+    """The χ² test of the cold pump-off traces alone, against their finest response."""
+    if any(unknown.name == "off_omega" for unknown in model.parameters.unknowns):
+        return 1.0
+    calibrated = [each for each in model.likelihood.detectors if each.calibrated]
+    return min((probability_of(each, each.responses[-1]) for each in calibrated), default=1.0)
+
+
+def probability_of(detector: Detector, response: Response) -> float:
+    """The χ² test of a spline, fitted to the power of the pump-off trace alone."""
+    rows = detector.reference.rows
+    power, count = detector.power[rows], detector.count[rows] * (1 + detector.is_iq)
+    spline = Smooth(response.basis[rows])
+    curve = spline.curve(spline.start(power[np.newaxis], count))[0]
+    squares = np.sum(normal_scores(power / curve, count) ** 2)
+    return float(chdtrc(max(1, len(power) - spline.basis.shape[1]), squares))
+
+
 def drift_probabilities(model: JointModel, best: Array) -> Drift:
     """Compare the stretches of each trace: their scores for ω, the power, and φ of I and Q."""
     frequency, level = [], []
@@ -66,7 +92,7 @@ def drift_probabilities(model: JointModel, best: Array) -> Drift:
     for fit, slopes in model.moved_to(best, [phase]).slopes(np.array([[best[0], 0.0]])):
         detector, currents = fit.detector, fit.axes.currents
         of_omega, of_phi = slopes[0].T.reshape(2, *detector.stokes.shape)
-        for source, _, bands, rows in detector.traces:
+        for source, _, _, bands, rows in detector.traces:
             counts = bands.counts[:, np.newaxis]
             scores = fit.scores_of(bands.stretches / detector.level, counts, rows)
             gain = np.zeros_like(of_omega[:, rows])

@@ -6,31 +6,37 @@ checked against the fitted line, and the traces are read again if they do not su
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kposense._checks import InputError
+from kposense.inference.joint.extension import with_further_terms
+from kposense.inference.joint.line_search import is_like_pickup, narrow_line, sizes
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import Optima
 from kposense.inference.joint.parameters import Parameters
-from kposense.inference.joint.response_order import deviance_of_noise, with_simplest_responses
+from kposense.inference.joint.residuals import MISFIT, misfit_probability, pump_off_probability
+from kposense.inference.joint.response_order import deviance_of_noise, with_simplest_chains
 from kposense.inference.joint.unknowns import unknowns_of
 from kposense.likelihood.whittle import WhittleLikelihood
-from kposense.spectral.detectors import detector_of
+from kposense.spectral.detectors import Detector, detector_of
 from kposense.spectral.down_conversion import folded
-from kposense.spectral.layout import BASEBAND, NARROW, Layout, Range
-from kposense.spectral.lines import Line, find_line
+from kposense.spectral.layout import NARROW, Layout, Range
 from kposense.spectral.measurement import Measurement, check_scales
+from kposense.spectral.periodogram import Periodogram
 from kposense.spectral.sources import SPAN, Source, sources_of
-from kposense.spectral.tones import masked_bins
 from kposense.theory.steady_spectrum import Devices, have_steady_state
 
 DECISIVE = 10  # a lead in deviance that chance gives a wrong model under once in 1,000 times
 _SHARP = 0.05  # the blur above which the traces are read again, in longer segments
-_SEARCHED = 1 << 20  # samples in a segment, in the search for a line of unknown width
+_LOCKED = 1e-3  # a prior that ends under this share of the spectrum says nothing of κ's size
+_PAST_THE_BAND = 4  # a free κ may be this many times the highest frequency that is fitted
+_HOPELESS = 3.0  # the model's `excess`, past which a second layout is the last
 _ROUNDS = 6
+_NARROWER = (2.5, 5.0)
 
 
 class Resolved(NamedTuple):
@@ -50,52 +56,76 @@ def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range 
     for measurement in measurements:
         check_scales(measurement, prior, band)
         _check_threshold(measurement, measurement.detunings(prior))
+    measurements = [_masked_outside(each, band) for each in measurements]
     band = _folded_band(measurements, band)
-    farthest = max(_sizes(each.detunings(prior))[1] for each in measurements)
+    farthest = max(sizes(each.detunings(prior))[1] for each in measurements)
     known = min((m.sensor.kappa for m in measurements if "kappa" not in m.free), default=None)
     groups = sources_of(measurements, known or farthest)
-    layout, is_survey = _first_layout(measurements, groups, prior, farthest, band, known)
+    layout = _first_layout(measurements, groups, prior, farthest, band, known)
     span = SPAN / layout.kappa
-    for _ in range(_ROUNDS):
-        fit = _fit(measurements, groups, layout, span, prior)
+    for done in range(_ROUNDS):
+        fit = _fit(
+            measurements, [detector_of(each, layout, span) for each in groups], layout, prior
+        )
         if not fit.detected and (known is None or layout.narrow_lines):
             break
+        if (
+            done
+            and fit.model.excess(fit.optima.deviances[0]) > _HOPELESS
+            and _longer_span(fit, span) is None
+        ):
+            break
         fitted = _fitted_layout(fit, farthest, band)
-        if is_survey or not _suits(layout, fitted):
-            layout, span, is_survey = fitted, SPAN / fitted.kappa, False
+        if layout.is_survey or not _suits(layout, fitted):
+            layout, span = fitted, SPAN / fitted.kappa
         elif (longer := _longer_span(fit, span)) is not None:
             span = longer
         else:
             break
+    return _where_the_floor_fits(measurements, fit, prior)
+
+
+def _where_the_floor_fits(
+    measurements: Sequence[Measurement], fit: Resolved, prior: Range
+) -> Resolved:
+    """Narrow a band that the user did not choose, if the detector alone spoils the fit.
+
+    That is so where the pump-off trace does not fit, or a narrow line's far wings do not.
+    """
+    model, best = fit.model, fit.optima.points[0]
+    layout, detectors = model.likelihood.layout, model.likelihood.detectors
+    if layout.chosen or not fit.detected or misfit_probability(model, best) >= MISFIT:
+        return fit
+    if not layout.narrow_lines and pump_off_probability(model) >= MISFIT:
+        return fit
+    layout = replace(layout, band=(layout.band[0], max(each.band[1] for each in detectors)))
+    for factor in _NARROWER if layout.narrow_lines else _NARROWER[:1]:
+        narrowed = layout.narrowed(factor)
+        with suppress(InputError):  # too few bands are left
+            again = _fit(measurements, [d.laid_out(narrowed) for d in detectors], narrowed, prior)
+            if again.detected and misfit_probability(again.model, again.optima.points[0]) >= MISFIT:
+                return again
     return fit
 
 
-def pole_range(measurement: Measurement, prior: Range, band: Range | None) -> Range:
-    """Where a narrow line can lie: at √(ω² − ε²), for any ω of the prior and any likely ε."""
-    least, farthest = _sizes(measurement.detunings(prior))
-    error, epsilon = 4 * measurement.uncertainties.get("epsilon", 0), measurement.sensor.epsilon
-    weakest, strongest = max(epsilon - error, 0), epsilon + error
-    if "epsilon" in measurement.free:
-        weakest, strongest = 0, least
-    low, high = (
-        math.sqrt(max(w**2 - e**2, 0)) for w, e in [(least, strongest), (farthest, weakest)]
-    )
-    return (max(low, band[0]), min(high, band[1])) if band else (low, high)
+def _masked_outside(measurement: Measurement, band: Range | None) -> Measurement:
+    """A band need not reach equally far into both sidebands of a spectrum."""
+    if band is None or measurement.dt or not measurement.carrier:
+        return measurement
+    return replace(measurement, mask=(*measurement.mask, (-math.inf, band[0]), (band[1], math.inf)))
 
 
 def _folded_band(measurements: Sequence[Measurement], band: Range | None) -> Range | None:
     """The user's band of the file, as distances from half the pump's frequency."""
     if band is None:
         return None
+    # I and Q need both sidebands of each frequency, but a spectrum's are fitted apart.
+    paired = [each.sensor.currents == 2 and each.dt > 0 for each in measurements]
     lows, highs = zip(
-        *(folded(band, each.centre, both_sides=True) for each in measurements), strict=True
+        *(folded(band, m.centre, both_sides=p) for m, p in zip(measurements, paired, strict=True)),
+        strict=True,
     )
     return min(lows), max(highs)
-
-
-def _sizes(prior: Range) -> Range:
-    """The range of |ω|."""
-    return abs(float(np.clip(0, *prior))), max(map(abs, prior))
 
 
 def _check_threshold(measurement: Measurement, prior: Range) -> None:
@@ -114,58 +144,52 @@ def _first_layout(
     farthest: float,
     band: Range | None,
     kappa: float | None,
-) -> tuple[Layout, bool]:
-    """The layout before any fit, and whether it only serves to find κ."""
+) -> Layout:
+    """The layout before any fit."""
     if kappa and farthest <= NARROW * kappa:
-        return Layout.around(kappa, [0.0], farthest, band), False
-    lines = [
-        _narrow_line(source, measurements[source.measurement], prior, band, kappa)
+        return Layout.around(kappa, [0.0], farthest, band)
+    found = [
+        narrow_line(source, measurements[source.measurement], prior, band, kappa)
         for group in groups
         for source in group
-        if source.pumped or measurements[source.measurement].may_be_hot
+        if source.pumped or (source.role == "off" and measurements[source.measurement].may_be_hot)
     ]
-    if kappa := kappa or min((line.width for line in lines if line), default=None):
-        centres = [line.centre if line else 0.0 for line in lines]
-        return Layout.around(kappa, centres, farthest, band), False
+    lines = [line for line in found if line and line.significant] or list(filter(None, found))
+    if kappa := kappa or min((line.width for line in lines), default=None):
+        # A hot resonator shows in one sideband only.
+        has_baseband = None in found and not (lines and groups[0][0].sideband)
+        centres = [line.centre for line in lines] + [0.0] * has_baseband
+        return Layout.around(kappa, centres, farthest, band)
     # Any line is broad, then. Without a pump-off trace, one far broader than the prior cannot be
     # told from the detector's low-pass.
-    calibrated = not any(group[-1].pumped for group in groups)
-    top = min(math.pi / group[0].dt for group in groups) if calibrated else 8 * farthest
-    layout = Layout.around(farthest / 6, [0.0], farthest, band)
-    return replace(layout, band=band or (0.0, top)), True
-
-
-def _narrow_line(
-    source: Source, measurement: Measurement, prior: Range, band: Range | None, kappa: float | None
-) -> Line | None:
-    """The narrow line of a trace, if it has one, or if the prior leaves room for no other kind."""
-    sizes = _sizes(measurement.detunings(prior))
-    low, high = pole_range(measurement, prior, band) if source.pumped else sizes
-    span = SPAN / kappa if kappa else _SEARCHED * source.dt
-    spectrum = source.periodogram(span, 2 * sizes[1])
-    masked, dips = (
-        masked_bins(spectrum, source.mask),
-        source.pumped and measurement.sensor.epsilon > 0,
-    )
-    inside = find_line(spectrum, masked, (low, high), dips=dips)
-    nearby = find_line(spectrum, masked, band or (2 * low - high, 2 * high - low), dips=dips)
-    line = next((each for each in (inside, nearby) if each and each.significant), None)
-    if line is None and (high > BASEBAND * kappa if kappa else high < 1.2 * low):
-        line = inside or Line((low + high) / 2, spectrum.spacing, significant=False)
-    return line if line and line.centre > NARROW * (kappa or line.width) else None
+    calibrated = all(any(source.role == "off" for source in group) for group in groups)
+    top = min(group[0].top for group in groups)
+    is_locked = farthest < _LOCKED * top
+    layout = Layout.around((_LOCKED * top if is_locked else farthest) / 6, [0.0], farthest, band)
+    top = top if calibrated or is_locked else 8 * farthest
+    return replace(layout, band=band or (0.0, top), without_modes=False, is_survey=True)
 
 
 def _fit(
-    measurements: Sequence[Measurement],
-    groups: list[list[Source]],
-    layout: Layout,
-    span: float,
-    prior: Range,
+    measurements: Sequence[Measurement], detectors: list[Detector], layout: Layout, prior: Range
 ) -> Resolved:
-    detectors = [detector_of(group, layout, span) for group in groups]
-    sensors, simplest = [m.sensor for m in measurements], [d.responses[0] for d in detectors]
-    bin_width = max(trace.spectrum.spacing for each in detectors for trace in each.traces)
-    broadest = 8 * layout.kappa if layout.narrow_lines else max(d.band[1] for d in detectors)
+    """Other modes stay out unless nothing is left without them: then one may be the oscillator."""
+    fit = _fit_in_bands(measurements, detectors, layout, prior)
+    if fit.detected or not any(t.spurious.modes for each in detectors for t in each.traces):
+        return fit
+    layout = replace(layout, without_modes=False)
+    return _fit_in_bands(measurements, [each.laid_out(layout) for each in detectors], layout, prior)
+
+
+def _fit_in_bands(
+    measurements: Sequence[Measurement], detectors: list[Detector], layout: Layout, prior: Range
+) -> Resolved:
+    sensors, simplest = [m.sensor for m in measurements], [each.chain for each in detectors]
+    bin_width = max(trace.spectrum.resolution for each in detectors for trace in each.traces)
+    top = max(each.frequency.max() for each in detectors)
+    broadest = (
+        8 * layout.kappa if layout.narrow_lines else max(_PAST_THE_BAND * top, 8 * layout.kappa)
+    )
     narrowest = max(layout.kappa, bin_width) / 8
     kappas = narrowest, max(broadest, 8 * narrowest)
     conditions, unknowns = unknowns_of(measurements, detectors)
@@ -174,9 +198,10 @@ def _fit(
         sensors, conditions, unknowns, layout.kappa, prior, kappas, correlations
     )
     likelihood = WhittleLikelihood(layout, detectors, simplest, sensors, conditions)
-    model, optima = with_simplest_responses(JointModel(likelihood, parameters))
+    model, optima = with_simplest_chains(JointModel(likelihood, parameters))
     if not math.isfinite(optima.deviances[0]):
         raise InputError("no frequency in the prior has a steady state at all these drives")
+    model, optima = with_further_terms(model, optima)
     return Resolved(model, optima, _is_detected(model, optima))
 
 
@@ -186,7 +211,8 @@ def _is_detected(model: JointModel, optima: Optima) -> bool:
     if parameters.free or model.likelihood.layout.narrow_lines:
         places = 1 + np.ptp(parameters.omegas) / model.sensors(optima.points[0])[0].kappa
         needed += 2 * math.log(places) + 2 * len(parameters.free)
-    return bool(deviance_of_noise(model) - optima.deviances[0] > needed)
+    is_decisive = deviance_of_noise(model) - optima.deviances[0] > needed
+    return bool(is_decisive) and not is_like_pickup(model, optima.points[0])
 
 
 def _fitted_layout(fit: Resolved, farthest: float, band: Range | None) -> Layout:
@@ -209,8 +235,9 @@ def _longer_span(fit: Resolved, span: float) -> float | None:
     """The next length of the segments, if they blur the line and the records allow longer ones."""
     point, detectors = fit.optima.points[0], fit.model.likelihood.detectors
     spectra = [t.spectrum for detector in detectors for t in detector.traces if t.source.pumped]
-    had = min(spectrum.length * spectrum.dt for spectrum in spectra)
-    several = any(each.segments.sum() >= 2 * len(each.survey.runs) for each in spectra)
+    periodograms = [each for each in spectra if isinstance(each, Periodogram)]
+    had = min((each.length * each.dt for each in periodograms), default=0.0)
+    several = any(each.count >= 2 * len(each.survey.runs) for each in periodograms)
     if had < 0.8 * span or not several:
         return None
     blur = fit.model.moved_to(point).likelihood.blur(point[0] * fit.model.parameters.scale)

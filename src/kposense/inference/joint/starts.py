@@ -18,6 +18,7 @@ from kposense.records import Array
 _DRAWS, _FOLLOWED = 96, 4  # for each free value; uncertain ones count as one together
 _STATED = 3  # minima of the stated device that are followed
 _RIVALS, _RIVAL_DEVIANCE = 8, 30.0  # minima that are kept, and how much worse they may be
+_LAST_STEPS = 20  # at the full precision; more would only follow a valley that is flat
 _APART = 2.0  # standard deviations between two minima that count as distinct
 
 
@@ -25,25 +26,25 @@ def global_optima(model: JointModel, tolerance: float = 1e-5) -> Optima:
     """The distinct minima that compete with the best, from the best on."""
     rough = model.rough
     starts, candidates = _first_search(rough)
-    found = _distinct(rough, minimise(rough, candidates, tolerance=max(tolerance, 3e-3)).ranked())
+    found = _distinct(rough, minimise(rough, candidates, tolerance=max(tolerance, 0.02)).ranked())
     if model.likelihood.exact and model.parameters.has_kerr:
         # The quick model may have led to a bright state, which it describes badly.
         tried = np.vstack([found.points, starts])
         found = _distinct(rough, Optima(tried, model.deviance(tried)).ranked())
-    return minimise(model, found.points, tolerance=tolerance).ranked()
+    return minimise(model, found.points, tolerance=tolerance, steps=_LAST_STEPS).ranked()
 
 
-def best_deviance(model: JointModel) -> float:
-    """The least deviance, to within about 1."""
-    _, candidates = _first_search(model)
-    return float(minimise(model, candidates, tolerance=0.3).deviances.min())
+def best_deviance(model: JointModel, to_beat: float = math.inf) -> float:
+    """The least deviance, to within about 1 if it is under `to_beat`."""
+    _, candidates = _first_search(model, to_beat)
+    return float(minimise(model, candidates, tolerance=0.3, to_beat=to_beat).deviances.min())
 
 
-def _first_search(model: JointModel) -> tuple[Array, Array]:
+def _first_search(model: JointModel, to_beat: float = math.inf) -> tuple[Array, Array]:
     """The starting points, and the distinct minima to which they lead in the quickest model."""
     sharp = model.with_likelihood(sharp=bool(model.parameters.unknowns))
     starts = _starts(sharp)
-    reached = minimise(sharp, starts, tolerance=0.1).ranked()
+    reached = minimise(sharp, starts, tolerance=0.1, to_beat=to_beat).ranked()
     return starts, _distinct(sharp, reached, within=math.inf).points
 
 
@@ -103,6 +104,7 @@ def _coordinate(parameters: Parameters, unknown: Unknown, shares: Array) -> Arra
         "phi": np.pi * shares,
         "eta": -(6 + np.log1p(hottest)) * shares**2,
         "thermal": 30 * shares**3,
+        "jitter": 2 * shares**3,
         "chi": 5 * (2 * shares - 1) ** 3,
     }[unknown.name]
 

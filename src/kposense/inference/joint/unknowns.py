@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kposense.likelihood.trials import Conditions
-from kposense.sensor import DEVICE
+from kposense.sensor import INPUTS
 from kposense.spectral.detectors import Detector
 from kposense.spectral.measurement import Measurement
 
@@ -30,8 +30,8 @@ class Unknown(NamedTuple):
 
     @property
     def of_device(self) -> bool:
-        """Whether it is a value of the sensor."""
-        return self.name in DEVICE
+        """Whether it is one of the values that a user can state."""
+        return self.name in INPUTS
 
     @property
     def first(self) -> int:
@@ -54,29 +54,47 @@ def unknowns_of(
     """The conditions of each measurement, as stated or first guessed, and the unknowns."""
     unknowns = [
         Unknown(name, tuple(each.uncertainties.get(name, 0.0) for each in measurements))
-        for name in DEVICE
+        for name in INPUTS
     ]
     unknowns += ripples(measurements, lambda each: each.ripple or 0.0)
-    unknowns += [unknown for name in DEVICE for unknown in _free_values(measurements, name)]
-    conditions = [Conditions(offset=each.offset) for each in measurements]
+    unknowns += [unknown for name in INPUTS for unknown in _free_values(measurements, name)]
+    conditions = [Conditions(each.offset, jitter=each.stated("jitter")) for each in measurements]
     for detector in detectors:
-        members = tuple(float(k in detector.measurements) for k in range(len(measurements)))
-        terms = detector.chain_terms()
-        if detector.calibrated and any(measurements[k].may_be_hot for k in detector.measurements):
-            terms["off_omega"] = 0.0
-        unknowns += [Unknown(name, members, free=True) for name in terms]
+        terms = detector.mixer_terms()
+        unknowns += [_of_detector(name, detector, len(measurements)) for name in terms]
         for k in detector.measurements:
-            conditions[k] = conditions[k]._replace(**terms)
+            aliasing = detector.aliased if measurements[k].has_bare_eta else 0.0
+            conditions[k] = conditions[k]._replace(aliasing=aliasing, **terms)
+    hot = [d for d in detectors if any(measurements[k].may_be_hot for k in d.measurements)]
+    unknowns += pump_off_frequencies(hot, len(measurements))
     return conditions, tuple(unknown for unknown in unknowns if any(unknown.sizes))
+
+
+def pump_off_frequencies(detectors: Sequence[Detector], count: int) -> list[Unknown]:
+    """That of each pump-off trace, among `count` measurements. Its sidebands share one."""
+    each = (_of_detector("off_omega", d, count) for d in detectors if d.calibrated)
+    return list(dict.fromkeys(each))
+
+
+def delays(detectors: Sequence[Detector], count: int) -> list[Unknown]:
+    """That of Q against I, in each detector that has a cable for either."""
+    mixers = [each for each in detectors if each.is_iq and not each.traces[0].source.carrier]
+    return [_of_detector("delay", each, count) for each in mixers]
+
+
+def _of_detector(name: str, detector: Detector, count: int) -> Unknown:
+    return Unknown(name, tuple(float(k in detector.measurements) for k in range(count)), free=True)
 
 
 def ripples(
     measurements: Sequence[Measurement], size: Callable[[Measurement], float]
 ) -> list[Unknown]:
-    """The pump's level at each of its further frequencies, against that at the first."""
+    """The pump's level at each frequency but the one at which ε is stated or fitted."""
     return [
         Unknown("ripple", tuple(size(each) * (each.offset == offset) for each in measurements))
-        for offset in dict.fromkeys(each.offset for each in measurements if each.offset)
+        for offset in dict.fromkeys(
+            each.offset for each in measurements if each.offset or each.is_moved
+        )
     ]
 
 

@@ -9,7 +9,6 @@ from itertools import chain, islice
 import numpy as np
 
 from kposense.findings import Finding
-from kposense.inference.joint.budget import aliasing_loss
 from kposense.inference.joint.causes import (
     PUMP_OFF,
     deviance_without_pump,
@@ -18,19 +17,23 @@ from kposense.inference.joint.causes import (
     scale_mistakes,
     wiring_mistakes,
 )
+from kposense.inference.joint.line_search import other_lines
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import minimise
-from kposense.inference.joint.residuals import drift_probabilities, misfit_probability
-from kposense.inference.joint.resolution import DECISIVE, Resolved, pole_range
+from kposense.inference.joint.residuals import (
+    MISFIT,
+    drift_probabilities,
+    misfit_probability,
+    pump_off_probability,
+)
+from kposense.inference.joint.resolution import DECISIVE, Resolved
 from kposense.inference.joint.response_order import deviance_of_noise
 from kposense.inference.joint.starts import global_optima
 from kposense.records import Array
-from kposense.spectral.lines import find_line
-from kposense.spectral.measurement import SHORTEST_RECORD, Measurement
-from kposense.spectral.tones import masked_bins
+from kposense.spectral.measurement import Measurement
 from kposense.spectral.trace_checks import trace_findings
 
-_MISFIT, _DRIFT = 0.005, 0.0015  # probabilities under which the data is flagged
+_DRIFT = 0.0015  # the probability under which a drift is flagged
 
 
 def judge(fit: Resolved, measurements: Sequence[Measurement], *, at_edge: bool) -> list[Finding]:
@@ -39,30 +42,27 @@ def judge(fit: Resolved, measurements: Sequence[Measurement], *, at_edge: bool) 
     Args:
         at_edge: whether the posterior reaches the prior's edge.
     """
-    model, best = _with_aliasing(fit.model, fit.optima.points[0])
-    kappa = model.sensors(best)[0].kappa if fit.detected else model.likelihood.layout.kappa
-    findings = [
-        finding
-        for detector in model.likelihood.detectors
-        for trace in detector.traces
-        for finding in trace_findings(trace, detector.band, kappa)
-    ]
+    model, best = fit.model, fit.optima.points[0]
+    traces = [trace for detector in model.likelihood.detectors for trace in detector.traces]
+    findings = [finding for trace in traces for finding in trace_findings(trace)]
     if not any(finding.misfit for finding in findings):
-        of_line = [_unresolved_line(model, best), _other_lines(model, measurements)]
         checks = [_drifts(model, best), _wrong_spectrum(model, best, at_edge)]
-        checks = [of_line[0], *checks, of_line[1]] if fit.detected else checks
-        findings += islice(chain(*checks, _slow_detector(model, best)), 1)
-    if not fit.detected and not any(finding.misfit for finding in findings):
-        findings.insert(0, Finding("noise"))
+        if fit.detected:
+            findings += islice(other_lines(model, best, measurements), 1)
+            checks = [_unresolved_line(model, best), *checks, _kappa_at_a_limit(model, best)]
+        if not any(finding.misfit for finding in findings):
+            findings += islice(chain(*checks, _slow_detector(model, best)), 1)
+    findings += [
+        Finding("rising noise", details={"trace": detector.traces[0].source.name})
+        for detector, each in zip(model.likelihood.detectors, model.likelihood.chains, strict=True)
+        if each.rise
+    ]
+    if model.likelihood.layout.is_narrowed:
+        findings.append(Finding("narrowed", details={"band": model.likelihood.layout.band}))
+    if not fit.detected and (model.parameters.free or not any(f.misfit for f in findings)):
+        # With a tone and nothing else, it is likely the wrong signal.
+        findings.insert(0, Finding("noise", any(each.kind == "tones" for each in findings)))
     return findings
-
-
-def _with_aliasing(model: JointModel, best: Array) -> tuple[JointModel, Array]:
-    """The fit in which η may also err by as much as aliasing can lower it."""
-    if (loss := aliasing_loss(model, best)) is None:
-        return model, best
-    model = model.with_parameters(unknowns=(*model.parameters.unknowns, loss))
-    return model, minimise(model, np.append(best, 0)[np.newaxis]).points[0]
 
 
 def _drifts(model: JointModel, best: Array) -> Iterator[Finding]:
@@ -75,14 +75,16 @@ def _drifts(model: JointModel, best: Array) -> Iterator[Finding]:
 
 def _wrong_spectrum(model: JointModel, best: Array, at_edge: bool) -> Iterator[Finding]:
     """Residuals that are too large, or another account of the data that fits far better."""
-    fits = misfit_probability(model, best) >= _MISFIT
+    fits = misfit_probability(model, best) >= MISFIT
+    if not fits and pump_off_probability(model) < MISFIT**2:
+        yield Finding("rough detector", misfit=True)
     deviance = float(model.deviance(best[np.newaxis])[0])
     held = model.moved_to(best, [each for each in model.parameters.unknowns if each.free])
     if at_edge or not fits or not model.parameters.free:
         yield from _beyond_the_prior(held, deviance, fits)
     if hidden := hidden_scale_mistake(held.rough):
         yield hidden
-    rivals = chain(scale_mistakes(held.rough), wiring_mistakes(held.rough))
+    rivals = chain(scale_mistakes(held.rough, deviance), wiring_mistakes(held.rough, deviance))
     if not fits or any(each.deviance < deviance - DECISIVE for each in rivals):
         yield likely_cause(held.rough, deviance)
     if deviance_without_pump(held.rough) < deviance - DECISIVE:
@@ -101,7 +103,7 @@ def _beyond_the_prior(model: JointModel, deviance: float, fits: bool) -> Iterato
     if low <= omega <= high or deviances[0] > min(deviance, deviance_of_noise(model)) - DECISIVE:
         return
     there = minimise(wider, points[:1]).points[0]
-    if fits or misfit_probability(wider, there) >= _MISFIT / 10:
+    if fits or misfit_probability(wider, there) >= MISFIT / 10:
         yield Finding("beyond the prior", True, {"omega": omega, "kappa": scale})
 
 
@@ -109,40 +111,25 @@ def _slow_detector(model: JointModel, best: Array) -> Iterator[Finding]:
     """A fitted low-pass as narrow as the resonance may be standing in for it."""
     kappa = model.sensors(best)[0].kappa
     for fit in model.solve(best):
-        detector, response = fit.detector, fit.response[0]
-        if (
-            not detector.calibrated
-            and np.interp(kappa, detector.frequency, response) < 0.6 * response[0]
-        ):
+        detector, rows = fit.detector, fit.detector.reference.rows
+        response = fit.response[0, rows]
+        at_kappa = np.interp(kappa, detector.frequency[rows], response)
+        if not detector.calibrated and at_kappa < 0.6 * response[0]:
             yield Finding("slow detector", True, {"trace": detector.traces[0].source.name})
 
 
 def _unresolved_line(model: JointModel, best: Array) -> Iterator[Finding]:
     """A free κ lets the model take a spurious tone for the resonator."""
     devices = model.parameters.settings(best[np.newaxis])[0].devices
-    spectra = [t.spectrum for detector in model.likelihood.detectors for t in detector.traces]
-    longest = max(each.length * each.dt for each in spectra)
-    if "kappa" in model.parameters.free and devices.kappa[0] * longest < SHORTEST_RECORD / 2:
-        carrier = model.likelihood.detectors[0].traces[0].source.carrier
-        centre = float(np.sqrt(max(devices.squared_pole[0], 0))) + (
-            carrier.frequency if carrier else 0
-        )
-        yield Finding("unresolved", True, {"frequency": centre, "width": 2 * np.pi / longest})
+    traces = [trace for detector in model.likelihood.detectors for trace in detector.traces]
+    finest = min(each.spectrum.narrowest for each in traces)
+    if "kappa" in model.parameters.free and devices.kappa[0] < finest:
+        centre = traces[0].in_file(float(np.sqrt(max(devices.squared_pole[0], 0))))
+        yield Finding("unresolved", True, {"frequency": centre, "width": finest})
 
 
-def _other_lines(model: JointModel, measurements: Sequence[Measurement]) -> Iterator[Finding]:
-    """A narrow line is fitted in a band of its own, and the prior may hold a second outside it."""
-    layout = model.likelihood.layout
-    if layout.chosen or not layout.narrow_lines:
-        return
-    for detector in model.likelihood.detectors:
-        for source, spectrum, _, _ in (each for each in detector.traces if each.source.pumped):
-            centre = measurements[source.measurement].centre
-            low, high = pole_range(measurements[source.measurement], model.parameters.omegas, None)
-            masked = masked_bins(spectrum, source.mask)
-            for side in ((low, detector.band[0]), (detector.band[1], high)):
-                line = find_line(spectrum, masked, side, dips=False, apart=detector.band)
-                if line and line.significant:
-                    yield Finding(
-                        "other line", True, {"frequency": centre + line.centre, "width": line.width}
-                    )
+def _kappa_at_a_limit(model: JointModel, best: Array) -> Iterator[Finding]:
+    """The range of a free κ is only that of the search, and must not set its error bar."""
+    kappa = model.sensors(best)[0].kappa
+    if "kappa" in model.parameters.free and np.isclose(kappa, model.parameters.kappas[1], atol=0):
+        yield Finding("wider than the band", misfit=True)

@@ -11,11 +11,12 @@ from kposense._checks import InputError, positive
 from kposense.inference.joint.resolution import resolved_fit
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units, require_homodyne
-from kposense.spectral.detectors import Detector
+from kposense.spectral.detectors import BandedTrace, Detector
 from kposense.spectral.layout import Range
 from kposense.spectral.measurement import Measurement
 from kposense.spectral.periodogram import averaged, periodogram
 from kposense.spectral.sources import SPAN
+from kposense.spectral.survey import Survey
 
 _STEP = 0.02  # in 1/κ: finer samples are averaged up to the paper's step
 _MOST_SAMPLES = 500_000_000
@@ -39,6 +40,11 @@ def calibrated(
     shorter if no stretch without a gap is that long. Masked tones stay in.
     """
     require_homodyne(measurement.sensor, "the paper's filter")
+    if not measurement.dt or measurement.dark or measurement.jitter:
+        raise InputError(
+            "the paper's filter takes traces, and neither dark noise nor jitter; use "
+            "`estimator: posterior`"
+        )
     if measurement.offset:
         raise InputError("the paper's filter takes one pump frequency; use `estimator: posterior`")
     if measurement.free:
@@ -50,7 +56,7 @@ def calibrated(
     (fit,), kappa = model.solve(optima.points[0]), measurement.sensor.kappa
     detector = fit.detector
     binned = max(1, int(_STEP / (kappa * measurement.dt)))
-    dt, runs = binned * measurement.dt, detector.traces[0].source.survey.runs
+    dt, runs = binned * measurement.dt, _survey(detector.traces[0]).runs
     longest = max(run.stop - run.start for run in runs) // binned
     steps = min(longest, max(2, round(positive("duration", duration) / (kappa * dt))))
     size = steps * binned
@@ -60,7 +66,7 @@ def calibrated(
 
     frequency = np.pi * np.arange(steps) / (steps * dt)
     rows = detector.traces[0].rows
-    fitted = detector.frequency[rows], (fit.response[0] + detector.rounding)[rows] * detector.level
+    fitted = detector.frequency[rows], (fit.response + fit.floor)[0, rows] * detector.level
     beyond = _bare_floor(detector, measurement.dt, binned, kappa, fitted[0][-1])
     known, floor = np.concatenate([fitted, beyond], axis=1)
     gain = math.sqrt(kappa) * dt * np.exp(-np.interp(frequency, known, np.log(floor)) / 2)
@@ -75,12 +81,17 @@ def calibrated(
     )
 
 
+def _survey(trace: BandedTrace) -> Survey:
+    assert isinstance(trace.source.data, Survey)
+    return trace.source.data
+
+
 def _bare_floor(detector: Detector, dt: float, binned: int, kappa: float, top: float) -> Array:
     """(frequencies, powers) past `top`, where the oscillator adds nothing to the vacuum."""
-    spectrum = periodogram(detector.traces[-1].source.survey, dt, binned, SPAN / kappa)
+    spectrum = periodogram(_survey(detector.reference), dt, binned, SPAN / kappa)
     power = spectrum.power
-    first = min(int(top / spectrum.spacing) + 2, len(power))
+    first = min(int(top / spectrum.resolution) + 2, len(power))
     bands = int(np.clip((len(power) - first) * spectrum.segments.sum() / 1000, 1, 200))
     walls = np.unique(np.linspace(first, len(power), bands + 1).astype(int))
     means = np.diff(np.append(0, np.cumsum(power[first:]))[walls - first]) / np.diff(walls)
-    return np.array([(walls[1:] + walls[:-1] - 1) / 2 * spectrum.spacing, means])
+    return np.array([(walls[1:] + walls[:-1] - 1) / 2 * spectrum.resolution, means])

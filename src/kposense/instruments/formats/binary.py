@@ -13,7 +13,7 @@ from kposense.instruments.errors import MAX_RECORDS, MAX_SAMPLES, Unreadable, wi
 from kposense.instruments.facts import Facts
 from kposense.instruments.labels import hertz_in, seconds_in
 from kposense.instruments.lazy import Lazy, read_strided
-from kposense.instruments.source import Source
+from kposense.instruments.stamp import FileStamp
 from kposense.instruments.stored import scaled
 
 
@@ -88,7 +88,7 @@ def waveform(
 
 
 def _read(
-    source: Source, offset: int, stride: int, dtype: np.dtype, start: int, stop: int
+    source: FileStamp, offset: int, stride: int, dtype: np.dtype, start: int, stop: int
 ) -> np.ndarray:
     with source.open() as file:
         return read_strided(file, offset + start * stride, stop - start, stride, dtype)

@@ -15,7 +15,7 @@ from kposense.instruments.contents import Contents
 from kposense.instruments.errors import MAX_CHANNELS, MAX_LOADED_BYTES, within
 from kposense.instruments.facts import Facts
 from kposense.instruments.formats import hdf5_layouts as layouts
-from kposense.instruments.source import Source
+from kposense.instruments.stamp import FileStamp
 from kposense.instruments.stored import Index, Stored
 
 _MOST_NODES = 10 * MAX_CHANNELS
@@ -25,7 +25,7 @@ _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
 class _File:
     """Open while it is first read. After that it is opened for each read, and can be pickled."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: FileStamp) -> None:
         self.source = source
         self.kept: h5py.File | None = None
 

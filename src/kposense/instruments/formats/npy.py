@@ -17,7 +17,7 @@ from kposense.instruments.arrays import add_arrays
 from kposense.instruments.contents import Contents
 from kposense.instruments.errors import MAX_CHANNELS, Unreadable, within
 from kposense.instruments.lazy import read_strided
-from kposense.instruments.source import Source
+from kposense.instruments.stamp import FileStamp
 from kposense.instruments.stored import Index, Stored
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
@@ -70,13 +70,13 @@ def _members(contents: Contents) -> list[Stored]:
     return found
 
 
-def _inflated(source: Source, member: str) -> AbstractContextManager[IO[bytes]]:
+def _inflated(source: FileStamp, member: str) -> AbstractContextManager[IO[bytes]]:
     source.checked()
     return nullcontext(_stream(source, member, os.getpid()))
 
 
 @lru_cache(maxsize=4)
-def _stream(source: Source, member: str, process: int) -> IO[bytes]:
+def _stream(source: FileStamp, member: str, process: int) -> IO[bytes]:
     """It stays open, since it can only be read from its start. Forks must not share its place."""
     with zipfile.ZipFile(source.path) as archive:
         return archive.open(member)

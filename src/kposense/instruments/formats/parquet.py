@@ -15,7 +15,7 @@ from kposense.instruments.contents import Channel, Contents
 from kposense.instruments.errors import MAX_RECORDS, Unreadable, within
 from kposense.instruments.facts import Facts
 from kposense.instruments.lazy import BLOCK, Lazy
-from kposense.instruments.source import Source
+from kposense.instruments.stamp import FileStamp
 from kposense.instruments.stored import Index, Stored
 from kposense.storage.tables import read_header
 
@@ -26,7 +26,7 @@ _OUR_COLUMNS = {"records": {"dy": ""}, "iq_records": {"i": "I", "q": "Q"}}
 class _Column:
     """A column of a file, and how many of its rows are read at a time."""
 
-    source: Source
+    source: FileStamp
     name: str
     batch: int = BLOCK
 
@@ -68,7 +68,7 @@ def _read_ours(contents: Contents, rows: int) -> None:
         )
 
 
-def _column(source: Source, field: pa.Field, rows: int) -> Stored | None:
+def _column(source: FileStamp, field: pa.Field, rows: int) -> Stored | None:
     """A column of numbers as a vector, and one of equally long lists as a matrix."""
     kind = field.type
     if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):

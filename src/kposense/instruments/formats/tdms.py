@@ -17,7 +17,7 @@ from kposense.instruments.contents import Contents
 from kposense.instruments.errors import Unreadable
 from kposense.instruments.facts import Facts
 from kposense.instruments.lazy import read_strided, spans
-from kposense.instruments.source import Source
+from kposense.instruments.stamp import FileStamp
 from kposense.instruments.stored import Index, Stored
 
 _LARGE_CHUNK = 1 << 20  # values
@@ -36,7 +36,7 @@ class _Chunk(NamedTuple):
 class _Handle:
     """A file that is open only while it is read, so that a folder needs few descriptors."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: FileStamp) -> None:
         self.source = source
 
     @contextmanager
@@ -49,7 +49,7 @@ class _Handle:
         """Its index, which is read while it is first opened, and again after pickling."""
         return TdmsFile.open(self)
 
-    def __reduce__(self) -> tuple[type, tuple[Source]]:
+    def __reduce__(self) -> tuple[type, tuple[FileStamp]]:
         return _Handle, (self.source,)
 
     def __getattr__(self, name: str) -> Any:

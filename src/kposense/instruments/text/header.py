@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from kposense.instruments.facts import Facts
 from kposense.instruments.labels import bare_unit, is_unit, key_of, labels_an_axis, split_label
-from kposense.instruments.text.layout import COMMENTS, DELIMITERS, Dialect, Layout
+from kposense.instruments.text.layout import COMMENTS, DELIMITERS, Dialect, TextLayout
 
 _BESIDE = 50  # rows of data that may have settings beside them
 _DATE = re.compile(r"^\d+([-/.:]\d+){2}")
@@ -30,7 +30,7 @@ class Label(NamedTuple):
     facts: Facts
 
 
-def find_labels(lines: list[str], layout: Layout) -> dict[int, Label]:
+def find_labels(lines: list[str], layout: TextLayout) -> dict[int, Label]:
     """The label of each column."""
     header, places = lines[: layout.start], sorted({*layout.columns, *layout.odd})
     names: dict[int, str] = {}
@@ -59,7 +59,7 @@ def find_labels(lines: list[str], layout: Layout) -> dict[int, Label]:
     return labels
 
 
-def find_facts(lines: list[str], layout: Layout) -> Facts:
+def find_facts(lines: list[str], layout: TextLayout) -> Facts:
     """The settings above the numbers and beside them."""
     dialect, header = layout.dialect, [_uncomment(line) for line in lines[: layout.start]]
     header = header if len(header) < 400 else header[:300] + header[-100:]
@@ -99,7 +99,7 @@ def _uncomment(line: str) -> str:
     return line.lstrip(COMMENTS).lstrip(" ")
 
 
-def _label_cells(line: str, layout: Layout) -> list[str] | None:
+def _label_cells(line: str, layout: TextLayout) -> list[str] | None:
     """The cells of a line of the header, if there is one for each column."""
     line, needed = _uncomment(line), max(layout.filled) + 1
     if layout.dialect.delimiter != " " and len(cells := layout.dialect.cells(line)) >= needed:
@@ -110,7 +110,7 @@ def _label_cells(line: str, layout: Layout) -> list[str] | None:
     return None
 
 
-def _are_names(cells: list[str], layout: Layout, sure: bool) -> bool:
+def _are_names(cells: list[str], layout: TextLayout, sure: bool) -> bool:
     """Whether a row names the columns, and is not a setting with its value."""
     if not cells or any(map(_DATE.search, cells)) or key_of(cells[0]) in ("xunit", "xunits"):
         return False

@@ -92,7 +92,7 @@ def _kinds(dialect: Dialect, form: str) -> str:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """The block of numbers.
 
     Attributes:
@@ -118,7 +118,7 @@ def is_comment(line: str, marks: str = COMMENTS) -> bool:
     return line.lstrip()[:1] in marks and not _SHEET_ERROR.match(line)
 
 
-def find_layout(lines: list[str]) -> Layout:
+def find_layout(lines: list[str]) -> TextLayout:
     """The layout of a file that starts with `lines`, judged from the last of them."""
     sample = _sample(lines)
     forms = _forms(sample)
@@ -150,7 +150,7 @@ def find_layout(lines: list[str]) -> Layout:
     if "t" in usual or with_whole > _FEW_WHOLE:
         rows = [dialect.cells(line) for line in sample]
         odd = dict(chain(_with_thousands(rows, filled), _numbers_as_text(rows, usual)))
-    return Layout(dialect, start, len(usual), filled, columns, is_complex, odd)
+    return TextLayout(dialect, start, len(usual), filled, columns, is_complex, odd)
 
 
 def _sample(lines: list[str]) -> list[str]:

@@ -12,7 +12,7 @@ from kposense.instruments.facts import facts_in_name
 from kposense.instruments.labels import labels_an_axis
 from kposense.instruments.text.encoding import decode, plain_text
 from kposense.instruments.text.header import companion_facts, find_facts, find_labels
-from kposense.instruments.text.layout import DELIMITERS, Layout, find_layout, is_comment
+from kposense.instruments.text.layout import DELIMITERS, TextLayout, find_layout, is_comment
 from kposense.instruments.text.rows import OddLine, line_number, parse_rows
 from kposense.instruments.text.tables import Block, add_blocks
 from kposense.instruments.text.wide import is_wide, read_wide
@@ -57,7 +57,7 @@ def read(contents: Contents) -> None:
     add_blocks(contents, blocks, layout, labels, partial(_last_digit, ends, layout))
 
 
-def _describe(contents: Contents, layout: Layout, row: list[str]) -> None:
+def _describe(contents: Contents, layout: TextLayout, row: list[str]) -> None:
     comma = " and decimal commas" if layout.dialect.decimal == "," else ""
     between = f"{DELIMITERS[layout.dialect.delimiter]} between cells"
     cells = between if layout.width > 1 else "one column"
@@ -68,7 +68,7 @@ def _describe(contents: Contents, layout: Layout, row: list[str]) -> None:
             contents.note(f"Column {k + 1} is left out: {cell[:40]!r} is not a plain number.")
 
 
-def _check_one_column(contents: Contents, file: BinaryIO, block: Block, layout: Layout) -> None:
+def _check_one_column(contents: Contents, file: BinaryIO, block: Block, layout: TextLayout) -> None:
     """With no times to go by, look for empty lines, and for a header of bare numbers."""
     rows = sum(len(part[0]) for part in block.parts)
     start = file.seek(max(0, file.seek(0, 2) - _TAIL))
@@ -95,7 +95,7 @@ def _decoded(chunks: list[bytes]) -> list[str]:
     return [decode(chunk).rstrip("\r\n") for chunk in chunks]
 
 
-def _sniff(head: bytes) -> tuple[list[bytes], list[str], Layout]:
+def _sniff(head: bytes) -> tuple[list[bytes], list[str], TextLayout]:
     """The first lines and the layout, from a short look if that shows nothing but numbers."""
     for size in (_GLANCE, _HEAD):
         chunks = head[:size].splitlines(keepends=True)
@@ -109,7 +109,7 @@ def _sniff(head: bytes) -> tuple[list[bytes], list[str], Layout]:
 
 
 def _blocks(
-    contents: Contents, file: BinaryIO, offset: int, layout: Layout, lines: list[str]
+    contents: Contents, file: BinaryIO, offset: int, layout: TextLayout, lines: list[str]
 ) -> list[Block]:
     """The rows, split wherever a heading stands among them. Any other text there is damage."""
     blocks, odd = [Block(lines[: layout.start])], list[OddLine]()
@@ -155,7 +155,7 @@ def _damage(file: BinaryIO, line: OddLine) -> Unreadable:
     return Unreadable(f"line {number:,} is {'cut off' if last else 'damaged'}: {line.fault}")
 
 
-def _last_lines(file: BinaryIO, layout: Layout) -> list[bytes]:
+def _last_lines(file: BinaryIO, layout: TextLayout) -> list[bytes]:
     """The end of the file. If that is within a number, it shows by the others being longer."""
     end = file.seek(0, 2)
     file.seek(max(0, end - _TAIL))
@@ -180,17 +180,17 @@ def _last_lines(file: BinaryIO, layout: Layout) -> list[bytes]:
     return chunks
 
 
-def _split(lines: list[str], layout: Layout) -> list[list[str]]:
+def _split(lines: list[str], layout: TextLayout) -> list[list[str]]:
     return [layout.dialect.cells(line) for line in lines]
 
 
-def _numbers_in(rows: list[list[str]], layout: Layout, k: int) -> list[str]:
+def _numbers_in(rows: list[list[str]], layout: TextLayout, k: int) -> list[str]:
     """The cells of a column that are real numbers, as they are written."""
     cells = (cell for row in rows for cell in row[k : k + 1])
     return [c for c in cells if re.search(r"\d", c) and isinstance(layout.dialect.number(c), float)]
 
 
-def _last_digit(ends: tuple[list[str], list[bytes]], layout: Layout, k: int) -> float:
+def _last_digit(ends: tuple[list[str], list[bytes]], layout: TextLayout, k: int) -> float:
     """The size of a column's last printed digit, at the end where that is larger."""
 
     def exponent(cell: str) -> int:

@@ -17,7 +17,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from kposense.instruments.text.encoding import decode
-from kposense.instruments.text.layout import MISSING, Layout
+from kposense.instruments.text.layout import MISSING, TextLayout
 
 _PIECE = 1 << 21  # bytes
 _BY_LINE = 1 << 13
@@ -37,7 +37,7 @@ class OddLine:
 Part = list[np.ndarray] | OddLine  # rows come as an array for each column
 
 
-def parse_rows(file: BinaryIO, offset: int, layout: Layout) -> Iterator[Part]:
+def parse_rows(file: BinaryIO, offset: int, layout: TextLayout) -> Iterator[Part]:
     """All that follows `offset`, in order."""
     parser, workers = _Parser(layout), pa.cpu_count()
     is_small = file.seek(0, 2) - offset <= _PIECE
@@ -60,7 +60,7 @@ def parse_rows(file: BinaryIO, offset: int, layout: Layout) -> Iterator[Part]:
             yield from [rows] if rows is not None else parser.carefully(start, data)
 
 
-def _few_plain_rows(data: bytes, layout: Layout) -> list[np.ndarray] | None:
+def _few_plain_rows(data: bytes, layout: TextLayout) -> list[np.ndarray] | None:
     """A small table of nothing but numbers, which NumPy parses before pyarrow has started."""
     delimiter = layout.dialect.delimiter
     is_plain = layout.dialect.decimal == "." and len(layout.filled) == layout.width
@@ -107,7 +107,7 @@ def _pieces(file: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
 
 
 class _Parser:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: TextLayout) -> None:
         self.layout = layout
         wanted = [str(k) for k in layout.columns]
         self.names = [str(k) for k in range(layout.width)]

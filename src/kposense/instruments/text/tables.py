@@ -16,7 +16,7 @@ from kposense.instruments.labels import labels_an_axis
 from kposense.instruments.lazy import held
 from kposense.instruments.table import add_table
 from kposense.instruments.text.header import Label, find_labels
-from kposense.instruments.text.layout import COMMENTS, Layout
+from kposense.instruments.text.layout import COMMENTS, TextLayout
 
 _NEXT_RECORD = re.compile(r"segment|record|frame|chunk|shot|\brun|trig|date|\d:\d\d", re.I)
 
@@ -32,7 +32,7 @@ class Block:
 def add_blocks(
     contents: Contents,
     blocks: list[Block],
-    layout: Layout,
+    layout: TextLayout,
     labels: dict[int, Label],
     last_digit: Callable[[int], float],
 ) -> None:
@@ -79,7 +79,7 @@ def _titles(blocks: list[Block]) -> list[str]:
 def _columns(
     contents: Contents,
     block: Block,
-    layout: Layout,
+    layout: TextLayout,
     labels: dict[int, Label],
     last_digit: Callable[[int], float],
 ) -> tuple[list[Column], bool]:

@@ -41,7 +41,7 @@ class Signal:
     stored: dict[str, Any] | None
 
 
-class Survey:
+class Inventory:
     """Every file with all its channels.
 
     Attributes:

@@ -12,7 +12,7 @@ _END = 4096  # bytes at either end that are compared, since a file system's cloc
 
 
 @dataclass(frozen=True)
-class Source:
+class FileStamp:
     """An absolute path, and what tells that the file there is still the same."""
 
     path: Path
@@ -21,7 +21,7 @@ class Source:
     checksum: int
 
     @classmethod
-    def of(cls, path: Path) -> "Source":
+    def of(cls, path: Path) -> "FileStamp":
         """The file that is now at `path`."""
         with path.open("rb", buffering=0) as file:
             status = os.fstat(file.fileno())
@@ -32,7 +32,7 @@ class Source:
 
     def checked(self) -> Path:
         """The path, if the file has not changed."""
-        if Source.of(self.path) != self:
+        if FileStamp.of(self.path) != self:
             raise Unreadable("it has changed since it was opened; read it again")
         return self.path
 

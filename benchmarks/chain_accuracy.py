@@ -1,0 +1,87 @@
+"""`kp.estimate` behind chains with jitter, dark noise and drifts, and on spectra. Not timed.
+
+Usage: chain_accuracy.py [TRIALS [CASE…]], where a case is its number. Traces have 2²⁰ samples.
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+import harness
+import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import chain_bench as bench
+from chain_bench import DIM, LOSSY, OPTICS, SQUEEZER, Chain, fitted_traces
+
+import kposense as kp
+
+TRIALS = int(sys.argv[1]) if sys.argv[1:] else 400
+SLIGHT, STRONG = Chain(jitter=0.05), Chain(jitter=np.radians(20))
+FLICKER, MODES = Chain(dark=0.01, knee=0.3), Chain(modes=((1.7, 0.001, 300), (6, 0.3, 3)))
+
+
+def of_spectra(padding, seed):
+    """Hann windows that overlap by half, with no averages and no bandwidth stated."""
+    generator = np.random.default_rng(seed)
+    traces = (Chain().trace(LOSSY, 1, role, 1 << 18, 0.1, generator) for role in ("on", "off"))
+    on, off = (bench.welch_spectrum(each, 0.1, 2048, padding, 1024) for each in traces)
+    return kp.estimate(on, LOSSY, (0.7, 2.3), pump_off=off), 1.0
+
+
+def case(sensor, chain, **options):
+    return partial(fitted_traces, sensor, chain, **options)
+
+
+CASES = {  # how to make a trial, and the words of the warning that names an unstated defect
+    "50 mrad of jitter, not given": (case(SQUEEZER, SLIGHT), "--jitter"),
+    "50 mrad of jitter, given": (case(SQUEEZER, SLIGHT, jitter=0.05), None),
+    "50 mrad of jitter, free": (case(SQUEEZER, SLIGHT, jitter="free"), None),
+    "20° of jitter, not given": (case(DIM, STRONG), "jitter"),
+    "20° of jitter, free": (case(DIM, STRONG, jitter="free"), None),
+    "1/f noise, masked, no dark trace": (case(SQUEEZER, FLICKER, mask=[(0, 0.1)]), "--dark"),
+    "1/f noise, a dark trace": (case(SQUEEZER, FLICKER, roles=("on", "off", "dark")), None),
+    "1/f noise, no pump-off trace": (
+        case(LOSSY, Chain(dark=0.01, knee=3), roles=("on",)),
+        "--dark",
+    ),
+    "a change of gain by 0.05 dB": (case(LOSSY, Chain(gain=0.05)), None),
+    "a tone and another mode": (case(LOSSY, MODES), None),
+    "Welch's spectra": (partial(of_spectra, 1), None),
+    "Welch's spectra, padded fourfold": (partial(of_spectra, 4), None),
+}
+
+
+def trial(row, make, words, number):
+    found, omega = make((row, number))
+    is_named = bool(words) and any(words in warning for warning in found.warnings)
+    return found.interval[0] <= omega <= found.interval[1], is_named, not found.fit_ok
+
+
+def squeezer(number):
+    found = bench.fitted_squeezer((len(CASES), number))
+    true = {"kappa": 1, "epsilon": SQUEEZER.epsilon, "eta": SQUEEZER.eta, "jitter": OPTICS.jitter}
+    errors = [found.device[name]["value"] - value for name, value in true.items()]
+    return *errors, *(found.device[name]["std"] for name in true), not found.fit_ok
+
+
+def is_wanted(row):
+    return not sys.argv[2:] or str(row) in sys.argv[2:]
+
+
+for row, (name, (make, words)) in enumerate(CASES.items()):
+    if is_wanted(row):
+        rows = harness.trials(partial(trial, row, make, words), TRIALS)
+        covered, named, flagged = np.transpose(rows)
+        harness.show(f"{name}: covered", covered.mean(), least=None if words else 0.92)
+        if words:
+            harness.show("  covered, or warned of by name", np.mean(covered | named), least=0.92)
+        harness.show("  flagged as bad", flagged.mean(), most=None if words else 0.02)
+if is_wanted(len(CASES)):
+    columns = np.transpose(harness.trials(squeezer, TRIALS))
+    for k, (name, bound) in enumerate(bench.squeezer_bounds().items()):
+        errors, stds = columns[k], columns[4 + k]
+        ratio = np.sqrt(np.mean(errors**2)) / bound
+        harness.show(f"four spectra: rms error of {name}, over its bound", ratio, most=1.3)
+        harness.show("  coverage", np.mean(np.abs(errors) < 1.96 * stds), least=0.92)
+    harness.show("  flagged as bad", columns[8].mean(), most=0.02)

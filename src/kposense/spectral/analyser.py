@@ -1,0 +1,172 @@
+"""An analyser's averaged spectrum as `Bins`, with one set of them for each sideband."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kposense._checks import InputError
+from kposense.findings import Finding
+from kposense.records import Array
+from kposense.spectra import Spectra
+from kposense.spectral.bins import Bins
+from kposense.spectral.scatter import FWHM, Scatter, measured_scatter, uncertainty
+
+FEWEST_POINTS = 32
+_FEEDTHROUGH = 1.3, 4.0  # the least and the most bandwidths from zero that are left out
+_STRETCHES = 16  # groups of sweeps that are kept apart, to look for drift
+_NOISELESS = 1e7  # averages; a smoother spectrum was computed, and its scatter says nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Swept(Bins):
+    """The points on one side of the carrier, by their distance from it.
+
+    Attributes:
+        stretches: the mean power of successive groups of sweeps, shaped (groups, 1, points).
+        shares: of the sweeps, in each group.
+        bandwidth: the full width of the analyser's filter, or 0 if the points are sharp.
+        findings: where the scatter or the bandwidth was not taken as stated.
+    """
+
+    distances: Array
+    stretches: Array
+    shares: Array
+    scatter: Scatter
+    bandwidth: float
+    findings: tuple[Finding, ...]
+
+    @property
+    def frequency(self) -> Array:
+        return self.distances
+
+    @cached_property
+    def stokes(self) -> Array:
+        return np.tensordot(self.shares, self.stretches, 1)
+
+    @property
+    def count(self) -> float:
+        return self.scatter.independent
+
+    @cached_property
+    def spacing(self) -> float:
+        """The usual distance between two points."""
+        return float(np.median(np.diff(self.distances)))
+
+    @property
+    def resolution(self) -> float:
+        return max(self.bandwidth, self.spacing)
+
+    @property
+    def narrowest(self) -> float:
+        return 0.8 * max(self.bandwidth / 2, self.spacing)  # a Gaussian filter keeps the wings
+
+    @property
+    def guard(self) -> int:
+        return max(2, math.ceil(1.5 * max(self.bandwidth / self.spacing, self.scatter.bandwidth)))
+
+    def leaked(self, distance: Array) -> Array:
+        """The filter's Gaussian, and the skirts of a Hann window in case it is a transform's."""
+        widths = distance * self.spacing / self.resolution
+        return np.exp(-0.5 * (FWHM * widths) ** 2) + 0.01 * np.maximum(widths, 1) ** -6
+
+
+def has_sidebands(spectra: Spectra) -> bool:
+    """Whether it is of I + iQ about zero. A real signal's negative frequencies mirror the rest."""
+    frequency, values = spectra.frequency, spectra.values
+    below = np.flatnonzero(frequency < 0)[1:]
+    if len(below) < FEWEST_POINTS:
+        return False
+    mirrored = np.interp(-frequency[below], frequency, values[0])
+    return not np.allclose(values[0, below], mirrored, rtol=1e-4, atol=0, equal_nan=True)
+
+
+def sidebands(spectra: Spectra, centre: float | None, name: str) -> dict[int, Swept]:
+    """The points above (+1) and below (−1) an angular `centre`, or else those above zero (0)."""
+    frequency, sweeps = _usable_points(spectra, centre, name)
+    spacing = float(np.median(np.diff(frequency)))
+    scatter, findings = _scatter(spectra, sweeps.mean(axis=0), spacing, name)
+    is_seen = scatter.correlated > 1.3
+    bandwidth = 2 * math.pi * spectra.rbw if spectra.rbw else is_seen * scatter.bandwidth * spacing
+    groups = np.array_split(sweeps, min(len(sweeps), _STRETCHES))
+    stretches = np.array([[group.mean(axis=0)] for group in groups])
+    shares = np.array([len(group) for group in groups]) / len(sweeps)
+    sides = {}
+    for side in (0,) if centre is None else (1, -1):
+        distances = (frequency - (centre or 0.0)) * (side or 1)
+        order = np.argsort(distances)
+        kept = order[distances[order] >= 0]
+        if len(kept) >= FEWEST_POINTS:
+            widths = distances[kept] / max(bandwidth, spacing / 2)
+            spoilt = _under_feedthrough(widths, sweeps[:, kept].mean(axis=0), scatter)
+            kept = kept[max(spoilt - 1, 0) :]  # the first of `Bins` is never used
+        if len(kept) >= FEWEST_POINTS:
+            points = distances[kept], stretches[..., kept], shares
+            sides[side] = Swept(*points, scatter, bandwidth, tuple(findings))
+    if not sides:
+        raise InputError(
+            f"{name} has fewer than {FEWEST_POINTS} points that lie clear of zero, or of the "
+            "intermediate frequency"
+        )
+    return sides
+
+
+def _under_feedthrough(widths: Array, power: Array, scatter: Scatter) -> int:
+    """How many points a tone at zero may spoil, if it made all the power of the nearest.
+
+    Args:
+        widths: the rising distances from zero, in resolution bandwidths.
+    """
+    near = widths < _FEEDTHROUGH[1]
+    leaked = power[0] * np.exp(-0.5 * FWHM**2 * (widths[near] ** 2 - widths[0] ** 2))
+    is_spoilt = leaked > power[near] / (3 * math.sqrt(scatter.averages))
+    return int(np.count_nonzero(is_spoilt | (widths[near] < _FEEDTHROUGH[0])))
+
+
+def _usable_points(spectra: Spectra, centre: float | None, name: str) -> tuple[Array, Array]:
+    """The angular frequencies at which every sweep has a power, and those powers."""
+    power, frequency = spectra.power, 2 * math.pi * spectra.frequency
+    power = power[np.isfinite(power).any(axis=1)]
+    if spectra.scale != "dB" and np.any(spectra.values < 0):
+        raise InputError(
+            f"{name} has negative values, which no {spectra.scale} has: is it in dB? If dark noise "
+            "was subtracted from it, give the spectra as they were measured"
+        )
+    kept = np.all(np.isfinite(power) & (power > 0), axis=0) & bool(len(power))
+    if centre is None:
+        kept &= frequency >= 0
+    if kept.sum() < FEWEST_POINTS:
+        raise InputError(
+            f"{name} has {kept.sum()} usable points, and {FEWEST_POINTS} are the least"
+        )
+    if np.ptp(power[:, kept]) == 0:
+        raise InputError(f"{name} holds one value only: is it a blank trace of the analyser?")
+    return frequency[kept], power[:, kept]
+
+
+def _scatter(
+    spectra: Spectra, mean: Array, spacing: float, name: str
+) -> tuple[Scatter, list[Finding]]:
+    """The stated scatter of the `mean` sweep where the points bear it out, and else their own."""
+    seen, sweeps = measured_scatter(mean), len(spectra.values)
+    details = {"trace": name, "averages": seen.averages / sweeps, "points": seen.correlated}
+    width = 2 * math.pi * spectra.rbw / spacing if spectra.rbw else None
+    if seen.averages > _NOISELESS:
+        if spectra.averages is None:
+            raise InputError(f"{name} shows no noise, from which to tell its averages: give them")
+        return Scatter.behind_filter(spectra.averages * sweeps, width or 0.0), []
+    if spectra.averages is None:
+        return seen, [Finding("averages unstated", details=details)]
+    averages = spectra.averages * sweeps
+    # A swept analyser's points may be independent, however wide its filter is.
+    options = [Scatter(averages, 0.0)]
+    options += [Scatter.behind_filter(averages, width) if width else Scatter(averages, seen.reach)]
+    stated = min(options, key=lambda each: abs(math.log(each.correlated / seen.correlated)))
+    excess = math.log(stated.independent / seen.independent)
+    if abs(excess) < max(2.5 * uncertainty(stated, len(mean)), 0.15):
+        is_guessed = width is None and stated.correlated > 1.3
+        return stated, [Finding("correlation unstated", details=details)] * is_guessed
+    is_kept = excess < 0 and not spectra.averages_from_file
+    details |= {"stated": spectra.averages, "kept": is_kept}
+    return stated if is_kept else seen, [Finding("other scatter", details=details)]

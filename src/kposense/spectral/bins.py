@@ -1,0 +1,70 @@
+"""Power against frequency, whether from a trace's periodogram or from an analyser."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from kposense.records import Array
+
+
+class Bins(ABC):
+    """Bins at rising angular frequencies, of which the first and the last are never used.
+
+    Attributes:
+        stokes: the mean Stokes parameters, shaped (1 or 4, bins).
+        count: how many independent values a bin adds to a wide band.
+        resolution: the full width of a pure tone.
+        guard: how many bins on either side of a tone hold its power.
+        rounding: the white noise that the digitiser adds after any filter, if that is known.
+        passband: the highest frequency that is right, where the bins go on beyond it.
+    """
+
+    passband: float | None = None
+
+    @property
+    @abstractmethod
+    def frequency(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def stokes(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def count(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def resolution(self) -> float: ...
+
+    @property
+    def narrowest(self) -> float:
+        """The least width of a line that can be told from a tone."""
+        return 0.8 * self.resolution
+
+    @property
+    def guard(self) -> int:
+        return 2
+
+    @property
+    def rounding(self) -> float:
+        return 0.0
+
+    @abstractmethod
+    def leaked(self, distance: Array) -> Array:
+        """The most that a tone leaves so many bins away, over the power of its highest bin."""
+
+    @property
+    def power(self) -> Array:
+        """s₀: the power of the one current, or the mean of those of I and Q."""
+        return self.stokes[0]
+
+    def index(self, frequency: float) -> float:
+        """Where a frequency lies among the bins. It is clipped to their range."""
+        k = int(np.clip(np.searchsorted(self.frequency, frequency), 1, len(self.frequency) - 1))
+        return float(np.interp(frequency, self.frequency[k - 1 : k + 1], [k - 1, k]))
+
+    def at(self, index: float) -> float:
+        """The inverse of `index`."""
+        k = int(np.clip(index, 0, len(self.frequency) - 2))
+        return float(np.interp(index, [k, k + 1], self.frequency[k : k + 2]))
