@@ -10,7 +10,7 @@ from kposense.study.posteriors import stored_curves
 def rows(repeat, curve, before):
     for k, time in enumerate(job["times"]):
         belief = estimator.combine([Curve(curve.nodes, curve.values[:, [k]])], before)
-        found = belief.posterior
+        found = estimator.allowing_for_kerr(belief, job.sensor(), job["dt"]).posterior
         low, high = found.interval(0.95)
         numbers = {"mean": found.mean, "mode": found.mode, "std": found.std}
         yield {"repeat": repeat, "time": time, "low": low, "high": high, **numbers}

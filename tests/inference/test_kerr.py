@@ -54,6 +54,7 @@ def test_a_bright_state_behind_the_barrier_gets_a_warning(chi):
     found = kp.posterior(kp.simulate(sensor, 1, 100, 0.05, 16, seed=1), sensor, PRIOR)
     assert "does not hold" in found.warnings[0]
     assert found.mean == pytest.approx(1, abs=0.08)
+    assert found.interval()[0] < PRIOR[0] < PRIOR[1] - 0.01 < found.interval()[1]
 
 
 def test_the_workflows_likelihood_agrees_with_the_search():

@@ -20,16 +20,17 @@ from kposense._checks import (
 from kposense.control.lower_bound import LowerBound
 from kposense.control.protection import Ceiling, Protection
 from kposense.control.steering import steer
-from kposense.findings import Finding
 from kposense.inference.bank import Bank
 from kposense.inference.bank_arrays import arrays_of, restored
 from kposense.inference.density import Posterior, judged
+from kposense.inference.widening import bias_deviation, widened
 from kposense.likelihood.dataset import check_step
 from kposense.likelihood.nodes import check_width
+from kposense.likelihood.of_records import as_bias_findings
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, device_values, in_kappa_units, require_homodyne
 from kposense.storage.atomic import replacing
-from kposense.theory.kerr.validity import closure_warnings, holds
+from kposense.theory.kerr.validity import bias_bound, closure_warnings, holds
 
 _FORMAT, _VERSION = "kposense feedback loop", 2
 _WIDEST = 1e3  # in κ
@@ -118,7 +119,10 @@ class FeedbackLoop:
         if self._found is None:
             found = self._bank.posterior(self._sensor.kappa)
             notes = closure_warnings(self._applied, found.mode, found.std)
-            of_kerr = [Finding("kerr_bias", text=note) for note in notes]
+            of_kerr = (
+                as_bias_findings(notes, bias_bound(self._applied, found.mode)) if notes else []
+            )
+            found = widened(found, bias_deviation(found, of_kerr))
             of_record = self._protection.findings(self._bank, self._sensor)
             # Past its range the Kerr filter is itself the likeliest cause of a misfit.
             past_range = of_kerr and not holds(self._applied, found.mode)

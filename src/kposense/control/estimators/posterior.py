@@ -12,6 +12,7 @@ from kposense.control.estimators.belief import Belief
 from kposense.control.estimators.posterior_reduce import PosteriorReducer
 from kposense.inference.density import judged
 from kposense.inference.search import Curve, from_curves
+from kposense.inference.widening import bias_deviation, widened
 from kposense.records import Records
 from kposense.sensor import Sensor, require_likelihood
 from kposense.theory.threshold import drive_for_photons
@@ -48,7 +49,18 @@ class PosteriorEstimator(PosteriorReducer):
         if not (found := belief.posterior):
             return belief
         findings = fixed_likelihood(Dataset.of(records, sensor)).findings(found.mode, found.std)
-        return replace(belief, posterior=judged(found, [each for each in findings if each.misfit]))
+        found = judged(found, [each for each in findings if each.misfit])
+        return self.allowing_for_kerr(replace(belief, posterior=found), sensor, records.dt)
+
+    def allowing_for_kerr(self, belief: Belief, sensor: Sensor, dt: float) -> Belief:
+        """With the error bar widened where Kerr is too strong for the likelihood of `reduce`."""
+        if not sensor.chi or not (found := belief.posterior):
+            return belief
+        from kposense.likelihood.choose import fixed_findings
+
+        findings = fixed_findings(sensor, dt, found.mode, found.std)
+        found = widened(found, bias_deviation(found, findings))
+        return replace(belief, std=found.std, posterior=found)
 
     def warnings(self, belief: Belief, sensor: Sensor, dt: float) -> list[str]:
         """A misfit, and where Kerr is too strong for the likelihood of `reduce`."""

@@ -22,7 +22,7 @@ _LOW_EDGES = np.rint(1.6 ** np.arange(16))  # of the bands, in coefficients
 _NEAR_EDGES = np.array([-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4])  # and in κ from the resonance
 
 
-class Layout(NamedTuple):
+class Partition(NamedTuple):
     """How the innovations of one set are cut up.
 
     Attributes:
@@ -48,7 +48,7 @@ class Layout(NamedTuple):
     noise_shift: float
 
 
-def layout_of(source: Innovations) -> Layout:
+def layout_of(source: Innovations) -> Partition:
     """The layout that suits a set's device, step and length."""
     factors = np.array(complex_step_factors(source.reduced, source.omega, source.reduced.phi))
     (d0, n0, n1), slopes = np.abs(factors.real), factors.imag / COMPLEX_STEP
@@ -78,4 +78,4 @@ def layout_of(source: Innovations) -> Layout:
     shapes *= np.copysign(1, triangle.diagonal())
     of_noise = np.add.reduceat(np.abs(d / n) ** 2, edges) / np.sqrt(widths)
     noise_shift = abs(of_noise @ shapes[:, 0]) / math.sqrt(2)
-    return Layout(binning, bins, spacing, edges, widths, shapes, of_omega, noise_shift)
+    return Partition(binning, bins, spacing, edges, widths, shapes, of_omega, noise_shift)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.fft import dct
 
 from kposense.likelihood.checks.binning import Sums, sums_and_bins
-from kposense.likelihood.checks.layout import Layout, layout_of
+from kposense.likelihood.checks.layout import Partition, layout_of
 from kposense.likelihood.checks.significance import Indices, normal_scores
 from kposense.likelihood.innovations import HELD, Innovations
 from kposense.records import Array
@@ -32,7 +32,7 @@ class Tally(NamedTuple):
         early: over the records, Σ (Σ z)²/n for their first n = 1, 2, 4, … bins: (signals, n).
     """
 
-    layout: Layout
+    layout: Partition
     rows: Indices
     firsts: Indices
     sums: Sums
@@ -91,7 +91,7 @@ def tally(source: Innovations) -> Tally | None:
     )
 
 
-def _batches(source: Innovations, layout: Layout) -> Iterator[_Binned]:
+def _batches(source: Innovations, layout: Partition) -> Iterator[_Binned]:
     """The binned stretches that hold a sample, joined until they are worth a transform."""
     waiting, size = list[_Binned](), 0
 
@@ -113,7 +113,7 @@ def _batches(source: Innovations, layout: Layout) -> Iterator[_Binned]:
         yield batch
 
 
-def _pieces(source: Innovations, layout: Layout) -> Iterator[_Binned]:
+def _pieces(source: Innovations, layout: Partition) -> Iterator[_Binned]:
     """The binned stretches. A few long records are filtered several stretches at a time."""
     length = layout.binning * layout.bins
     # In a transposed array the records are samples, whose correlation fades at about the rate κ/2.
