@@ -53,7 +53,7 @@ class Spectra:
             frequency, values = (a.astype(float, casting="same_kind") for a in (frequency, values))
         except (TypeError, ValueError):
             raise InputError("a spectrum's frequencies and values must be real numbers") from None
-        if frequency.ndim != 1 or values.shape[1:] != frequency.shape:
+        if frequency.ndim != 1 or not values.size or values.shape[1:] != frequency.shape:
             raise InputError(
                 f"a spectrum's values must be shaped (points,) or (sweeps, points), but are "
                 f"{values.shape} for frequencies shaped {frequency.shape}"

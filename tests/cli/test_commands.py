@@ -196,6 +196,7 @@ def test_a_saved_device_follows_the_pump_s_frequency(call):
     assert found["fit_ok"]
     assert abs(found["resonator"] - 6e9 - TRUTH) < 3 * found["std"]
     assert "pump_ripple" in call(f"{mirrored} --pump-ripple 0.5")["budget"]
+    assert "without a dark trace" in call(f"{mirrored} --dark iq_on.npy", status=2)
     assert "without a pump_power" in call(f"{mirrored} --pump-power -3", status=2)
 
 
@@ -207,8 +208,8 @@ def test_a_free_linewidth_is_not_held_to_the_band(call):
 
 def test_columns_of_notes_are_the_user_s_own(call, tmp_path):
     clean, sheet = call(f"estimate {SHEET} --json")["omega"], tmp_path / "mes données" / "sheet.csv"
-    rows = "first.csv,1.64MHz,106deg,20,yes,3,no,2 ps\nsecond.csv,2.15MHz,160deg,23,yes,3,no,2 ps\n"
-    sheet.write_text("file,epsilon,phi,pump_power,IQ,intermediate_gain,dark,jitter\n" + rows)
+    rows = "first.csv,1.64MHz,106deg,20,yes,3,no,2\nsecond.csv,2.15MHz,160deg,23,yes,3,blocked,2\n"
+    sheet.write_text("file,epsilon,phi,pump_power,IQ,intermediate_gain,dark,jitter (ps)\n" + rows)
     assert call(f"estimate {SHEET} --json")["omega"] == clean
     assert call(f"next {SHEET} --json")["pump_power"] is None
     sheet.write_text("file,phi,power (dBm)\nsecond.csv,160deg,-20\nlater.csv,160deg,-21\n")

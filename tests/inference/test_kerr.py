@@ -5,6 +5,8 @@ import pytest
 
 import kposense as kp
 from kposense.control.closed_loop import close_loop
+from kposense.control.estimators.posterior import PosteriorEstimator
+from kposense.control.plan import Plan
 from kposense.inference.fixed_curve import fixed_curve
 from kposense.inference.search import Curve, from_curves
 from kposense.likelihood.dataset import Dataset
@@ -89,3 +91,14 @@ def test_feedback_warns_of_a_drive_that_it_did_not_propose():
     loop = kp.FeedbackLoop(sensor, (0.9, 1.1), 0.1, 10)
     loop.update(kp.simulate(sensor, 1, 50, 0.1, seed=1).dy, sensor=sensor)
     assert "Kerr" in loop.posterior.warnings[0]
+
+
+def test_the_workflows_error_bar_is_widened_past_the_rule():
+    estimator, nodes = PosteriorEstimator(Plan(), PRIOR), np.linspace(*PRIOR, 400)
+    belief = estimator.combine([Curve(nodes, -0.5 * ((nodes[:, None] - 1) / 0.01) ** 2)])
+    within, past = (
+        estimator.allowing_for_kerr(belief, replace(FIG1, epsilon=0.9, chi=chi), 0.02).std
+        for chi in (0.002, -0.02)
+    )
+    assert within == belief.std
+    assert past == pytest.approx((PRIOR[1] - 1) / 1.96, rel=0.01)

@@ -52,12 +52,21 @@ def test_jitter_is_named_where_it_matters_and_fitted_where_it_is_given():
     assert not said(fitted_traces(LOSSY, Chain(), 1, samples=1 << 18)[0], "jitter")
 
 
+def test_one_row_s_dark_trace_does_not_silence_the_warning_of_another():
+    (omega, prior), generator = PLACES[SQUEEZER], np.random.default_rng(16)
+    roles = "on", "on", "off", "dark"
+    *on, off, dark = (FLICKER.trace(SQUEEZER, omega, r, 1 << 19, DT, generator) for r in roles)
+    options = {"dt": DT, "pump_off": [off, off[::-1]], "mask": [(0, 0.1)], "aliasing": False}
+    assert said(kp.estimate(on, [SQUEEZER] * 2, prior, dark=[dark, None], **options), "--dark")
+
+
 def test_a_free_jitter_leaves_only_a_limit_on_a_small_detuning():
     found, omega = fitted_traces(SQUEEZER, Chain(jitter=0.05), 2, jitter="free")
     assert found.interval[0] < 0.005 < omega < found.interval[1] < 0.06
 
 
-def test_a_large_free_jitter_is_found():
+def test_a_large_jitter_is_warned_of_or_found():
+    assert said(fitted_traces(DIM, Chain(jitter=0.35), 0)[0], "--jitter")
     found, omega = fitted_traces(DIM, Chain(jitter=0.35), 3, jitter="free")
     assert is_right(found, omega)
     assert abs(found.device["jitter"]["value"] - 0.35) < 3 * found.device["jitter"]["std"]

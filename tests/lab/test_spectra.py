@@ -9,7 +9,6 @@ import pytest
 from chain_bench import (
     LOSSY,
     OPTICS,
-    POINTS,
     SQUEEZER,
     TWO_PI,
     Chain,
@@ -105,6 +104,27 @@ def test_both_sidebands_give_the_sign_of_a_warm_resonator(centre, conjugate):
     assert abs(found.omega + 1.2) < 3 * found.std < 0.05
 
 
+def test_only_the_range_that_the_dark_spectrum_covers_is_fitted():
+    chain, generator = Chain(dark=0.01, knee=0.3), np.random.default_rng(15)
+    on, off = (
+        chain.spectrum(SQUEEZER, 0.02, role, GRID, 2000, generator) for role in ("on", "off")
+    )
+    dark = chain.spectrum(SQUEEZER, 0.02, "dark", GRID[GRID > 0.5], 2000, generator)
+    found = kp.estimate(on, SQUEEZER, (0, 0.3), pump_off=off, dark=dark)
+    assert found.interval[0] < 0.02 < found.interval[1]
+    assert any("common range" in warning for warning in found.warnings)
+
+
+def test_one_sideband_is_enough():
+    hot, detuning = replace(HOT, detection="heterodyne"), np.linspace(-10, 130, 3000)
+    power = (1 + 50 / (1 + 4 * (detuning - 100) ** 2)) * np.random.default_rng(16).gamma(
+        50, 1, 3000
+    )
+    spectra = kp.Spectra((1000 + detuning) / TWO_PI, power, "power")
+    found = kp.estimate(spectra, hot, (-120, 120), intermediate=1000, free=("kappa", "thermal"))
+    assert abs(found.omega - 100) < 3 * found.std < 0.1
+
+
 def test_the_negative_frequencies_of_a_real_signal_do_not_count_twice():
     on, off = pair(8, stated=100)
     mirrored = (
@@ -130,6 +150,17 @@ def test_uneven_frequencies_gaps_tones_and_feedthrough_do_no_harm():
     assert abs(found.omega - 1) < 3 * found.std
 
 
+def test_a_tone_on_the_flank_of_a_coarsely_resolved_line_is_left_out():
+    nu, generator = np.arange(950, 1050, 1 / 6), np.random.default_rng(17)
+    power = emitted(replace(HOT, thermal=1e3), 1000, nu) * generator.gamma(50, 1 / 50, len(nu))
+    power[304] *= 2.5
+    spectra = kp.Spectra(nu / TWO_PI, power, "power", averages=50)
+    found = kp.estimate(spectra, HOT, (990, 1010), free=("kappa", "thermal"))
+    assert found.fit_ok
+    assert abs(found.omega - 1000) < 3 * found.std
+    assert "tone, left out of the fit: at 1000.67" in found.warnings[0]
+
+
 def test_a_drift_between_the_sweeps_is_flagged():
     generator = np.random.default_rng(10)
     sweeps = [Chain().spectrum(LOSSY, w, "on", GRID, 50, generator) for w in np.linspace(1, 1.1, 6)]
@@ -147,7 +178,7 @@ def test_four_spectra_give_the_squeezer():
         assert abs(found.device[name]["value"] - value) < 3 * bounds[name]
         assert found.device[name]["std"] == pytest.approx(bounds[name], rel=0.3)
     for level, phi in ((found.squeezing, 45), (found.anti_squeezing, 135)):
-        true = emitted(replace(SQUEEZER, phi=np.radians(phi)), 0, POINTS[1], OPTICS.jitter)
+        true = emitted(replace(SQUEEZER, phi=np.radians(phi)), 0, 0.0, OPTICS.jitter)
         assert abs(level["value"] - 10 * np.log10(true)) < 3 * level["std"] < 0.5
 
 
@@ -170,6 +201,7 @@ def test_faint_pickup_is_no_resonance():
         ({"frequency": 1e4 + GRID}, "intermediate frequency"),
         ({"frequency": 0 * GRID}, "all different"),
         ({"frequency": GRID[1:]}, "shaped"),
+        ({"values": np.empty((0, 800))}, "shaped"),
         ({"values": 1j * GRID}, "real numbers"),
         ({"unit": "V"}, "differ in their units"),
     ],
@@ -180,7 +212,9 @@ def test_a_spectrum_that_cannot_be_right_is_refused(change, words):
         fitted(replace(on, **change), off)
 
 
-def test_a_spectrum_does_not_go_with_a_trace():
+def test_a_spectrum_does_not_go_with_a_trace_or_as_bare_arrays():
+    with pytest.raises(kp.InputError, match="a spectrum as one"):
+        fitted((GRID, GRID**-2), None)
     with pytest.raises(kp.InputError, match="both as spectra"):
         fitted(pair(14)[0], np.random.default_rng(0).normal(size=999), dt=0.1)
 

@@ -24,7 +24,7 @@ def as_measured(source: Any, options: Options) -> Traces | Spectra:
     if isinstance(source, Spectra):
         scale, averages = options.spectrum or source.scale, options.averages or source.averages
         return replace(source, scale=scale, averages=averages)
-    if options.spectrum or (listed and isinstance(source[0], Spectra)):
+    if options.spectrum or (listed and (isinstance(source[0], Spectra) or _is_axis(source[0]))):
         raise InputError("give a spectrum as one kp.Spectra(frequency, values, scale), or as files")
     if isinstance(source, Records):
         source = Traces(list(source.dy), source.dt, stored={"start": source.start})
@@ -43,6 +43,12 @@ def as_measured(source: Any, options: Options) -> Traces | Spectra:
     if options.conjugate:
         return replace(traces, records=[_conjugate(record) for record in traces.records])
     return traces
+
+
+def _is_axis(values: Any) -> bool:
+    """Whether the first of a list is no noise, but the frequencies that `welch` returns."""
+    is_row = isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind == "f"
+    return is_row and len(values) > 16 and bool(np.all(np.diff(values[:1000]) > 0))
 
 
 def _conjugate(record: Samples) -> Samples:

@@ -9,6 +9,7 @@ import numpy as np
 from kposense._checks import InputError
 from kposense.lab import units
 from kposense.lab.layers import (
+    ETA_WITH_DARK,
     FIRST_PUMP,
     LO_OF_PHI,
     POWER_OF_EPSILON,
@@ -43,6 +44,16 @@ def _with_rise(
             return None, 0.0
         raise
     return now, now - before
+
+
+def check_dark(values: Layer) -> None:
+    """A saved η leaves out the dark noise only if it was fitted with a dark trace."""
+    had, has = values.get(ETA_WITH_DARK), bool(values.get("dark"))
+    if had is not None and had != has:
+        raise InputError(
+            f"the saved eta was fitted {'with' if had else 'without'} a dark trace, and so "
+            f"{'leaves out' if had else 'holds'} that noise: do the same here, or give --eta free"
+        )
 
 
 def is_moved(values: Layer) -> bool:

@@ -16,6 +16,7 @@ Layer = Mapping[str, Any]
 POWER_OF_EPSILON, LO_OF_PHI = "power of epsilon", "lo_phase of phi"
 # A saved device's φ and prior hold at its own pump frequency. The prior is of the first traces.
 SAVED_PUMP, FIRST_PUMP = "saved pump", "first pump"
+ETA_WITH_DARK = "eta with dark"  # whether a saved η was fitted beside a dark trace
 EPSILON_IS_SAVED, PHI_IS_SAVED, PRIOR_IS_SAVED = "saved epsilon", "saved phi", "saved prior"
 
 
@@ -40,6 +41,8 @@ def merged(*layers: Layer, sheet: Sequence[Layer] = ()) -> dict[str, Any]:
         if "phi" in layer:
             values[LO_OF_PHI] = values.get("lo_phase")
             values[PHI_IS_SAVED] = "fitted_from" in layer and not is_free(layer["phi"])
+        if "eta" in layer:
+            values[ETA_WITH_DARK] = layer.get(ETA_WITH_DARK)
         if "prior" in layer:
             values[PRIOR_IS_SAVED] = PRIOR_IS_SAVED in layer
     first = (*layers[:-1], sheet[0]) if sheet else layers

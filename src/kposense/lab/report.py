@@ -149,11 +149,7 @@ def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
     if threshold := threshold_power(found, settings):
         rows += [("threshold", f"{with_error(threshold['value'], threshold['std'])} dBm")]
     for name, level in (("squeezing", found.squeezing), ("anti-squeezing", found.anti_squeezing)):
-        if (
-            level
-            and abs(level["value"]) > 2 * level["std"]
-            and (level["value"] < 0) == (name == "squeezing")
-        ):
+        if level and abs(level["value"]) > 2 * level["std"]:
             rows += [(name, f"{with_error(level['value'], level['std'])} dB")]
     rows += [("fit", "good" if found.fit_ok else "BAD: do not use this number")]
     shares = {"noise": found.std_statistical, **found.budget}

@@ -63,8 +63,8 @@ class Estimate:
         covariance: of omega and then of `device`, in its order.
         undetermined: the names that the data cannot fix, with "omega" among them if it is one.
         sensor: the fitted device of the last traces.
-        squeezing, anti_squeezing: the model's lowest and highest power in the fitted bands, over
-            the vacuum's and without the dark noise, in dB. None with no pump, or after a misfit.
+        squeezing, anti_squeezing: the model's lowest and highest power from zero frequency on, over
+            the vacuum's, in dB. None where it is not on that side of 0 dB, or after a misfit.
     """
 
     omega: float
@@ -111,7 +111,7 @@ def pooled_estimate(
         fit.covariance[np.ix_(kept, kept)],
         fit.undetermined,
         sensor,
-        *(Fitted(value=level.value, std=level.std) for level in fit.extremes),
+        *(Fitted(value=level.value, std=level.std) if level else None for level in fit.extremes),
     )
 
 

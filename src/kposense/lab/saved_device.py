@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import yaml
 
 from kposense._checks import InputError
-from kposense.lab.layers import POWER_OF_EPSILON, Layer, merged
+from kposense.lab.layers import ETA_WITH_DARK, POWER_OF_EPSILON, Layer, merged
 from kposense.lab.settings import FILES, KEYS, PHASES, RATES, SAVED_VERSION, SPREADS, Settings
 from kposense.sensor import INPUTS
 from kposense.storage.atomic import replacing
@@ -62,6 +62,8 @@ def save_device(
     content = {"format_version": SAVED_VERSION, **kept, **dict(_conditions(first))}
     content |= _device(found, first)
     content["fitted_from"] = {"traces": sorted(_digests(files)), "inputs": inputs}
+    if first.is_fitted("eta") and "eta" not in found.undetermined:
+        content["fitted_from"]["dark"] = bool(first.dark)
     with replacing(path) as partial:
         text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
         partial.write_text(text, encoding="utf-8")
@@ -73,7 +75,9 @@ def without_reuse(saved: Layer, files: Iterable[Path]) -> Layer:
     digests = _digests(files) if history else set()
     for traces, inputs in reversed(history):
         if digests & set(map(str, traces)):
-            return {key: saved[key] for key in saved if key not in _OF_DEVICE} | inputs
+            return {
+                key: saved[key] for key in saved if key not in (*_OF_DEVICE, ETA_WITH_DARK)
+            } | inputs
     return saved
 
 
@@ -118,6 +122,7 @@ def _conditions(first: Settings) -> Iterator[tuple[str, Any]]:
 def _device(found: "Estimate", first: Settings) -> dict[str, Any]:
     """The error of ε is a share, so that it carries over to another drive."""
     content: dict[str, Any] = {}
+    always = ["epsilon", "phi"] + ["jitter"] * (first.jitter is not None)
     for name in INPUTS:
         if name in found.undetermined and first.is_fitted(name):
             content[name] = "free"
@@ -128,7 +133,7 @@ def _device(found: "Estimate", first: Settings) -> dict[str, Any]:
             content[f"{name}_std"] = (
                 f"{100 * std / value:.10g} %" if is_share else _typed(name, std, first)
             )
-        elif (value := first.stated(name)) or name in ("epsilon", "phi"):
+        elif (value := first.stated(name)) or name in always:
             content[name] = _typed(name, value, first)
     if not first.aliasing or {"eta", "thermal"} & {*first.free}:  # which took that noise in
         content["aliasing"] = False

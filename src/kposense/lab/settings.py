@@ -14,7 +14,14 @@ from kposense._checks import InputError, interval, non_negative, positive, proba
 from kposense._yaml import load_yaml
 from kposense.instruments.options import OPTIONS, Options, truth
 from kposense.lab import carried_over, units
-from kposense.lab.layers import PHI_IS_SAVED, PRIOR_IS_SAVED, SAVED_PUMP, is_free, merged
+from kposense.lab.layers import (
+    ETA_WITH_DARK,
+    PHI_IS_SAVED,
+    PRIOR_IS_SAVED,
+    SAVED_PUMP,
+    is_free,
+    merged,
+)
 from kposense.lab.units import Rate, Units
 from kposense.sensor import DEVICE, INPUTS, Sensor
 from kposense.spectral.measurement import GAIN_STD, amplitude_ratio
@@ -123,6 +130,8 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
             values[key] = value
     for key in values.keys() & FILES:
         values[key] = [beside(path, str(name)) for name in _listed(values[key])]
+    if isinstance(origin := values.get("fitted_from"), dict) and "dark" in origin:
+        values[ETA_WITH_DARK] = truth("dark of fitted_from", origin["dark"])
     if "fitted_from" in values and "pump_frequency" in values:
         values |= {SAVED_PUMP: values["pump_frequency"], PRIOR_IS_SAVED: True}
     return values
@@ -144,6 +153,8 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     values = {key: value for key, value in values.items() if key not in free}
     if not measured:
         free = [key for key in free if key not in ("epsilon", "phi")]
+    else:
+        carried_over.check_dark(values)
     if stray := [key for key in free if f"{key}_std" in values]:
         raise InputError(f"{stray[0]}_std is given, but {stray[0]} has no value: give one")
     seen: dict[str, Rate] = {}

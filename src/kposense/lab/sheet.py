@@ -42,17 +42,18 @@ _NOTES = (
 _ALIASES = {
     **dict.fromkeys(("files", "filename", "file_name", "path", "trace"), "file"),
     **dict.fromkeys(("pump_off_file", "pumpoff"), "pump_off"),
+    "dark_file": "dark",
     **{"ε": "epsilon", "ϵ": "epsilon", "φ": "phi", "ϕ": "phi", "η": "eta", "κ": "kappa"},
     **{"χ": "chi", "phase": "phi", "iter": "iteration"},
 }
 _UNIT = re.compile(
-    r"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s*/\s*|_|\s+(?:in\s+)?)([kMG]?Hz|deg|rad|dBm|[num]s))"
+    r"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s*/\s*|_|\s+(?:in\s+)?)([kMG]?Hz|deg|m?rad|dBm|[num]s))"
 )
 _BY_UNIT = {"dbm": "pump_power", "hz": "pump_frequency", "deg": "lo_phase"}
 _REMARKS = {  # cells that cannot be the setting after which their column is titled
     "iq": r"[^\s,;]+",
-    "dark": r"yes|no|true|false|x|[-+]?[\d.,]+\s*(dbm?|[mu]?[va])?",
-    **dict.fromkeys(("jitter", "intermediate"), r"(?!free$)\D+|.*[pnf]s"),
+    "dark": r"[^./\\]+|[-+]?[\d.,]+\s*(dbm?|[mu]?[va])?",
+    **dict.fromkeys(("jitter", "intermediate"), r"(?!free)\D+|.*[pnf]s"),
 }
 _BLANKS = ("", "-", "–", "—", "n/a", "na", "#n/a", "none", "null")
 
@@ -104,8 +105,9 @@ def read_sheet(path: str | os.PathLike[str], saved: Layer, options: Layer) -> Sc
                 values.pop(key, None)
     usable = without_reuse(saved, (file for *_, values in rows for file in values["file"]))
     iterations: list[SheetEntry] = []
+    common_fault = _fault_of(usable, options)
     for number, line, values in rows:
-        with _blaming(path, line):
+        with _blaming(path, line, unless=common_fault):
             typed = merged(usable, options, values, sheet=[each for *_, each in rows])
             iterations.append(SheetEntry(number, tuple(values["file"]), parse_settings(typed)))
     for each in iterations[1:]:
@@ -125,7 +127,7 @@ def read_sheet(path: str | os.PathLike[str], saved: Layer, options: Layer) -> Sc
 
 def _ignored_settings(path: Path, table: Cells) -> Iterator[str]:
     """A column of notes that looks like a setting of the pump, and differs between the rows."""
-    for k, (key, unit) in enumerate(_columns(table)):
+    for k, (key, unit) in enumerate(_columns(path, table)):
         cells = {row[k].lower() for _, row in table.rows if len(row) > k} - {*_BLANKS}
         typed = f"{unit} {next(iter(cells), '')}".lower()
         meant = next((name for end, name in _BY_UNIT.items() if end in typed), None)
@@ -156,7 +158,9 @@ def waiting(iterations: list[SheetEntry]) -> list[str]:
 
 def sheet_columns(path: str | os.PathLike[str]) -> list[str]:
     """The settings for which the sheet has a column."""
-    return [key for key, _ in _columns(_table(Path(path))) if key in {*KEYS} - {*_NOTES}]
+    return [
+        key for key, _ in _columns(Path(path), _table(Path(path))) if key in {*KEYS} - {*_NOTES}
+    ]
 
 
 def is_sheet(path: str | os.PathLike[str]) -> bool:
@@ -198,13 +202,16 @@ def _column(title: str) -> tuple[str, str]:
     return _ALIASES.get(key, key), unit.strip()
 
 
-def _columns(table: Cells) -> list[tuple[str, str]]:
+def _columns(path: Path, table: Cells) -> list[tuple[str, str]]:
     """The key and the unit of each column. One of remarks such as "yes" under `iq` has no key."""
     columns = []
     for k, (key, unit) in enumerate(map(_column, table.header)):
-        cells = [row[k].lower() for _, row in table.rows if len(row) > k]
-        pattern = _REMARKS.get(key)
-        is_remark = pattern and all(re.fullmatch(pattern, c) or c in _BLANKS for c in cells)
+        cells = [row[k] for _, row in table.rows if len(row) > k and row[k].lower() not in _BLANKS]
+        is_remark = key in _REMARKS and all(
+            re.fullmatch(_REMARKS[key], f"{cell} {unit}".strip(), re.IGNORECASE)
+            and not (key == "dark" and os.path.isdir(beside(path, cell)))  # noqa: PTH112
+            for cell in cells
+        )
         columns.append(("", "") if is_remark else (key, unit))
     return columns
 
@@ -213,7 +220,7 @@ def _rows(
     path: Path, table: Cells, stated: Collection[str]
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """The filled cells of each row by key, with decimal points and their column's unit."""
-    columns = _columns(table)
+    columns = _columns(path, table)
     keys = [key for key, _ in columns]
     # Where ε or φ is to be fitted, a misspelt power or phase would pool unlike rows in silence.
     guarded = [*_GUARDED, *(k for k, own in _RELATIVE.items() if own not in (*keys, *stated))]
@@ -291,9 +298,20 @@ def _whole(cell: str) -> int:
     raise InputError(f"iteration must be a whole number, not {cell!r}")
 
 
+def _fault_of(*layers: Layer) -> str:
+    """What is wrong with the settings without any row, and so is no fault of the sheet."""
+    try:
+        parse_settings(merged(*layers))
+    except InputError as error:
+        return str(error)
+    return ""
+
+
 @contextmanager
-def _blaming(path: Path, line: int) -> Iterator[None]:
+def _blaming(path: Path, line: int, unless: str = "") -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if str(error) == unless:
+            raise
         raise InputError(f"{path}, line {line}: {error}") from None

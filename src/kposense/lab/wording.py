@@ -60,6 +60,17 @@ _PLAIN = {  # the findings whose details need no unit
         "the noise of {trace} rises at low frequency, which is fitted as 1/f noise of the "
         "electronics; any white part of it is not, so give --dark"
     ),
+    "large jitter": (
+        "a jitter of {jitter:.2g} rad is far more than a lock leaves; a detuning outside the prior "
+        "or a wrong phi would look the same, and would make the device and the next drive wrong"
+    ),
+    "squeezing with dark": (
+        "the squeezing and eta hold the electronics' own noise: give --dark to take it out"
+    ),
+    "common range": (
+        "{trace} reaches farther than the pump-off or the dark spectrum, so only their common "
+        "range is fitted"
+    ),
     "rough detector": (
         _MISFIT + "the pump-off trace itself has steps or peaks that no smooth response follows; "
         "choose a --band without them, or --mask them"
@@ -88,6 +99,11 @@ _SHIFTS = {
     "jitter seen": (
         "the data fits better with a jitter of the local oscillator of {jitter:.2g} rad, which "
         "would move omega by {shift}: give --jitter, or --jitter free"
+    ),
+    "jitter hides": (
+        "at these settings a jitter of the local oscillator looks like another omega: the data "
+        "allows {jitter:.2g} rad, which would move omega by {shift}; give --jitter, or "
+        "--jitter free"
     ),
     "no dark": (
         "no dark noise is given, but electronics {decibels:g} dB under the vacuum, or more at low "
@@ -126,7 +142,7 @@ def worded(finding: Finding, units: Units) -> str:
                 else "the first is fitted, and the others are far weaker or of another width"
             )
             return f"the prior holds several lines, at {_lines(details['lines'], units)}: {cure}"
-        case "no jitter" | "jitter seen" | "no dark":
+        case "no jitter" | "jitter seen" | "jitter hides" | "no dark":
             shift = units.rate(details["shift"], error=abs(details["shift"]))
             return _SHIFTS[finding.kind].format(**{**details, "shift": shift})
         case "averages unstated" | "correlation unstated" | "other scatter":
@@ -139,7 +155,9 @@ def worded(finding: Finding, units: Units) -> str:
             )
         case "beyond the prior":
             place = units.rate(details["omega"], error=details["kappa"] / 10)
-            return f"the data points to {place}, beyond the prior's edge: widen the prior"
+            is_small = details["pumped"] and abs(details["omega"]) < details["kappa"] / 10
+            locked = "; with a locked cavity it is a jitter, so give --jitter free" * is_small
+            return f"the data points to {place}, beyond the prior's edge: widen the prior{locked}"
         case "2π":
             size = "larger" if details["larger"] else "smaller"
             return (
@@ -230,7 +248,7 @@ def _undetermined(names: list[str], free: list[str], pumped: bool) -> str:
     if "omega" in names:
         opening += ", so the interval is only the range that is not ruled out"
         if "jitter" in free:
-            return f"{opening}: a small detuning and a jitter look alike, so give one of them"
+            return f"{opening}: a detuning and a jitter look alike, and only the prior parts them"
         if not free:
             return f"{opening}: measure for longer, drive harder, or calibrate the device better"
         first = next((name for name in ("epsilon", *others) if name in free), free[0])

@@ -140,11 +140,27 @@ class WhittleLikelihood:
         """The same before any mixer."""
         shapes = detector.vacuum(len(settings[0].devices.omega))
         for source, _, _, bands, rows in detector.traces:
-            if spectra := _model(settings[source.measurement], source, detector, exact=self.exact):
+            if spectra := self.model_of(source, detector, settings):
                 shapes[..., rows] = (
                     bands.at_centres(spectra) if self.sharp else bands.expected(spectra)
                 )
         return shapes
+
+    def model_of(
+        self, source: Source, detector: Detector, settings: Sequence[Trials]
+    ) -> Model | None:
+        """The Stokes parameters that reach the detector, or None if they are the vacuum's."""
+        trials, is_iq = settings[source.measurement], detector.is_iq or bool(source.sideband)
+        devices = trials.pump_on if source.pumped else trials.pump_off
+        if source.role == "dark" or not (devices.epsilon.any() or devices.thermal.any()):
+            return None
+        of_devices = partial(steady_spectra, iq=is_iq, exact=self.exact)
+
+        def spectra(frequency: Array) -> Array:
+            stokes = with_jitter(of_devices, devices, frequency, trials.conditions.jitter)
+            return stokes[:, :1] + source.side * stokes[:, 3:] if source.sideband else stokes
+
+        return spectra
 
     def at_the_source(self, fit: ResponseFit, settings: Sequence[Trials]) -> tuple[Array, Array]:
         """The measured and the model's power over the vacuum's, shaped (currents, bands).
@@ -183,7 +199,7 @@ class WhittleLikelihood:
             for detector in self.detectors
             for source, _, _, bands, _ in detector.traces
             if source.pumped
-            if (spectra := _model(settings[source.measurement], source, detector, exact=True))
+            if (spectra := replace(self, exact=True).model_of(source, detector, settings))
         ]
         return max(blurs, default=0.0)
 
@@ -197,17 +213,3 @@ class WhittleLikelihood:
                 poles = np.arange(*line, kappa / _NODES_A_LINEWIDTH * 2)
                 sizes += [np.hypot(poles, epsilon) for epsilon in {s.epsilon for s in sensors}]
         return np.concatenate(sizes)
-
-
-def _model(trials: Trials, source: Source, detector: Detector, *, exact: bool) -> Model | None:
-    """The Stokes parameters that reach the detector, or None if they are the vacuum's."""
-    devices = trials.pump_on if source.pumped else trials.pump_off
-    if source.role == "dark" or not (devices.epsilon.any() or devices.thermal.any()):
-        return None
-    of_devices = partial(steady_spectra, iq=detector.is_iq or bool(source.sideband), exact=exact)
-
-    def spectra(frequency: Array) -> Array:
-        stokes = with_jitter(of_devices, devices, frequency, trials.conditions.jitter)
-        return stokes[:, :1] + source.side * stokes[:, 3:] if source.sideband else stokes
-
-    return spectra

@@ -43,6 +43,7 @@ def _draw_spectra(spectrum: Axes, residuals: Axes, found: Estimate, size: float)
     colours = cycle(SERIES)
     for k, each in enumerate(found.spectra):
         x, colour = each.frequency / size, next(colours) if each.pumped else GREY
+        colour = "0.15" if each.name.startswith("the dark") else colour
         is_shown = k < _MOST_LABELS and not each.name.endswith("second axis")
         label = (
             literal(each.name.removeprefix("the ").removesuffix(", first axis"))

@@ -28,6 +28,10 @@ _FEWEST_BINS, _FEWEST_BANDS = 32, 10
 _FARTHER = 4  # an analyser's spectrum has no aliases, so with a pump-off one more of it is fitted
 
 
+class TooFewBands(InputError):
+    """A trace or a sideband has too little in the band to be fitted."""
+
+
 class BandedTrace(NamedTuple):
     """One trace, and the `rows` that its bands fill among those of its detector."""
 
@@ -53,6 +57,7 @@ class Detector:
         stokes: shaped (1, bands) for one current, and (4, bands) for I and Q.
         chain: the simplest that may describe it.
         responses: the families to try for the chain's R, from the fewest parameters on.
+        is_cut: whether the pump-off or the dark spectrum lacks a part of the range that is wanted.
     """
 
     traces: list[BandedTrace]
@@ -63,6 +68,7 @@ class Detector:
     count: Array
     chain: Chain
     responses: list[Response]
+    is_cut: bool
 
     @property
     def power(self) -> Array:
@@ -143,14 +149,32 @@ class Detector:
             self, stokes=self.stokes * np.array([[1], [1], [-1], [-1]])[: len(self.stokes)]
         )
 
+    def without_tone(self, trace: BandedTrace, frequency: float, layout: Layout) -> "Detector":
+        """The same spectra, with one more tone left out of one of them."""
+        source = trace.source._replace(tones=(*trace.source.tones, frequency))
+        spectra = [(source if t is trace else t.source, t.spectrum) for t in self.traces]
+        return _banded(spectra, layout)
+
     def laid_out(self, layout: Layout) -> "Detector":
         """The same spectra in other bands."""
         return _banded([(trace.source, trace.spectrum) for trace in self.traces], layout)
 
 
-def detector_of(sources: list[Source], layout: Layout, span: float) -> Detector:
-    """Read the traces in segments that last `span` or more, and merge their bins."""
-    return _banded([(each, each.spectrum(span, layout.highest)) for each in sources], layout)
+def detectors_of(groups: list[list[Source]], layout: Layout, span: float) -> list[Detector]:
+    """Read the traces in segments that last `span` or more, and merge their bins.
+
+    A sideband with too few bands is left out, as long as each measurement keeps one.
+    """
+    detectors, refusals = [], dict[int, TooFewBands]()
+    for group in groups:
+        try:
+            spectra = [(each, each.spectrum(span, layout.highest)) for each in group]
+            detectors.append(_banded(spectra, layout))
+        except TooFewBands as refusal:
+            refusals |= {each.measurement: refusal for each in group}
+    if lost := refusals.keys() - {k for detector in detectors for k in detector.measurements}:
+        raise refusals[min(lost)]
+    return detectors
 
 
 def _reference(traces: list[BandedTrace]) -> BandedTrace:
@@ -160,7 +184,8 @@ def _reference(traces: list[BandedTrace]) -> BandedTrace:
 def _banded(spectra: list[tuple[Source, Periodogram | Swept]], layout: Layout) -> Detector:
     last, seen = [each for each in spectra if each[0].role != "dark"][-1]
     level, passed = _floor(seen, layout.lines[-1][1], pumped=last.pumped)
-    band = _band(layout, seen, passed, calibrated=not last.pumped)
+    wanted = _band(layout, seen, passed, calibrated=not last.pumped)
+    band, is_cut = _in_common(spectra, wanted)
     traces: list[BandedTrace] = []
     for source, spectrum in spectra:
         traces.append(
@@ -183,7 +208,7 @@ def _banded(spectra: list[tuple[Source, Periodogram | Swept]], layout: Layout) -
     if traces[-1].source.role == "dark":
         _check_dark(traces[-1], reference)
         stokes = _with_even_dark_noise(stokes, chain.noises[0].guess, count, traces[-1].rows)
-    return Detector(traces, band, level, frequency, stokes, count, chain, responses)
+    return Detector(traces, band, level, frequency, stokes, count, chain, responses, is_cut)
 
 
 def _band(layout: Layout, seen: Bins, passed: float, *, calibrated: bool) -> Range:
@@ -198,18 +223,35 @@ def _band(layout: Layout, seen: Bins, passed: float, *, calibrated: bool) -> Ran
     return low, min(high, seen.passband or math.inf)
 
 
+def _in_common(
+    spectra: list[tuple[Source, Periodogram | Swept]], band: Range
+) -> tuple[Range, bool]:
+    """The part of `band` in which the response and the dark noise are known, and if much is lost.
+
+    A short pump-off trace only lacks the lowest bins, where a response is flat.
+    """
+    first, (low, high) = spectra[0][1], band
+    for source, spectrum in spectra:
+        if source.role == "dark" or (source.role == "off" and isinstance(spectrum, Swept)):
+            low, high = max(low, spectrum.at(0.5)), min(high, spectrum.frequency[-1])
+    lost = first.index(low) - first.index(band[0]) + first.index(band[1]) - first.index(high)
+    return (low, high), isinstance(first, Swept) and lost > 4 * first.guard
+
+
 def _in_bands(
     source: Source, spectrum: Periodogram | Swept, layout: Layout, band: Range, row: int
 ) -> BandedTrace:
-    spurious = find_spurious(spectrum, source.mask, layout, band)
+    spurious = find_spurious(spectrum, source.mask, source.tones, layout, band)
     if isinstance(spectrum, Swept):
         bands = in_swept_bands(spectrum, spurious.masked, layout, band)
-        why = "too few of its points lie where the oscillator shows; check the prior and the units"
+        why = (
+            "too few points lie where the oscillator shows; check the prior, the band and the spans"
+        )
     else:
         bands = in_bands(spectrum, spurious.masked, layout, band)
         why = "it is too short, " + ("or its band too narrow" if layout.chosen else "or masked out")
     if (size := len(bands.frequency)) < _FEWEST_BANDS:
-        raise InputError(f"{source.name} leaves {size} bands: {why}")
+        raise TooFewBands(f"{source.name} leaves {size} bands: {why}")
     return BandedTrace(source, spectrum, spurious, bands, slice(row, row + size))
 
 

@@ -234,7 +234,8 @@ def check_scales(
         raise InputError(
             f"{measurement.name()} is sampled too slowly: kappa or the prior reaches "
             f"{highest / nyquist:.3g} times its Nyquist frequency; check the step, the units and "
-            "any factor of 2π, and that the prior bounds the detuning from half the pump frequency"
+            "any factor of 2π, and that the prior bounds the detuning from half the pump "
+            "frequency; a spectrum that does not say so must be declared one"
         )
     if band and min(band[1], nyquist) <= max(band[0], -nyquist):
         raise InputError(f"the band lies above the Nyquist frequency of {measurement.name()}")

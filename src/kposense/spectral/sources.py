@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from kposense._checks import InputError
 from kposense.spectra import Spectra
 from kposense.spectral.analyser import Swept, sidebands
 from kposense.spectral.down_conversion import Carrier, converted, folded
@@ -27,6 +28,7 @@ class Source(NamedTuple):
         mask: as distances from the `carrier`, where there is one.
         gain_std: how far its gain may differ from the pump-off trace's, in the power's logarithm.
         sideband: +1 or −1 for a spectrum above or below the carrier in its file, and else 0.
+        tones: those that only a fit has shown.
     """
 
     data: Survey | Swept
@@ -38,6 +40,7 @@ class Source(NamedTuple):
     carrier: Carrier | None
     gain_std: float
     sideband: int = 0
+    tones: tuple[float, ...] = ()
 
     @property
     def pumped(self) -> bool:
@@ -90,8 +93,12 @@ def sources_of(measurements: Sequence[Measurement], rate: float) -> list[list[So
         roles: list[tuple[int, Role]] = [(index, "on") for index in indices]
         roles += [(indices[0], "off"), (indices[0], "dark")]
         sources = [s for k, role in roles for s in _sources(measurements[k], k, role, rate)]
-        sides = dict.fromkeys(source.sideband for source in sources if source.pumped)
-        groups += [[source for source in sources if source.sideband == side] for side in sides]
+        sides = [[each for each in sources if each.sideband == side] for side in (0, 1, -1)]
+        whole = [side for side in sides if {s.role for s in side} == {s.role for s in sources}]
+        if lost := {*indices} - {s.measurement for side in whole for s in side if s.pumped}:
+            name = measurements[min(lost)].name()
+            raise InputError(f"{name} shares no sideband with the pump-off or the dark spectrum")
+        groups += whole
     return groups
 
 

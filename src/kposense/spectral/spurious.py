@@ -33,10 +33,14 @@ class Spurious(NamedTuple):
     modes: list[Line]
 
 
-def find_spurious(spectrum: Bins, mask: Mask, layout: Layout, band: Range) -> Spurious:
-    """Mask the user's ranges, and then the tones and the other modes in `band`."""
+def find_spurious(
+    spectrum: Bins, mask: Mask, known: Sequence[float], layout: Layout, band: Range
+) -> Spurious:
+    """Mask the user's ranges and the `known` tones, and then those and the modes in `band`."""
     masked = masked_bins(spectrum, mask)
-    tones = _mask_tones(spectrum, masked, band, layout.kappa)
+    for peak in (round(spectrum.index(each)) for each in known):
+        masked[max(peak - spectrum.guard + 1, 0) : peak + spectrum.guard] = True
+    tones = [*known, *_mask_tones(spectrum, masked, band, layout.kappa)]
     lines = find_lines(spectrum, masked, band) if layout.without_modes else []
     modes = [line for line in lines if line.significant and _is_foreign(line, layout)]
     for mode in modes:

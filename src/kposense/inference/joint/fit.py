@@ -16,7 +16,7 @@ from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import Optima, minimise
 from kposense.inference.joint.profile import Profile, profile
 from kposense.inference.joint.resolution import Resolved, resolved_fit
-from kposense.inference.joint.sensitivity import unstated_effects
+from kposense.inference.joint.sensitivity import doubts_on_the_device, unstated_effects
 from kposense.inference.joint.squeezing import Level, extremes
 from kposense.inference.joint.verdict import judge
 from kposense.inference.search import search
@@ -49,7 +49,7 @@ class JointFit:
     findings: tuple[Finding, ...]
     model: JointModel
     best: Array
-    extremes: tuple[Level, ...]
+    extremes: tuple[Level | None, ...]
 
 
 def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | None) -> JointFit:
@@ -96,6 +96,9 @@ def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | N
         findings.append(Finding("aliasing", details={"share": share, "shift": aliased}))
     if fit_ok and "omega" not in undetermined:
         findings += unstated_effects(model, best, measurements, std)
+    levels = extremes(model.rough, best) if fit_ok and fit.detected else (None, None)
+    if fit_ok and fit.detected:
+        findings += doubts_on_the_device(model, best, levels[0])
     findings += _caveats(measurements)
 
     rescaled = np.append(found.std / deviations[0], np.ones(len(best) - 1))
@@ -114,7 +117,7 @@ def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | N
         tuple(sorted(findings, key=lambda finding: not finding.misfit)),
         model,
         best,
-        extremes(model, best) if fit_ok and fit.detected and model.is_pumped(best) else (),
+        levels,
     )
 
 

@@ -65,11 +65,6 @@ class JointModel:
         """The model whose stated sensors are those at `point`, and which has these `unknowns`."""
         return self._of(self.parameters.moved_to(point, unknowns))
 
-    def with_conditions(self, **values: float) -> "JointModel":
-        """The same data, with other stated `Conditions` in every measurement."""
-        conditions = [each._replace(**values) for each in self.parameters.conditions]
-        return self.with_parameters(conditions=conditions)
-
     def corrected_at(self, point: Array) -> "JointModel":
         """The same with the quick model of Kerr, made exact at one point."""
         settings = self.parameters.settings(point[np.newaxis])

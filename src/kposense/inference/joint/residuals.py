@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, orth
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri
 
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.unknowns import Unknown
 from kposense.likelihood.whittle_response import normal_scores
 from kposense.records import Array
-from kposense.spectral.detectors import Detector
+from kposense.spectral.detectors import BandedTrace, Detector
 from kposense.spectral.response import Response, Smooth
 
 MISFIT = 0.005  # the probability under which the data is flagged
+_TONE = 0.002  # and under which the highest band is taken for a tone
 _MODES = (2, 12)  # smooth shapes of misfit, which a test of all bands at once would dilute
 
 
@@ -83,6 +84,23 @@ def probability_of(detector: Detector, response: Response) -> float:
     curve = spline.curve(spline.start(power[np.newaxis], count))[0]
     squares = np.sum(normal_scores(power / curve, count) ** 2)
     return float(chdtrc(max(1, len(power) - spline.basis.shape[1]), squares))
+
+
+def hidden_tone(model: JointModel, best: Array) -> tuple[Detector, BandedTrace, float] | None:
+    """A band as narrow as a tone that lies far over the model, while those near it do not.
+
+    On the steep flank of a line, such a tone does not stand out from both its sides.
+    """
+    for fit in model.solve(best):
+        scores = fit.normal_scores()[: len(fit.detector.frequency)]
+        for trace in fit.detector.traces:
+            own, frequency = scores[trace.rows], trace.bands.frequency
+            k = int(np.clip(own.argmax(), 3, len(own) - 4))
+            is_narrow = frequency[k + 1] - frequency[k - 1] < 5 * trace.spectrum.resolution
+            is_alone = own[k] > 3 * np.abs(own[[k - 3, k - 2, k + 2, k + 3]].mean())
+            if own[k] > -ndtri(_TONE / len(scores)) and is_narrow and is_alone:
+                return fit.detector, trace, float(frequency[k])
+    return None
 
 
 def drift_probabilities(model: JointModel, best: Array) -> Drift:

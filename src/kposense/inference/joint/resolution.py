@@ -18,11 +18,16 @@ from kposense.inference.joint.line_search import is_like_pickup, narrow_line, si
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import Optima
 from kposense.inference.joint.parameters import Parameters
-from kposense.inference.joint.residuals import MISFIT, misfit_probability, pump_off_probability
+from kposense.inference.joint.residuals import (
+    MISFIT,
+    hidden_tone,
+    misfit_probability,
+    pump_off_probability,
+)
 from kposense.inference.joint.response_order import deviance_of_noise, with_simplest_chains
 from kposense.inference.joint.unknowns import unknowns_of
 from kposense.likelihood.whittle import WhittleLikelihood
-from kposense.spectral.detectors import Detector, detector_of
+from kposense.spectral.detectors import Detector, detectors_of
 from kposense.spectral.down_conversion import folded
 from kposense.spectral.layout import NARROW, Layout, Range
 from kposense.spectral.measurement import Measurement, check_scales
@@ -35,7 +40,7 @@ _SHARP = 0.05  # the blur above which the traces are read again, in longer segme
 _LOCKED = 1e-3  # a prior that ends under this share of the spectrum says nothing of κ's size
 _PAST_THE_BAND = 4  # a free κ may be this many times the highest frequency that is fitted
 _HOPELESS = 3.0  # the model's `excess`, past which a second layout is the last
-_ROUNDS = 6
+_ROUNDS, _HIDDEN_TONES = 6, 3
 _NARROWER = (2.5, 5.0)
 
 
@@ -64,9 +69,7 @@ def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range 
     layout = _first_layout(measurements, groups, prior, farthest, band, known)
     span = SPAN / layout.kappa
     for done in range(_ROUNDS):
-        fit = _fit(
-            measurements, [detector_of(each, layout, span) for each in groups], layout, prior
-        )
+        fit = _fit(measurements, detectors_of(groups, layout, span), layout, prior)
         if not fit.detected and (known is None or layout.narrow_lines):
             break
         if (
@@ -82,7 +85,24 @@ def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range 
             span = longer
         else:
             break
-    return _where_the_floor_fits(measurements, fit, prior)
+    return _where_the_floor_fits(
+        measurements, _without_hidden_tones(measurements, fit, prior), prior
+    )
+
+
+def _without_hidden_tones(
+    measurements: Sequence[Measurement], fit: Resolved, prior: Range
+) -> Resolved:
+    for _ in range(_HIDDEN_TONES):
+        if not fit.detected or not (found := hidden_tone(fit.model, fit.optima.points[0])):
+            break
+        (holder, trace, frequency), layout = found, fit.model.likelihood.layout
+        detectors = [
+            each.without_tone(trace, frequency, layout) if each is holder else each
+            for each in fit.model.likelihood.detectors
+        ]
+        fit = _fit(measurements, detectors, layout, prior)
+    return fit
 
 
 def _where_the_floor_fits(

@@ -57,6 +57,11 @@ def judge(fit: Resolved, measurements: Sequence[Measurement], *, at_edge: bool) 
         for detector, each in zip(model.likelihood.detectors, model.likelihood.chains, strict=True)
         if each.rise
     ]
+    findings += [
+        Finding("common range", details={"trace": detector.traces[0].source.name})
+        for detector in model.likelihood.detectors
+        if detector.is_cut
+    ]
     if model.likelihood.layout.is_narrowed:
         findings.append(Finding("narrowed", details={"band": model.likelihood.layout.band}))
     if not fit.detected and (model.parameters.free or not any(f.misfit for f in findings)):
@@ -104,7 +109,11 @@ def _beyond_the_prior(model: JointModel, deviance: float, fits: bool) -> Iterato
         return
     there = minimise(wider, points[:1]).points[0]
     if fits or misfit_probability(wider, there) >= MISFIT / 10:
-        yield Finding("beyond the prior", True, {"omega": omega, "kappa": scale})
+        yield Finding(
+            "beyond the prior",
+            True,
+            {"omega": omega, "kappa": scale, "pumped": model.is_pumped(points[0])},
+        )
 
 
 def _slow_detector(model: JointModel, best: Array) -> Iterator[Finding]:
