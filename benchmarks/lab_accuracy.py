@@ -26,8 +26,9 @@ def trial(sensor, case, number, *, pump_off=True, n=1, **options):
     true = miscalibrated(sensor, number) if "uncertainties" in options else sensor
     sensor = replace(sensor, kappa=3.0) if "kappa" in options.get("free", ()) else sensor
     seed = case, number
-    on = SCOPE.record(true, 1.0, DURATION / n, seed=(*seed, 0), n=n)
-    off = SCOPE.record(replace(true, epsilon=0), 1.0, DURATION / n, seed=(*seed, 1), n=n)
+    scope = replace(SCOPE, finer=8) if sensor.eta == 1 else SCOPE  # which shows every alias
+    on = scope.record(true, 1.0, DURATION / n, seed=(*seed, 0), n=n)
+    off = scope.record(replace(true, epsilon=0), 1.0, DURATION / n, seed=(*seed, 1), n=n)
     off = off if pump_off else None
     found = kp.estimate(on, sensor, PRIOR, dt=SCOPE.dt, pump_off=off, **options)
     return outcome(found, 1.0)

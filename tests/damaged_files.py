@@ -71,7 +71,7 @@ def outcome(kind, path, data):
 
 def _count(kind, path):
     from kposense._yaml import load_yaml
-    from kposense.instruments.inventory import Survey
+    from kposense.instruments.inventory import Inventory
     from kposense.instruments.options import Options
     from kposense.lab.spreadsheet import read_cells
 
@@ -80,7 +80,7 @@ def _count(kind, path):
     if kind in ("sheet", "workbook"):
         table = read_cells(path, lambda cells: "file" in cells)
         return len(table.rows) if table else 0
-    survey = Survey(path, Options.of(OPTIONS.get(kind, {})))
+    survey = Inventory(path, Options.of(OPTIONS.get(kind, {})))
     signals = [survey.pooled([[(survey.files[0], c)]], in_volts=True) for c in survey.channels]
     for signal in signals:
         assert signal.parts[0].dt is None or 0 < signal.parts[0].dt < np.inf

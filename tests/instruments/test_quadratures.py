@@ -10,7 +10,7 @@ from file_writers import MATRICES, WRITERS, hdf5
 from numpy.testing import assert_array_equal
 
 from kposense import InputError, read_traces
-from kposense.instruments.memory import as_traces
+from kposense.instruments.memory import as_measured
 from kposense.instruments.options import Options
 from kposense.lab.sheet import read_sheet
 
@@ -141,12 +141,12 @@ def test_inspect_shows_i_and_q(path, signal, inspect):
 def test_arrays_in_memory(signal, z):
     masked = np.ma.masked_array(z, np.arange(400) == 3)
     for source in (z, [z], z[None], signal.T[None], [signal.T]):
-        assert_array_equal(as_traces(source, Options()).records, [z])
-        assert_array_equal(as_traces(source, Options(conjugate=True)).records, [z.conj()])
-    assert np.isnan(as_traces(masked, Options()).records[0][3].imag)
+        assert_array_equal(as_measured(source, Options()).records, [z])
+        assert_array_equal(as_measured(source, Options(conjugate=True)).records, [z.conj()])
+    assert np.isnan(as_measured(masked, Options()).records[0][3].imag)
     for source, cause in [(signal.T, r"x\[:, 0\] \+ 1j"), ([z, z.real], "some complex")]:
         with pytest.raises(InputError, match=cause):
-            as_traces(source, Options())
+            as_measured(source, Options())
 
 
 def test_a_sheet_names_i_and_q(save):

@@ -196,9 +196,8 @@ def test_the_commands(save, rows, capsys):
     assert main(["inspect", path, "--spectrum", "power", "--averages", "32"]) == 0
     page = capsys.readouterr().out
     assert all(words in page for words in ("1,000,000 Hz to 1,199,500 Hz", "averages   32"))
-    assert main(["estimate", path, "--spectrum", "power", "--prior", "1MHz", "1.2MHz"]) == 2
-    (line,) = capsys.readouterr().err.splitlines()
-    assert "holds a spectrum" in line
+    assert main(["estimate", path, "--spectrum", "power", "--prior", "1MHz", "1.2MHz"]) == 0
+    assert "points of channel 1, 1 MHz to 1.1995 MHz, as power" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

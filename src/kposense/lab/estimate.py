@@ -94,7 +94,8 @@ def estimate(
         aliasing: false if η counts the aliased noise already, as one that was fitted does.
         spectrum: "power", "amplitude" or "dB", for files of spectra that do not say so.
         averages: how many spectra each is the mean of. Without it, the scatter tells.
-        pump_off_channel, dark_channel: the channel of those files, if it is not `channel`.
+        pump_off_channel: the channel of the files in `pump_off`, if it is not `channel`.
+        dark_channel: the same for `dark`.
 
     Returns:
         `omega`, `std`, `interval` and the `budget`; the fitted `device`, its `covariance` and what

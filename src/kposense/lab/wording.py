@@ -156,7 +156,9 @@ def worded(finding: Finding, units: Units) -> str:
         case "beyond the prior":
             place = units.rate(details["omega"], error=details["kappa"] / 10)
             is_small = details["pumped"] and abs(details["omega"]) < details["kappa"] / 10
-            locked = "; with a locked cavity it is a jitter, so give --jitter free" * is_small
+            locked = (
+                "; with a locked cavity it is a jitter, so give --jitter free" if is_small else ""
+            )
             return f"the data points to {place}, beyond the prior's edge: widen the prior{locked}"
         case "2π":
             size = "larger" if details["larger"] else "smaller"

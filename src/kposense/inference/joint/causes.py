@@ -17,6 +17,7 @@ from kposense.inference.joint.response_order import deviance_of_noise, steep_cha
 from kposense.inference.joint.starts import best_deviance, global_optima
 from kposense.inference.joint.unknowns import Unknown, pump_off_frequencies
 from kposense.sensor import INPUTS, with_values
+from kposense.spectral.banding import laid_out
 from kposense.spectral.chain import BROAD
 from kposense.spectral.mixer import ODD_TERMS
 
@@ -112,7 +113,7 @@ def hidden_scale_mistake(model: JointModel) -> Finding | None:
     if layout.chosen or layout.narrow_lines or "kappa" in model.parameters.free:
         return None
     wider = replace(layout, band=(layout.band[0], 2 * math.pi * layout.band[1]))
-    farther = [each.laid_out(wider) for each in model.likelihood.detectors if not each.calibrated]
+    farther = [laid_out(each, wider) for each in model.likelihood.detectors if not each.calibrated]
     if not farther:
         return None
     wide = model.with_likelihood(detectors=farther, chains=list(map(steep_chain, farther)))

@@ -18,6 +18,7 @@ from kposense.inference.joint.profile import Profile, profile
 from kposense.inference.joint.resolution import Resolved, resolved_fit
 from kposense.inference.joint.sensitivity import doubts_on_the_device, unstated_effects
 from kposense.inference.joint.squeezing import Level, extremes
+from kposense.inference.joint.trimming import trimmed
 from kposense.inference.joint.verdict import judge
 from kposense.inference.search import search
 from kposense.inference.widening import bias_deviation, widened
@@ -54,7 +55,8 @@ class JointFit:
 
 def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | None) -> JointFit:
     """Fit one frequency, and whatever else is unknown, to all the measurements."""
-    fit, found, valleys, degenerate = _posterior(resolved_fit(measurements, prior, band))
+    fit = trimmed(measurements, resolved_fit(measurements, prior, band))
+    fit, found, valleys, degenerate = _posterior(fit)
     model, best = fit.model, fit.optima.points[0]
     findings = judge(fit, measurements, at_edge=found.at_edge)
     if any(finding.kind == "unresolved" for finding in findings):  # it may be a mere tone

@@ -86,7 +86,7 @@ def probability_of(detector: Detector, response: Response) -> float:
     return float(chdtrc(max(1, len(power) - spline.basis.shape[1]), squares))
 
 
-def hidden_tone(model: JointModel, best: Array) -> tuple[Detector, BandedTrace, float] | None:
+def hidden_tone(model: JointModel, best: Array) -> tuple[BandedTrace, float] | None:
     """A band as narrow as a tone that lies far over the model, while those near it do not.
 
     On the steep flank of a line, such a tone does not stand out from both its sides.
@@ -99,7 +99,7 @@ def hidden_tone(model: JointModel, best: Array) -> tuple[Detector, BandedTrace, 
             is_narrow = frequency[k + 1] - frequency[k - 1] < 5 * trace.spectrum.resolution
             is_alone = own[k] > 3 * np.abs(own[[k - 3, k - 2, k + 2, k + 3]].mean())
             if own[k] > -ndtri(_TONE / len(scores)) and is_narrow and is_alone:
-                return fit.detector, trace, float(frequency[k])
+                return trace, float(frequency[k])
     return None
 
 

@@ -6,7 +6,6 @@ checked against the fitted line, and the traces are read again if they do not su
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,16 +17,11 @@ from kposense.inference.joint.line_search import is_like_pickup, narrow_line, si
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import Optima
 from kposense.inference.joint.parameters import Parameters
-from kposense.inference.joint.residuals import (
-    MISFIT,
-    hidden_tone,
-    misfit_probability,
-    pump_off_probability,
-)
 from kposense.inference.joint.response_order import deviance_of_noise, with_simplest_chains
 from kposense.inference.joint.unknowns import unknowns_of
 from kposense.likelihood.whittle import WhittleLikelihood
-from kposense.spectral.detectors import Detector, detectors_of
+from kposense.spectral.banding import detectors_of, laid_out
+from kposense.spectral.detectors import Detector
 from kposense.spectral.down_conversion import folded
 from kposense.spectral.layout import NARROW, Layout, Range
 from kposense.spectral.measurement import Measurement, check_scales
@@ -40,8 +34,7 @@ _SHARP = 0.05  # the blur above which the traces are read again, in longer segme
 _LOCKED = 1e-3  # a prior that ends under this share of the spectrum says nothing of κ's size
 _PAST_THE_BAND = 4  # a free κ may be this many times the highest frequency that is fitted
 _HOPELESS = 3.0  # the model's `excess`, past which a second layout is the last
-_ROUNDS, _HIDDEN_TONES = 6, 3
-_NARROWER = (2.5, 5.0)
+_ROUNDS = 6
 
 
 class Resolved(NamedTuple):
@@ -69,14 +62,11 @@ def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range 
     layout = _first_layout(measurements, groups, prior, farthest, band, known)
     span = SPAN / layout.kappa
     for done in range(_ROUNDS):
-        fit = _fit(measurements, detectors_of(groups, layout, span), layout, prior)
+        fit = fit_of_bands(measurements, detectors_of(groups, layout, span), layout, prior)
         if not fit.detected and (known is None or layout.narrow_lines):
             break
-        if (
-            done
-            and fit.model.excess(fit.optima.deviances[0]) > _HOPELESS
-            and _longer_span(fit, span) is None
-        ):
+        is_hopeless = done and fit.model.excess(fit.optima.deviances[0]) > _HOPELESS
+        if is_hopeless and _longer_span(fit, span) is None:
             break
         fitted = _fitted_layout(fit, farthest, band)
         if layout.is_survey or not _suits(layout, fitted):
@@ -85,46 +75,6 @@ def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range 
             span = longer
         else:
             break
-    return _where_the_floor_fits(
-        measurements, _without_hidden_tones(measurements, fit, prior), prior
-    )
-
-
-def _without_hidden_tones(
-    measurements: Sequence[Measurement], fit: Resolved, prior: Range
-) -> Resolved:
-    for _ in range(_HIDDEN_TONES):
-        if not fit.detected or not (found := hidden_tone(fit.model, fit.optima.points[0])):
-            break
-        (holder, trace, frequency), layout = found, fit.model.likelihood.layout
-        detectors = [
-            each.without_tone(trace, frequency, layout) if each is holder else each
-            for each in fit.model.likelihood.detectors
-        ]
-        fit = _fit(measurements, detectors, layout, prior)
-    return fit
-
-
-def _where_the_floor_fits(
-    measurements: Sequence[Measurement], fit: Resolved, prior: Range
-) -> Resolved:
-    """Narrow a band that the user did not choose, if the detector alone spoils the fit.
-
-    That is so where the pump-off trace does not fit, or a narrow line's far wings do not.
-    """
-    model, best = fit.model, fit.optima.points[0]
-    layout, detectors = model.likelihood.layout, model.likelihood.detectors
-    if layout.chosen or not fit.detected or misfit_probability(model, best) >= MISFIT:
-        return fit
-    if not layout.narrow_lines and pump_off_probability(model) >= MISFIT:
-        return fit
-    layout = replace(layout, band=(layout.band[0], max(each.band[1] for each in detectors)))
-    for factor in _NARROWER if layout.narrow_lines else _NARROWER[:1]:
-        narrowed = layout.narrowed(factor)
-        with suppress(InputError):  # too few bands are left
-            again = _fit(measurements, [d.laid_out(narrowed) for d in detectors], narrowed, prior)
-            if again.detected and misfit_probability(again.model, again.optima.points[0]) >= MISFIT:
-                return again
     return fit
 
 
@@ -190,15 +140,17 @@ def _first_layout(
     return replace(layout, band=band or (0.0, top), without_modes=False, is_survey=True)
 
 
-def _fit(
+def fit_of_bands(
     measurements: Sequence[Measurement], detectors: list[Detector], layout: Layout, prior: Range
 ) -> Resolved:
-    """Other modes stay out unless nothing is left without them: then one may be the oscillator."""
+    """The fit of these bands, with the other modes put back if nothing is left without them."""
     fit = _fit_in_bands(measurements, detectors, layout, prior)
     if fit.detected or not any(t.spurious.modes for each in detectors for t in each.traces):
         return fit
     layout = replace(layout, without_modes=False)
-    return _fit_in_bands(measurements, [each.laid_out(layout) for each in detectors], layout, prior)
+    return _fit_in_bands(
+        measurements, [laid_out(each, layout) for each in detectors], layout, prior
+    )
 
 
 def _fit_in_bands(

@@ -1,0 +1,65 @@
+"""Frequencies that only a fit shows to be unusable: a tone on a flank, or a rough floor."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from kposense._checks import InputError
+from kposense.inference.joint.residuals import (
+    MISFIT,
+    hidden_tone,
+    misfit_probability,
+    pump_off_probability,
+)
+from kposense.inference.joint.resolution import Resolved, fit_of_bands
+from kposense.spectral.banding import laid_out, without_tone
+from kposense.spectral.layout import Range
+from kposense.spectral.measurement import Measurement
+
+_HIDDEN_TONES = 3  # at most
+_NARROWER = (2.5, 5.0)  # the factors by which a band may shrink
+
+
+def trimmed(measurements: Sequence[Measurement], fit: Resolved) -> Resolved:
+    """The fit without those frequencies."""
+    prior = fit.model.parameters.omegas
+    return _where_the_floor_fits(
+        measurements, _without_hidden_tones(measurements, fit, prior), prior
+    )
+
+
+def _without_hidden_tones(
+    measurements: Sequence[Measurement], fit: Resolved, prior: Range
+) -> Resolved:
+    for _ in range(_HIDDEN_TONES):
+        if not fit.detected or not (found := hidden_tone(fit.model, fit.optima.points[0])):
+            break
+        layout = fit.model.likelihood.layout
+        detectors = [without_tone(each, *found, layout) for each in fit.model.likelihood.detectors]
+        fit = fit_of_bands(measurements, detectors, layout, prior)
+    return fit
+
+
+def _where_the_floor_fits(
+    measurements: Sequence[Measurement], fit: Resolved, prior: Range
+) -> Resolved:
+    """Narrow a band that the user did not choose, if the detector alone spoils the fit.
+
+    That is so where the pump-off trace does not fit, or a narrow line's far wings do not.
+    """
+    model, best = fit.model, fit.optima.points[0]
+    layout, detectors = model.likelihood.layout, model.likelihood.detectors
+    if layout.chosen or not fit.detected or misfit_probability(model, best) >= MISFIT:
+        return fit
+    if not layout.narrow_lines and pump_off_probability(model) >= MISFIT:
+        return fit
+    layout = replace(layout, band=(layout.band[0], max(each.band[1] for each in detectors)))
+    for factor in _NARROWER if layout.narrow_lines else _NARROWER[:1]:
+        narrowed = layout.narrowed(factor)
+        with suppress(InputError):  # too few bands are left
+            again = fit_of_bands(
+                measurements, [laid_out(d, narrowed) for d in detectors], narrowed, prior
+            )
+            if again.detected and misfit_probability(again.model, again.optima.points[0]) >= MISFIT:
+                return again
+    return fit
