@@ -4,7 +4,8 @@ import pytest
 
 from kposense import InputError, read_traces
 from kposense._yaml import load_yaml
-from kposense.lab.sheet import is_sheet, read_sheet, sheet_columns
+from kposense.lab.sheet import read_sheet
+from kposense.lab.sheet_columns import is_sheet, sheet_columns
 
 DEFAULTS = {"prior": "1MHz..4MHz", "kappa": "2MHz", "eta": "0.3"}
 

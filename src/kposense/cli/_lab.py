@@ -17,12 +17,11 @@ from kposense.lab.settings import KEYS, Settings, parse_settings, read_settings
 from kposense.lab.sheet import (
     Schedule,
     arrived,
-    is_sheet,
     read_sheet,
-    sheet_columns,
     single_entry,
     waiting,
 )
+from kposense.lab.sheet_columns import is_sheet, sheet_columns
 from kposense.spectral.measurement import GAIN_STD, Measurement
 
 BAD_FIT = 3

@@ -26,11 +26,10 @@ from kposense.inference.density import Posterior, judged
 from kposense.inference.widening import bias_deviation, widened
 from kposense.likelihood.dataset import check_step
 from kposense.likelihood.nodes import check_width
-from kposense.likelihood.of_records import as_bias_findings
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, device_values, in_kappa_units, require_homodyne
 from kposense.storage.atomic import replacing
-from kposense.theory.kerr.validity import bias_bound, closure_warnings, holds
+from kposense.theory.kerr.validity import as_bias_findings, bias_bound, closure_warnings, holds
 
 _FORMAT, _VERSION = "kposense feedback loop", 2
 _WIDEST = 1e3  # in κ

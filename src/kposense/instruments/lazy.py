@@ -4,6 +4,7 @@ Nothing here maps a file, since each touched page of a map counts as resident me
 Each `read` is a plain function with bound arguments, and no closure, so that it can be pickled.
 """
 
+from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -26,15 +27,15 @@ Indices = NDArray[np.int64]
 Read = Callable[[int, int], np.ndarray]
 
 
-class Row:
+class Row(ABC):
     """What makes a record slice like an array, given its length and any stretch of it."""
 
-    def __len__(self) -> int:
-        raise NotImplementedError
+    @abstractmethod
+    def __len__(self) -> int: ...
 
+    @abstractmethod
     def stretch(self, start: int, stop: int) -> np.ndarray:
         """The samples from `start` to `stop`, as a new array."""
-        raise NotImplementedError
 
     def __getitem__(self, span: slice, /) -> np.ndarray:
         if not isinstance(span, slice):

@@ -1,10 +1,9 @@
 """The sample sheet: the files and the settings of each iteration. It reads no trace."""
 
-import difflib
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,50 +11,17 @@ from typing import Any, NamedTuple
 from kposense._checks import InputError
 from kposense.lab.layers import Layer, is_free, merged
 from kposense.lab.saved_device import REUSED, without_reuse
-from kposense.lab.settings import FILES, KEYS, SPREADS, Settings, beside, parse_settings
-from kposense.lab.spreadsheet import Cells, decimal_points, read_cells
-from kposense.lab.units import parse_number, unit_of
-from kposense.lab.workbook import is_workbook
-from kposense.sensor import DEVICE, INPUTS
+from kposense.lab.settings import Settings, parse_settings
+from kposense.lab.sheet_columns import (
+    PATHS,
+    RELATIVE,
+    blaming,
+    ignored_settings,
+    sheet_table,
+    typed_rows,
+)
+from kposense.lab.units import parse_number
 from kposense.spectral.measurement import detuning_offsets
-
-_PATHS = ("file", *FILES)
-_NUMBERS = (*INPUTS, *SPREADS, "dt", "pump_frequency", "intermediate")
-_RELATIVE = {"pump_power": "epsilon", "lo_phase": "phi"}  # mere notes beside the row's own value
-_COLUMNS = ("iteration", *_PATHS, *_NUMBERS, *_RELATIVE, "channel", "iq", "conjugate", "mask")
-_COLUMNS += ("pump_off_channel", "dark_channel")
-# A column whose title comes near one of these is taken for a slip. Near any other, it is a note.
-_GUARDED = (*DEVICE, *(f"{name}_std" for name in DEVICE), "dt", "pump_frequency", "pump_off")
-_GUARDED += ("iteration", "file", "channel", "mask")
-# These are settings, but as columns the user's own.
-_NOTES = (
-    "time",
-    "dtype",
-    "spectrum",
-    "averages",
-    "band",
-    "pump_ripple",
-    "mirror",
-    "gain_std",
-    "aliasing",
-)
-_ALIASES = {
-    **dict.fromkeys(("files", "filename", "file_name", "path", "trace"), "file"),
-    **dict.fromkeys(("pump_off_file", "pumpoff"), "pump_off"),
-    "dark_file": "dark",
-    **{"ε": "epsilon", "ϵ": "epsilon", "φ": "phi", "ϕ": "phi", "η": "eta", "κ": "kappa"},
-    **{"χ": "chi", "phase": "phi", "iter": "iteration"},
-}
-_UNIT = re.compile(
-    r"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s*/\s*|_|\s+(?:in\s+)?)([kMG]?Hz|deg|m?rad|dBm|[num]s))"
-)
-_BY_UNIT = {"dbm": "pump_power", "hz": "pump_frequency", "deg": "lo_phase"}
-_REMARKS = {  # cells that cannot be the setting after which their column is titled
-    "iq": r"[^\s,;]+",
-    "dark": r"[^./\\]+|[-+]?[\d.,]+\s*(dbm?|[mu]?[va])?",
-    **dict.fromkeys(("jitter", "intermediate"), r"(?!free)\D+|.*[pnf]s"),
-}
-_BLANKS = ("", "-", "–", "—", "n/a", "na", "#n/a", "none", "null")
 
 
 @dataclass(frozen=True)
@@ -96,18 +62,18 @@ def read_sheet(path: str | os.PathLike[str], saved: Layer, options: Layer) -> Sc
     """The iterations that name a file, in order. A settings file and options fill empty cells."""
     path = Path(path)
     stated = [key for key, value in merged(saved, options).items() if not is_free(value)]
-    table = _table(path)
-    groups = sorted(_grouped(path, _rows(path, table, stated)).items())
+    table = sheet_table(path)
+    groups = sorted(_grouped(path, typed_rows(path, table, stated)).items())
     rows = [(number, line, values) for number, (line, values) in groups if "file" in values]
     for *_, values in rows:
-        for key, own in _RELATIVE.items():
+        for key, own in RELATIVE.items():
             if own in values and not is_free(values[own]):
                 values.pop(key, None)
     usable = without_reuse(saved, (file for *_, values in rows for file in values["file"]))
     iterations: list[SheetEntry] = []
     common_fault = _fault_of(usable, options)
     for number, line, values in rows:
-        with _blaming(path, line, unless=common_fault):
+        with blaming(path, line, unless=common_fault):
             typed = merged(usable, options, values, sheet=[each for *_, each in rows])
             iterations.append(SheetEntry(number, tuple(values["file"]), parse_settings(typed)))
     for each in iterations[1:]:
@@ -121,21 +87,8 @@ def read_sheet(path: str | os.PathLike[str], saved: Layer, options: Layer) -> Sc
     ]
     notes = [REUSED] * (usable is not saved)
     if any({"epsilon", "phi"} - {*values} for *_, values in rows):
-        notes += _ignored_settings(path, table)
+        notes += ignored_settings(path, table)
     return Schedule(iterations, usable, notes)
-
-
-def _ignored_settings(path: Path, table: Cells) -> Iterator[str]:
-    """A column of notes that looks like a setting of the pump, and differs between the rows."""
-    for k, (key, unit) in enumerate(_columns(path, table)):
-        cells = {row[k].lower() for _, row in table.rows if len(row) > k} - {*_BLANKS}
-        typed = f"{unit} {next(iter(cells), '')}".lower()
-        meant = next((name for end, name in _BY_UNIT.items() if end in typed), None)
-        if key not in (*_COLUMNS, *_NOTES) and meant and len(cells) > 1:
-            yield (
-                f"{path}: the column {table.header[k]!r} differs between the rows, but is taken "
-                f"for a note; if it is a setting, name it {meant}"
-            )
 
 
 def arrived(iterations: list[SheetEntry]) -> list[SheetEntry]:
@@ -156,112 +109,6 @@ def waiting(iterations: list[SheetEntry]) -> list[str]:
     return [f"iteration {i.number} waits for {i.missing[0]}" for i in iterations if i.missing]
 
 
-def sheet_columns(path: str | os.PathLike[str]) -> list[str]:
-    """The settings for which the sheet has a column."""
-    return [
-        key for key, _ in _columns(Path(path), _table(Path(path))) if key in {*KEYS} - {*_NOTES}
-    ]
-
-
-def is_sheet(path: str | os.PathLike[str]) -> bool:
-    """Whether a file has a sheet's header, which no instrument's export has."""
-    if is_workbook(Path(path)):
-        return True  # no trace is read from one, so a fault in it is told as a sheet's
-    try:
-        small = Path(path).is_file() and Path(path).stat().st_size < 1 << 16
-        table = read_cells(Path(path), _is_header) if small else None
-        if small and not table and read_cells(Path(path), _names_files):
-            return True  # so that it is told which columns a sheet has
-    except InputError:
-        return False
-    keys = {_column(cell)[0] for cell in table.header} if table else set()
-    return bool(keys & {"iteration", "epsilon", "phi", "pump_frequency", *_RELATIVE})
-
-
-def _table(path: Path) -> Cells:
-    table = read_cells(path, _is_header)
-    if table is None:
-        raise InputError(f"{path} has no header row such as: iteration,file,pump_off,epsilon,phi")
-    return table
-
-
-def _is_header(cells: list[str]) -> bool:
-    keys = {_column(cell)[0] for cell in cells}
-    return "file" in keys and len(keys & {*_COLUMNS}) > 1
-
-
-def _names_files(cells: list[str]) -> bool:
-    return len(cells) > 1 and cells[0].lower() == "file" and any(_column(c)[1] for c in cells[1:])
-
-
-def _column(title: str) -> tuple[str, str]:
-    """The key and the unit of a column titled "epsilon (MHz)", "Pump off" or "phi_deg"."""
-    match = _UNIT.fullmatch(title)
-    name, unit = (match[1], match[2] or match[3] or "") if match else (title, "")
-    key = re.sub(r"[\s-]+", "_", re.sub(r"\s*/\s*2\s*(π|pi)$", "", name.lower()))
-    return _ALIASES.get(key, key), unit.strip()
-
-
-def _columns(path: Path, table: Cells) -> list[tuple[str, str]]:
-    """The key and the unit of each column. One of remarks such as "yes" under `iq` has no key."""
-    columns = []
-    for k, (key, unit) in enumerate(map(_column, table.header)):
-        cells = [row[k] for _, row in table.rows if len(row) > k and row[k].lower() not in _BLANKS]
-        is_remark = key in _REMARKS and all(
-            re.fullmatch(_REMARKS[key], f"{cell} {unit}".strip(), re.IGNORECASE)
-            and not (key == "dark" and os.path.isdir(beside(path, cell)))  # noqa: PTH112
-            for cell in cells
-        )
-        columns.append(("", "") if is_remark else (key, unit))
-    return columns
-
-
-def _rows(
-    path: Path, table: Cells, stated: Collection[str]
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    """The filled cells of each row by key, with decimal points and their column's unit."""
-    columns = _columns(path, table)
-    keys = [key for key, _ in columns]
-    # Where ε or φ is to be fitted, a misspelt power or phase would pool unlike rows in silence.
-    guarded = [*_GUARDED, *(k for k, own in _RELATIVE.items() if own not in (*keys, *stated))]
-    for title, key in zip(table.header, keys, strict=True):
-        near = difflib.get_close_matches(key, guarded, 1, 0.8)
-        near += [name for name in _GUARDED[:-4] if key.startswith(f"{name}_")]
-        if key in _COLUMNS and keys.count(key) > 1:
-            raise InputError(f"{path} has two columns for {key}")
-        if key not in (*_COLUMNS, *_NOTES) and key in KEYS:
-            raise InputError(f"{path}: {key} holds for all iterations, so it is no column")
-        if key not in _COLUMNS and near:
-            raise InputError(f"{path} has a column {title!r}; is {near[0]} meant?")
-    pairs = (pair for _, row in table.rows for pair in zip(keys, row, strict=False))
-    mended = decimal_points(
-        [cell for key, cell in pairs if key in (*_NUMBERS, *_RELATIVE)], table.delimiter
-    )
-    for line, row in table.rows:
-        values: dict[str, Any] = {}
-        with _blaming(path, line):
-            if any(row[len(keys) :]):
-                raise InputError("it has more cells than the header; is there a decimal comma?")
-            for (key, unit), cell in zip(columns, row, strict=False):
-                if key not in _COLUMNS or cell.lower() in _BLANKS:
-                    continue
-                if key in _NUMBERS:
-                    cell = mended(cell.removeprefix("'"))
-                    values[key] = (
-                        cell if is_free(cell) or unit_of(cell, key) else f"{cell} {unit}".strip()
-                    )
-                elif key in _RELATIVE:
-                    values[key] = cell
-                    with suppress(InputError):  # it is refused later, if it is needed
-                        cell = mended(cell.removeprefix("'"))
-                        values[key] = cell if unit_of(cell, key) else f"{cell} {unit}".strip()
-                elif key == "mask":
-                    values[key] = [mended(entry) for entry in cell.split(";")]
-                else:
-                    values[key] = beside(path, cell) if key in _PATHS else cell
-        yield line, values
-
-
 def _grouped(
     path: Path, rows: Iterator[tuple[int, dict[str, Any]]]
 ) -> dict[int, tuple[int, dict[str, Any]]]:
@@ -270,7 +117,7 @@ def _grouped(
     lines: dict[tuple[Path, str | None], int] = {}
     number, numbered = -1, False
     for line, values in rows:
-        with _blaming(path, line):
+        with blaming(path, line):
             if "iteration" in values:
                 number, numbered = _whole(values.pop("iteration")), True
             elif not numbered and values:
@@ -281,7 +128,7 @@ def _grouped(
                     raise InputError(f"its file is also on line {lines[data]}")
             first, known = groups.setdefault(number, (line, {}))
             for key, value in values.items():
-                if key in _PATHS:
+                if key in PATHS:
                     known[key] = list(dict.fromkeys([*known.get(key, []), value]))
                 elif known.setdefault(key, value) != value:
                     raise InputError(
@@ -305,13 +152,3 @@ def _fault_of(*layers: Layer) -> str:
     except InputError as error:
         return str(error)
     return ""
-
-
-@contextmanager
-def _blaming(path: Path, line: int, unless: str = "") -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if str(error) == unless:
-            raise
-        raise InputError(f"{path}, line {line}: {error}") from None

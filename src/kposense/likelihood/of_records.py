@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -109,8 +109,3 @@ class JointLikelihood(Likelihood):
     def bias(self, omega: float) -> float:
         """The largest `bias` of any set."""
         return float(np.max([each.bias(omega) for each in self.factors]))
-
-
-def as_bias_findings(warnings: Iterable[str], bias: float) -> list[Finding]:
-    """The warnings of `theory.kerr.validity`, with the bound on the bias that they are about."""
-    return [Finding("kerr_bias", details={"bias": bias}, text=text) for text in warnings]

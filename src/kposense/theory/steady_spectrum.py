@@ -12,7 +12,7 @@ from kposense.records import Array
 from kposense.sensor import Detection, Sensor
 from kposense.theory.kerr.effective import effective
 from kposense.theory.kerr.spectrum import kerr_spectral_matrix, kerr_spectrum, spectrum_is_exact
-from kposense.theory.kerr.validity import bias_bound, closure_warnings
+from kposense.theory.kerr.validity import as_bias_findings, bias_bound, closure_warnings
 from kposense.theory.spectrum import (
     SpectralMatrix,
     pole_product,
@@ -118,5 +118,4 @@ def spectrum_findings(sensor: Sensor, omega: float, std: float) -> list[Finding]
         if exact and sensor.chi * omega >= 0
         else bias_bound(sensor, omega)
     )
-    texts = closure_warnings(sensor, omega, math.inf if exact else std)
-    return [Finding("kerr_bias", details={"bias": bias}, text=text) for text in texts]
+    return as_bias_findings(closure_warnings(sensor, omega, math.inf if exact else std), bias)

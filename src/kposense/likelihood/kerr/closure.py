@@ -13,12 +13,17 @@ from kposense.likelihood.innovations import Stretch
 from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, QPP, QXP, QXX, ROWS, Filters
 from kposense.likelihood.kerr.closure_step import advance_closure, closure_innovations
 from kposense.likelihood.kerr.innovations import closure_stretches
-from kposense.likelihood.of_records import RecordLikelihood, as_bias_findings
+from kposense.likelihood.of_records import RecordLikelihood
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.discrete import exact_steps, in_blocks
 from kposense.theory.kerr.effective import fastest_rate, inner_steps, kerr_covariance
-from kposense.theory.kerr.validity import bias_bound, closure_bias, closure_warnings
+from kposense.theory.kerr.validity import (
+    as_bias_findings,
+    bias_bound,
+    closure_bias,
+    closure_warnings,
+)
 
 # The fastest rate of the device, times the inner step. In a bright state, the Kerr motion and
 # the linear one nearly cancel, which takes finer steps.

@@ -16,11 +16,11 @@ from kposense.likelihood.innovations import Stretch
 from kposense.likelihood.kerr.density_operators import step_operators
 from kposense.likelihood.kerr.density_step import advance_densities
 from kposense.likelihood.kerr.innovations import density_stretches
-from kposense.likelihood.of_records import RecordLikelihood, as_bias_findings
+from kposense.likelihood.of_records import RecordLikelihood
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.kerr.effective import fastest_rate
-from kposense.theory.kerr.validity import bias_warnings
+from kposense.theory.kerr.validity import as_bias_findings, bias_warnings
 
 _STEP_BIAS = 0.005  # measured, in units of the fastest rate times the step squared
 _CUT_BIAS = 0.5  # measured, in units of κ times the top two levels' probability

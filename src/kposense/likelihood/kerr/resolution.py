@@ -8,11 +8,10 @@ import numpy as np
 from kposense.findings import Finding
 from kposense.likelihood.dataset import Dataset
 from kposense.likelihood.kerr.density import DensityLikelihood, density_bias, density_warnings
-from kposense.likelihood.of_records import as_bias_findings
 from kposense.records import Array, Records
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.kerr.master import gaussian_frame, gaussian_tail
-from kposense.theory.kerr.validity import closure_warnings
+from kposense.theory.kerr.validity import as_bias_findings, closure_warnings
 
 _FEWEST_LEVELS, _MOST_LEVELS = 6, 20
 _FIXED_LEVELS, _FIXED_STEP = 14, 0.1  # the step in 1/κ

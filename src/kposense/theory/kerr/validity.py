@@ -6,10 +6,12 @@ constants come from benchmarks/kerr_validity.py, and docs/kerr.md has the eviden
 """
 
 import math
+from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
 from kposense._checks import InputError
+from kposense.findings import Finding
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.theory.kerr.effective import kerr_drive_for_photons, kerr_photons
@@ -82,3 +84,8 @@ def bias_warnings(bias: float, std: float, cure: str) -> list[str]:
         f"the Kerr approximation may bias the estimate by up to {bias / std:.1f} times its noise; "
         f"{cure} reduces that"
     ]
+
+
+def as_bias_findings(warnings: Iterable[str], bias: float) -> list[Finding]:
+    """Those warnings, with the bound on the bias that they are about."""
+    return [Finding("kerr_bias", details={"bias": bias}, text=text) for text in warnings]
