@@ -1,4 +1,4 @@
-"""Run every benchmark, one after the other. It takes about an hour, and wants an idle machine."""
+"""Run every benchmark, one after the other. It takes some four hours, and wants an idle machine."""
 
 import subprocess
 import sys

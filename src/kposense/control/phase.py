@@ -17,7 +17,7 @@ from kposense._kernels.jit import kernel
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.theory.kerr.effective import effective, kerr_squeezed_phase
-from kposense.theory.spectrum import factors
+from kposense.theory.spectrum import factors, pole_product
 
 QUANTILES = 8  # frequencies that stand for the posterior
 
@@ -41,7 +41,7 @@ def discriminating_phase(
     """
     linear = effective(reduced, np.append(quantiles, nearest))
     # d₀ = ε_c² − ε² is the slow decay rate near threshold, and the squared resonance far from it.
-    d0 = 0.25 + linear.omega**2 - linear.epsilon**2
+    d0 = pole_product(linear.omega, linear.epsilon)
     slowest = float(d0[-1])
     phases = _candidate_phases(reduced, quantiles[QUANTILES // 2], slowest)
     nu = _integration_points(d0, slowest)

@@ -117,10 +117,11 @@ def hidden_scale_mistake(model: JointModel) -> Finding | None:
     if not farther:
         return None
     wide = model.with_likelihood(detectors=farther, chains=list(map(steep_chain, farther)))
-    rival = next(scale_mistakes(wide))
+    as_stated = best_deviance(wide)
+    rival = next(scale_mistakes(wide, as_stated))
     # So far out neither need fit well, since aliases and the detector's ripple come in.
     excess = max(rival.deviance - wide.freedom, 0)
-    lead = best_deviance(wide) - rival.deviance
+    lead = as_stated - rival.deviance
     return rival.finding if lead > 2 * DECISIVE + 2 * excess else None
 
 
