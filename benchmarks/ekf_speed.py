@@ -1,10 +1,8 @@
 """The EKF against tuned JAX and batched NumPy, and simulation against filtering, on one core."""
 
 import os
-import runpy
 import sys
 from pathlib import Path
-from unittest import mock
 
 from harness import best_times, one_core, show
 
@@ -19,7 +17,7 @@ import numpy as np
 from plain_ekf import plain_ekf
 
 import kposense as kp
-from kposense.paper import ekf_step
+from kposense.paper.ekf_step import condition, model_of, predict
 
 SENSOR, PRIOR, DT = kp.Sensor(1.0, 0.1072, 1.0), (0.7, 2.3), 0.02
 
@@ -27,16 +25,14 @@ SENSOR, PRIOR, DT = kp.Sensor(1.0, 0.1072, 1.0), (0.7, 2.3), 0.02
 def jax_ekf(together):
     """Our own unrolled equations in float64, scanned over time, mapped over a few records."""
     jax.config.update("jax_enable_x64", True)
-    with mock.patch("kposense._jit.inlined", lambda function: function):
-        plain = runpy.run_path(ekf_step.__file__)
-    model = plain["Model"](1.0, 1.0, np.cos(SENSOR.phi), np.sin(SENSOR.phi), 0.5**0.5, DT)
+    model = model_of(SENSOR, DT)
     lower = [(i, j) for i in range(6) for j in range(i + 1)]
     start = 0.0, 0.0, 1.0, 1.0, 0.0, 1.5, *(np.diag([1e-3] * 5 + [1.0])[at] for at in lower)
 
     def step(state, dy):
         entry = dict(zip(lower, state[6:], strict=True))
         sigma = [[entry[max(i, j), min(i, j)] for j in range(6)] for i in range(6)]
-        x, sigma = plain["condition"](*plain["predict"](state[:6], sigma, model), dy, model)
+        x, sigma = condition(*predict(state[:6], sigma, model), dy, model)
         healthy = sum(value * value for value in x) <= 1e10
         pairs = zip([*x, *(sigma[i][j] for i, j in lower)], start, strict=True)
         return tuple(jax.numpy.where(healthy, *pair) for pair in pairs), None

@@ -35,6 +35,8 @@ __all__ = [
     "run_ekf",
     "run_protocol",
     "simulate",
+    "state_model",
+    "workflow_path",
 ]
 
 if TYPE_CHECKING:
@@ -51,11 +53,13 @@ if TYPE_CHECKING:
     from kposense.paper.ekf import run_ekf
     from kposense.paper.peak import fit_peak
     from kposense.paper.resampling import resample_peaks
+    from kposense.paper.state_model import state_model
     from kposense.records import Records
     from kposense.sensor import Sensor
     from kposense.simulation.oscillator import Oscillator
     from kposense.simulation.simulate import simulate
     from kposense.spectra import Spectra
+    from kposense.study.home import workflow_path
     from kposense.theory.bounds import cramer_rao_bound, fisher_information, quantum_fisher_rate
     from kposense.theory.fisher import fisher_rate, optimal_phase
     from kposense.theory.steady_state import critical_drive, photons

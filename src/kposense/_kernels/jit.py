@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import llvmlite.binding as llvm
 import numba
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 from kposense._kernels.cache import check_cache_of
 from kposense._source import source_digest
@@ -28,6 +28,11 @@ _INLINED: Any = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
 def inlined(function: Function) -> Function:
     """Compile a small function into each kernel that calls it."""
     return numba.njit(**_INLINED)(function)
+
+
+def also_plain(function: Function) -> Function:
+    """`inlined` for a kernel, and plain Python for any other caller, who may pass it arrays."""
+    return register_jitable(**_INLINED)(function)
 
 
 def summing(function: Function) -> Function:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from kposense._checks import InputError, finite, interval, non_negative, positive
 from kposense._kernels.jit import in_threads, kernel
 from kposense._kernels.lanes import WIDTH, column, failures, store
-from kposense.paper.ekf_limits import check_step
+from kposense.paper.ekf_limits import check_sensor, check_step
 from kposense.paper.ekf_restart import initial, is_healthy, restart
 from kposense.paper.ekf_scale import scale_warning
 from kposense.paper.ekf_step import Model, condition, model_of, predict
@@ -80,8 +80,7 @@ def run_ekf(
     low, high = interval(prior)
     check_step(records.dt, sensor, (low, high))
     check_detection(records, sensor)
-    if sensor.chi or sensor.thermal:
-        warnings.warn("the paper's EKF holds only at chi = 0 and thermal = 0", stacklevel=2)
+    check_sensor(sensor)
     if doubt := scale_warning(records, sensor, (low, high)):
         warnings.warn(doubt, stacklevel=2)
     guess = (low + high) / 2 if guess is None else finite("guess", guess)

@@ -1,9 +1,18 @@
-"""The step that the EKF can bear. Apart from it, so that checking a config loads no numba."""
+"""What the EKF can bear. Apart from it, so that checking a config loads no numba."""
+
+import warnings
 
 from kposense._checks import InputError
 from kposense.sensor import Sensor, require_homodyne
 
 _COARSEST = 0.2  # in 1/κ, however slowly the oscillator turns
+
+
+def check_sensor(sensor: Sensor) -> None:
+    """Refuse I and Q, and warn the caller's caller of Kerr or heat, which the model leaves out."""
+    require_homodyne(sensor, "the paper's EKF")
+    if sensor.chi or sensor.thermal:
+        warnings.warn("the paper's EKF holds only at chi = 0 and thermal = 0", stacklevel=3)
 
 
 def check_step(dt: float, sensor: Sensor, prior: tuple[float, float]) -> None:

@@ -1,14 +1,14 @@
 """One step of the paper's extended Kalman filter, with κ = 1.
 
 The state is x = (X, P, σx, σp, σxp, ω), with dx = F dt + G dw and dy = H x dt + dw. Vectors are
-tuples of six numbers and Σ is a tuple of six rows. A number is a float or `Lanes`. The compiler
-drops every product whose result `symmetric` throws away.
+tuples of six numbers and Σ is a tuple of six rows. A number is a float, `Lanes` or an array. The
+compiler drops every product whose result `symmetric` throws away.
 """
 
 import math
 from typing import NamedTuple, TypeAlias
 
-from kposense._kernels.jit import inlined
+from kposense._kernels.jit import also_plain
 from kposense._kernels.lanes import Lanes
 from kposense.sensor import Sensor
 
@@ -33,20 +33,20 @@ def model_of(sensor: Sensor, dt: float) -> Model:
     return Model(sensor.epsilon / sensor.kappa, sensor.eta, cos, sin, g, dt * sensor.kappa)
 
 
-@inlined
+@also_plain
 def excess(x: Vector, m: Model) -> tuple[Lanes, Lanes]:
     """(s₁, s₂) = (σ − 1) u: how each quadrature covaries with the measured one, beyond vacuum."""
     _, _, sx, sp, sxp, _ = x
     return m.cos * (sx - 1.0) + m.sin * sxp, m.sin * (sp - 1.0) + m.cos * sxp
 
 
-@inlined
+@also_plain
 def observe(v: Vector, m: Model) -> Lanes:
     """H v."""
     return 2.0 * m.g * m.cos * v[0] + 2.0 * m.g * m.sin * v[1]
 
 
-@inlined
+@also_plain
 def advance(x: Vector, m: Model) -> Vector:
     """x + F(x) dt."""
     X, P, sx, sp, sxp, omega = x
@@ -62,7 +62,7 @@ def advance(x: Vector, m: Model) -> Vector:
     )
 
 
-@inlined
+@also_plain
 def transport(v: Vector, x: Vector, m: Model) -> Vector:
     """M v, where M = 1 + (F′(x) − G(x) H) dt."""
     X, P, sx, sp, sxp, omega = x
@@ -83,7 +83,7 @@ def transport(v: Vector, x: Vector, m: Model) -> Vector:
     )
 
 
-@inlined
+@also_plain
 def predict(x: Vector, sigma: Matrix, m: Model) -> tuple[Vector, Matrix]:
     """x̄ = x + F dt and Σ̄ = M Σ Mᵀ."""
     return advance(x, m), symmetric(
@@ -91,7 +91,7 @@ def predict(x: Vector, sigma: Matrix, m: Model) -> tuple[Vector, Matrix]:
     )
 
 
-@inlined
+@also_plain
 def condition(x: Vector, sigma: Matrix, dy: Lanes, m: Model) -> tuple[Vector, Matrix]:
     """x = x̄ + (Σ̄ Hᵀ + G)(dy − H x̄ dt), and the update that keeps Σ positive.
 
@@ -112,7 +112,7 @@ def condition(x: Vector, sigma: Matrix, dy: Lanes, m: Model) -> tuple[Vector, Ma
     return _plus(x, dy - observe(x, m) * m.dt, gain), symmetric(rows)
 
 
-@inlined
+@also_plain
 def symmetric(rows: Matrix) -> Matrix:
     """The symmetric matrix with the lower triangle of `rows`."""
     a, b, c, d, e, f = rows
@@ -126,7 +126,7 @@ def symmetric(rows: Matrix) -> Matrix:
     )
 
 
-@inlined
+@also_plain
 def _transport_rows(rows: Matrix, x: Vector, m: Model) -> Matrix:
     return (
         transport(rows[0], x, m),
@@ -138,7 +138,7 @@ def _transport_rows(rows: Matrix, x: Vector, m: Model) -> Matrix:
     )
 
 
-@inlined
+@also_plain
 def _transposed(rows: Matrix) -> Matrix:
     a, b, c, d, e, f = rows
     return (
@@ -151,12 +151,12 @@ def _transposed(rows: Matrix) -> Matrix:
     )
 
 
-@inlined
+@also_plain
 def _times(k: Lanes, v: Vector) -> Vector:
     return k * v[0], k * v[1], k * v[2], k * v[3], k * v[4], k * v[5]
 
 
-@inlined
+@also_plain
 def _plus(u: Vector, k: Lanes, v: Vector) -> Vector:
     """u + k v."""
     w = _times(k, v)

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import fft
 
 from kposense._checks import InputError
+from kposense._progress import progress
 from kposense.records import Array
 from kposense.spectral.bins import Bins
 from kposense.spectral.survey import Survey
@@ -97,11 +98,13 @@ def periodogram(
     parts = min(_STRETCHES, total, max(2, _MOST_KEPT // (length * size)))
     sums, counts, done = np.zeros((parts, size, length // 2 + 1)), np.zeros(parts), 0
     batch = max(1, min(_BATCH // (length * binned), total // parts))
-    for segments in _tapered_segments(found, binned, length, batch):
-        part = done * parts // total
-        sums[part] += _summed_stokes(segments)
-        counts[part] += len(segments)
-        done += len(segments)
+    with progress(f"the spectrum of {name}", "segments", total) as advance:
+        for segments in _tapered_segments(found, binned, length, batch):
+            part = done * parts // total
+            sums[part] += _summed_stokes(segments)
+            counts[part] += len(segments)
+            done += len(segments)
+            advance(len(segments))
     sums, counts = sums[counts > 0], counts[counts > 0]
     scale = found.spread**2 * dt * binned / (length * (1 - 0.25 / FLANK))
     power = sums * (scale / counts[:, np.newaxis, np.newaxis])

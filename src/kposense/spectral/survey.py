@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kposense._checks import InputError
+from kposense._progress import Advance, progress
 from kposense.records import Array
 from kposense.traces import Samples
 
@@ -53,34 +54,41 @@ def survey(records: list[Samples], stuck: int, name: str) -> Survey:
     glance = _glance(records, name)
     quanta = [_quantum(current) for current in _currents(glance)]
     rails, stuck = [(_Rail(1, q), _Rail(-1, q)) for q in quanta], min(stuck, _BLOCK)
-    size = _BLOCK // stuck * stuck
-    runs: list[Run] = []
-    for record in records:
-        gaps = [np.array([[0, 0], [len(record), len(record)]])]
-        for first in range(0, len(record), size):
-            block = np.asarray(record[first : first + size])
-            gaps.append(first + _stuck_spans(block, stuck))
-            if not np.isfinite(block).all():
-                whole = np.isfinite(block)
-                edges = np.flatnonzero(np.diff(whole, prepend=True, append=True))
-                gaps.append(first + edges.reshape(-1, 2))
-                if not (block := block[whole]).size:
-                    continue
-            for current, (upper, lower) in zip(_currents(block), rails, strict=True):
-                upper.see(current, float(current.max()))
-                lower.see(current, float(current.min()))
-        runs += _between(np.concatenate(gaps), record)
+    runs, total = list[Run](), sum(map(len, records))
+    with progress(f"reading {name}", "samples", total) as advance:
+        for record in records:
+            runs += _between(_scan(record, stuck, rails, advance), record)
     spans = [upper.reach + lower.reach for upper, lower in rails]
     if 0 in spans:
         where = f"{'IQ'[spans.index(0)]} of {name}" if len(spans) == 2 else name
         value = rails[spans.index(0)][0].reach
         raise InputError(f"{where} holds the one value {value:g}: is it the right channel?")
-    total = sum(map(len, records))
     missing = 1 - sum(run.stop - run.start for run in runs) / total
     clipped = max(upper.clipped() + lower.clipped() for upper, lower in rails) / total
     spread = float(glance.std()) / math.sqrt(len(spans)) or max(spans)
     quantum = math.sqrt(np.mean(np.square(quanta)))
     return Survey(runs, glance.mean().item(), spread, quantum, missing, clipped)
+
+
+def _scan(
+    record: Samples, stuck: int, rails: list[tuple["_Rail", "_Rail"]], advance: Advance
+) -> np.ndarray:
+    """The (start, stop) of each gap in a record, and of its two ends. The `rails` see the rest."""
+    gaps, size = [np.array([[0, 0], [len(record), len(record)]])], _BLOCK // stuck * stuck
+    for first in range(0, len(record), size):
+        block = np.asarray(record[first : first + size])
+        advance(len(block))
+        gaps.append(first + _stuck_spans(block, stuck))
+        if not np.isfinite(block).all():
+            whole = np.isfinite(block)
+            edges = np.flatnonzero(np.diff(whole, prepend=True, append=True))
+            gaps.append(first + edges.reshape(-1, 2))
+            if not (block := block[whole]).size:
+                continue
+        for current, (upper, lower) in zip(_currents(block), rails, strict=True):
+            upper.see(current, float(current.max()))
+            lower.see(current, float(current.min()))
+    return np.concatenate(gaps)
 
 
 def _currents(samples: np.ndarray) -> list[Array]:

@@ -34,6 +34,8 @@ COLUMNS = {
     "calibration": "drive case:s bound error misfits",
     "measured": "iteration:i epsilon phi omega std std_statistical low high unit:s fit_ok:b note:s",
     "next": "epsilon phi unit:s threshold_risk fisher_rate note:s",
+    "track": "time omega std window_ok:b note:s",
+    "allan": "tau deviation low high floor",
     "runs": f"point:s {_RUN}",
     "sweep": f"point:s {_RUN} error",
     "sweep_summary": "point:s runs:i bias mse median_error crossed lost",
