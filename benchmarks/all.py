@@ -6,7 +6,7 @@ from pathlib import Path
 
 missed = []
 for path in sorted(Path(__file__).parent.glob("*.py")):
-    if path.stem not in ("all", "harness"):
+    if path.stem not in ("all", "harness", "release"):
         print(f"\n{path.name}", flush=True)
         if subprocess.run([sys.executable, path]).returncode:
             missed.append(path.name)
