@@ -89,6 +89,13 @@ def with_values(sensor: Sensor, values: Mapping[str, float]) -> Sensor:
     return replace(sensor, **values, detection=sensor.detection)
 
 
+def with_settings(sensor: Sensor, epsilon: float, phi: float) -> Sensor:
+    """The same device at settings that are known to be valid. It spares `replace`'s checks."""
+    changed = object.__new__(Sensor)
+    vars(changed).update(vars(sensor), epsilon=epsilon, phi=phi)
+    return changed
+
+
 def in_kappa_units(sensor: Sensor) -> Sensor:
     """The same device in reduced units, κ = 1. The code calls such a sensor `reduced`."""
     if (kappa := sensor.kappa) == 1:

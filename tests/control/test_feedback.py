@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,9 +106,9 @@ def test_a_damaged_or_newer_file_is_named(tmp_path):
     path = tmp_path / "loop.npz"
     new_loop().save(path)
     with np.load(path) as saved:
-        np.savez(tmp_path / "newer.npz", **dict(saved) | {"version": 3})
+        np.savez(tmp_path / "newer.npz", **dict(saved) | {"version": 4})
     path.write_bytes(path.read_bytes()[:-40])
-    for name, words in [("loop.npz", "damaged"), ("newer.npz", "version 3"), ("no", "No such")]:
+    for name, words in [("loop.npz", "damaged"), ("newer.npz", "version 4"), ("no", "No such")]:
         with pytest.raises(kp.InputError, match=f"{name}.*{words}"):
             kp.FeedbackLoop.load(tmp_path / name)
 
@@ -120,3 +121,16 @@ def test_a_bad_stretch_is_refused_and_changes_nothing(dy):
     with pytest.raises(kp.InputError):
         loop.update(dy)
     assert state(loop) == before
+
+
+@pytest.mark.parametrize("name", ["warm", "misfit"])
+def test_a_loop_saved_in_format_2_goes_on_as_it_did(name):
+    """The code that wrote that format saved each loop, and what it made of 12 more stretches."""
+    folder = Path(__file__).parent / "format_2"
+    loop = kp.FeedbackLoop.load(folder / f"{name}.npz")
+    with np.load(folder / f"{name}_went_on.npz") as then:
+        for dy, expected in zip([[], *then["dy"]], then["states"], strict=True):
+            loop.update(dy)
+            found, sensor = loop.posterior, loop.sensor
+            now = [loop.time, sensor.epsilon, sensor.phi, found.mean, found.std, found.fit_ok]
+            assert now == pytest.approx(expected, rel=1e-6)

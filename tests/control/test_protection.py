@@ -95,7 +95,7 @@ def test_the_demand_for_odds_falls_with_time_but_not_across_a_gap():
         loop = kp.FeedbackLoop(DEVICE, PRIOR, DT, 10)
         loop.update(np.full(gap, np.nan))
         pump_off = loop._bank.pump_off
-        pump_off = replace(pump_off, log_odds=-odds, waited=pump_off.waited + waited)
+        pump_off = pump_off._replace(log_odds=-odds, waited=pump_off.waited + waited)
         return loop._protection.ceiling(replace(loop._bank, pump_off=pump_off), loop.sensor, 50)[0]
 
     held = pytest.approx(kp.critical_drive(PRIOR[0]), rel=0.002)
@@ -111,12 +111,13 @@ def test_the_demand_for_odds_falls_with_time_but_not_across_a_gap():
     st.floats(-0.6, 0.6),
 )
 def test_the_quick_screen_hides_no_failing_test(seed, length, gain, offset, colour):
-    random, sums = np.random.default_rng(seed), np.zeros((1, 4))
+    random, sums = np.random.default_rng(seed), np.zeros((1, 1, 4))
     for _ in range(40):
         z = signal.lfilter([gain], [1, colour], random.standard_normal(length)) + offset / 2
-        sums, _ = running._with_innovations(sums, z, 16)
-        if running._is_calm(z, z, sums):
-            assert max(each.evidence for each in running._tests(z, z, sums)) < 15
+        column = z[:, np.newaxis].copy()
+        sums, _ = running._with_innovations(sums, column, 16)
+        if running._is_calm(z, column, sums):
+            assert max(each.evidence for each in running._tests(z, column, sums, 16, np.inf)) < 15
 
 
 @pytest.mark.parametrize(
@@ -148,3 +149,9 @@ def test_a_saved_loop_keeps_its_misfit_and_ends_it_on_time(tmp_path):
         loop.update(dy)
         twin.update(dy)
     assert twin.posterior.fit_ok
+
+
+@pytest.mark.parametrize("seed", range(4, 9))
+def test_spikes_leave_no_trace_once_the_probation_is_over(seed):
+    _, _, posteriors = run(1.2, seed, lambda dy: dy + 300 * (dy == dy.max()), range(30, 40), 50)
+    assert [found.fit_ok for found in posteriors[43:]] == [False] + [True] * 6

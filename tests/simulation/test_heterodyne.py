@@ -97,7 +97,7 @@ REAL, COMPLEX = kp.Records(np.ones(50), 0.02), kp.Records(np.ones(50) * 1j, 0.02
         (lambda: kp.run_ekf(COMPLEX, SENSOR, (1, 2)), "EKF needs homodyne"),
         (lambda: kp.run_ekf(COMPLEX, kp.Sensor(1, 0, 1), (1, 2)), "records are complex"),
         (lambda: kp.run_protocol(SENSOR, 1, (1, 2), 5, 0.02, 4, seed=1), "needs homodyne"),
-        (lambda: kp.FeedbackLoop(SENSOR, (1, 2), 0.1, 5), "loop needs homodyne"),
+        (lambda: kp.FeedbackLoop(replace(SENSOR, chi=0.01), (1, 2), 0.1, 5), "needs homodyne"),
         (lambda: kp.FeedbackLoop(HOMODYNE, (1, 2), 0.1, 5).update([1j]), "stretch is complex"),
     ],
 )

@@ -1,9 +1,12 @@
 """Real-time feedback on one record."""
 
+import math
 import os
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,32 +19,49 @@ from kposense._checks import (
     positive,
     probability,
     time_span,
+    whole,
 )
+from kposense.control.device import Apparatus, Device, Estimated
 from kposense.control.lower_bound import LowerBound
 from kposense.control.protection import Ceiling, Protection
 from kposense.control.steering import steer
+from kposense.control.stretches import as_stretch
+from kposense.findings import Finding
 from kposense.inference.bank import Bank
 from kposense.inference.bank_arrays import arrays_of, restored
 from kposense.inference.density import Posterior, judged
 from kposense.inference.widening import bias_deviation, widened
 from kposense.likelihood.dataset import check_step
+from kposense.likelihood.lock_in import Chain, LockInOutput
 from kposense.likelihood.nodes import check_width
-from kposense.records import Array, Records
-from kposense.sensor import Sensor, device_values, in_kappa_units, require_homodyne
+from kposense.likelihood.readout import Currents, Readout
+from kposense.sensor import (
+    Sensor,
+    device_values,
+    in_kappa_units,
+    require_likelihood,
+    require_linear,
+    require_sensor,
+)
+from kposense.storage.arrays import stored_array
 from kposense.storage.atomic import replacing
 from kposense.theory.kerr.validity import as_bias_findings, bias_bound, closure_warnings, holds
+from kposense.theory.lock_in import MOST_STAGES
+from kposense.theory.sensitivity import ERRORS
 
-_FORMAT, _VERSION = "kposense feedback loop", 2
+_FORMAT, _VERSION = "kposense feedback loop", 3
 _WIDEST = 1e3  # in κ
 _BRIGHTEST = 1e12  # photons; a higher cap would round the drive to the threshold itself
 _RARE_STEPS, _STEPS_WITH_DIFFUSION = 1e-15, 1e-8  # in κ
+_AT_EDGE = "before the calibration's error is added, the posterior reaches the prior's edge"
 
 
 class FeedbackLoop:
     """Follow one record as it comes in, and propose the drive and the phase for its next stretch.
 
-    The record starts from vacuum: the drive comes on with the first sample. Apply `sensor`, pass
-    what was measured to `update`, and repeat, every few 1/κ. A bank of filters keeps
+    Apply `sensor`, pass what was measured to `update`, and repeat, every few 1/κ. The record is dy,
+    as in `Records`. With a calibration or a `pump_off` trace it is in volts, or in any other unit.
+    A bank of filters keeps
 
         p(ω | record) ∝ p(ω | earlier stretches) p(stretch | ω, earlier stretches, ε, φ).
 
@@ -50,7 +70,9 @@ class FeedbackLoop:
     fits again, the search starts anew.
 
     Args:
-        sensor: the device. Its `epsilon` and `phi` are ignored.
+        sensor: the device: a `Sensor`, or a calibration from `read_device` or `estimate`, whose
+            errors then count in the posterior and the drive. Its `epsilon` is ignored, and so is
+            its `phi` unless there are I and Q.
         prior: the range (low, high) in which ω lies.
         dt: the step between samples.
         max_photons: the cap on the steady photon number.
@@ -62,6 +84,11 @@ class FeedbackLoop:
         trust_pump: whether to raise the drive before the record shows that the pump is on. That
             saves time where the signal is weak, but a record with no signal then passes for a high
             ω, and the drive passes threshold. Use it only if pump and light are watched otherwise.
+        pump_off: a trace with the pump off and all else the same, for the gain and the offset: an
+            array as for `update`, or what `read_traces` returns. It replaces a calibration's own.
+        lock_in: the order of the low-pass on the record, and the time constant of each stage.
+        running: the ε at which the oscillator is in its steady state as the record begins, with 0
+            for heat alone. By default that is 0 for volts, and dy starts from vacuum.
 
     Example:
         >>> import kposense as kp
@@ -75,7 +102,7 @@ class FeedbackLoop:
 
     def __init__(
         self,
-        sensor: Sensor,
+        sensor: Sensor | Device | Estimated,
         prior: tuple[float, float],
         dt: float,
         max_photons: float,
@@ -84,27 +111,57 @@ class FeedbackLoop:
         diffusion: float = 0.0,
         step_rate: float | None = None,
         trust_pump: bool = False,
+        pump_off: Any = None,
+        lock_in: tuple[int, float] | None = None,
+        running: float | None = None,
     ) -> None:
-        kappa, (low, high) = _checked(sensor).kappa, interval(prior)
-        self._dt, self._cap = (
-            time_span("dt", dt),
-            min(positive("max_photons", max_photons), _BRIGHTEST),
-        )
-        self._prior, self._diffusion = (low, high), non_negative("diffusion", diffusion)
+        prior = interval(prior)
+        apparatus = Apparatus.of(sensor, time_span("dt", dt), pump_off, lock_in)
+        if running is None and apparatus.chain:
+            running = 0.0
+        prior, options = apparatus.widened_prior(prior), (risk, diffusion, step_rate, trust_pump)
+        self._begin(apparatus, prior, dt, max_photons, *options, running)
+
+    def _begin(
+        self,
+        apparatus: Apparatus,
+        prior: tuple[float, float],
+        dt: float,
+        max_photons: float,
+        risk: float,
+        diffusion: float,
+        step_rate: float | None,
+        trust_pump: bool,
+        running: float | None,
+    ) -> None:
+        sensor, kappa, (low, high) = apparatus.sensor, apparatus.sensor.kappa, interval(prior)
+        self._apparatus, self._sensor = apparatus, sensor
+        self._dt, self._prior = time_span("dt", dt), (low, high)
+        self._cap = min(positive("max_photons", max_photons), _BRIGHTEST)
+        self._diffusion = non_negative("diffusion", diffusion)
         self._bound = LowerBound(probability("risk", risk), is_fixed=not diffusion)
         if step_rate is None:
             step_rate = kappa * (_STEPS_WITH_DIFFUSION if diffusion else _RARE_STEPS)
         self._step_rate = non_negative("step_rate", step_rate)
+        self._check_applied(sensor)
         check_width(self._prior, kappa, _WIDEST)
         check_step(self._dt, sensor)
         if self._diffusion > kappa**3:
             raise InputError(f"diffusion = {diffusion:g} is over kappa³, and too fast to follow")
+
+        steady = None
+        if running is not None:
+            steady = in_kappa_units(replace(sensor, epsilon=non_negative("running", running)))
         rates = self._diffusion / kappa**3, self._step_rate / kappa
-        bank = Bank.at_vacuum((low / kappa, high / kappa), self._dt * kappa, *rates)
-        self._sensor = sensor
+        bank = Bank.at_start(
+            (low / kappa, high / kappa), self._readout(), rates, sensor.currents, steady
+        )
+        self._doubts = apparatus.doubts(self._prior, self._dt)
         self._found: Posterior | None = None
         self._advance_to(bank, 0.0, Ceiling(np.inf))
-        self._protection = Protection.of(self._sensor, self._prior, self._cap, trust_pump)
+        self._protection = Protection.of(
+            self._sensor, self._prior, self._cap, trust_pump, self._doubts
+        )
         self._applied = self._sensor
 
     @property
@@ -121,8 +178,16 @@ class FeedbackLoop:
             of_kerr = (
                 as_bias_findings(notes, bias_bound(self._applied, found.mode)) if notes else []
             )
-            found = widened(found, bias_deviation(found, of_kerr))
             of_record = self._protection.findings(self._bank, self._sensor)
+            of_device = min(
+                self._apparatus.deviation(self._applied, found.mode), np.ptp(self._prior)
+            )
+            narrow, found = (
+                found,
+                widened(found, math.hypot(bias_deviation(found, of_kerr), of_device)),
+            )
+            if of_device and narrow.at_edge and not found.at_edge:
+                of_record.append(Finding("edge", text=_AT_EDGE))
             # Past its range the Kerr filter is itself the likeliest cause of a misfit.
             past_range = of_kerr and not holds(self._applied, found.mode)
             self._found = judged(found, of_kerr + of_record if past_range else of_record + of_kerr)
@@ -139,7 +204,8 @@ class FeedbackLoop:
         A stretch that is refused changes nothing.
 
         Args:
-            dy: a flat array of samples, scaled as in `Records`. NaN marks a gap.
+            dy: a flat array of samples. I and Q are complex, I + iQ, or shaped (samples, 2). NaN
+                marks a gap.
             sensor: what was really applied during this stretch, if not what was proposed.
 
         Example:
@@ -150,12 +216,11 @@ class FeedbackLoop:
             >>> loop.time
             5.0
         """
-        applied, kappa = self._sensor if sensor is None else _checked(sensor), self._sensor.kappa
-        if applied.kappa != kappa:
-            raise InputError(f"kappa cannot change in a run, from {kappa:g} to {applied.kappa:g}")
-        stretch = _as_stretch(dy, self._dt)
+        if sensor is not None:
+            self._check_applied(sensor)
+        applied, stretch = sensor or self._sensor, as_stretch(dy, self._sensor.currents)
         if len(stretch):
-            bank = self._bank.after(stretch, in_kappa_units(applied), kappa**0.5)
+            bank = self._bank.after(stretch, in_kappa_units(applied))
             elapsed = len(stretch) * self._dt
             self._advance_to(bank, elapsed, self._protection.ceiling(bank, self._sensor, elapsed))
             self._applied = applied
@@ -184,6 +249,8 @@ class FeedbackLoop:
                 sensor=list(device_values(self._sensor).values()),
                 applied=list(device_values(self._applied).values()),
                 arguments=(*self._prior, self._dt, self._cap, *options),
+                detection=self._sensor.detection,
+                device_covariance=self._apparatus.covariance,
                 trust_pump=self._protection.trust_pump,
                 bound=(self._bound.is_fixed, self._bound.omega),
                 **arrays_of(self._bank),
@@ -227,38 +294,56 @@ class FeedbackLoop:
                 f"its format is version {version}, and this kposense reads up to {_VERSION}"
             )
         low, high, dt, cap, risk, diffusion, step_rate = saved["arguments"]
-        sensor, trust = Sensor(*saved["sensor"]), version > 1 and bool(saved["trust_pump"])
-        options = {"risk": risk, "diffusion": diffusion, "step_rate": step_rate}
-        loop = cls(sensor, (low, high), dt, cap, **options, trust_pump=trust)
+        trust = version > 1 and bool(saved["trust_pump"])
+        detection: Any = saved["detection"].tolist() if version > 2 else "homodyne"
+        sensor, applied = (
+            Sensor(*saved[key], detection=detection) for key in ("sensor", "applied")
+        )
+        apparatus = Apparatus(sensor, Device(sensor).covariance, _saved_chain(saved))
+        if version > 2:
+            covariance = stored_array(saved["device_covariance"], (len(ERRORS),) * 2)
+            apparatus = apparatus._replace(covariance=covariance)
+        loop = cls.__new__(cls)
+        loop._begin(apparatus, (low, high), dt, cap, risk, diffusion, step_rate, trust, None)
         loop._bank = restored(loop._bank, saved, with_checks=version > 1)
         # A run keeps the weights of its bound, and those of version 1 were flat.
         is_fixed, nearest = saved["bound"] if version > 1 else (False, 0.0)
         loop._bound = LowerBound(float(risk), bool(is_fixed), finite("the bound", nearest))
-        loop._sensor, loop._applied = sensor, Sensor(*saved["applied"])
+        loop._sensor, loop._applied = sensor, applied
         return loop
+
+    def _readout(self) -> Readout:
+        chain, kappa = self._apparatus.chain, self._sensor.kappa
+        if chain is None:
+            return Currents(self._dt * kappa, kappa**0.5)
+        reach = max(map(abs, self._prior)) / kappa
+        return LockInOutput.of(chain, self._dt * kappa, in_kappa_units(self._sensor), reach)
+
+    def _check_applied(self, sensor: Sensor) -> None:
+        require_sensor(sensor)
+        for name in ("kappa", "detection"):
+            if (new := getattr(sensor, name)) != (old := getattr(self._sensor, name)):
+                raise InputError(f"{name} cannot change in a run, from {old} to {new}")
+        if self._apparatus.chain:
+            require_linear(sensor, "the loop on a record in volts")
+        require_likelihood(sensor)
 
     def _advance_to(self, bank: Bank, elapsed: float, ceiling: Ceiling) -> None:
         """Choose the settings for a stretch as long as the last, and only then keep `bank`."""
-        found, variance = bank.coarse_posterior(self._sensor.kappa), self._diffusion * elapsed
-        bound = self._bound.after(found, self._sensor.kappa)
-        self._sensor = steer(found, self._sensor, self._cap, bound, variance, ceiling)
+        sensor, variance = self._sensor, self._diffusion * elapsed
+        omega, density = bank.nodes * sensor.kappa, bank.density
+        bound, at_zero = self._bound.after(omega, density, sensor.kappa), self._doubts.drive_at_zero
+        self._sensor = steer(omega, density, sensor, self._cap, bound, variance, ceiling, at_zero)
         self._bank, self._bound = bank, bound
         self._found = None
 
 
-def _checked(sensor: Sensor) -> Sensor:
-    require_homodyne(sensor, "the feedback loop")
-    return sensor
-
-
-def _as_stretch(dy: ArrayLike, dt: float) -> Array:
-    """The samples of one record: a flat array, or a single row."""
-    try:
-        shape = np.shape(dy)
-    except ValueError:
-        raise InputError("a stretch must be a flat array of samples, not a ragged list") from None
-    if not shape or shape[:-1] not in ((), (1,)):
-        raise InputError(f"a stretch must be a flat array of samples, not shaped {shape}")
-    if np.iscomplexobj(dy):
-        raise InputError("the feedback loop takes one real current, and this stretch is complex")
-    return Records(dy, dt).dy[0] if shape[-1] else np.empty(0)  # type: ignore[arg-type]
+def _saved_chain(saved: dict[str, np.ndarray]) -> Chain | None:
+    if "chain" not in saved:
+        return None
+    order, *others = stored_array(saved["chain"], (len(Chain._fields),)).tolist()
+    chain = Chain(whole("the lock-in's order", order, least=0), *others)
+    sizes = chain.gain, chain.gain_variance, chain.samples, chain.time_constant if order else 1
+    if order > MOST_STAGES or min(sizes) <= 0 or min(chain.noise, chain.offset_variance) < 0:
+        raise ValueError
+    return chain

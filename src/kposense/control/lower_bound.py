@@ -11,14 +11,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kposense._kernels.jit import kernel
-from kposense.inference.density import Posterior
+from kposense._kernels.jit import inlined, kernel
+from kposense.inference.node_sums import cells
 from kposense.records import Array
+from kposense.theory.elementary import log
 
 _FLAT = np.array([np.inf])
 _NEAR = np.array([0.06, 0.24, np.inf])  # in κ: a few error bars, late and early in a run
 _READMITTED = 0.4  # the likelihood, over that mean, at which a frequency counts again
+_TINY = 1e-300
 
 
 class LowerBound(NamedTuple):
@@ -35,46 +38,62 @@ class LowerBound(NamedTuple):
     is_fixed: bool
     omega: float = 0.0
 
-    def after(self, found: Posterior, kappa: float) -> "LowerBound":
-        """The bound for the posterior `found`, of a flat prior."""
-        inward = np.argsort(-np.abs(found.omega), kind="stable")
-        reaches = kappa * (_NEAR if self.is_fixed else _FLAT)
-        ratios = _log_ratios(found.omega, found.density, inward, reaches)
-        nearest = _least_allowed(found.omega, ratios - math.log(self.risk))
-        if self.is_fixed and abs(self.omega) > abs(nearest):
-            likely = _least_allowed(found.omega, ratios - math.log(max(_READMITTED, self.risk)))
-            nearest = math.copysign(min(abs(self.omega), abs(likely)), nearest)
-        return LowerBound(self.risk, self.is_fixed, nearest)
+    def after(self, omega: Array, density: Array, kappa: float) -> "LowerBound":
+        """The bound for the posterior of a flat prior, with a `density` at rising `omega`."""
+        risk, is_fixed, last = self
+        return LowerBound(risk, is_fixed, _bound(omega, density, kappa, risk, is_fixed, last))
 
 
 @kernel
-def _log_ratios(omega: Array, density: Array, inward: np.ndarray, reaches: Array) -> Array:
-    """ln of each density over the mean of those up to a reach further out, averaged over `reaches`.
+def _bound(
+    omega: Array, density: Array, kappa: float, risk: float, is_fixed: bool, last: float
+) -> float:
+    ratios = _log_ratios(omega, density, kappa * _NEAR if is_fixed else kappa * _FLAT)
+    nearest = _least_allowed(omega, ratios, math.log(risk))
+    if is_fixed and abs(last) > abs(nearest):
+        likely = _least_allowed(omega, ratios, math.log(max(_READMITTED, risk)))
+        return math.copysign(min(abs(last), abs(likely)), nearest)
+    return nearest
 
-    Args:
-        inward: the order of falling |ω|.
-    """
-    count = len(omega)
-    widths, masses = np.zeros(count + 1), np.zeros(count + 1)
+
+@inlined
+def _log_ratios(omega: Array, density: Array, reaches: Array) -> Array:
+    """ln of each density over the mean of those up to a reach further out, over all `reaches`."""
+    count, inward, cell = len(omega), _inward(omega), cells(omega)
+    sizes, widths, masses = np.empty(count), np.zeros(count + 1), np.zeros(count + 1)
     for k, i in enumerate(inward):
-        cell = (omega[min(i + 1, count - 1)] - omega[max(i - 1, 0)]) / 2
-        widths[k + 1], masses[k + 1] = widths[k] + cell, masses[k] + cell * max(density[i], 1e-300)
+        sizes[k], widths[k + 1] = abs(omega[i]), widths[k] + cell[i]
+        masses[k + 1] = masses[k] + cell[i] * max(density[i], _TINY)
     means = np.zeros(count)
     for reach in reaches:
-        far = 0
+        far = np.uintp(0)
         for k, i in enumerate(inward):
-            while abs(omega[inward[far]]) - abs(omega[i]) > reach:
-                far += 1
+            while sizes[far] - sizes[k] > reach:
+                far += np.uintp(1)
             means[i] += (masses[k + 1] - masses[far]) / (widths[k + 1] - widths[far])
-    return np.log(np.maximum(density, 1e-300) * len(reaches) / means)
+    for i in range(count):
+        means[i] = log(min(max(density[i], _TINY) * len(reaches) / means[i], 1 / _TINY))
+    return means
 
 
-@kernel
-def _least_allowed(omega: Array, support: Array) -> float:
-    """The ω of least size at which `support`, linear between the nodes, is not negative."""
+@inlined
+def _inward(omega: Array) -> NDArray[np.uintp]:
+    """The order of falling |ω|, which runs from both ends of the rising `omega`."""
+    order, low, high = np.empty(len(omega), np.uintp), 0, len(omega) - 1
+    for k in range(len(omega)):
+        if abs(omega[low]) >= abs(omega[high]):
+            order[k], low = low, low + 1
+        else:
+            order[k], high = high, high - 1
+    return order
+
+
+@inlined
+def _least_allowed(omega: Array, ratios: Array, level: float) -> float:
+    """The ω of least size at which `ratios`, linear between the nodes, is not under `level`."""
     least = omega[0] if abs(omega[0]) > abs(omega[-1]) else omega[-1]
     for i in range(len(omega) - 1):
-        low, high, before, after = omega[i], omega[i + 1], support[i], support[i + 1]
+        low, high, before, after = omega[i], omega[i + 1], ratios[i] - level, ratios[i + 1] - level
         if before < 0 and after < 0:
             continue
         if before < 0 or after < 0:

@@ -128,7 +128,7 @@ def _best_settings(found: Posterior, sensor: Sensor, cap: float, risk: float) ->
     if sensor.currents == 1 and _has_rivals(found):
         quantiles = representatives(found, least, QUANTILES) / sensor.kappa
         nearest = math.copysign(least, found.mode) / sensor.kappa
-        phi = discriminating_phase(in_kappa_units(driven), quantiles, nearest)
+        phi = discriminating_phase(in_kappa_units(driven), np.append(quantiles, nearest))
         rate = math.exp(_mean_log_rate(driven, omegas, np.array(phi))) / sensor.kappa
     beyond = probability_within(found, critical_frequency(driven))
     return NextSettings(replace(driven, phi=phi), beyond, rate, tuple(notes))
@@ -142,9 +142,8 @@ def _has_rivals(found: Posterior) -> bool:
 
 def safe_drive(sensor: Sensor, least: float, omegas: Array, cap: float) -> float:
     """The highest ε for |ω| = `least`, on either side of zero where the rising `omegas` lie."""
-    return min(
-        highest_drive(sensor, omega, cap) for omega in {*np.copysign(least, omegas[[0, -1]])}
-    )
+    sides = {math.copysign(least, omegas[0]), math.copysign(least, omegas[-1])}
+    return min([highest_drive(sensor, omega, cap) for omega in sides])
 
 
 def representatives(found: Posterior, least: float, count: int) -> Array:

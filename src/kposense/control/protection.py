@@ -14,7 +14,7 @@ import numpy as np
 from kposense.findings import Finding
 from kposense.inference.bank import Bank
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.theory.spectrum import reduced_spectrum
+from kposense.theory.sensitivity import spectra_of_currents
 from kposense.theory.threshold import critical_drive
 
 _OVERSHOOT = 10  # at the cap, a fluctuation of that size comes once in 600 stretches
@@ -25,6 +25,7 @@ _UNDER_THRESHOLD = 0.999
 _FIRST_DEMAND, _LEAST_DEMAND, _SHARE_OF_WEAKEST = 4.5, -3.0, 0.4
 _RISE_PER_NAT = 0.3  # of ln ε, for log-odds over the demand
 _RELAPSE = 4.0  # nats for no pump, once it had shown, at which the drive is held
+_MISWIRED = 2.0  # and the log-odds of a Q with the wrong sign at which it is held
 _SHOWN = 1.0  # nats over the demand, from which the phase serves ω and not the pump
 
 _WAITING = (
@@ -42,6 +43,19 @@ class Ceiling(NamedTuple):
 
     epsilon: float
     awaits_pump: bool = False
+
+
+class Doubts(NamedTuple):
+    """What a real device and its detector call for, beside what the filters know.
+
+    Attributes:
+        drive_at_zero: the share of the drive that is safe while ω = 0 is not ruled out. Elsewhere
+            an error of ε or κ passes for one of ω, and so the drive follows the true threshold.
+        least_share: of η that the detector leaves, at the highest frequency that matters.
+    """
+
+    drive_at_zero: float = 1.0
+    least_share: float = 1.0
 
 
 class Protection(NamedTuple):
@@ -63,12 +77,18 @@ class Protection(NamedTuple):
 
     @classmethod
     def of(
-        cls, first: Sensor, prior: tuple[float, float], cap: float, trust_pump: bool
+        cls,
+        first: Sensor,
+        prior: tuple[float, float],
+        cap: float,
+        trust_pump: bool,
+        doubts: Doubts,
     ) -> "Protection":
         """For a loop whose `first` proposal rests on the prior alone."""
         least, most = max(prior[0], -prior[1], 0), max(map(abs, prior))
         stable = _UNDER_THRESHOLD * float(critical_drive(least, first.kappa))
-        held = in_kappa_units(replace(first, epsilon=stable))
+        stable *= 1.0 if least else doubts.drive_at_zero
+        held = in_kappa_units(replace(first, epsilon=stable, eta=first.eta * doubts.least_share))
         weakest = _pump_evidence_rate(held, most / first.kappa)
         return cls(cap, first.epsilon, stable, weakest, bool(trust_pump))
 
@@ -85,7 +105,8 @@ class Protection(NamedTuple):
             # A fault can pass for any number of photons, and must not run the drive down to zero.
             lowered = min(max(gradual, self.blind / 2), self.blind)
             return Ceiling(lowered, awaits_pump=bank.checks.misfit.kind == "pump_off")
-        if bank.checks.suspects_offset or bank.pump_off.relapse > _RELAPSE:
+        suspects_wiring = bank.conjugate and bank.conjugate.log_odds > _MISWIRED
+        if bank.checks.suspects_offset or bank.pump_off.relapse > _RELAPSE or suspects_wiring:
             gradual = min(gradual, max(last.epsilon, self.stable))
         surplus = self._surplus(bank)
         earned = max(last.epsilon, self.stable * math.exp(_RISE_PER_NAT * max(surplus, 0)))
@@ -114,11 +135,15 @@ class Protection(NamedTuple):
 def _pump_evidence_rate(reduced: Sensor, omega: float) -> float:
     """The nats that a record at `omega` gains in 1/κ against no pump, at the best phase.
 
-    It is (1/2π) ∫ (x − 1 − ln x) dν, for x the spectrum over an undriven one with its resonance.
+    It is (1/2π) ∫ Σ (x − 1 − ln x) dν, for x the eigenvalues of the spectral matrix over that of an
+    undriven oscillator with its resonance.
     """
     resonance = np.sqrt(max(omega**2 - reduced.epsilon**2, 0))
     nu = np.linspace(max(resonance - 10, 0), resonance + 10, 200)
-    phases = np.linspace(0, np.pi, 24, endpoint=False)[:, np.newaxis]
-    driven = reduced_spectrum(reduced, np.asarray(omega), phases, nu)
-    x = driven / reduced_spectrum(replace(reduced, epsilon=0.0), resonance, 0.0, nu)
-    return float(np.trapezoid(x - 1 - np.log(np.maximum(x, 1e-12)), nu).max() / (2 * np.pi))
+    phases = np.linspace(0, np.pi, 24 if reduced.currents == 1 else 1, endpoint=False)
+    driven = spectra_of_currents(reduced, omega, phases[:, np.newaxis], nu)
+    undriven = spectra_of_currents(replace(reduced, epsilon=0.0), resonance, 0.0, nu)
+    x = np.linalg.inv(undriven) @ driven
+    excess = np.trace(x, axis1=-2, axis2=-1).real - reduced.currents
+    divergence = excess - np.log(np.maximum(np.linalg.det(x).real, 1e-12))
+    return float(np.trapezoid(divergence, nu).max() / (2 * np.pi))

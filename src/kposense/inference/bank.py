@@ -8,32 +8,41 @@ From the nodes to the `Posterior`, it is `search.posterior_of`.
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kposense._checks import InputError
+from kposense._kernels.jit import kernel
 from kposense.inference.density import Posterior
-from kposense.inference.mesh import interpolated, missing_nodes, needed_nodes
+from kposense.inference.mesh import interpolated, remeshed
 from kposense.inference.mixing import mix
-from kposense.inference.pump_off import PumpOff, log_evidence
+from kposense.inference.node_sums import relative_density
+from kposense.inference.pump_off import CONVINCING, Piece, PumpOff, log_evidence
 from kposense.inference.search import posterior_of
+from kposense.inference.wiring import Conjugate
 from kposense.likelihood.checks.running import RunningChecks
-from kposense.likelihood.choose import running_filters, running_innovations
-from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, ROWS, P, X
+from kposense.likelihood.kalman_running import most_probable
+from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, P, X
+from kposense.likelihood.readout import Readout
 from kposense.records import Array
 from kposense.sensor import Sensor
+from kposense.theory.threshold import critical_frequency
 
-_FEWEST_NODES, _NODES_PER_KAPPA = 512, 64
-_THERMAL_STRIDE = 4  # an undriven peak is broad, and needs only every so many nodes
-_FEWEST_CHECKED = 16  # samples in a period of the checks
-_MOST_ADDED = 4096
-_PERIOD = 2.5  # the longest time between two revisions of the nodes
+# The fixed nodes. Diffusion is solved on them too, and its tails need more.
+_NODES_PER_KAPPA, _FEWEST_NODES, _FEWEST_FOR_DIFFUSION = 64, 96, 512
+_RIVAL_STRIDE = 4  # an undriven peak is broad, and needs only every so many nodes
+_FEWEST_CHECKED = 16  # steps in a period of the checks
+_CHECKED = 2.5  # and the time of one
+_PERIOD, _PERIOD_FOR_DIFFUSION = 5.0, 2.5  # the longest time between two revisions of the nodes
 _MOST_VARIANCE = 1e-5  # the most variance that ω may gain in that time
 _DIFFUSION_TIME = 1e4  # the nodes reach as far past the prior as ω diffuses in this time
+_NEAREST_START = 0.999  # of its threshold: the drive at which a node starts, if it is past that
+_OVERFLOW = 1e100
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Bank:
     """One filter at each node, whose LOG_LIKELIHOOD is the log-density of ω there.
 
@@ -43,119 +52,180 @@ class Bank:
     Attributes:
         diffusion: d Var(ω)/dt.
         step_rate: how often ω jumps to anywhere in the prior.
+        period: the samples between two revisions of the nodes.
         checks: whether the record fits the most probable filter.
         pump_off: the odds that it shows no pump.
+        conjugate: the odds that its Q has the wrong sign, while there are any.
         samples: how many it has seen.
     """
 
-    dt: float
+    readout: Readout
     diffusion: float
     step_rate: float
+    period: int
     nodes: Array
     fixed: NDArray[np.bool_]
     states: Array
     checks: RunningChecks
     pump_off: PumpOff
+    conjugate: Conjugate | None
     samples: int = 0
 
     @classmethod
-    def at_vacuum(
-        cls, prior: tuple[float, float], dt: float, diffusion: float, step_rate: float
+    def at_start(
+        cls,
+        prior: tuple[float, float],
+        readout: Readout,
+        rates: tuple[float, float],
+        currents: int,
+        running: Sensor | None,
     ) -> "Bank":
-        """The bank before any sample. It leaves room for ω to diffuse out of the prior."""
-        (low, high), room = prior, math.sqrt(diffusion * _DIFFUSION_TIME)
-        count = max(_FEWEST_NODES, math.ceil(_NODES_PER_KAPPA * (high - low + 2 * room)))
+        """The bank before any sample. It leaves room for ω to diffuse out of the prior.
+
+        Args:
+            rates: its `diffusion` and its `step_rate`.
+            running: the device, if it is in a steady state and not in the vacuum.
+        """
+        (low, high), diffusion = prior, rates[0]
+        room = math.sqrt(diffusion * _DIFFUSION_TIME)
+        count = math.ceil(_NODES_PER_KAPPA * (high - low + 2 * room))
+        count = max(count, _FEWEST_FOR_DIFFUSION if diffusion else _FEWEST_NODES)
         nodes = np.unique(np.linspace(low - room, high + room, count))
-        fixed, states = np.ones(len(nodes), bool), np.zeros((ROWS, len(nodes)))
+        fixed, states = np.ones(len(nodes), bool), _first_states(readout, running, nodes)
         outside = (nodes - np.clip(nodes, low, high)) / np.diff(nodes).max()
         states[LOG_LIKELIHOOD] = -np.minimum(outside**2 / 4, 40)
-        checks = RunningChecks(max(round(_PERIOD / dt), _FEWEST_CHECKED))
-        pump_off = PumpOff.at_odds(0.0, nodes[::_THERMAL_STRIDE].copy())
-        return cls(dt, diffusion, step_rate, nodes, fixed, states, checks, pump_off)
 
-    def after(self, dy: Array, reduced: Sensor, scale: float) -> "Bank":
-        """The bank after the samples `scale * dy`. How a record is cut up makes no difference."""
-        longest = min(_PERIOD, _MOST_VARIANCE / self.diffusion) if self.diffusion else _PERIOD
-        period = max(1, round(longest / self.dt))
-        elapsed, done = period * self.dt, 0
-        bank, filters = replace(self, states=self.states.copy()), None
-        while done < len(dy):
-            count = period - (self.samples + done) % period
-            piece = scale * dy[done : done + count].astype(float)
-            filters = filters or running_filters(reduced, bank.nodes, self.dt)
-            before_piece = bank.states.copy()
-            filters(piece, bank.states)
-            bank._drop_failures()
-            bank = bank._checked(piece, reduced, before_piece, self.samples + done)
-            done += len(piece)
+        period = revision_period(
+            readout, diffusion, _PERIOD_FOR_DIFFUSION if diffusion else _PERIOD
+        )
+        checked = max(round(_CHECKED / (readout.dt * readout.group)), _FEWEST_CHECKED)
+        checks = RunningChecks.at_start(checked, readout.calibrated_on, currents)
+
+        # The rivals too start from the stated drive, since a pump may fail as the record begins.
+        rivals = rival_nodes(nodes, fixed), states[:, ::_RIVAL_STRIDE]
+        conjugate = Conjugate.at_even_odds(*rivals) if currents == 2 else None
+        pump_off = PumpOff.at_odds(0.0, *rivals)
+        return cls(readout, *rates, period, nodes, fixed, states, checks, pump_off, conjugate)
+
+    def after(self, stretch: NDArray[Any], reduced: Sensor) -> "Bank":
+        """A new bank, after the user's samples. How a record is cut up makes no difference."""
+        bank, samples = Bank(**vars(self)), self.readout.scaled(stretch)
+        bank.states, filters = self.states.copy(), None
+        while len(samples):
+            count = self.period - bank.samples % self.period
+            piece, samples = samples[:count], samples[count:]
+            if filters is None:
+                filters = bank.readout.filters(reduced, bank.nodes)
+            bank._take(piece, reduced, filters)
             if len(piece) == count:
-                bank, before = bank._remeshed(), bank
-                filters = filters if bank is before else None
-                jump = -math.expm1(-self.step_rate * elapsed)
-                mix(bank.nodes, bank.states, self.diffusion * elapsed, jump)
-        return replace(bank, samples=self.samples + done)
+                nodes = bank.nodes
+                bank._revise_nodes()
+                filters = filters if bank.nodes is nodes else None
+        return bank
 
     def posterior(self, kappa: float) -> Posterior:
         """The posterior now, in the unit in which the linewidth is `kappa`."""
         nodes = self.nodes * kappa
         return posterior_of(partial(interpolated, nodes, self.states[LOG_LIKELIHOOD]), nodes)
 
-    def coarse_posterior(self, kappa: float) -> Posterior:
-        """The posterior at the nodes alone: three a deviation, which is enough to steer by."""
-        logs = self.states[LOG_LIKELIHOOD]
-        return Posterior(self.nodes * kappa, np.exp(logs - logs.max()))
+    @property
+    def density(self) -> Array:
+        """That of ω at the nodes, up to a factor: three a deviation, and enough to steer by."""
+        return relative_density(self.states[LOG_LIKELIHOOD])
 
     @property
     def photons(self) -> float:
         """|⟨a⟩|² now, by the most probable filter."""
-        x, p = self.states[[X, P], self.states[LOG_LIKELIHOOD].argmax()]
-        return float(x * x + p * p) / 2
+        best = most_probable(self.states)
+        return (self.states.item(X, best) ** 2 + self.states.item(P, best) ** 2) / 2
 
-    def _checked(self, piece: Array, reduced: Sensor, before: Array, first: int) -> "Bank":
-        """With the checks brought up to the `piece` that took the states from `before` to now."""
-        logs = self.states[LOG_LIKELIHOOD]
-        of_bank = log_evidence(self.nodes, logs) - log_evidence(self.nodes, before[LOG_LIKELIHOOD])
-        jump = self.step_rate * len(piece) * self.dt
-        pump_off = self.pump_off.after(piece, reduced, self.dt, of_bank, min(jump, 1))
+    def _take(self, samples: NDArray[Any], reduced: Sensor, filters: Any) -> None:
+        """Run the filters, their rivals and the checks."""
+        readout, before = self.readout, log_evidence(self.nodes, self.states)
+        z = readout.advance(filters, samples, self.states)
+        if _has_overflowed(self.states):
+            self._drop_failures()
+        of_bank = log_evidence(self.nodes, self.states) - before
+        self.readout, of_vacuum, seen = readout.after(samples)
 
-        best = logs.argmax()
-        z = running_innovations(reduced, self.nodes[best], self.dt, piece, before[:, best])
-        checks = self.checks.after(piece, z, first)
-        # The search starts anew from even odds, so the odds must first have come back to that.
-        found_off = self.checks.misfit and self.checks.misfit.kind == "pump_off"
-        if pump_off.is_convincing or (found_off and pump_off.log_odds > 0):
-            checks = checks.failing("pump_off", {})
-        if self.checks.misfit and not checks.misfit:
-            # The record fits again. What the faulty samples said of ω and of the pump is dropped.
-            mix(self.nodes, self.states, 0.0, 1.0)
-            pump_off = PumpOff.at_odds(0.0, pump_off.nodes)
-        return replace(self, checks=checks, pump_off=pump_off)
+        piece = Piece(samples, reduced, readout, of_bank, of_vacuum, seen)
+        jump = min(self.step_rate * len(samples) * readout.dt, 1)
+        self.pump_off = self.pump_off.after(piece, jump)
+        self.conjugate = self.conjugate and self.conjugate.after(piece)
+
+        standing = self.checks.misfit
+        self.checks = self.checks.after(samples, z, self.samples)
+        self._hear_rivals(standing.kind if standing else "")
+        if self.checks.failed:
+            self._restart_filters(reduced)
+        # A spike decides all the odds by chance, and they would take long to come back.
+        if self.checks.failed == "outlier" or (standing and not self.checks.misfit):
+            self._search_anew(reduced)
+        self.samples += len(samples)
+
+    def _hear_rivals(self, standing: str) -> None:
+        """Fail the checks for a rival that has won, until its odds are even again.
+
+        A wrong gain or a filter can look like no pump, so that finding replaces no other.
+        """
+        if self.pump_off.log_odds > (0 if standing == "pump_off" else CONVINCING):
+            self.checks = self.checks.failing("pump_off", {}, defers=True)
+        conjugate = self.conjugate
+        if conjugate and conjugate.log_odds > (0 if standing == "conjugate" else CONVINCING):
+            self.checks = self.checks.failing("conjugate", {}, defers=not conjugate.fits)
+
+    def _restart_filters(self, reduced: Sensor) -> None:
+        self.pump_off = self.pump_off._replace(states=self.pump_off.states.copy())
+        banks = [(self.nodes, self.states), (self.pump_off.nodes, self.pump_off.states)]
+        if self.conjugate:
+            banks.append((self.conjugate.nodes, self.conjugate.states))
+        self.readout = self.readout.restarted(reduced, self.checks.failed, *banks)
+
+    def _search_anew(self, reduced: Sensor) -> None:
+        """Drop what the faulty samples said of ω and of the rivals."""
+        mix(self.nodes, self.states, self.readout.covariances, 0.0, 1.0)
+        nodes = self.pump_off.nodes
+        states = np.repeat(self.states[:, :1], len(nodes), axis=1)  # all are now the same
+        self.pump_off = PumpOff.at_odds(0.0, nodes, states)
+        self.conjugate = Conjugate.at_even_odds(nodes, states) if reduced.currents == 2 else None
 
     def _drop_failures(self) -> None:
         """Rule out the hypotheses whose filters have overflowed."""
-        if np.abs(self.states).max() < 1e100:
-            return
-        finite = np.all(np.abs(self.states) < 1e100, axis=0)
+        finite = np.all(np.abs(self.states) < _OVERFLOW, axis=0)
         if not finite.any():
             raise InputError("no frequency in the prior can give this stretch; check dy's scale")
         self.states[:, ~finite] = 0
         self.states[LOG_LIKELIHOOD, ~finite] = self.states[LOG_LIKELIHOOD, finite].min() - 1e3
 
-    def _remeshed(self) -> "Bank":
-        nodes, fixed, states = self.nodes, self.fixed, self.states
-        keep = needed_nodes(nodes, states[LOG_LIKELIHOOD], fixed)
-        if not keep.all():
-            nodes, fixed, states = nodes[keep], fixed[keep], states.compress(keep, axis=1)
-        while (
-            0
-            < len(new := missing_nodes(nodes, states[LOG_LIKELIHOOD]))
-            < _MOST_ADDED - np.sum(~fixed)
-        ):
-            added = np.array([interpolated(nodes, row, new) for row in states])
-            nodes = np.concatenate([nodes, new])
-            order = np.argsort(nodes, kind="stable")
-            nodes, fixed = nodes[order], np.concatenate([fixed, np.zeros(len(new), bool)])[order]
-            states = np.concatenate([states, added], axis=1).take(order, axis=1)
-        if nodes is self.nodes:
-            return self
-        return replace(self, nodes=nodes, fixed=fixed, states=states)
+    def _revise_nodes(self) -> None:
+        self.nodes, self.fixed, self.states = remeshed(self.nodes, self.fixed, self.states)
+        elapsed = self.period * self.readout.dt
+        variance, jump = self.diffusion * elapsed, -math.expm1(-self.step_rate * elapsed)
+        mix(self.nodes, self.states, self.readout.covariances, variance, jump)
+
+
+def revision_period(readout: Readout, diffusion: float, longest: float) -> int:
+    """The samples between two revisions of the nodes: whole groups, for about `longest` at most."""
+    time = min(longest, _MOST_VARIANCE / diffusion) if diffusion else longest
+    return max(1, round(time / (readout.dt * readout.group))) * readout.group
+
+
+def rival_nodes(nodes: Array, fixed: NDArray[np.bool_]) -> Array:
+    """The nodes of the hypotheses that are weighed against a bank with these."""
+    return nodes[fixed][::_RIVAL_STRIDE].copy()
+
+
+def _first_states(readout: Readout, running: Sensor | None, nodes: Array) -> Array:
+    """A node past the `running` drive's threshold is not ruled out for that: it starts bright."""
+    if running and not running.chi:
+        least = critical_frequency(replace(running, epsilon=running.epsilon / _NEAREST_START))
+        nodes = np.copysign(np.maximum(np.abs(nodes), least), nodes)
+    return readout.first_states(running, nodes)
+
+
+@kernel
+def _has_overflowed(states: Array) -> bool:
+    values, count = states.reshape(-1), 0
+    for k in range(len(values)):
+        count += abs(values[k]) < _OVERFLOW  # false for NaN too
+    return count < len(values)

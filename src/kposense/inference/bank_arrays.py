@@ -8,58 +8,66 @@ import numpy as np
 
 from kposense._checks import whole
 from kposense.findings import Finding
-from kposense.inference.bank import Bank
+from kposense.inference.bank import Bank, revision_period, rival_nodes
 from kposense.inference.pump_off import NEGLIGIBLE, PumpOff
-from kposense.records import Array
+from kposense.inference.wiring import Conjugate
+from kposense.storage.arrays import stored_array
+
+_FORMER_PERIOD = 2.5  # in 1/κ: that of the files that do not state theirs
 
 
 def arrays_of(bank: Bank) -> dict[str, Any]:
-    """All that `Bank.at_vacuum` does not make again from the loop's arguments."""
+    """All that `Bank.at_start` does not make again from the loop's arguments."""
     misfit, off = bank.checks.misfit, bank.pump_off
-    return {
+    arrays = {
         "samples": bank.samples,
+        "period": bank.period,
         "nodes": bank.nodes,
         "fixed": bank.fixed,
         "states": bank.states,
-        "check_sums": bank.checks.sums,
+        "check_sums": bank.checks.sums.reshape(len(bank.checks.sums), -1),
         "misfit": [misfit.kind, misfit.text] if misfit else ["", ""],
         "probation": bank.checks.probation,
         "pump_off": [off.of_vacuum, off.log_odds, off.waited, off.relapse],
-        "pump_off_states": bank.pump_off.states,
+        "pump_off_states": np.nan_to_num(off.states),
     }
+    if conjugate := bank.conjugate:
+        arrays["conjugate"] = [conjugate.log_odds, conjugate.fits]
+        arrays["conjugate_states"] = np.nan_to_num(conjugate.states)
+    return arrays | bank.readout.arrays()
 
 
 def restored(fresh: Bank, saved: Mapping[str, Any], *, with_checks: bool) -> Bank:
-    """The `fresh` bank of the same loop, in the `saved` state.
+    """The `fresh` bank of the same loop, in the `saved` state and with its nodes.
 
     Args:
         with_checks: false for a file from before the checks, whose record is taken to have fitted.
     """
-    nodes = _finite(saved["nodes"], (saved["nodes"].size,))
-    states, fixed = _finite(saved["states"], (len(fresh.states), len(nodes))), saved["fixed"]
-    if len(nodes) < 3 or fixed.shape != nodes.shape or not np.all(np.diff(nodes) > 0):
+    nodes, fixed = stored_array(saved["nodes"], (saved["nodes"].size,)), saved["fixed"].astype(bool)
+    states = stored_array(saved["states"], (len(fresh.states), len(nodes)))
+    if len(nodes) < 3 or fixed.shape != nodes.shape or not fixed[0] or np.diff(nodes).min() <= 0:
         raise ValueError
-    samples = whole("samples", saved["samples"], least=0)
-    bank = replace(fresh, nodes=nodes, fixed=fixed.astype(bool), states=states, samples=samples)
+    samples, rivals = whole("samples", saved["samples"], least=0), rival_nodes(nodes, fixed)
+    bank = replace(fresh, nodes=nodes, fixed=fixed, states=states, samples=samples, conjugate=None)
+    bank.readout, shape = fresh.readout.restored(saved), (len(states), len(rivals))
+    former = revision_period(fresh.readout, fresh.diffusion, _FORMER_PERIOD)
+    bank.period = whole("the period", saved.get("period", former))
     if not with_checks:
-        odds = NEGLIGIBLE if samples else 0.0
-        return replace(bank, pump_off=PumpOff.at_odds(odds, fresh.pump_off.nodes))
+        bank.pump_off = PumpOff.at_odds(NEGLIGIBLE if samples else 0.0, rivals, np.zeros(shape))
+        return bank
 
     kind, text = map(str, saved["misfit"])
-    checks = replace(
-        fresh.checks,
-        sums=_finite(saved["check_sums"], (max(len(saved["check_sums"]), 1), 4)),
+    periods, currents = max(len(saved["check_sums"]), 1), fresh.checks.sums.shape[1]
+    bank.checks = fresh.checks._replace(
+        sums=stored_array(saved["check_sums"], (periods, 4 * currents)).reshape(-1, currents, 4),
         misfit=Finding(kind, misfit=True, text=text) if kind else None,
         probation=whole("probation", saved["probation"], least=0),
     )
-    of_vacuum, *others = _finite(saved["pump_off"], (4,)).tolist()
-    undriven = _finite(saved["pump_off_states"], fresh.pump_off.states.shape)
-    pump_off = PumpOff(of_vacuum, fresh.pump_off.nodes, undriven, *others)
-    return replace(bank, checks=checks, pump_off=pump_off)
-
-
-def _finite(saved: Any, shape: tuple[int, ...]) -> Array:
-    values = np.array(saved, float, order="C")
-    if values.shape != shape or not np.isfinite(values).all():
-        raise ValueError
-    return values
+    of_vacuum, *others = stored_array(saved["pump_off"], (4,)).tolist()
+    undriven = stored_array(saved["pump_off_states"], shape)
+    bank.pump_off = PumpOff(of_vacuum, rivals, undriven, *others)
+    if "conjugate" in saved:
+        log_odds, fits = stored_array(saved["conjugate"], (2,)).tolist()
+        mirrored = stored_array(saved["conjugate_states"], shape)
+        bank.conjugate = Conjugate(rivals, mirrored, log_odds, bool(fits))
+    return bank

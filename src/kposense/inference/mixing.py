@@ -4,47 +4,66 @@ Probability flows between the hypotheses, and carries the oscillator's state wit
 filter's new mean and covariance are those of the mixture that arrives at its frequency.
 """
 
-import math
-
 import numpy as np
+from numpy.typing import NDArray
 
-from kposense._kernels.jit import kernel
-from kposense.likelihood.kalman_step import GAP_GROWTH, LOG_LIKELIHOOD, QPP, QXP, QXX, ROWS, P, X
+from kposense._kernels.jit import inlined, kernel
+from kposense.inference.node_sums import cells, highest, inner
+from kposense.likelihood.kalman_step import LOG_LIKELIHOOD
 from kposense.records import Array
+from kposense.theory.elementary import exp, log
 
 
 @kernel
-def mix(nodes: Array, states: Array, variance: float, jump: float) -> None:
-    """Spread ω by `variance`, and move it anywhere in the prior with probability `jump`."""
-    count, top = len(nodes), states[LOG_LIKELIHOOD].max()
-    moments, total = np.empty((count, ROWS)), np.zeros(ROWS)
-    for i in range(count):
-        weight = math.exp(max(states[LOG_LIKELIHOOD, i] - top, -600.0))
-        x, p = states[X, i], states[P, i]
-        moments[i, LOG_LIKELIHOOD], moments[i, X], moments[i, P] = weight, weight * x, weight * p
-        moments[i, QXX] = weight * (states[QXX, i] + x * x)
-        moments[i, QXP] = weight * (states[QXP, i] + x * p)
-        moments[i, QPP] = weight * (states[QPP, i] + p * p)
-        moments[i, GAP_GROWTH] = weight * states[GAP_GROWTH, i]
-        cell = (nodes[min(i + 1, count - 1)] - nodes[max(i - 1, 0)]) / 2
-        for row in range(ROWS):
-            total[row] += cell * moments[i, row]
+def mix(
+    nodes: Array, states: Array, covariances: NDArray[np.intp], variance: float, jump: float
+) -> None:
+    """Spread ω by `variance`, and move it anywhere in the prior with probability `jump`.
+
+    What mixes linearly is the density of ω, and that times each moment of the state about zero.
+
+    Args:
+        covariances: as a `Readout` gives them. Any other row is taken for a mean.
+    """
+    logs, widths, factors = states[LOG_LIKELIHOOD], cells(nodes), np.empty(len(nodes))
+    top = highest(logs)
+    for i in range(len(nodes)):
+        factors[i], logs[i] = exp(max(logs[i] - top, -600.0)), 1.0
+    _add_products_of_means(states, covariances, 1.0)
+    _multiply(states, factors)
+
     if variance > 0:
-        _diffuse(nodes, moments, variance)
-    for i in range(count):
-        for row in range(ROWS):
-            moments[i, row] += jump * (total[row] / (nodes[-1] - nodes[0]) - moments[i, row])
-        share = 1 / moments[i, LOG_LIKELIHOOD]
-        x, p = share * moments[i, X], share * moments[i, P]
-        states[LOG_LIKELIHOOD, i], states[X, i], states[P, i] = -math.log(share), x, p
-        states[QXX, i] = share * moments[i, QXX] - x * x
-        states[QXP, i] = share * moments[i, QXP] - x * p
-        states[QPP, i] = share * moments[i, QPP] - p * p
-        states[GAP_GROWTH, i] = share * moments[i, GAP_GROWTH]
+        _diffuse(nodes, widths, states, variance)
+    for row in range(len(states)):
+        mean = inner(widths, states[row]) / (nodes[-1] - nodes[0])
+        for i in range(len(nodes)):
+            states[row, i] += jump * (mean - states[row, i])
+
+    for i in range(len(nodes)):
+        factors[i] = 1 / logs[i]
+    _multiply(states, factors)
+    _add_products_of_means(states, covariances, -1.0)
+    for i in range(len(nodes)):
+        logs[i] = -log(factors[i])
 
 
-@kernel
-def _diffuse(nodes: Array, densities: Array, variance: float) -> None:
+@inlined
+def _multiply(states: Array, factors: Array) -> None:
+    for row in range(len(states)):
+        for i in range(len(factors)):
+            states[row, i] *= factors[i]
+
+
+@inlined
+def _add_products_of_means(states: Array, covariances: NDArray[np.intp], sign: float) -> None:
+    for rows in covariances:
+        covariance, one, other = states[rows[0]], states[rows[1]], states[rows[2]]
+        for i in range(len(covariance)):
+            covariance[i] += sign * one[i] * other[i]
+
+
+@inlined
+def _diffuse(nodes: Array, widths: Array, densities: Array, variance: float) -> None:
     """One implicit step of the heat equation, by finite volumes, with walls at the prior's ends.
 
     It keeps the total and adds `variance`, on any nodes. The elimination is written with sums of
@@ -53,14 +72,14 @@ def _diffuse(nodes: Array, densities: Array, variance: float) -> None:
     count = len(nodes)
     carried, before, kept = np.empty(count), 0.0, 0.0
     for i in range(count):
-        cell = (nodes[min(i + 1, count - 1)] - nodes[max(i - 1, 0)]) / 2
         after = variance / 2 / (nodes[i + 1] - nodes[i]) if i < count - 1 else 0.0
-        own = cell + before * kept
-        inverse = 1 / (own + after)
-        for row in range(ROWS):
-            inflow = before * densities[max(i - 1, 0), row]
-            densities[i, row] = (cell * densities[i, row] + inflow) * inverse
+        own = widths[i] + before * kept
+        inverse, last = 1 / (own + after), np.uintp(max(i - 1, 0))
+        for row in range(len(densities)):
+            inflow = before * densities[row, last]
+            densities[row, i] = (widths[i] * densities[row, i] + inflow) * inverse
         carried[i], kept, before = after * inverse, own * inverse, after
     for i in range(count - 2, -1, -1):
-        for row in range(ROWS):
-            densities[i, row] += carried[i] * densities[i + 1, row]
+        here, above = np.uintp(i), np.uintp(i + 1)
+        for row in range(len(densities)):
+            densities[row, here] += carried[here] * densities[row, above]

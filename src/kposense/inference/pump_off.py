@@ -7,24 +7,44 @@ bank's likelihood each ω counts as ω² + ¼, which favours those that take lon
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kposense._kernels.jit import kernel
-from kposense.likelihood.choose import running_filters
-from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, ROWS
+from kposense.inference.node_sums import cells, highest, inner, log_mean, relative_density
+from kposense.likelihood.kalman_step import LOG_LIKELIHOOD
+from kposense.likelihood.readout import Readout
 from kposense.records import Array
 from kposense.sensor import Sensor
 
-_CONVINCING = 9.0  # the log-odds at which the pump is said to be off
-_SUREST = 18.0  # the highest, so that a pump that comes back is soon believed
+CONVINCING = 9.0  # the log-odds at which the pump is said to be off
+SUREST = 18.0  # the highest, so that a pump that comes back is soon believed
 _SETTLED = -9.0  # and those under which the wait for it is over
 NEGLIGIBLE = -35.0  # the lowest
 
 
-@dataclass(frozen=True, eq=False)
-class PumpOff:
+class Piece(NamedTuple):
+    """Some samples, as the bank has taken them.
+
+    Attributes:
+        readout: as it was before them.
+        of_bank: their log-likelihood by the bank, from `log_evidence`.
+        of_vacuum: that as the vacuum's noise.
+        seen: how many are no gap.
+    """
+
+    samples: NDArray[Any]
+    reduced: Sensor
+    readout: Readout
+    of_bank: float
+    of_vacuum: float
+    seen: int
+
+
+class PumpOff(NamedTuple):
     """The hypotheses of no pump, each with its log-odds against the bank.
 
     Attributes:
@@ -34,6 +54,7 @@ class PumpOff:
         log_odds: of the likelier of the two ways to have no pump.
         waited: how long that has been in doubt, without the gaps.
         relapse: by how much the log-odds have risen again, after the pump had shown.
+        filters: the last ones of the peak, after the φ, η and heat at which they hold.
     """
 
     of_vacuum: float
@@ -42,52 +63,51 @@ class PumpOff:
     log_odds: float
     waited: float = 0.0
     relapse: float = 0.0
+    filters: tuple[Any, Any] = (None, None)
 
     @classmethod
-    def at_odds(cls, log_odds: float, nodes: Array) -> "PumpOff":
+    def at_odds(cls, log_odds: float, nodes: Array, states: Array) -> "PumpOff":
         """With those log-odds for the vacuum, and the same for all the `nodes` together."""
-        states = np.zeros((ROWS, len(nodes)))
+        states = states.copy()
         states[LOG_LIKELIHOOD] = log_odds
         return cls(log_odds, nodes, states, log_odds)
 
-    @property
-    def is_convincing(self) -> bool:
-        """Whether the odds are so high that the record counts as a misfit."""
-        return self.log_odds > _CONVINCING
-
-    def after(
-        self, dy: Array, reduced: Sensor, dt: float, of_bank: float, jump: float
-    ) -> "PumpOff":
-        """The odds after the samples `dy`.
-
-        Args:
-            of_bank: the bank's log-likelihood of those samples, from `log_evidence`.
-            jump: the probability that the pump failed meanwhile.
-        """
-        seen, least = dy[~np.isnan(dy)], math.log(jump + math.exp(NEGLIGIBLE))
-        gain = -(float(seen @ seen) / dt - len(seen)) / 2 - of_bank
-        of_vacuum = min(max(self.of_vacuum + gain, least), _SUREST)
-        states = self.states.copy()
-        logs = states[LOG_LIKELIHOOD]
+    def after(self, piece: Piece, jump: float) -> "PumpOff":
+        """The odds after a `piece`, during which the pump failed with the probability `jump`."""
+        least, reduced = math.log(jump + math.exp(NEGLIGIBLE)), piece.reduced
+        of_vacuum = min(max(self.of_vacuum + (piece.of_vacuum - piece.of_bank), least), SUREST)
+        log_odds, states, (device, filters) = of_vacuum, self.states, self.filters
         if reduced.thermal:
-            running_filters(replace(reduced, epsilon=0.0, chi=0.0), self.nodes, dt)(dy, states)
-            logs -= of_bank
-            np.maximum(logs - max(logs.max() - _SUREST - math.log(len(logs)), 0), least, out=logs)
-            log_odds = max(of_vacuum, float(np.logaddexp.reduce(logs)) - math.log(len(logs)))
-        else:
-            logs[:] = log_odds = of_vacuum
-        waited = self.waited + len(seen) * dt if log_odds > _SETTLED else 0.0
+            states = states.copy()
+            if device != (device := (reduced.phi, reduced.eta, reduced.thermal)):
+                filters = piece.readout.filters(replace(reduced, epsilon=0.0, chi=0.0), self.nodes)
+            piece.readout.advance(filters, piece.samples, states)
+            log_odds = max(of_vacuum, as_log_odds(states[LOG_LIKELIHOOD], piece.of_bank, least))
+        waited = self.waited + piece.seen * piece.readout.dt if log_odds > _SETTLED else 0.0
         relapse = 0.0
         if self.relapse or self.log_odds < _SETTLED:
             relapse = max(min(self.relapse + log_odds - self.log_odds, log_odds - least), 0.0)
-        return PumpOff(of_vacuum, self.nodes, states, log_odds, waited, relapse)
+        return PumpOff(of_vacuum, self.nodes, states, log_odds, waited, relapse, (device, filters))
 
 
 @kernel
-def log_evidence(nodes: Array, logs: Array) -> float:
-    """ln ∫ (ω² + ¼) exp(logs) dω. Its change over some samples is the bank's log-likelihood."""
-    top, total = logs.max(), 0.0
+def as_log_odds(logs: Array, of_bank: float, least: float) -> float:
+    """Take the bank's gain from a rival's `logs`, in place. Return the log-odds of them all.
+
+    They stay between `least` and about `SUREST`, so that the record can always overturn them.
+    """
+    for i in range(len(logs)):
+        logs[i] = logs[i] - of_bank if logs[i] > -np.inf else least  # false for NaN too
+    excess = max(highest(logs) - SUREST - math.log(len(logs)), 0.0)
+    for i in range(len(logs)):
+        logs[i] = max(logs[i] - excess, least)
+    return log_mean(logs)
+
+
+@kernel
+def log_evidence(nodes: Array, states: Array) -> float:
+    """ln ∫ (ω² + ¼) p(ω) dω. Its change over some samples is the bank's log-likelihood."""
+    logs, weights = states[LOG_LIKELIHOOD], cells(nodes)
     for i in range(len(nodes)):
-        cell = (nodes[min(i + 1, len(nodes) - 1)] - nodes[max(i - 1, 0)]) / 2
-        total += cell * (nodes[i] ** 2 + 0.25) * math.exp(logs[i] - top)
-    return float(top + math.log(total))
+        weights[i] *= nodes[i] ** 2 + 0.25
+    return highest(logs) + math.log(inner(weights, relative_density(logs)))

@@ -14,10 +14,12 @@ The Kerr methods are imported on first use, since their solvers are slow to load
 
 import math
 
+import numpy as np
+
 from kposense.findings import Finding
 from kposense.likelihood.dataset import Dataset
-from kposense.likelihood.kalman import KalmanLikelihood, kalman_filters
-from kposense.likelihood.kalman_step import Filters
+from kposense.likelihood.kalman import KalmanLikelihood
+from kposense.likelihood.kalman_running import RunningFilters, kalman_filters, most_probable
 from kposense.likelihood.of_records import RecordLikelihood
 from kposense.records import Array
 from kposense.sensor import Sensor
@@ -117,17 +119,19 @@ def fixed_findings(sensor: Sensor, dt: float, omega: float, std: float) -> list[
     return resolution.fixed_findings(sensor, dt, omega, std)
 
 
-def running_filters(reduced: Sensor, nodes: Array, dt: float) -> Filters:
+def running_filters(reduced: Sensor, nodes: Array, dt: float) -> RunningFilters:
     """Filters at `nodes` whose state can be kept between the stretches of a record."""
     if is_linear(reduced):
         return kalman_filters(reduced, nodes, dt)
-    from kposense.likelihood.kerr.closure import closure_filters
+    from kposense.likelihood.kerr.closure import closure_filters, closure_innovations_from
 
-    return closure_filters(reduced, nodes, dt)
+    filters = closure_filters(reduced, nodes, dt)
 
+    def advance(dy: Array, states: Array) -> Array:
+        before = states.copy()
+        filters(dy, states)
+        best = most_probable(states)
+        z = closure_innovations_from(reduced, nodes[best], dt, dy, before[:, best])
+        return z[:, np.newaxis].copy()
 
-def running_innovations(reduced: Sensor, omega: float, dt: float, dy: Array, state: Array) -> Array:
-    """z of one of those filters, from its `state`. Without Kerr the closure is exact."""
-    from kposense.likelihood.kerr.closure import closure_innovations_from
-
-    return closure_innovations_from(reduced, omega, dt, dy, state)
+    return advance

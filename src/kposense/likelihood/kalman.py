@@ -7,13 +7,11 @@ import numpy as np
 from kposense.likelihood.dataset import Dataset
 from kposense.likelihood.innovations import Stretch
 from kposense.likelihood.kalman_innovations import kalman_stretches
-from kposense.likelihood.kalman_step import Filters, advance_bank
 from kposense.likelihood.kalman_sum import group_by_gaps, kalman_sum
 from kposense.likelihood.nodes import acquisition_of
 from kposense.likelihood.of_records import RecordLikelihood
 from kposense.records import Array
-from kposense.sensor import Sensor, require_linear
-from kposense.theory.discrete import exact_steps
+from kposense.sensor import require_linear
 from kposense.theory.threshold import critical_frequency
 
 
@@ -40,9 +38,3 @@ class KalmanLikelihood(RecordLikelihood):
         if allowed.any():
             values[allowed] = kalman_sum(self.data, self._groups, omegas[allowed])
         return values
-
-
-def kalman_filters(reduced: Sensor, nodes: Array, dt: float) -> Filters:
-    """The same filters, at `nodes`, for a record that is still running."""
-    tables = exact_steps(reduced, nodes, dt)
-    return lambda dy, states: advance_bank(dy, dt, tables, states)

@@ -14,7 +14,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kposense._kernels.jit import inlined, kernel
-from kposense._kernels.lanes import WIDTH, Lanes, failures, load, log, rint, spread, store, where
+from kposense._kernels.lanes import (
+    WIDTH,
+    Lanes,
+    aligned,
+    failures,
+    load,
+    log,
+    rint,
+    spread,
+    store,
+    where,
+)
 from kposense.likelihood.kalman_sample import Running, filter_sample, layout, tabulate_gain
 from kposense.records import Array
 from kposense.theory.discrete import Covariance, Step, dot, load_step, propagate
@@ -58,7 +69,8 @@ def summed_log_likelihood(
 @kernel
 def advance_bank(dy: Array, dt: float, tables: Array, states: Array) -> None:
     """Take `states`, shaped (ROWS, frequencies), through a stretch of one record, with κ = 1."""
-    state, gains = np.zeros((ROWS, WIDTH)), _room_for_gains(dy, tables[0], min(TILE, len(dy)))
+    state, gains = aligned(ROWS), aligned(layout(dy, tables[0])[2] * min(TILE, len(dy)))
+    state[:] = 0
     record, rows = dy.reshape(1, -1), np.zeros(1, np.intp)
     for block in range(len(tables)):
         first = block * WIDTH

@@ -34,9 +34,13 @@ class Step(NamedTuple):
 
 def in_blocks(values: Array) -> Array:
     """Reshape (..., n) to (blocks, ..., WIDTH), and fill the last block with the last value."""
-    index = np.minimum(np.arange(-(-values.shape[-1] // WIDTH) * WIDTH), values.shape[-1] - 1)
+    count = values.shape[-1]
+    padded = -(-count // WIDTH) * WIDTH
     if values.ndim == 1:
-        return values[index].reshape(-1, WIDTH)
+        flat = np.empty(padded, values.dtype)
+        flat[:count], flat[count:] = values, values[-1:]
+        return flat.reshape(-1, WIDTH)
+    index = np.minimum(np.arange(padded), count - 1)
     return np.ascontiguousarray(np.moveaxis(values[..., index.reshape(-1, WIDTH)], -2, 0))
 
 
@@ -46,9 +50,14 @@ def exact_steps(reduced: Sensor, omegas: Array, dt: float) -> Array:
     return _tabulate(in_blocks(omegas), *system, *halved_step(reduced, omegas, dt))
 
 
-def halved_step(reduced: Sensor, omegas: Array, dt: float) -> tuple[float, int]:
-    """A step short enough for the Taylor series, and how many doublings make `dt` of it."""
-    fastest = 1 + 2 * (np.abs(omegas).max() + reduced.epsilon)
+def halved_step(reduced: Sensor, omegas: Array, dt: float, faster: float = 0) -> tuple[float, int]:
+    """A step short enough for the Taylor series, and how many doublings make `dt` of it.
+
+    Args:
+        faster: the rate that anything beside the oscillator adds to the motion.
+    """
+    reach = max(omegas.item(omegas.argmax()), -omegas.item(omegas.argmin()))
+    fastest = 1 + 2 * (reach + reduced.epsilon) + faster
     doublings = max(0, math.ceil(math.log2(4 * fastest * dt)))
     return dt / 2**doublings, doublings
 

@@ -59,16 +59,23 @@ def factors(reduced: Linear, omega: ArrayLike, phi: ArrayLike) -> Factors:
     epsilon, eta, thermal = reduced.epsilon, reduced.eta, reduced.thermal
     omega, cos, sin = np.asarray(omega), np.cos(phi), np.sin(phi)
     d0 = pole_product(omega, epsilon)
-    p, q = cos / 2 - sin * (omega + epsilon), sin / 2 + cos * (omega - epsilon)
-    # A sum of squares, which keeps its digits where squeezing takes S(0) to zero.
-    reflected = (p - d0 * cos) ** 2 + (q - d0 * sin) ** 2
-    n0 = np.sqrt((1 - eta) * d0**2 + eta * reflected + 2 * eta * thermal * (p**2 + q**2))
+    n0 = np.sqrt(n0_squared(reduced, omega, cos, sin))
     excess = n0 - d0
     if (far := np.greater(d0.real, _FAR)).any():  # there the difference has lost its digits
-        a, _ = _numerator(reduced, omega, cos**2 - sin**2, 2 * cos * sin)
+        a, _ = numerator(reduced, omega, cos**2 - sin**2, 2 * cos * sin)
         excess = np.where(far, a / np.where(far, n0 + d0, 1), excess)
     n1 = np.sqrt(1 + 2 * excess + 2 * eta * (thermal - 2 * epsilon * cos * sin))
     return Factors(d0, n0, n1)
+
+
+def n0_squared(reduced: Linear, omega: Any, cos: Any, sin: Any) -> Array:
+    """n₀² = d₀² S(0), from cos φ and sin φ."""
+    epsilon, eta, thermal = reduced.epsilon, reduced.eta, reduced.thermal
+    d0 = pole_product(omega, epsilon)
+    p, q = cos / 2 - sin * (omega + epsilon), sin / 2 + cos * (omega - epsilon)
+    # A sum of squares, which keeps its digits where squeezing takes S(0) to zero.
+    reflected = (p - d0 * cos) ** 2 + (q - d0 * sin) ** 2
+    return (1 - eta) * d0**2 + eta * reflected + 2 * eta * thermal * (p**2 + q**2)
 
 
 def iq_factors(reduced: Linear, omega: ArrayLike) -> Factors:
@@ -97,7 +104,7 @@ def reduced_spectrum(reduced: Linear, omega: Array, phi: ArrayLike, frequency: A
     """
     cos, sin = np.cos(np.multiply(2, phi)), np.sin(np.multiply(2, phi))
     d0, square = pole_product(omega, reduced.epsilon), frequency**2
-    a, b = _numerator(reduced, omega, cos, sin)
+    a, b = numerator(reduced, omega, cos, sin)
     return 1 + (a + b * square) / ((d0 - square) ** 2 + square)
 
 
@@ -121,9 +128,9 @@ def reduced_spectral_matrix(
     cos, sin = np.cos(np.multiply(2, phi)), np.sin(np.multiply(2, phi))
     d0, square = pole_product(omega, reduced.epsilon), frequency**2
     response = 1 / ((d0 - square) ** 2 + square)
-    a_i, b_i = _numerator(reduced, omega, cos, sin)
-    a_q, b_q = _numerator(reduced, omega, -cos, -sin)
-    a_sum, b_sum = _numerator(reduced, omega, sin, -cos)  # of (I + Q)/√2
+    a_i, b_i = numerator(reduced, omega, cos, sin)
+    a_q, b_q = numerator(reduced, omega, -cos, -sin)
+    a_sum, b_sum = numerator(reduced, omega, sin, -cos)  # of (I + Q)/√2
     a_cross, b_cross = a_sum - (a_i + a_q) / 2, b_sum - (b_i + b_q) / 2
     odd = np.broadcast_to(4 * reduced.eta * reduced.thermal * omega, np.shape(a_i))
     return SpectralMatrix(
@@ -134,7 +141,7 @@ def reduced_spectral_matrix(
     )
 
 
-def _numerator(reduced: Linear, omega: Array, cos: Array, sin: Array) -> tuple[Array, Array]:
+def numerator(reduced: Linear, omega: Any, cos: Any, sin: Any) -> tuple[Array, Array]:
     """The a and b of `reduced_spectrum`, from cos 2φ and sin 2φ."""
     epsilon, eta, thermal = reduced.epsilon, reduced.eta, reduced.thermal
     d0 = pole_product(omega, epsilon)

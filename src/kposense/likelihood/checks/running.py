@@ -3,16 +3,16 @@
 They are the tests of `statistics` that do not depend on ω: the mean, the variance, the correlation
 of neighbours, outliers and constant stretches. A spectrum that changes is no misfit here, since
 the frequency may step. Each test looks back over 1, 2, 4, … periods, to see a gross fault at once
-and a slight one in time.
+and a slight one in time. I and Q are tested each by itself.
 """
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kposense._kernels.jit import kernel
+from kposense._kernels.jit import inlined, kernel
 from kposense.findings import Finding
 from kposense.likelihood.checks.causes import cause
 from kposense.likelihood.checks.samples import constant_stretch
@@ -29,22 +29,52 @@ _RECENT, _SUSPICIOUS = 32, 2.8  # periods, and deviations of their mean
 _PROBATION = 3  # a misfit stands for so many times the samples that it took to show it
 _SHORTEST_PROBATION = 10  # periods
 
+_CONJUGATE = (
+    "it fits better with the sign of Q reversed, so the mixer is probably wired the other way; "
+    "pass I − iQ, or check the signs of the prior and of phi"
+)
+_OF_VOLTS = {
+    "variance": (
+        "the noise has {ratio:.4g} times the calibrated variance, so the gain or the lock-in's "
+        "filter has probably changed, or the output is stuck; take a new pump-off trace"
+    ),
+    "offset": (
+        "the samples lie on average {mean:+.2g} deviations from their prediction, so the offset "
+        "has probably changed; take a new pump-off trace"
+    ),
+    "correlation": (
+        "neighbouring innovations have a correlation of {correlation:+.2g}; check that the "
+        "lock-in's filter and output rate are as stated, and then the device and the prior"
+    ),
+    "outlier": "the output jumps by {size:.3g} deviations; mark spikes and lost samples with NaN",
+}
 
-@dataclass(frozen=True, eq=False)
-class RunningChecks:
+
+class RunningChecks(NamedTuple):
     """The state of the checks.
 
     Attributes:
-        period: in samples.
-        sums: a row for each period since the last misfit: its count, Σ z, Σ z² and Σ zₖ zₖ₊₁.
+        period: in steps of the filters.
+        calibrated_on: from how many samples the noise of a record in volts is known. A test of n
+            steps has that error too, so it counts for 1/(1/n + 1/`calibrated_on`). Infinite for dy.
+        sums: for each period since the last misfit and each current: its count, Σ z, Σ z² and
+            Σ zₖ zₖ₊₁.
         misfit: the finding that stands, if any.
-        probation: how many more samples must pass the tests before it is withdrawn.
+        probation: how many more steps must pass the tests before it is withdrawn.
+        failed: the kind of test that the very last samples failed, if any.
     """
 
     period: int
-    sums: Array = field(default_factory=lambda: np.zeros((1, 4)))
+    calibrated_on: float
+    sums: Array
     misfit: Finding | None = None
     probation: int = 0
+    failed: str = ""
+
+    @classmethod
+    def at_start(cls, period: int, calibrated_on: float, currents: int) -> "RunningChecks":
+        """The checks before any sample."""
+        return cls(period, calibrated_on, np.zeros((1, currents, 4)))
 
     @property
     def suspects_offset(self) -> bool:
@@ -52,79 +82,128 @@ class RunningChecks:
 
         An offset passes for the slow noise near threshold, and misleads before it is certain.
         """
-        count, total = self.sums[-_RECENT:, :2].sum(axis=0)
-        return bool(abs(total) > _SUSPICIOUS * count**0.5)
+        return _has_a_high_mean(self.sums)
 
-    def after(self, dy: Array, z: Array, first: int) -> "RunningChecks":
+    def after(self, dy: NDArray[Any], z: Array, first: int) -> "RunningChecks":
         """The checks after the samples `dy` from number `first` on, whose innovations are `z`."""
-        sums, seen = _with_innovations(self.sums, z, self.period)
+        period, calibrated_on = self.period, self.calibrated_on
+        if calibrated_on < math.inf:  # a slow output repeats its value with no fault
+            dy = dy[:0]
+        sums, seen = _with_innovations(self.sums, z, period)
         if not seen:
-            return self
-        results = [] if _is_calm(dy, z, sums) else _tests(dy, z, sums)
-        if all(each.evidence < _REPEATED_EVIDENCE for each in results):
-            left = max(self.probation - seen, 0)
-            return RunningChecks(self.period, sums, self.misfit if left else None, left)
-        _, kind, _, details = likeliest([each for each in results if each.evidence > EVIDENCE])
-        details = details | {"record": 0, "sample": first + int(details.get("step", 0))}
-        return replace(self, sums=np.zeros((1, 4))).failing(kind, details)
+            return self._replace(failed="")
+        if not _is_calm(dy, z, sums):
+            results = _tests(dy, z, sums, period, calibrated_on)
+            if any(each.evidence >= _REPEATED_EVIDENCE for each in results):
+                _, kind, _, seen_as = likeliest([r for r in results if r.evidence > EVIDENCE])
+                details = seen_as | {"record": 0, "sample": first + int(seen_as.get("step", 0))}
+                anew = self._replace(sums=np.zeros_like(sums[:1]), failed=kind)
+                return anew.failing(kind, details)
+        left = max(self.probation - seen, 0)
+        return RunningChecks(period, calibrated_on, sums, self.misfit if left else None, left)
 
-    def failing(self, kind: str, details: dict[str, Any]) -> "RunningChecks":
+    def failing(
+        self, kind: str, details: dict[str, Any], *, defers: bool = False
+    ) -> "RunningChecks":
         """With a misfit standing, and its probation begun anew.
 
-        A wrong gain or a filter can look like no pump, so that finding replaces no other.
+        Args:
+            defers: whether a finding that stands already is kept.
         """
         wait = max(_PROBATION * int(details.get("count", 0)), _SHORTEST_PROBATION * self.period)
-        found = Finding(kind, misfit=True, details=details, text=cause(kind, details))
-        kept = self.misfit if self.misfit and kind == "pump_off" else found
-        return replace(self, misfit=kept, probation=max(wait, self.probation))
+        found = Finding(kind, misfit=True, details=details, text=self._cause(kind, details))
+        kept = self.misfit if self.misfit and defers else found
+        return self._replace(misfit=kept, probation=max(wait, self.probation))
+
+    def _cause(self, kind: str, details: dict[str, Any]) -> str:
+        if self.calibrated_on < math.inf and kind in _OF_VOLTS:
+            return _OF_VOLTS[kind].format(**details)
+        return _CONJUGATE if kind == "conjugate" else cause(kind, details)
+
+
+@kernel
+def _has_a_high_mean(sums: Array) -> bool:
+    for current in range(sums.shape[1]):
+        count = total = 0.0
+        for row in range(max(len(sums) - _RECENT, 0), len(sums)):
+            count, total = count + sums[row, current, 0], total + sums[row, current, 1]
+        if abs(total) > _SUSPICIOUS * math.sqrt(count):
+            return True
+    return False
 
 
 @kernel
 def _with_innovations(sums: Array, z: Array, period: int) -> tuple[Array, int]:
-    """The `sums` with those of `z`, in a new row if the last is full, and how many are no gap."""
-    kept = sums if sums[-1, 0] < period else sums[1 - _PERIODS :]
-    result = np.zeros((len(kept) + (sums[-1, 0] >= period), 4))
-    result[: len(kept)] = kept
-    row, last, seen = result[-1], 0.0, 0
-    for each in z:
-        if not np.isnan(each):
-            value = min(max(np.float64(each), -1e100), 1e100)
-            for column, term in enumerate((1.0, value, value * value, value * last)):
-                row[column] += term
-            last, seen = value, seen + 1
-    return result, seen
+    """The `sums` with those of `z`, and how many of these are no gap.
+
+    They are added a period at a time, each in a new row if the last is full.
+    """
+    result, rows, seen = np.zeros((len(sums) + len(z) // period + 1, z.shape[1], 4)), len(sums), 0
+    old, new = sums.reshape(-1), result.reshape(-1)
+    for k in range(len(old)):
+        new[k] = old[k]
+    for first in range(0, len(z), period):
+        part = z[first : first + period]
+        if np.isnan(part[:, 0]).all():
+            continue
+        rows += result[rows - 1, 0, 0] >= period
+        for current in range(z.shape[1]):
+            row, last = result[rows - 1, current], 0.0
+            for each in part[:, current]:
+                if not np.isnan(each):
+                    value = min(max(each, -1e100), 1e100)
+                    row[0], row[1] = row[0] + 1, row[1] + value
+                    row[2], row[3] = row[2] + value * value, row[3] + value * last
+                    last, seen = value, seen + (current == 0)
+    return result[max(rows - _PERIODS, 0) : rows], seen
 
 
 @kernel
-def _is_calm(dy: Array, z: Array, sums: Array) -> bool:
+def _is_calm(dy: NDArray[Any], z: Array, sums: Array) -> bool:
     """Whether `_tests` is sure to pass. Each bound here is at least that test's deviate, less ½."""
-    if np.any(np.abs(z) > _CALM) or np.any(dy[1:] == dy[:-1]):
-        return False
-    count = total = squares = lagged = 0.0
-    for span, row in enumerate(sums[::-1], 1):
-        count, total, squares = count + row[0], total + row[1], squares + row[2]
-        lagged += row[3]
-        if span & (span - 1) == 0 or span == len(sums):
-            of_variance = max(squares / count - 1, math.log(count / squares)) / math.sqrt(2)
-            worst = max(of_variance, abs(total) / count, abs(lagged) / squares)
-            if not worst * math.sqrt(count) < _CALM:
+    for each in z.flat:
+        if abs(each) > _CALM:
+            return False
+    for k in range(len(dy) - 1):
+        if dy[k] == dy[k + 1]:
+            return False
+    for current in range(sums.shape[1]):
+        count = total = squares = lagged = 0.0
+        for span in range(1, len(sums) + 1):
+            row = sums[np.uintp(len(sums) - span), current]
+            count, total, squares = count + row[0], total + row[1], squares + row[2]
+            lagged += row[3]
+            is_tested = span & (span - 1) == 0 or span == len(sums)
+            if is_tested and not _bound(count, total, squares, lagged) < _CALM:
                 return False
     return True
 
 
-def _tests(dy: Array, z: Array, sums: Array) -> list[Failure]:
-    evidence, details = constant_stretch(dy[np.newaxis])
-    results = [Failure(evidence, "constant", None, details)]
+@inlined
+def _bound(count: float, total: float, squares: float, lagged: float) -> float:
+    of_variance = max(squares / count - 1, math.log(count / squares)) / math.sqrt(2)
+    return max(of_variance, abs(total) / count, abs(lagged) / squares) * math.sqrt(count)
+
+
+def _tests(
+    dy: NDArray[Any], z: Array, sums: Array, period: int, calibrated_on: float
+) -> list[Failure]:
+    results = []
+    if len(dy):
+        evidence, details = constant_stretch(dy[np.newaxis])
+        results.append(Failure(evidence, "constant", None, details))
 
     spans = np.minimum(1 << np.arange(len(sums).bit_length() + 1), len(sums))
-    windows = np.cumsum(sums[::-1], axis=0)[spans - 1]
-    for kind, deviates, name, values in moment_deviates(*windows.T):
+    windows = np.cumsum(sums[::-1], axis=0)[spans - 1].reshape(-1, 4)
+    counted = windows / (1 + windows[:, :1] / calibrated_on)
+    for kind, deviates, name, values in moment_deviates(*counted.T):
         worst = np.abs(deviates).argmax()
         details = {name: float(values[worst]), "count": float(windows[worst, 0])}
         results.append(Failure(Deviation(abs(deviates[worst])).evidence(), kind, None, details))
 
-    step = int(np.nanargmax(np.abs(z)))
-    size, (count, _, squares, _) = min(abs(float(z[step])), 1e100), sums[-1]
+    step, current = divmod(int(np.nanargmax(np.abs(z))), z.shape[1])
+    size = min(abs(float(z[step, current])), 1e100)
+    count, _, squares, _ = sums[-math.ceil(len(z) / period) :, current].sum(axis=0)
     others = max((squares - size**2) / max(count - 1, 1), 1)
     evidence = Deviation(size / others**0.5, count).evidence()
     return [*results, Failure(evidence, "outlier", None, {"step": step, "size": size})]
