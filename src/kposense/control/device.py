@@ -1,6 +1,7 @@
 """A calibrated device, and the loop's model of it: the chain, and what its errors call for."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
@@ -54,7 +55,13 @@ class Device:
         matrix = np.array([[covariances.get((a, b), 0.0) for b in ERRORS] for a in ERRORS])
         matrix /= np.outer(scales, scales)
         matrix[(ERRORS.index("phi"),) * 2] += values.get("jitter", 0.0) ** 2
-        return cls(sensor, matrix, floor, is_eta_fitted)
+        device = cls(sensor, matrix, None, is_eta_fitted)
+        return device.with_floor(floor) if floor else device
+
+    def with_floor(self, floor: NoiseFloor) -> "Device":
+        """With that pump-off trace, whose currents are those of the record."""
+        detection: Detection = "heterodyne" if len(floor.offsets) == 2 else "homodyne"
+        return replace(self, sensor=replace(self.sensor, detection=detection), floor=floor)
 
 
 class Estimated(Protocol):
@@ -82,21 +89,23 @@ class Apparatus(NamedTuple):
     ) -> "Apparatus":
         """From the arguments of `FeedbackLoop`."""
         device: Any = getattr(given, "_calibrated", given)
-        if isinstance(device, Device):
-            floor = device.floor if pump_off is None else _floor_of(pump_off, dt, None)
-            if floor is None:
+        if not isinstance(device, Device):
+            if isinstance(device, str | os.PathLike):
                 raise InputError(
-                    "this calibration holds no pump-off trace, and so no gain: pass pump_off, or "
-                    "its sensor alone if the record is dy"
+                    f"read a saved device first, as in kp.read_device({str(device)!r})"
                 )
-            detection: Detection = "heterodyne" if len(floor.offsets) == 2 else "homodyne"
-            device = replace(device, sensor=replace(device.sensor, detection=detection))
-        else:
             require_sensor(device)
             floor = None if pump_off is None else _floor_of(pump_off, dt, device.currents)
-            device = Device(device)
-        if floor is not None:
-            return cls._in_volts(device, floor, lock_in)
+            device = Device(device, floor=floor)
+        elif pump_off is not None:
+            device = device.with_floor(_floor_of(pump_off, dt, None))
+        elif device.floor is None:
+            raise InputError(
+                "this calibration holds no pump-off trace, and so no gain: pass pump_off, or its "
+                "sensor alone if the record is dy"
+            )
+        if device.floor:
+            return cls._in_volts(device, device.floor, lock_in)
         if lock_in is not None:
             raise InputError("a lock-in's gain and offset are needed too: pass a pump_off trace")
         return cls(device.sensor, device.covariance, None)

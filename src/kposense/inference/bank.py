@@ -166,12 +166,12 @@ class Bank:
     def _hear_rivals(self, standing: str) -> None:
         """Fail the checks for a rival that has won, until its odds are even again.
 
-        A wrong gain or a filter can look like no pump, so that finding replaces no other.
+        A wrong gain or a filter can look like no pump, so that finding replaces no test's.
         """
         if self.pump_off.log_odds > (0 if standing == "pump_off" else CONVINCING):
-            self.checks = self.checks.failing("pump_off", {}, defers=True)
-        conjugate = self.conjugate
-        if conjugate and conjugate.log_odds > (0 if standing == "conjugate" else CONVINCING):
+            self.checks = self.checks.failing("pump_off", {}, defers=standing != "conjugate")
+        conjugate, needed = self.conjugate, 0 if standing == "conjugate" else CONVINCING
+        if conjugate and conjugate.log_odds > needed and conjugate.over_vacuum > 0:
             self.checks = self.checks.failing("conjugate", {}, defers=not conjugate.fits)
 
     def _restart_filters(self, reduced: Sensor) -> None:

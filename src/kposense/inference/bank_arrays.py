@@ -32,7 +32,7 @@ def arrays_of(bank: Bank) -> dict[str, Any]:
         "pump_off_states": np.nan_to_num(off.states),
     }
     if conjugate := bank.conjugate:
-        arrays["conjugate"] = [conjugate.log_odds, conjugate.fits]
+        arrays["conjugate"] = [conjugate.log_odds, conjugate.over_vacuum, conjugate.fits]
         arrays["conjugate_states"] = np.nan_to_num(conjugate.states)
     return arrays | bank.readout.arrays()
 
@@ -67,7 +67,7 @@ def restored(fresh: Bank, saved: Mapping[str, Any], *, with_checks: bool) -> Ban
     undriven = stored_array(saved["pump_off_states"], shape)
     bank.pump_off = PumpOff(of_vacuum, rivals, undriven, *others)
     if "conjugate" in saved:
-        log_odds, fits = stored_array(saved["conjugate"], (2,)).tolist()
+        log_odds, over_vacuum, fits = stored_array(saved["conjugate"], (3,)).tolist()
         mirrored = stored_array(saved["conjugate_states"], shape)
-        bank.conjugate = Conjugate(rivals, mirrored, log_odds, bool(fits))
+        bank.conjugate = Conjugate(rivals, mirrored, log_odds, over_vacuum, bool(fits))
     return bank

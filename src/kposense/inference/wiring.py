@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kposense.inference.pump_off import NEGLIGIBLE, Piece, as_log_odds
+from kposense.inference.node_sums import log_mean
+from kposense.inference.pump_off import NEGLIGIBLE, SUREST, Piece, as_log_odds
 from kposense.likelihood.kalman_step import LOG_LIKELIHOOD
 from kposense.records import Array
 
@@ -23,12 +24,14 @@ class Conjugate(NamedTuple):
     Attributes:
         states: its filters at `nodes`. Their LOG_LIKELIHOOD is the log-odds against the bank.
         log_odds: of them all.
+        over_vacuum: those against a record with no signal, which can favour either sign.
         fits: whether its last innovations had about their variance. Any gross fault can favour it.
     """
 
     nodes: Array
     states: Array
     log_odds: float = 0.0
+    over_vacuum: float = 0.0
     fits: bool = False
 
     @classmethod
@@ -44,7 +47,10 @@ class Conjugate(NamedTuple):
         z = readout.advance(
             readout.filters(piece.reduced, self.nodes), piece.samples.conj(), states
         )
+        gain = log_mean(np.nan_to_num(states[LOG_LIKELIHOOD], nan=-1e300)) - self.log_odds
+        over_vacuum = min(max(self.over_vacuum + gain - piece.of_vacuum, -SUREST), SUREST)
         log_odds = as_log_odds(states[LOG_LIKELIHOOD], piece.of_bank, NEGLIGIBLE)
         z = np.minimum(np.abs(z[~np.isnan(z)]), 1e100)
         fits = bool(len(z) / _SOUND < z @ z < _SOUND * len(z))
-        return Conjugate(self.nodes, states, log_odds, fits) if log_odds > _LOST else None
+        after = Conjugate(self.nodes, states, log_odds, over_vacuum, fits)
+        return after if log_odds > _LOST else None

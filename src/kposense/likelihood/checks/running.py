@@ -26,6 +26,7 @@ _REPEATED_EVIDENCE = 17.7
 _CALM = 4.5  # deviations, under which a rough bound on the tests spares making them
 _PERIODS = 1024  # the most to look back over
 _RECENT, _SUSPICIOUS = 32, 2.8  # periods, and deviations of their mean
+_STUCK = 8  # steps for which an output in volts cannot keep one value
 _PROBATION = 3  # a misfit stands for so many times the samples that it took to show it
 _SHORTEST_PROBATION = 10  # periods
 
@@ -36,7 +37,7 @@ _CONJUGATE = (
 _OF_VOLTS = {
     "variance": (
         "the noise has {ratio:.4g} times the calibrated variance, so the gain or the lock-in's "
-        "filter has probably changed, or the output is stuck; take a new pump-off trace"
+        "filter has probably changed; take a new pump-off trace"
     ),
     "offset": (
         "the samples lie on average {mean:+.2g} deviations from their prediction, so the offset "
@@ -46,6 +47,7 @@ _OF_VOLTS = {
         "neighbouring innovations have a correlation of {correlation:+.2g}; check that the "
         "lock-in's filter and output rate are as stated, and then the device and the prior"
     ),
+    "constant": "the output is stuck at one value; mark lost samples with NaN",
     "outlier": "the output jumps by {size:.3g} deviations; mark spikes and lost samples with NaN",
 }
 
@@ -87,8 +89,8 @@ class RunningChecks(NamedTuple):
     def after(self, dy: NDArray[Any], z: Array, first: int) -> "RunningChecks":
         """The checks after the samples `dy` from number `first` on, whose innovations are `z`."""
         period, calibrated_on = self.period, self.calibrated_on
-        if calibrated_on < math.inf:  # a slow output repeats its value with no fault
-            dy = dy[:0]
+        if calibrated_on < math.inf and not (len(z) >= _STUCK and np.all(dy == dy[0])):
+            dy = dy[:0]  # a slow output repeats its value for a while with no fault
         sums, seen = _with_innovations(self.sums, z, period)
         if not seen:
             return self._replace(failed="")

@@ -1,0 +1,78 @@
+"""A calibration for the feedback loop: from a saved device, or from an estimate."""
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from kposense._checks import InputError
+from kposense.control.device import Device
+from kposense.lab.detector import parsed_floor
+from kposense.lab.layers import is_free, merged
+from kposense.lab.settings import parse_settings, read_settings
+from kposense.sensor import DEVICE, INPUTS
+
+if TYPE_CHECKING:
+    from kposense.lab.result import Estimate
+
+
+def read_device(path: str | os.PathLike[str]) -> Device:
+    """Read the file of `kposense estimate --save`, as a calibration for `FeedbackLoop`.
+
+    It gives the loop the device with its errors and, if the fit had a pump-off trace, the gain and
+    the offset. Rates that had a unit are in rad/s, and so the loop's times are in seconds.
+
+    Args:
+        path: the file. A settings file that states kappa, eta, epsilon and phi will do too.
+
+    Returns:
+        The calibration. Its `sensor` has the values, with the ε and φ of the first traces.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import kposense as kp
+        >>> text = "{kappa: 10 Hz, eta: 0.1, epsilon: 5 Hz, phi: 20 deg, prior: [7 Hz, 23 Hz]}"
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = pathlib.Path(folder, "device.yaml").write_text(text)
+        ...     device = kp.read_device(f"{folder}/device.yaml")
+        >>> round(device.sensor.kappa, 1)
+        62.8
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not {type(path).__name__}")
+    values = read_settings(path)
+    try:
+        missing = [name for name in ("epsilon", "phi", "eta", "kappa") if name not in values]
+        _require_known([*missing, *(name for name in INPUTS if is_free(values.get(name)))])
+        settings = parse_settings(merged(values), measured=False)
+        floor = parsed_floor(values["noise_floor"]) if "noise_floor" in values else None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    errors = settings.uncertainties()
+    covariances = {(name, name): error**2 for name, error in errors.items()}
+    for (one, other), correlation in settings.correlations:
+        covariances[one, other] = covariances[other, one] = (
+            correlation * errors[one] * errors[other]
+        )
+    stated = {name: settings.stated(name) for name in INPUTS}
+    return Device.with_errors(settings.sensor, stated, covariances, floor, not settings.aliasing)
+
+
+def device_of(found: "Estimate") -> Device:
+    """The same from the result of `estimate`, with the device of its last traces."""
+    if not found.fit_ok:
+        raise InputError(
+            f"this estimate does not fit, and so calibrates nothing: {found.warnings[0]}"
+        )
+    _require_known(found.undetermined)
+    names, notes = list(enumerate(found.device, 1)), found._detector
+    covariances = {(a, b): float(found.covariance[i, j]) for i, a in names for j, b in names}
+    values = {"jitter": notes.jitter} | {name: each["value"] for name, each in found.device.items()}
+    return Device.with_errors(found.sensor, values, covariances, notes.floor, notes.is_eta_fitted)
+
+
+def _require_known(unknown: Iterable[str]) -> None:
+    if names := [name for name in unknown if name in DEVICE]:
+        raise InputError(
+            f"the calibration does not fix {' and '.join(names)}, which the loop needs: state "
+            "a value, or calibrate with I and Q and the pump on"
+        )
