@@ -30,6 +30,7 @@ __all__ = [
     "photons",
     "posterior",
     "quantum_fisher_rate",
+    "read_device",
     "read_traces",
     "resample_peaks",
     "run_ekf",
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from kposense.inference.errors import error_statistics
     from kposense.inference.posterior import posterior
     from kposense.instruments.reading import read_traces
+    from kposense.lab.calibrated import read_device
     from kposense.lab.estimate import estimate
     from kposense.likelihood.log_likelihood import log_likelihood
     from kposense.paper.ekf import run_ekf

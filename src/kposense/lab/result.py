@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypedDict
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 
 from kposense.inference.density import Posterior
 from kposense.inference.joint.fit import JointFit, joint_fit
+from kposense.lab.detector import DetectorNotes, detector_notes
 from kposense.lab.units import Units
 from kposense.lab.wording import worded
 from kposense.likelihood.whittle_response import ResponseFit, normal_scores
@@ -16,6 +17,9 @@ from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.spectral.layout import Range
 from kposense.spectral.measurement import Measurement
+
+if TYPE_CHECKING:
+    from kposense.control.device import Device
 
 _SQUEEZED, _UNEQUAL = [", anti-squeezed", ", squeezed"], [", first axis", ", second axis"]
 _SIDEBANDS = {0: "", 1: ", upper sideband", -1: ", lower sideband"}
@@ -82,6 +86,14 @@ class Estimate:
     sensor: Sensor = field(repr=False)
     squeezing: Fitted | None = field(default=None, repr=False)
     anti_squeezing: Fitted | None = field(default=None, repr=False)
+    _detector: DetectorNotes = field(default_factory=DetectorNotes, repr=False, kw_only=True)
+
+    @property
+    def _calibrated(self) -> "Device":
+        """The device as `FeedbackLoop` takes it."""
+        from kposense.lab.calibrated import device_of  # the loop is slow to import
+
+        return device_of(self)
 
 
 def pooled_estimate(
@@ -112,6 +124,7 @@ def pooled_estimate(
         fit.undetermined,
         sensor,
         *(Fitted(value=level.value, std=level.std) if level else None for level in fit.extremes),
+        _detector=detector_notes(measurements),
     )
 
 

@@ -1,7 +1,8 @@
 """A fitted device as a settings file, and the guard against counting its traces twice.
 
 The file keeps a digest of each trace that was fitted, and the inputs of that fit. A later run that
-has one of those traces goes back to these inputs.
+has one of those traces goes back to these inputs. It also keeps the pump-off trace in a few
+numbers, from which the feedback loop takes its gain and offset.
 """
 
 import hashlib
@@ -15,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 import yaml
 
 from kposense._checks import InputError
+from kposense.lab.detector import typed_floor
 from kposense.lab.layers import ETA_WITH_DARK, POWER_OF_EPSILON, Layer, merged
 from kposense.lab.settings import FILES, KEYS, PHASES, RATES, SAVED_VERSION, SPREADS, Settings
 from kposense.sensor import INPUTS
@@ -64,6 +66,8 @@ def save_device(
     content["fitted_from"] = {"traces": sorted(_digests(files)), "inputs": inputs}
     if first.is_fitted("eta") and "eta" not in found.undetermined:
         content["fitted_from"]["dark"] = bool(first.dark)
+    if floor := found._detector.floor:
+        content["noise_floor"] = typed_floor(floor)
     with replacing(path) as partial:
         text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
         partial.write_text(text, encoding="utf-8")

@@ -26,7 +26,7 @@ from kposense.lab.units import Rate, Units
 from kposense.sensor import DEVICE, INPUTS, Sensor
 from kposense.spectral.measurement import GAIN_STD, amplitude_ratio
 
-FORMAT_VERSION, SAVED_VERSION = 1, 2  # the second has the keys that a saved device needs
+FORMAT_VERSION, SAVED_VERSION = 1, 3  # 2 added the keys of a saved device, and 3 its noise_floor
 SPREADS = tuple(f"{name}_std" for name in INPUTS)
 KEYS = (*INPUTS, *SPREADS, "prior", "pump_frequency", "pump_off", *OPTIONS, "mask")
 KEYS += ("band", "max_photons", "risk", "intermediate", "pump_power", "lo_phase", "pump_ripple")
@@ -34,6 +34,7 @@ KEYS += (
     "mirror",
     "correlations",
     "fitted_from",
+    "noise_floor",
     "dark",
     "gain_std",
     "aliasing",
@@ -116,7 +117,7 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     for typed, value in load_yaml(path).items():
         key = re.sub(r"[\s-]+", "_", str(typed).strip().lower())
         if key == "format_version":
-            if str(value) not in (str(FORMAT_VERSION), str(SAVED_VERSION)):
+            if str(value) not in map(str, range(FORMAT_VERSION, SAVED_VERSION + 1)):
                 raise InputError(
                     f"{path} has format_version {value}, but those up to {SAVED_VERSION} are known"
                 )
