@@ -90,9 +90,14 @@ def with_values(sensor: Sensor, values: Mapping[str, float]) -> Sensor:
 
 
 def with_settings(sensor: Sensor, epsilon: float, phi: float) -> Sensor:
-    """The same device at settings that are known to be valid. It spares `replace`'s checks."""
-    changed = object.__new__(Sensor)
-    vars(changed).update(vars(sensor), epsilon=epsilon, phi=phi)
+    """The same device at settings that are known to be valid."""
+    return _unchecked(sensor, {"epsilon": epsilon, "phi": phi})
+
+
+def _unchecked(sensor: Sensor, values: dict[str, float]) -> Sensor:
+    """`replace` without the checks, which would take a tenth of an update of the feedback loop."""
+    changed = object.__new__(type(sensor))
+    object.__setattr__(changed, "__dict__", sensor.__dict__ | values)
     return changed
 
 
@@ -100,7 +105,8 @@ def in_kappa_units(sensor: Sensor) -> Sensor:
     """The same device in reduced units, κ = 1. The code calls such a sensor `reduced`."""
     if (kappa := sensor.kappa) == 1:
         return sensor
-    return replace(sensor, epsilon=sensor.epsilon / kappa, kappa=1.0, chi=sensor.chi / kappa)
+    rates = {"epsilon": sensor.epsilon / kappa, "kappa": 1.0, "chi": sensor.chi / kappa}
+    return _unchecked(sensor, rates)
 
 
 def require_sensor(sensor: object) -> None:

@@ -52,13 +52,18 @@ def discriminating_phase(reduced: Sensor, omegas: Array, *, from_vacuum: bool = 
             threshold that is not ruled out.
         from_vacuum: whether to tell the quantiles from the vacuum, and not from each other.
     """
-    motions = np.zeros((3, len(omegas)))
-    if reduced.chi:
-        motions[:] = effective(reduced, omegas)[:3]
-    else:
-        motions[0], motions[1] = omegas, reduced.epsilon
-    best: float = _best_phase(motions, reduced.epsilon, reduced.eta, reduced.thermal, from_vacuum)
+    drive, eta, thermal = reduced.epsilon, reduced.eta, reduced.thermal
+    motions = np.array(effective(reduced, omegas)[:3]) if reduced.chi else _no_kerr(omegas, drive)
+    best: float = _best_phase(motions, drive, eta, thermal, from_vacuum)
     return best % math.pi % math.pi  # twice, since a tiny negative angle first rounds to π
+
+
+@kernel
+def _no_kerr(omegas: Array, drive: float) -> Array:
+    motions = np.zeros((3, len(omegas)))
+    for j, omega in enumerate(omegas):
+        motions[0, j], motions[1, j] = omega, drive
+    return motions
 
 
 @kernel
@@ -120,11 +125,16 @@ def _integration_points(d0: Array) -> Array:
     """
     low, high = min(0.3 * d0[-1], 0.03), 2 + 2 * math.sqrt(d0.max())
     ratio = (high / low) ** (1 / _GEOMETRIC)
-    nu = [low * ratio**k for k in range(_GEOMETRIC + 1)]
+    nu, count = np.empty(_GEOMETRIC + 1 + len(d0)), _GEOMETRIC + 1
+    for k in range(count):
+        nu[k] = low * ratio**k
     for square in d0:
         if square > 4:
-            nu.insert(len([each for each in nu if each**2 < square]), math.sqrt(square))
-    return np.array(nu)
+            place = count
+            while nu[place - 1] ** 2 > square:
+                nu[place], place = nu[place - 1], place - 1
+            nu[place], count = math.sqrt(square), count + 1
+    return nu[:count]
 
 
 @inlined

@@ -17,6 +17,7 @@ from kposense.inference.density import Posterior
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units, with_settings
 from kposense.theory.kerr.validity import most_photons
+from kposense.theory.threshold import drive_for_photons
 
 _BIAS_SHARE = 0.5  # of the error bar now; a run's mean of that is twice its last value
 _FEWEST_PHOTONS = 0.05
@@ -50,7 +51,9 @@ def steer(
     if sensor.chi:  # the filters' bias must stay under the error bar as that shrinks
         unbiased = most_photons(sensor, nearest, _BIAS_SHARE * Posterior(omega, density).std)
         cap = min(cap, max(unbiased, sensor.thermal + _FEWEST_PHOTONS))
-    safe = safe_drive(sensor, least, omegas[:QUANTILES], cap) * (1.0 if nearest else drive_at_zero)
+        safe = safe_drive(sensor, least, omegas[:QUANTILES], cap)
+    else:
+        safe = drive_for_photons(sensor, least, cap) * (1.0 if nearest else drive_at_zero)
     epsilon, phi = min(safe, ceiling.epsilon), sensor.phi
     if sensor.currents == 1:
         held = ceiling.awaits_pump and epsilon == ceiling.epsilon

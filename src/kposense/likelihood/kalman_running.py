@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kposense._kernels.jit import kernel, real_or_complex
+from kposense._kernels.jit import also_plain, inlined, kernel, real_or_complex
 from kposense._kernels.lanes import WIDTH, Lanes, spread, sqrt, store
 from kposense.likelihood.kalman_sample import layout
 from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, QPP, QXP, QXX, P, X, advance_bank
@@ -18,23 +18,74 @@ from kposense.theory.discrete import (
     Pair,
     Step,
     dot,
-    exact_steps,
+    halved_step,
     load_step,
     move,
     observe,
     propagate,
+    tabulate_steps,
 )
-from kposense.theory.discrete_iq import IQStep, exact_iq_steps, innovations_of, move_iq, observe_iq
+from kposense.theory.discrete_iq import (
+    IQStep,
+    innovations_of,
+    move_iq,
+    observe_iq,
+    tabulate_iq_steps,
+)
+from kposense.theory.linear import diffusion, drift, readout, readouts
 
 # Takes states, shaped (rows, frequencies), through a stretch, in place. Returns the innovations of
 # the filter that is then the most probable, over their deviation and shaped (steps, currents).
 RunningFilters: TypeAlias = Callable[[NDArray[Any], Array], Array]
 
+for _formula in (drift, diffusion, readout, readouts, halved_step):
+    also_plain(_formula)
+
+
+class _Reduced(NamedTuple):
+    """What those formulas read of a `Sensor`."""
+
+    epsilon: float
+    phi: float
+    eta: float
+    thermal: float
+    currents: int
+
 
 def kalman_filters(reduced: Sensor, nodes: Array, dt: float) -> RunningFilters:
     """The filters at `nodes`, for a device without Kerr."""
-    steps = exact_iq_steps if reduced.currents == 2 else exact_steps
-    return partial(_advance, dt, steps(reduced, nodes, dt))
+    steps = _iq_steps if reduced.currents == 2 else _steps
+    tables = steps(reduced.epsilon, reduced.phi, reduced.eta, reduced.thermal, nodes, dt)
+    return partial(_advance, dt, tables)
+
+
+@kernel
+def _steps(
+    epsilon: float, phi: float, eta: float, thermal: float, nodes: Array, dt: float
+) -> Array:
+    """`exact_steps`, whose small arrays would take longer in NumPy than the tables do."""
+    reduced: Any = _Reduced(epsilon, phi, eta, thermal, 1)
+    step, doublings = halved_step(reduced, nodes, dt, 0.0)
+    a, d, c = drift(reduced, 0.0), diffusion(reduced), readout(reduced)
+    return tabulate_steps(_in_blocks(nodes), a, d, c, step, doublings)
+
+
+@kernel
+def _iq_steps(
+    epsilon: float, phi: float, eta: float, thermal: float, nodes: Array, dt: float
+) -> Array:
+    reduced: Any = _Reduced(epsilon, phi, eta, thermal, 2)
+    step, doublings = halved_step(reduced, nodes, dt, 0.0)
+    a, d, c = drift(reduced, 0.0), diffusion(reduced), readouts(reduced)
+    return tabulate_iq_steps(_in_blocks(nodes), a, d, c, step, doublings)
+
+
+@inlined
+def _in_blocks(nodes: Array) -> Array:
+    padded = np.empty(-(-len(nodes) // WIDTH) * WIDTH)
+    for i in range(len(padded)):
+        padded[i] = nodes[min(i, len(nodes) - 1)]
+    return padded.reshape(-1, WIDTH)
 
 
 @kernel

@@ -34,20 +34,16 @@ class Step(NamedTuple):
 
 def in_blocks(values: Array) -> Array:
     """Reshape (..., n) to (blocks, ..., WIDTH), and fill the last block with the last value."""
-    count = values.shape[-1]
-    padded = -(-count // WIDTH) * WIDTH
+    index = np.minimum(np.arange(-(-values.shape[-1] // WIDTH) * WIDTH), values.shape[-1] - 1)
     if values.ndim == 1:
-        flat = np.empty(padded, values.dtype)
-        flat[:count], flat[count:] = values, values[-1:]
-        return flat.reshape(-1, WIDTH)
-    index = np.minimum(np.arange(padded), count - 1)
+        return values[index].reshape(-1, WIDTH)
     return np.ascontiguousarray(np.moveaxis(values[..., index.reshape(-1, WIDTH)], -2, 0))
 
 
 def exact_steps(reduced: Sensor, omegas: Array, dt: float) -> Array:
     """The `Step` of each frequency, as tables for `load_step`, shaped (blocks, 12, WIDTH)."""
     system = drift(reduced, 0.0), diffusion(reduced), readout(reduced)
-    return _tabulate(in_blocks(omegas), *system, *halved_step(reduced, omegas, dt))
+    return tabulate_steps(in_blocks(omegas), *system, *halved_step(reduced, omegas, dt))
 
 
 def halved_step(reduced: Sensor, omegas: Array, dt: float, faster: float = 0) -> tuple[float, int]:
@@ -56,8 +52,7 @@ def halved_step(reduced: Sensor, omegas: Array, dt: float, faster: float = 0) ->
     Args:
         faster: the rate that anything beside the oscillator adds to the motion.
     """
-    reach = max(omegas.item(omegas.argmax()), -omegas.item(omegas.argmin()))
-    fastest = 1 + 2 * (reach + reduced.epsilon) + faster
+    fastest = 1 + 2 * (np.abs(omegas).max() + reduced.epsilon) + faster
     doublings = max(0, math.ceil(math.log2(4 * fastest * dt)))
     return dt / 2**doublings, doublings
 
@@ -165,7 +160,7 @@ def doubled(s: Step) -> Step:
 
 
 @kernel
-def _tabulate(omegas: Array, a: Array, d: Array, c: Array, dt: float, doublings: int) -> Array:
+def tabulate_steps(omegas: Array, a: Array, d: Array, c: Array, dt: float, doublings: int) -> Array:
     """Scale and square. Van Loan's exponential gives the same, but overflows on long steps."""
     tables = np.empty((len(omegas), 12, WIDTH))
     for block in range(len(omegas)):

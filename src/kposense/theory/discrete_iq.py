@@ -55,7 +55,7 @@ class IQGain(NamedTuple):
 def exact_iq_steps(reduced: Sensor, omegas: Array, dt: float) -> Array:
     """The `IQStep` of each frequency, as tables for `load_iq_step`, shaped (blocks, 18, WIDTH)."""
     system = drift(reduced, 0.0), diffusion(reduced), readouts(reduced)
-    return _tabulate(in_blocks(omegas), *system, *halved_step(reduced, omegas, dt))
+    return tabulate_iq_steps(in_blocks(omegas), *system, *halved_step(reduced, omegas, dt))
 
 
 @inlined
@@ -110,7 +110,9 @@ def innovations_of(r: Pair, step: IQStep, gain: IQGain, samples: Pair) -> Pair:
 
 
 @kernel
-def _tabulate(omegas: Array, a: Array, d: Array, c: Array, dt: float, doublings: int) -> Array:
+def tabulate_iq_steps(
+    omegas: Array, a: Array, d: Array, c: Array, dt: float, doublings: int
+) -> Array:
     """Scale and square, as in `discrete`. What both steps share is taken from that of I."""
     tables = np.empty((len(omegas), _ROWS, WIDTH))
     noise, c_i, c_q = (d[0, 0], d[0, 1], d[1, 1]), (c[0, 0], c[0, 1]), (c[1, 0], c[1, 1])
