@@ -159,7 +159,7 @@ class Bank:
         if self.checks.failed:
             self._restart_filters(reduced)
         # A spike decides all the odds by chance, and they would take long to come back.
-        if self.checks.failed == "outlier" or (standing and not self.checks.misfit):
+        if self.checks.failed == "spike" or (standing and not self.checks.misfit):
             self._search_anew(reduced)
         self.samples += len(samples)
 

@@ -104,7 +104,7 @@ class Currents(NamedTuple):
 
     def restarted(self, reduced: Sensor, fault: str, *banks: tuple[Array, Array]) -> "Currents":
         """A spike would ring in the filters near threshold, and fail the tests for long after."""
-        if fault == "outlier" and not reduced.chi:
+        if fault == "spike" and not reduced.chi:
             restart(self, reduced, banks)
         return self
 

@@ -26,6 +26,7 @@ _REPEATED_EVIDENCE = 17.7
 _CALM = 4.5  # deviations, under which a rough bound on the tests spares making them
 _PERIODS = 1024  # the most to look back over
 _RECENT, _SUSPICIOUS = 32, 2.8  # periods, and deviations of their mean
+_SPIKE = 10  # deviations, from which an outlier does lasting harm to the filters
 _STUCK = 8  # steps for which an output in volts cannot keep one value
 _PROBATION = 3  # a misfit stands for so many times the samples that it took to show it
 _SHORTEST_PROBATION = 10  # periods
@@ -63,7 +64,7 @@ class RunningChecks(NamedTuple):
             Σ zₖ zₖ₊₁.
         misfit: the finding that stands, if any.
         probation: how many more steps must pass the tests before it is withdrawn.
-        failed: the kind of test that the very last samples failed, if any.
+        failed: the kind of test that the very last samples failed, if any, or "spike".
     """
 
     period: int
@@ -99,7 +100,10 @@ class RunningChecks(NamedTuple):
             if any(each.evidence >= _REPEATED_EVIDENCE for each in results):
                 _, kind, _, seen_as = likeliest([r for r in results if r.evidence > EVIDENCE])
                 details = seen_as | {"record": 0, "sample": first + int(seen_as.get("step", 0))}
-                anew = self._replace(sums=np.zeros_like(sums[:1]), failed=kind)
+                is_spike = kind == "outlier" and details["size"] > _SPIKE
+                anew = self._replace(
+                    sums=np.zeros_like(sums[:1]), failed="spike" if is_spike else kind
+                )
                 return anew.failing(kind, details)
         left = max(self.probation - seen, 0)
         return RunningChecks(period, calibrated_on, sums, self.misfit if left else None, left)
