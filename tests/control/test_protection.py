@@ -155,3 +155,9 @@ def test_a_saved_loop_keeps_its_misfit_and_ends_it_on_time(tmp_path):
 def test_spikes_leave_no_trace_once_the_probation_is_over(seed):
     _, _, posteriors = run(1.2, seed, lambda dy: dy + 300 * (dy == dy.max()), range(30, 40), 50)
     assert [found.fit_ok for found in posteriors[43:]] == [False] + [True] * 6
+
+
+def test_time_with_no_drive_does_not_count_as_waiting_for_the_pump():
+    loop = kp.FeedbackLoop(DEVICE, PRIOR, DT, 10)
+    loop.update(np.random.default_rng(1).normal(0, DT**0.5, 5000), sensor=DEVICE)
+    assert loop.sensor.epsilon < kp.critical_drive(PRIOR[0])

@@ -119,7 +119,7 @@ def _misfit(stated: "_Model", kappa: float) -> str:
         return f"{words}; it fits lock_in=({model.lock_in.order}, {tau:.4g}), so check that and dt"
     return (
         f"{words}, nor any other lock-in; check that the pump was off, that the trace holds no "
-        "hum, and the device's kappa, eta and thermal"
+        "hum and no coarse rounding, and the device's kappa, eta and thermal"
     )
 
 

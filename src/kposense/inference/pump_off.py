@@ -52,7 +52,7 @@ class PumpOff(NamedTuple):
         nodes: the frequencies of an undriven thermal peak, whose filters run only if there is heat.
         states: those filters. Their LOG_LIKELIHOOD is the log-odds.
         log_odds: of the likelier of the two ways to have no pump.
-        waited: how long that has been in doubt, without the gaps.
+        waited: how long that has been in doubt, without gaps and times with no drive.
         relapse: by how much the log-odds have risen again, after the pump had shown.
         filters: the last ones of the peak, after the φ, η and heat at which they hold.
     """
@@ -83,7 +83,8 @@ class PumpOff(NamedTuple):
                 filters = piece.readout.filters(replace(reduced, epsilon=0.0, chi=0.0), self.nodes)
             piece.readout.advance(filters, piece.samples, states)
             log_odds = max(of_vacuum, as_log_odds(states[LOG_LIKELIHOOD], piece.of_bank, least))
-        waited = self.waited + piece.seen * piece.readout.dt if log_odds > _SETTLED else 0.0
+        driven = piece.seen * piece.readout.dt if reduced.epsilon else 0.0
+        waited = self.waited + driven if log_odds > _SETTLED else 0.0
         relapse = 0.0
         if self.relapse or self.log_odds < _SETTLED:
             relapse = max(min(self.relapse + log_odds - self.log_odds, log_odds - least), 0.0)
