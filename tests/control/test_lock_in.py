@@ -260,7 +260,8 @@ def test_a_saved_device_and_an_estimate_give_the_gain_and_their_errors(calibrate
     (mean, std), share = results[0], found.device["epsilon"]["std"] / found.sensor.epsilon
     assert loop.posterior.fit_ok
     assert abs(mean - 1.5) < 3 * std
-    assert 0.7 < std / (1.5 * share) < 1.5
+    added = (std**2 - loop._bank.posterior(1.0).std ** 2) ** 0.5
+    assert added == pytest.approx(1.5 * share, rel=0.25)  # near threshold, δω/ω ≈ δε/ε
     loop.save(tmp_path / "loop.npz")
     assert kp.FeedbackLoop.load(tmp_path / "loop.npz").posterior.std == loop.posterior.std
 
