@@ -37,6 +37,7 @@ __all__ = [
     "run_protocol",
     "simulate",
     "state_model",
+    "track",
     "workflow_path",
 ]
 
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     from kposense.instruments.reading import read_traces
     from kposense.lab.calibrated import read_device
     from kposense.lab.estimate import estimate
+    from kposense.lab.track import track
     from kposense.likelihood.log_likelihood import log_likelihood
     from kposense.paper.ekf import run_ekf
     from kposense.paper.peak import fit_peak

@@ -1,4 +1,4 @@
-"""What `estimate` and `next` share: their arguments, and the way from those to an estimate."""
+"""What the lab's commands share: their arguments, and the way from those to an estimate."""
 
 import argparse
 import re
@@ -16,6 +16,7 @@ from kposense.lab.saved_device import check_name, save_device
 from kposense.lab.settings import KEYS, Settings, parse_settings, read_settings
 from kposense.lab.sheet import (
     Schedule,
+    SheetEntry,
     arrived,
     read_sheet,
     single_entry,
@@ -46,8 +47,26 @@ class Outcome(NamedTuple):
     warnings: list[str]
 
 
-def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments that both commands take."""
+class Agenda(NamedTuple):
+    """What the arguments ask for.
+
+    Attributes:
+        iterations: those of the `planned` ones whose files are there.
+        layers: the settings file as they use it, and the options.
+        awaited: a line on each of the others.
+    """
+
+    planned: list[SheetEntry]
+    iterations: list[SheetEntry]
+    layers: tuple[Layer, Layer]
+    notes: list[str]
+    awaited: list[str]
+
+
+def add_lab_arguments(
+    parser: argparse.ArgumentParser, plotted: str = "the spectrum, the residuals and the posterior"
+) -> None:
+    """Add the arguments that all these commands take."""
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # so that -5deg is no option
     add = parser.add_argument
     add("files", nargs="*", metavar="FILE", help="traces or spectra with the pump on, or folders")
@@ -74,7 +93,7 @@ def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
     words = "eta counts the aliased noise already, or there is none"
     add("--no-aliasing", dest="aliasing", action="store_false", default=None, help=words)
     add_reading_arguments(parser)
-    add("--plot", metavar="FILE", help="draw the spectrum, the residuals and the posterior")
+    add("--plot", metavar="FILE", help=f"draw {plotted}")
     add("--save", metavar="YAML", help="write the fitted device, as a file for --settings")
     add("--json", action="store_true", help="print JSON, for other programs")
     errors = parser.add_argument_group("standard uncertainties, as a value or a percentage of it")
@@ -84,8 +103,8 @@ def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
     errors.add_argument("--gain-std", metavar="DB", help=words)
 
 
-def run_lab(arguments: argparse.Namespace, *, need_data: bool) -> Outcome:
-    """Merge the settings, read the traces, estimate, and save the device if that is wanted."""
+def agenda_of(arguments: argparse.Namespace) -> Agenda:
+    """Check the names of the outputs, and merge the settings. No trace is read."""
     options = {key: value for key in KEYS if (value := getattr(arguments, key, None)) is not None}
     saved = read_settings(arguments.settings) if arguments.settings else {}
     if arguments.plot and Path(arguments.plot).suffix.lower() not in _PLOTS:
@@ -95,27 +114,44 @@ def run_lab(arguments: argparse.Namespace, *, need_data: bool) -> Outcome:
     planned, usable, notes = _schedule(arguments, saved, options)
     in_sheet = any(each.number is not None for each in planned)  # whose files may come later
     iterations, awaited = (arrived(planned), waiting(planned)) if in_sheet else (planned, [])
+    return Agenda(planned, iterations, (usable, options), notes, awaited)
+
+
+def no_trace(agenda: Agenda) -> InputError:
+    """The refusal where no iteration has its files."""
+    reason = agenda.awaited[0] if agenda.awaited else "give a file, or a sheet that lists some"
+    return InputError(f"there is no trace: {reason}")
+
+
+def run_lab(arguments: argparse.Namespace, *, need_data: bool) -> Outcome:
+    """Merge the settings, read the traces, estimate, and save the device if that is wanted."""
+    agenda = agenda_of(arguments)
+    planned, iterations, layers, notes, awaited = agenda
     if not iterations:
         if need_data or arguments.plot or arguments.save:
-            reason = awaited[0] if awaited else "give a file, or a sheet that lists some"
-            raise InputError(f"there is no trace: {reason}")
-        first = (
-            planned[0].settings
-            if planned
-            else parse_settings(merged(saved, options), measured=False)
-        )
+            raise no_trace(agenda)
+        first = planned[0].settings if planned else parse_settings(merged(*layers), measured=False)
         return Outcome([first], [], None, awaited)
     settings = [each.settings for each in iterations]
     if not need_data:
         check_for_advice(settings[-1], has_data=True)
     measurements, last = measurements_of(iterations), settings[-1]
     found = pooled_estimate(measurements, last.prior, last.band, last.units)
-    if arguments.save and found.fit_ok:
-        files = [file for each in iterations for file in each.files]
-        save_device(Path(arguments.save), found, settings[0], (usable, options), files)
-    elif arguments.save:
-        notes.append(f"{arguments.save} is not written, since the model does not fit")
+    notes += saving(arguments, agenda, found, fit_ok=found.fit_ok)
     return Outcome(settings, measurements, found, notes + awaited)
+
+
+def saving(
+    arguments: argparse.Namespace, agenda: Agenda, found: Estimate, *, fit_ok: bool
+) -> list[str]:
+    """Save the device if that is wanted. The result is a warning if it is not saved, or none."""
+    if arguments.save and not fit_ok:
+        return [f"{arguments.save} is not written, since the model does not fit"]
+    if arguments.save:
+        files = [file for each in agenda.iterations for file in each.files]
+        first = agenda.iterations[0].settings
+        save_device(Path(arguments.save), found, first, agenda.layers, files)
+    return []
 
 
 def _schedule(arguments: argparse.Namespace, saved: Layer, options: Layer) -> Schedule:
@@ -133,10 +169,15 @@ def _schedule(arguments: argparse.Namespace, saved: Layer, options: Layer) -> Sc
     return read_sheet(sheet, saved, options)
 
 
-def finish(arguments: argparse.Namespace, outcome: Outcome, text: str) -> int:
-    """Print the report, draw the plot if one is wanted, and return the exit status."""
+def show(text: str) -> None:
+    """Print a report, also where the terminal lacks some of its characters."""
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def finish(arguments: argparse.Namespace, outcome: Outcome, text: str) -> int:
+    """Print the report, draw the plot if one is wanted, and return the exit status."""
+    show(text)
     if arguments.plot and outcome.found:
         from kposense.plotting.verdict import plot_verdict  # matplotlib is slow to import
 

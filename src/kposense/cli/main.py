@@ -15,6 +15,7 @@ _COMMANDS = {
     "inspect": "show how a file of traces is understood",
     "estimate": "find the frequency, with its error bar, from measured traces",
     "next": "choose the drive and the phase to measure at next",
+    "track": "follow the frequency against time, with its Allan deviation",
     "example": "write simulated scope traces to try the other commands on",
 }
 

@@ -1,6 +1,7 @@
 """The frequency from measured traces, in Python: on arrays, or on files."""
 
 from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from kposense.lab.result import Estimate, pooled_estimate
 from kposense.lab.units import Units, parse_decibels
 from kposense.sensor import Sensor
 from kposense.spectra import Scale
+from kposense.spectral.layout import Range
 from kposense.spectral.measurement import (
     GAIN_STD,
     Measurement,
@@ -111,38 +113,42 @@ def estimate(
         >>> round(result.omega), round(result.device["kappa"]["value"]), result.fit_ok
         (90, 2, True)
     """
-    prior = interval(prior)
-    given: dict[str, Any] = {"channel": channel, "dt": dt, "iq": iq, "conjugate": conjugate}
-    given |= {"time": time, "dtype": dtype, "spectrum": spectrum, "averages": averages}
-    reading, opener = Options.of(given), Opener()
-    centre = None if intermediate is None else finite("intermediate", intermediate)
-    ranges = tuple(_range(entry) for entry in mask)
-    names = (free,) if isinstance(free, str) else tuple(free)
+    return pooled_estimate(*described(locals()), Units())
+
+
+def described(arguments: Mapping[str, Any]) -> tuple[list[Measurement], Range, Range | None]:
+    """The measurements, the prior and the band, from all the arguments of `estimate` by name."""
+    given = SimpleNamespace(**arguments)
+    prior, reading, opener = interval(given.prior), Options.of(arguments), Opener()
+    centre = None if given.intermediate is None else finite("intermediate", given.intermediate)
+    ranges = tuple(_range(entry) for entry in given.mask)
+    names, jitter = (
+        (given.free,) if isinstance(given.free, str) else tuple(given.free),
+        given.jitter,
+    )
     if jitter == "free" or ("jitter" in names and jitter is None):
         names, jitter = tuple(dict.fromkeys((*names, "jitter"))), 0.0
-    chosen = None if band is None else interval(band, "band")
-    if isinstance(sensor, Sensor):
-        sensor, traces, pump_off, dark = [sensor], [traces], [pump_off], [dark]
-        uncertainties = [uncertainties]  # type: ignore[list-item]
-    count = len(sensor)
-    if not count or not isinstance(traces, list | tuple):
+    band = None if given.band is None else interval(given.band, "band")
+    if isinstance(given.sensor, Sensor):
+        for name in ("sensor", "traces", "pump_off", "dark", "uncertainties"):
+            setattr(given, name, [getattr(given, name)])
+    count = len(given.sensor)
+    if not count or not isinstance(given.traces, list | tuple):
         raise InputError("with a list of sensors, traces must be a list with an entry for each")
-    data = {"traces": traces, "pump_off": pump_off, "dark": dark}
-    sources = zip(*(_one_each(each, count, name) for name, each in data.items()), strict=True)
-    opened = [
-        opener.open(each, reading, centre, (pump_off_channel, dark_channel)) for each in sources
-    ]
-    errors = _one_each(uncertainties, count, "uncertainties")
-    offsets = detuning_offsets(_numbers(pump_frequency, count, "pump_frequency"))
-    powers, phases = (
-        _numbers(pump_power, count, "pump_power"),
-        _numbers(lo_phase, count, "lo_phase"),
+    data = (_one_each(getattr(given, name), count, name) for name in ("traces", "pump_off", "dark"))
+    channels = given.pump_off_channel, given.dark_channel
+    opened = [opener.open(each, reading, centre, channels) for each in zip(*data, strict=True)]
+    errors = _one_each(given.uncertainties, count, "uncertainties")
+    pumps, powers, phases = (
+        _numbers(arguments[name], count, name)
+        for name in ("pump_frequency", "pump_power", "lo_phase")
     )
+    offsets, ripple = detuning_offsets(pumps), given.pump_ripple
     measurements = [
         Measurement(
             opened[k].on,
             opened[k].off,
-            sensor[k],
+            given.sensor[k],
             errors[k] or {},
             ranges,
             label=f"iteration {k}" if count > 1 else "",
@@ -150,20 +156,20 @@ def estimate(
             carrier=opened[k].carrier,
             dark=opened[k].dark,
             jitter=None if jitter is None else finite("jitter", jitter),
-            gain_std=parse_decibels(gain_std, "gain_std", "dB"),
-            aliasing=aliasing,
+            gain_std=parse_decibels(given.gain_std, "gain_std", "dB"),
+            aliasing=given.aliasing,
             offset=offsets[k],
             pump_level=None
             if (power := powers[k]) is None
             else _amplitude(power, "pump_power", "dBm"),
             lo_phase=phases[k],
             ripple=None
-            if pump_ripple is None
-            else _amplitude(non_negative("pump_ripple", pump_ripple), "pump_ripple", "dB") - 1,
+            if ripple is None
+            else _amplitude(non_negative("pump_ripple", ripple), "pump_ripple", "dB") - 1,
         )
         for k in range(count)
     ]
-    return pooled_estimate(measurements, prior, chosen, Units())
+    return measurements, prior, band
 
 
 def _amplitude(level: float, name: str, unit: str) -> float:

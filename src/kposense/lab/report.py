@@ -9,7 +9,7 @@ from kposense.lab.advice import Mirrored
 from kposense.lab.pump_power import power_change, threshold_power
 from kposense.lab.result import Estimate, Fitted
 from kposense.lab.settings import RATES, Settings
-from kposense.lab.units import Units, format_time, with_error
+from kposense.lab.units import Units, with_error
 from kposense.spectra import Spectra
 from kposense.spectral.measurement import Measured, Measurement
 
@@ -77,7 +77,7 @@ def full_report(
     Args:
         settings: of each measurement or, before any, the one set.
     """
-    lines = _understood(settings[-1], measurements)
+    lines = understood(settings[-1], measurements)
     lines += _estimate_lines(found, settings[0]) if found else []
     lines += _next_lines(chosen, found, settings[-1]) if chosen else []
     return lines + [f"warning: {warning}" for warning in all_warnings(found, chosen, notes)]
@@ -91,7 +91,7 @@ def all_warnings(
     return list(dict.fromkeys([*said, *notes]))
 
 
-def _understood(settings: Settings, measurements: Sequence[Measurement]) -> list[str]:
+def understood(settings: Settings, measurements: Sequence[Measurement]) -> list[str]:
     """The inputs as they were read, each also in the form that was not typed."""
     units = settings.units
     rows = [("prior", " to ".join(map(units.rate, settings.prior)))]
@@ -116,7 +116,7 @@ def _understood(settings: Settings, measurements: Sequence[Measurement]) -> list
         rows += [(each.label or each.name().removeprefix("the "), _extent(each.on, each, units))]
         rows += [(f"  {name}", text) for name, text in now if (name, text) not in before]
         before = now
-    return _section("Understood" if units.family else "Understood (bare rates are angular)", rows)
+    return section("Understood" if units.family else "Understood (bare rates are angular)", rows)
 
 
 def _conditions(measurement: Measurement, units: Units) -> list[tuple[str, str]]:
@@ -158,10 +158,15 @@ def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
         for name, size in sorted(shares.items(), key=lambda share: -abs(share[1]))
     ]
     title = "Budget (shift for one deviation up, share of the variance)"
-    names = sorted(found.device, key=lambda name: _FIELDS.index(name.split()[0]))
-    device = [(name.replace(" of iteration", " of"), _fitted(name, found, units)) for name in names]
+    device = device_rows(found, units)
     sections = [("Estimate", rows), ("Fitted device", device), (title, budget * bool(found.budget))]
-    return [line for section in sections if section[1] for line in _section(*section)]
+    return [line for each in sections if each[1] for line in section(*each)]
+
+
+def device_rows(found: Estimate, units: Units) -> list[tuple[str, str]]:
+    """Each free or uncertain value, with its error bar."""
+    names = sorted(found.device, key=lambda name: _FIELDS.index(name.split()[0]))
+    return [(name.replace(" of iteration", " of"), _fitted(name, found, units)) for name in names]
 
 
 def _fitted(name: str, found: Estimate, units: Units) -> str:
@@ -201,9 +206,9 @@ def _next_lines(chosen: NextSettings, found: Estimate | None, settings: Settings
         )
     if chosen.fisher_rate > 0:
         std = (chosen.fisher_rate * duration) ** -0.5
-        words = f"± {units.rate(std, error=std)} at best from {_time(duration, units)}"
+        words = f"± {units.rate(std, error=std)} at best from {units.time(duration)}"
         rows += [("precision", f"{words}, and half of that from four times as long")]
-    return _section("Next", rows)
+    return section("Next", rows)
 
 
 def _resonator(found: Estimate, settings: Settings) -> float | None:
@@ -231,7 +236,8 @@ def _quality(found: Estimate, settings: Settings) -> Fitted | None:
     return Fitted(value=quality, std=quality * kappa["std"] / kappa["value"])
 
 
-def _section(title: str, rows: list[tuple[str, str]]) -> list[str]:
+def section(title: str, rows: list[tuple[str, str]]) -> list[str]:
+    """The lines of a title and of its rows, each a name and a text."""
     return [title, *(f"  {name:<15} {text}" for name, text in rows if text), ""]
 
 
@@ -263,9 +269,5 @@ def _extent(data: Measured, measurement: Measurement, units: Units) -> str:
     samples, count, dt = sum(map(len, data.records)), len(data.records), measurement.dt
     records = f" in {count:,} records" * (count > 1)
     total = f"{samples * dt * measurement.sensor.kappa:,.0f}/kappa"
-    total = _time(samples * dt, units) if "kappa" in measurement.free else total
-    return f"{samples:,} samples{channel}{records}, every {_time(dt, units)}: {total}"
-
-
-def _time(time: float, units: Units) -> str:
-    return format_time(time) if units.family else f"{time:.6g}"
+    total = units.time(samples * dt) if "kappa" in measurement.free else total
+    return f"{samples:,} samples{channel}{records}, every {units.time(dt)}: {total}"

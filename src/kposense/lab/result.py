@@ -100,7 +100,11 @@ def pooled_estimate(
     measurements: Sequence[Measurement], prior: Range, band: Range | None, units: Units
 ) -> Estimate:
     """Fit one frequency to all the measurements. `units` is for the messages."""
-    fit = joint_fit(measurements, prior, band)
+    return estimate_of(joint_fit(measurements, prior, band), measurements, units)
+
+
+def estimate_of(fit: JointFit, measurements: Sequence[Measurement], units: Units) -> Estimate:
+    """A joint fit of these measurements, with its findings worded."""
     columns = _device_columns(fit, measurements)
     deviations, kept = np.sqrt(np.diag(fit.covariance)), [0, *columns.values()]
     values, sensor = fit.values.tolist(), fit.model.sensors(fit.best)[-1]

@@ -120,6 +120,14 @@ class Units:
         """Write a rate and its standard deviation, to two digits of the latter."""
         return f"{self.rate(rate, error=error)} ± {self.rate(error, error=error)}"
 
+    def time(self, time: float) -> str:
+        """Write a time, which is bare if the rates are."""
+        return format_time(time) if self.family else f"{time:.6g}"
+
+    def time_unit(self, time: float) -> tuple[float, str]:
+        """The unit in which `time` is best written: its size, and its name."""
+        return _time_unit(time) if self.family else (1.0, "")
+
     def phase(self, phi: float, *, digits: int = 6) -> str:
         """Write a phase so that `parse_phase` reads it back."""
         value, name = (math.degrees(phi), "deg") if self.degrees else (phi, "rad")
@@ -140,8 +148,13 @@ def _rounded(value: float, error: float) -> str:
 
 def format_time(seconds: float) -> str:
     """Write a time in the unit that suits it."""
-    unit = next((u for u in ("s", "ms", "us", "ns") if seconds >= _SECONDS[u] * 0.99999), "ps")
-    return f"{seconds / _SECONDS[unit]:.6g} {unit}"
+    size, name = _time_unit(seconds)
+    return f"{seconds / size:.6g} {name}"
+
+
+def _time_unit(seconds: float) -> tuple[float, str]:
+    name = next((u for u in ("s", "ms", "us", "ns") if seconds >= _SECONDS[u] * 0.99999), "ps")
+    return _SECONDS[name], name
 
 
 def is_degrees(text: Typed) -> bool:

@@ -9,7 +9,7 @@ from kposense.records import Array
 from kposense.spectral.added_noise import dark_noise, wings
 from kposense.spectral.aliasing import aliased_share
 from kposense.spectral.analyser import Swept
-from kposense.spectral.bands import in_bands
+from kposense.spectral.bands import Edges, in_bands
 from kposense.spectral.bins import Bins
 from kposense.spectral.chain import Chain
 from kposense.spectral.detectors import BandedTrace, Detector, reference_of
@@ -39,7 +39,7 @@ def detectors_of(groups: list[list[Source]], layout: Layout, span: float) -> lis
     for group in groups:
         try:
             spectra = [(each, each.spectrum(span, layout.highest)) for each in group]
-            detectors.append(_banded(spectra, layout))
+            detectors.append(banded(spectra, layout))
         except TooFewBands as refusal:
             refusals |= {each.measurement: refusal for each in group}
     if lost := refusals.keys() - {k for detector in detectors for k in detector.measurements}:
@@ -49,7 +49,7 @@ def detectors_of(groups: list[list[Source]], layout: Layout, span: float) -> lis
 
 def laid_out(detector: Detector, layout: Layout) -> Detector:
     """The same spectra in other bands."""
-    return _banded([(trace.source, trace.spectrum) for trace in detector.traces], layout)
+    return banded([(trace.source, trace.spectrum) for trace in detector.traces], layout)
 
 
 def without_tone(
@@ -58,19 +58,21 @@ def without_tone(
     """The same spectra, with one more tone left out of `trace` if it is one of them."""
     source = trace.source._replace(tones=(*trace.source.tones, frequency))
     spectra = [(source if t is trace else t.source, t.spectrum) for t in detector.traces]
-    return _banded(spectra, layout)
+    return banded(spectra, layout)
 
 
-def _banded(spectra: list[tuple[Source, Periodogram | Swept]], layout: Layout) -> Detector:
+def banded(
+    spectra: list[tuple[Source, Periodogram | Swept]], layout: Layout, edges: Edges | None = None
+) -> Detector:
+    """The detector of these spectra. `edges` fixes the bands of a trace with the pump on."""
     last, seen = [each for each in spectra if each[0].role != "dark"][-1]
     level, passed = _floor(seen, layout.lines[-1][1], pumped=last.pumped)
     wanted = _band(layout, seen, passed, calibrated=not last.pumped)
     band, is_cut = _in_common(spectra, wanted)
     traces: list[BandedTrace] = []
     for source, spectrum in spectra:
-        traces.append(
-            _in_bands(source, spectrum, layout, band, traces[-1].rows.stop if traces else 0)
-        )
+        row = traces[-1].rows.stop if traces else 0
+        traces.append(_in_bands(source, spectrum, layout, band, row, edges))
     frequency = np.concatenate([trace.bands.frequency for trace in traces])
     count = np.concatenate([trace.bands.count for trace in traces])
     stokes = np.hstack([trace.bands.stokes for trace in traces]) / level
@@ -141,7 +143,12 @@ def _in_common(
 
 
 def _in_bands(
-    source: Source, spectrum: Periodogram | Swept, layout: Layout, band: Range, row: int
+    source: Source,
+    spectrum: Periodogram | Swept,
+    layout: Layout,
+    band: Range,
+    row: int,
+    edges: Edges | None,
 ) -> BandedTrace:
     spurious = find_spurious(spectrum, source.mask, source.tones, layout, band)
     if isinstance(spectrum, Swept):
@@ -150,7 +157,7 @@ def _in_bands(
             "too few points lie where the oscillator shows; check the prior, the band and the spans"
         )
     else:
-        bands = in_bands(spectrum, spurious.masked, layout, band)
+        bands = in_bands(spectrum, spurious.masked, layout, band, edges if source.pumped else None)
         why = "it is too short, " + ("or its band too narrow" if layout.chosen else "or masked out")
     if (size := len(bands.frequency)) < _FEWEST_BANDS:
         raise TooFewBands(f"{source.name} leaves {size} bands: {why}")

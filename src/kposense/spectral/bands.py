@@ -21,6 +21,8 @@ from kposense.spectral.stokes import vacuum
 
 # The Stokes parameters of some devices, shaped (devices, 1 or 4, frequencies).
 Model: TypeAlias = Callable[[Array], Array]
+# The first bin of each band, and the one after its last.
+Edges: TypeAlias = tuple[NDArray[np.intp], NDArray[np.intp]]
 
 _REACH, _FINE = 128, 64  # the leakage is tabulated this many bins out, at this many points a bin
 _CELLS = 4  # frequencies at which the model is evaluated, for each band
@@ -83,19 +85,27 @@ class Bands:
 
 
 def in_bands(
-    spectrum: Periodogram, masked: NDArray[np.bool_], layout: Layout, band: Range
+    spectrum: Periodogram,
+    masked: NDArray[np.bool_],
+    layout: Layout,
+    band: Range,
+    edges: Edges | None = None,
 ) -> Bands:
-    """Merge the bins in `band`: finely near zero and across the layout's lines, else coarsely."""
+    """Merge the bins in `band`: finely near zero and across the layout's lines, else coarsely.
+
+    Args:
+        edges: bands that were fixed beforehand. Those that hold a masked bin are left out whole.
+    """
     spacing, nyquist = spectrum.resolution, spectrum.length // 2
 
     def width(at: float) -> float:
         return layout.width(at * spacing) / spacing
 
-    start = int(np.clip(math.ceil(band[0] / spacing), 1, nyquist - 1))
-    stop = int(np.clip(band[1] / spacing, start + 1, nyquist))
+    start, stop = _bins_in(band, spectrum)
     parameters = spectrum.stretches.shape[1]
-    fewest = math.ceil(_FEWEST_VALUES / spectrum.count) if parameters > 1 else 1
-    first, last = band_edges(start, stop, width, fewest, masked)
+    first, last = edges or edges_in(spectrum, masked, layout, band)
+    kept = (first >= start) & (last <= stop) & (band_sums(masked.astype(float), first, last) == 0)
+    first, last = first[kept], last[kept]
     sums = band_sums(spectrum.stretches, first, last)
     size = last - first
 
@@ -119,10 +129,26 @@ def in_bands(
     )
 
 
+def edges_in(
+    spectrum: Periodogram, masked: NDArray[np.bool_], layout: Layout, band: Range
+) -> Edges:
+    """The layout's bands of a periodogram, whose powers play no part."""
+    spacing, is_iq = spectrum.resolution, spectrum.stretches.shape[1] > 1
+    fewest = math.ceil(_FEWEST_VALUES / spectrum.count) if is_iq else 1
+    start, stop = _bins_in(band, spectrum)
+    return band_edges(start, stop, lambda at: layout.width(at * spacing) / spacing, fewest, masked)
+
+
+def _bins_in(band: Range, spectrum: Periodogram) -> tuple[int, int]:
+    spacing, nyquist = spectrum.resolution, spectrum.length // 2
+    start = int(np.clip(math.ceil(band[0] / spacing), 1, nyquist - 1))
+    return start, int(np.clip(band[1] / spacing, start + 1, nyquist))
+
+
 def band_edges(
     start: int, stop: int, width: Callable[[float], float], fewest: int, masked: NDArray[np.bool_]
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The first bin of each band and the one after its last. `width` is in bins, at a bin."""
+) -> Edges:
+    """The bands from the bin `start` to `stop`. `width` is in bins, at a bin."""
     cuts = np.flatnonzero(np.diff(masked[start:stop])) + start + 1
     edges = np.union1d(ladder(start, stop, lambda at: max(fewest, round(width(at)))), cuts)
     edges = edges.astype(np.intp)

@@ -58,12 +58,27 @@ class Layout:
         whole = min(low for low, _ in ranges), max(high for _, high in ranges)
         return cls(kappa, tuple(sorted(set(lines))), band or whole, band is not None)
 
+    @classmethod
+    def across(cls, kappa: float, centres: Range, band: Range | None) -> "Layout":
+        """The layout for a narrow line that moves anywhere between two `centres`."""
+        low, high = centres
+        line = low - _CORE * kappa, high + _CORE * kappa
+        whole = low - min(_WINGS * kappa, low / 2), high + _WINGS * kappa
+        if line[0] <= whole[0]:
+            line, whole = (0.0, line[1]), (0.0, whole[1])
+        return cls(kappa, (line,), band or whole, band is not None)
+
     def narrowed(self, factor: float) -> "Layout":
         """With a band that reaches `factor` times less far from the lines."""
-        centres = [(low + high) / 2 if low else 0.0 for low, high in self.lines]
-        (low, high), first, last = self.band, min(centres), max(centres)
+        core = _CORE * self.kappa
+        ends = [(low + core, high - core) if low else (0.0, 0.0) for low, high in self.lines]
+        (low, high), first, last = self.band, min(map(min, ends)), max(map(max, ends))
         band = first - (first - low) / factor, last + (high - last) / factor
         return replace(self, band=band, is_narrowed=True)
+
+    def suits(self, kappa: float) -> bool:
+        """Whether the bands are about right for a line of this width."""
+        return 0.5 < kappa / self.kappa < 2
 
     @property
     def narrow_lines(self) -> list[Range]:

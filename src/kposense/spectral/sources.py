@@ -20,6 +20,21 @@ SETTLING = 30  # in 1/κ, for records that start from the vacuum
 _STEP = 0.15  # finer samples are averaged up to this step, over the highest frequency of interest
 
 
+class Sampling(NamedTuple):
+    """A trace as it is transformed: the means of `binned` samples of `survey`, whose step is `dt`.
+
+    Attributes:
+        factor: how many samples of the file make one of those means.
+        passband: the highest frequency that is right, if the trace was converted to I and Q.
+    """
+
+    survey: Survey
+    dt: float
+    binned: int
+    factor: int
+    passband: float | None = None
+
+
 class Source(NamedTuple):
     """One trace or one sideband of a spectrum, and the number of the measurement that it is of.
 
@@ -61,13 +76,20 @@ class Source(NamedTuple):
         """A trace's is of segments that last `span` or more, and good up to `highest`."""
         if isinstance(self.data, Swept):
             return self.data
+        found, dt, binned, factor, passband = self.sampling(highest)
+        spectrum = periodogram(found, dt, binned, span, self.name)
+        return replace(spectrum, binned=factor, passband=passband)
+
+    def sampling(self, highest: float) -> Sampling:
+        """The fewest samples of a trace that are good up to `highest`."""
+        assert isinstance(self.data, Survey)
         if self.carrier:
             passband = min(FLOOR * highest, self.carrier.room(self.dt))
             found, factor = converted(self.data, self.dt, self.carrier, passband)
-            spectrum = periodogram(found, factor * self.dt, 1, span, self.name)
-            return replace(spectrum, binned=factor, passband=passband)
+            return Sampling(found, factor * self.dt, 1, factor, passband)
         binned = int(_STEP / (highest * self.dt))
-        return periodogram(self.data, self.dt, binned if binned >= 4 else 1, span, self.name)
+        binned = binned if binned >= 4 else 1
+        return Sampling(self.data, self.dt, binned, binned)
 
     def in_file(self, distance: float, side: float = 1.0) -> float:
         """The file's frequency at a `distance` from the carrier, on this `side` of I + iQ."""

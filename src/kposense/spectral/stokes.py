@@ -45,6 +45,25 @@ class Axes:
         parts = [np.sum(other[..., 1:, :] * unit, axis=-2) for unit in self._perpendiculars]
         return np.stack(parts, axis=-2)
 
+    def whitened(self, other: Array) -> Array:
+        """M^−½ `other` M^−½, where M are these matrices. For one current it is the ratio."""
+        return self._scaled(other, 1 / self.powers)
+
+    def coloured(self, other: Array) -> Array:
+        """M^½ `other` M^½, which undoes `whitened`."""
+        return self._scaled(other, self.powers)
+
+    def _scaled(self, other: Array, factors: Array) -> Array:
+        along = self.along(other) * factors
+        if self.currents == 1:
+            return along
+        vector = other[..., 1:, :]
+        across = vector - np.sum(vector * self._direction, axis=-2, keepdims=True) * self._direction
+        across = across * np.sqrt(np.prod(factors, axis=-2, keepdims=True))
+        first, second = along[..., :1, :], along[..., 1:, :]
+        vector = across + (first - second) / 2 * self._direction
+        return np.concatenate([(first + second) / 2, vector], axis=-2)
+
     @cached_property
     def _direction(self) -> Array:
         vector = self.stokes[..., 1:, :] + 1e-100 * vacuum(3)  # any axis serves for the vacuum

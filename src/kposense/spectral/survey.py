@@ -34,6 +34,7 @@ class Survey:
         quantum: the digitiser's step, or 0 if the values are not visibly discrete.
         missing: the share of samples in gaps, which are NaN or stuck at one value.
         clipped: the share of samples at a rail.
+        rails: the values at which each current clips, if any.
     """
 
     runs: list[Run]
@@ -42,11 +43,17 @@ class Survey:
     quantum: float
     missing: float
     clipped: float
+    rails: tuple[tuple[float, ...], ...] = ()
 
     @property
     def currents(self) -> int:
         """2 for I + iQ, and else 1."""
         return 2 if isinstance(self.offset, complex) else 1
+
+    def at_a_rail(self, samples: np.ndarray) -> np.ndarray:
+        """Which of some samples are clipped."""
+        pairs = zip(_currents(samples), self.rails, strict=True)
+        return np.any([np.isin(current, values) for current, values in pairs], axis=0)
 
 
 def survey(records: list[Samples], stuck: int, name: str) -> Survey:
@@ -67,7 +74,8 @@ def survey(records: list[Samples], stuck: int, name: str) -> Survey:
     clipped = max(upper.clipped() + lower.clipped() for upper, lower in rails) / total
     spread = float(glance.std()) / math.sqrt(len(spans)) or max(spans)
     quantum = math.sqrt(np.mean(np.square(quanta)))
-    return Survey(runs, glance.mean().item(), spread, quantum, missing, clipped)
+    values = tuple(tuple(r.sign * r.reach for r in pair if r.clipped()) for pair in rails)
+    return Survey(runs, glance.mean().item(), spread, quantum, missing, clipped, values)
 
 
 def _scan(

@@ -6,7 +6,7 @@ from kposense.findings import Finding
 from kposense.spectral.detectors import BandedTrace
 from kposense.spectral.periodogram import Periodogram
 
-_CLIPPED, _MILDLY_CLIPPED = 1e-3, 1e-4  # shares of samples at the rails
+CLIPPED, _MILDLY_CLIPPED = 1e-3, 1e-4  # shares of samples at the rails
 
 
 def trace_findings(trace: BandedTrace) -> Iterator[Finding]:
@@ -27,7 +27,7 @@ def trace_findings(trace: BandedTrace) -> Iterator[Finding]:
 def _of_samples(spectrum: Periodogram, named: dict[str, object]) -> Iterator[Finding]:
     """Clipping, coarse steps, and lost samples."""
     survey = spectrum.survey
-    if survey.clipped > _CLIPPED:
+    if survey.clipped > CLIPPED:
         yield Finding("clipped", True, named | {"share": survey.clipped})
     elif survey.clipped > _MILDLY_CLIPPED:
         yield Finding("mildly clipped", False, named | {"share": survey.clipped})

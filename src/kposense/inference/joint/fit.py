@@ -55,10 +55,17 @@ class JointFit:
 
 def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | None) -> JointFit:
     """Fit one frequency, and whatever else is unknown, to all the measurements."""
-    fit = trimmed(measurements, resolved_fit(measurements, prior, band))
+    return concluded(trimmed(measurements, resolved_fit(measurements, prior, band)), measurements)
+
+
+def concluded(
+    fit: Resolved, measurements: Sequence[Measurement], *, drifting: bool = False
+) -> JointFit:
+    """The posterior, the budget and the verdict of a fit. `drifting` is as for `judge`."""
+    prior = fit.model.parameters.omegas
     fit, found, valleys, degenerate = _posterior(fit)
     model, best = fit.model, fit.optima.points[0]
-    findings = judge(fit, measurements, at_edge=found.at_edge)
+    findings = judge(fit, measurements, at_edge=found.at_edge, drifting=drifting)
     if any(finding.kind == "unresolved" for finding in findings):  # it may be a mere tone
         fit = fit._replace(detected=False)
     if not fit.detected and (model.parameters.free or model.likelihood.layout.narrow_lines):

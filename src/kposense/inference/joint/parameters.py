@@ -127,6 +127,11 @@ class Parameters:
                 points[:, column] = self._free_coordinate(unknown, guesses)
         return np.clip(points, *self.bounds)
 
+    def at_omega(self, point: Array, omega: float) -> Array:
+        """The point of the same device at another ω, on which a free drive's coordinate depends."""
+        moved = self.moved_to(point, self.unknowns).stated(np.array([omega]))[0]
+        return np.where(self.prior_weights, point, moved)
+
     def with_line_at(self, points: Array, squared_pole: Array) -> Array:
         """`points`, with an unknown drive set so that κ²/4 + ω² − ε² is `squared_pole`."""
         points = points.copy()

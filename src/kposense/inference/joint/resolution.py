@@ -55,7 +55,7 @@ def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range 
         check_scales(measurement, prior, band)
         _check_threshold(measurement, measurement.detunings(prior))
     measurements = [_masked_outside(each, band) for each in measurements]
-    band = _folded_band(measurements, band)
+    band = folded_band(measurements, band)
     farthest = max(sizes(each.detunings(prior))[1] for each in measurements)
     known = min((m.sensor.kappa for m in measurements if "kappa" not in m.free), default=None)
     groups = sources_of(measurements, known or farthest)
@@ -69,7 +69,7 @@ def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range 
         if is_hopeless and _longer_span(fit, span) is None:
             break
         fitted = _fitted_layout(fit, farthest, band)
-        if layout.is_survey or not _suits(layout, fitted):
+        if layout.is_survey or not layout.suits(fitted.kappa):
             layout, span = fitted, SPAN / fitted.kappa
         elif (longer := _longer_span(fit, span)) is not None:
             span = longer
@@ -85,7 +85,7 @@ def _masked_outside(measurement: Measurement, band: Range | None) -> Measurement
     return replace(measurement, mask=(*measurement.mask, (-math.inf, band[0]), (band[1], math.inf)))
 
 
-def _folded_band(measurements: Sequence[Measurement], band: Range | None) -> Range | None:
+def folded_band(measurements: Sequence[Measurement], band: Range | None) -> Range | None:
     """The user's band of the file, as distances from half the pump's frequency."""
     if band is None:
         return None
@@ -144,18 +144,17 @@ def fit_of_bands(
     measurements: Sequence[Measurement], detectors: list[Detector], layout: Layout, prior: Range
 ) -> Resolved:
     """The fit of these bands, with the other modes put back if nothing is left without them."""
-    fit = _fit_in_bands(measurements, detectors, layout, prior)
+    fit = fit_in_bands(measurements, detectors, layout, prior)
     if fit.detected or not any(t.spurious.modes for each in detectors for t in each.traces):
         return fit
     layout = replace(layout, without_modes=False)
-    return _fit_in_bands(
-        measurements, [laid_out(each, layout) for each in detectors], layout, prior
-    )
+    return fit_in_bands(measurements, [laid_out(each, layout) for each in detectors], layout, prior)
 
 
-def _fit_in_bands(
+def fit_in_bands(
     measurements: Sequence[Measurement], detectors: list[Detector], layout: Layout, prior: Range
 ) -> Resolved:
+    """The fit of just these bands."""
     sensors, simplest = [m.sensor for m in measurements], [each.chain for each in detectors]
     bin_width = max(trace.spectrum.resolution for each in detectors for trace in each.traces)
     top = max(each.frequency.max() for each in detectors)
@@ -197,10 +196,6 @@ def _fitted_layout(fit: Resolved, farthest: float, band: Range | None) -> Layout
     hot = [unknown.last for unknown in parameters.unknowns if unknown.name == "off_omega"]
     poles += [abs(settings[k].conditions.off_omega[0]) for k in hot]
     return Layout.around(kappa, poles, farthest, band)
-
-
-def _suits(layout: Layout, fitted: Layout) -> bool:
-    return 0.5 < fitted.kappa / layout.kappa < 2
 
 
 def _longer_span(fit: Resolved, span: float) -> float | None:

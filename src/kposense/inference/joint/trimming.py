@@ -1,6 +1,6 @@
 """Frequencies that only a fit shows to be unusable: a tone on a flank, or a rough floor."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,25 +13,29 @@ from kposense.inference.joint.residuals import (
 )
 from kposense.inference.joint.resolution import Resolved, fit_of_bands
 from kposense.spectral.banding import laid_out, without_tone
-from kposense.spectral.layout import Range
+from kposense.spectral.layout import Layout, Range
 from kposense.spectral.measurement import Measurement
 
-_HIDDEN_TONES = 3  # at most
+HIDDEN_TONES = 3  # at most
 _NARROWER = (2.5, 5.0)  # the factors by which a band may shrink
 
 
 def trimmed(measurements: Sequence[Measurement], fit: Resolved) -> Resolved:
     """The fit without those frequencies."""
     prior = fit.model.parameters.omegas
-    return _where_the_floor_fits(
-        measurements, _without_hidden_tones(measurements, fit, prior), prior
-    )
+    fit = _without_hidden_tones(measurements, fit, prior)
+
+    def refit(layout: Layout) -> Resolved:
+        detectors = [laid_out(each, layout) for each in fit.model.likelihood.detectors]
+        return fit_of_bands(measurements, detectors, layout, prior)
+
+    return where_the_floor_fits(fit, refit)
 
 
 def _without_hidden_tones(
     measurements: Sequence[Measurement], fit: Resolved, prior: Range
 ) -> Resolved:
-    for _ in range(_HIDDEN_TONES):
+    for _ in range(HIDDEN_TONES):
         if not fit.detected or not (found := hidden_tone(fit.model, fit.optima.points[0])):
             break
         layout = fit.model.likelihood.layout
@@ -40,9 +44,7 @@ def _without_hidden_tones(
     return fit
 
 
-def _where_the_floor_fits(
-    measurements: Sequence[Measurement], fit: Resolved, prior: Range
-) -> Resolved:
+def where_the_floor_fits(fit: Resolved, refit: Callable[[Layout], Resolved]) -> Resolved:
     """Narrow a band that the user did not choose, if the detector alone spoils the fit.
 
     That is so where the pump-off trace does not fit, or a narrow line's far wings do not.
@@ -55,11 +57,8 @@ def _where_the_floor_fits(
         return fit
     layout = replace(layout, band=(layout.band[0], max(each.band[1] for each in detectors)))
     for factor in _NARROWER if layout.narrow_lines else _NARROWER[:1]:
-        narrowed = layout.narrowed(factor)
         with suppress(InputError):  # too few bands are left
-            again = fit_of_bands(
-                measurements, [laid_out(d, narrowed) for d in detectors], narrowed, prior
-            )
+            again = refit(layout.narrowed(factor))
             if again.detected and misfit_probability(again.model, again.optima.points[0]) >= MISFIT:
                 return again
     return fit

@@ -36,11 +36,15 @@ from kposense.spectral.trace_checks import trace_findings
 _DRIFT = 0.0015  # the probability under which a drift is flagged
 
 
-def judge(fit: Resolved, measurements: Sequence[Measurement], *, at_edge: bool) -> list[Finding]:
+def judge(
+    fit: Resolved, measurements: Sequence[Measurement], *, at_edge: bool, drifting: bool = False
+) -> list[Finding]:
     """Test the fit. Of the misfits that are no fault of one trace, the first explains the rest.
 
     Args:
         at_edge: whether the posterior reaches the prior's edge.
+        drifting: whether a drift was taken out of the bands. The periodogram still shows the line
+            wherever it has been, so several lines count only as the cause of a misfit.
     """
     model, best = fit.model, fit.optima.points[0]
     traces = [trace for detector in model.likelihood.detectors for trace in detector.traces]
@@ -48,7 +52,8 @@ def judge(fit: Resolved, measurements: Sequence[Measurement], *, at_edge: bool) 
     if not any(finding.misfit for finding in findings):
         checks = [_drifts(model, best), _wrong_spectrum(model, best, at_edge)]
         if fit.detected:
-            findings += islice(other_lines(model, best, measurements), 1)
+            if not drifting or misfit_probability(model, best) < MISFIT:
+                findings += islice(other_lines(model, best, measurements), 1)
             checks = [_unresolved_line(model, best), *checks, _kappa_at_a_limit(model, best)]
         if not any(finding.misfit for finding in findings):
             findings += islice(chain(*checks, _slow_detector(model, best)), 1)

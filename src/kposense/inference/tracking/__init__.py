@@ -1,0 +1,1 @@
+"""The frequency against time: a calibration from the whole trace, and then each window alone."""

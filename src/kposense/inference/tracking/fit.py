@@ -1,0 +1,291 @@
+"""From one measurement to the frequency in each window, the common error and the verdicts."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kposense._checks import InputError
+from kposense.findings import Finding
+from kposense.inference.joint.fit import JointFit, concluded
+from kposense.inference.joint.optimise import minimise
+from kposense.inference.joint.resolution import Resolved, folded_band, resolved_fit
+from kposense.inference.tracking import checks, duration, systematics
+from kposense.inference.tracking.calibration import (
+    Blocks,
+    Calibration,
+    Spectra,
+    calibrated,
+    gain_scatter,
+    table_at,
+    with_tones,
+)
+from kposense.inference.tracking.duration import Duration
+from kposense.inference.tracking.estimates import Estimates, estimates
+from kposense.inference.tracking.plan import (
+    MARGIN,
+    Plan,
+    chosen_size,
+    given_size,
+    layout_for,
+    records_of,
+)
+from kposense.likelihood.whittle_windows import WindowLikelihood
+from kposense.records import Array
+from kposense.spectral.banding import TooFewBands
+from kposense.spectral.layout import Range
+from kposense.spectral.measurement import Measurement, amplitude_ratio
+from kposense.spectral.spectrogram import Stretches, spectrogram
+from kposense.spectral.survey import Survey
+from kposense.spectral.trace_checks import CLIPPED
+from kposense.spectral.windows import clipped_shares, windows_of
+
+_READINGS = 5  # of the trace, at most
+_FIRST_BLOCKS = 32  # at least, since one burst can mislead the fit of the mean spectrum
+_FEWEST_FOR_RIVALS = 8  # windows, that a longer one against a second peak has to leave
+_STEADY = 0.7  # a tone of the whole trace counts where the power is at least this steady
+_PUMP_STEP = 0.01  # in dB
+_STRETCHED = 0.05  # the error in the scale of all changes that is worth a warning
+_GAIN_CHANGE = 0.01  # of the power's logarithm; a smaller one is not named
+
+
+@dataclass(frozen=True, eq=False)
+class TrackFit:
+    """The windows of one measurement.
+
+    Attributes:
+        window: the time that each lasts.
+        starts: the time at which each begins, with the records end to end.
+        omega, std: NaN in a gap.
+        faults: the first of each window's own, or "".
+        is_trusted: whether the windows without one may be used. If not, `findings` say why.
+        calibration: the fit of the whole trace, with its drift taken out.
+        findings: beside those of the `calibration`.
+    """
+
+    window: float
+    starts: Array
+    omega: Array
+    std: Array
+    std_common: float
+    faults: np.ndarray
+    is_trusted: bool
+    calibration: JointFit
+    findings: tuple[Finding, ...]
+
+
+def track_fit(
+    measurement: Measurement, prior: Range, band: Range | None, window: float | None
+) -> TrackFit:
+    """Calibrate from the whole trace, and estimate ω in each `window`, which is chosen if None."""
+    records_of(measurement)
+    size = None if window is None else given_size(measurement, window)
+    whole = resolved_fit([measurement], prior, band)
+    planner = _Planner(measurement, prior, folded_band([measurement], band), size)
+    plan = planner.first(whole)
+    for reading in range(1, _READINGS + 1):
+        blocks, spectra = _read(measurement, whole, plan)
+        try:
+            found = calibrated(blocks, spectra, plan.layout)
+        except TooFewBands as refusal:
+            raise InputError(f"in windows of this length, {refusal}") from None
+        better = planner.after(found, blocks)
+        if plan.suits(better) or reading == _READINGS:
+            break
+        plan = better
+    found = found._replace(is_settled=found.is_settled and plan.layout.suits(better.layout.kappa))
+    return _tracked(blocks, found, plan, prior)
+
+
+@dataclass(frozen=True)
+class _Planner:
+    """Plans for one measurement. `size` is that of the user's window, if any."""
+
+    measurement: Measurement
+    prior: Range
+    band: Range | None
+    size: int | None
+
+    @property
+    def total(self) -> float:
+        return sum(map(len, records_of(self.measurement))) * self.measurement.dt
+
+    def first(self, whole: Resolved) -> Plan:
+        """From the fit of the mean spectrum."""
+        model, point = whole.model.rough, whole.optima.points[0]
+        trace, kappa = model.likelihood.detectors[0].traces[0], model.sensors(point)[0].kappa
+        omega = np.full(3, point[0] * model.parameters.scale)
+        near = max(self.prior[0], omega[0] - kappa), min(self.prior[1], omega[0] + kappa)
+        count = trace.bands.count / trace.spectrum.count
+        table = table_at(model, point, omega, Stretches(np.empty(0), np.ones(1), count), near)
+        least = duration.shortest(table, omega)
+        most = max(self.total / (MARGIN * _FIRST_BLOCKS), duration.LIFETIMES * 2 / kappa)
+        return self._of(table, omega[0], least._replace(time=min(least.time, most)))
+
+    def after(self, found: Calibration, blocks: Blocks) -> Plan:
+        """From a calibration."""
+        model, point = found.fit.model, found.fit.optima.points[0]
+        stretches = blocks.in_bands_of(model.likelihood.detectors[0])
+        table = table_at(model, point, found.quantiles, stretches, blocks.prior)
+        rivals = duration.without_rivals(table, found.quantiles[1])
+        others = [rivals] if rivals.time < self.total / _FEWEST_FOR_RIVALS else []
+        least = duration.shortest(table, found.quantiles)
+        return self._of(table, found.quantiles[1], least, *others)
+
+    def _of(
+        self, table: WindowLikelihood, omega: float, least: Duration, *others: Duration
+    ) -> Plan:
+        measurement, sensor = self.measurement, table.model.sensor
+        layout, searched = layout_for(measurement, sensor, omega, self.prior, self.band)
+        wanted = max([least._replace(time=MARGIN * least.time), *others])
+        size, reason = (self.size, "") if self.size else chosen_size(measurement, wanted)
+        return Plan(layout, searched, min(least.time, self.total), size, reason)
+
+
+def _read(measurement: Measurement, whole: Resolved, plan: Plan) -> tuple[Blocks, Spectra]:
+    """The blocks of the trace, and the mean spectra of it and of the pump-off and dark traces."""
+    trace, *others = whole.model.likelihood.detectors[0].traces
+    source, records, dt = trace.source, records_of(measurement), measurement.dt
+    assert isinstance(source.data, Survey)
+    windows = windows_of(records, plan.size)
+    parts = plan.parts(dt, len(windows.starts))
+    read = spectrogram(source, records, windows, parts, plan.layout, plan.span)
+
+    shares = clipped_shares(records, source.data, windows)
+    is_measured = read.stretches.segments.reshape(len(shares), -1).any(axis=1)
+    is_clipped, mean = shares > CLIPPED, read.for_finding_tones()
+    if is_clipped[is_measured].mean() < 0.5:
+        survey = replace(mean.survey, clipped=float(shares[~is_clipped].mean()))
+        mean = replace(mean, survey=survey)
+    else:  # the others would be those that happen to be quiet, so the whole trace misfits
+        mean = replace(mean, survey=replace(mean.survey, clipped=shares[is_clipped].mean()))
+        is_clipped = np.zeros_like(is_clipped)
+    blocks = Blocks(
+        measurement, read, plan.merged(dt), np.repeat(is_clipped, read.parts), plan.searched
+    )
+
+    # The long segments of the whole trace show tones that a window's are too coarse for.
+    layout = whole.model.likelihood.layout
+    tones = trace.spurious.tones if layout.suits(plan.layout.kappa) else []
+    tones = [each for each in tones if read.steadiness[round(mean.index(each))] > _STEADY]
+    spectra: Spectra = [(with_tones(source, tones), mean)]
+    for each in others:
+        is_alike = (
+            each.source.sampling(plan.layout.highest)[1:]
+            == (each.source.sampling(layout.highest)[1:])
+        )
+        spectrum = each.spectrum
+        if not (is_alike and layout.suits(plan.layout.kappa)):
+            spectrum = each.source.spectrum(plan.span, plan.layout.highest)
+        spectra.append((each.source, spectrum))
+    return blocks, spectra
+
+
+def _tracked(blocks: Blocks, found: Calibration, plan: Plan, prior: Range) -> TrackFit:
+    measurement, read = blocks.measurement, blocks.spectrogram
+    fit = concluded(found.fit, [measurement], drifting=True)
+    point, scale = _central_point(fit), fit.model.parameters.scale
+    quantiles = found.quantiles - found.quantiles[1] + point[0] * scale
+    parts = read.in_bands_of(fit.model.likelihood.detectors[0])
+    windows = parts.merged(read.parts)
+    is_measured = windows.segments > 0
+    measured = windows if is_measured.all() else windows.rows(is_measured)
+    table = table_at(fit.model, point, quantiles, measured, plan.searched)
+    each = estimates(table, measured)
+
+    own = checks.window_faults(table, measured, each, plan.searched)
+    is_wide = own["no signal"] | own["several peaks"] | own["weak"]
+    omega, std = np.full((2, len(is_measured)), np.nan)
+    omega[is_measured] = each.omega
+    std[is_measured] = np.where(is_wide, np.maximum(each.std, each.spread), each.std)
+    faults = _first_faults(blocks, table, parts, own)
+
+    window, is_good = plan.size * measurement.dt, faults[is_measured] == ""
+    stretch = systematics.scale_error(fit, table, quantiles)
+    wander = np.std(each.omega[is_good]) if is_good.any() else 0.0
+    common = math.hypot(systematics.common_std(fit, table, point[0] * scale), stretch * wander)
+    findings = list(_against_all_windows(fit, found, table, quantiles[1], window))
+    is_trusted = fit.posterior.fit_ok and not findings
+    if is_trusted and is_good.any():
+        good = Estimates(*(column[is_good] for column in each))
+        findings += _caveats(table, good, measured.segments[is_good], stretch)
+    findings += _of_plan(plan, prior, window)
+    starts = read.windows.starts * measurement.dt
+    return TrackFit(window, starts, omega, std, common, faults, is_trusted, fit, tuple(findings))
+
+
+def _central_point(fit: JointFit) -> Array:
+    """The best device. Where ω is undetermined, that may put it at the prior's very edge."""
+    if "omega" not in fit.undetermined or not fit.model.parameters.unknowns:
+        return fit.best
+    model, best = fit.model.rough, fit.best[np.newaxis]
+    start = best.copy()
+    start[0, 0] = fit.posterior.quantile([0.5])[0] / model.parameters.scale
+    start = model.parameters.with_line_at(start, model.parameters.squared_pole(best))
+    points, deviances = minimise(model, start, hold_omega=True)
+    return points[0] if deviances[0] < model.deviance(best)[0] + 4 else fit.best
+
+
+def _first_faults(
+    blocks: Blocks, table: WindowLikelihood, parts: Stretches, own: checks.Faults
+) -> np.ndarray:
+    """The likeliest cause for each window. `own` are the faults of those outside the gaps."""
+    size = blocks.spectrogram.parts
+    segments = parts.segments.reshape(-1, size).sum(axis=1)
+    faults = {
+        "gap": segments == 0,
+        "clipped": blocks.is_clipped[::size],
+        "partial": segments < np.median(segments[segments > 0]) / 2,
+    }
+    for name, marked in own.items():
+        faults[name] = np.zeros(len(segments), bool)
+        faults[name][segments > 0] = marked
+    if size > 1:
+        faults["moves"] = checks.moves_within(table, parts, size)
+    # The pump seldom goes off, or past threshold, just where a window begins.
+    faults["beside"] = checks.beside(faults["no signal"] | faults["threshold"])
+    return np.select(list(faults.values()), list(faults), "")
+
+
+def _against_all_windows(
+    fit: JointFit, found: Calibration, table: WindowLikelihood, omega: float, window: float
+) -> Iterator[Finding]:
+    """Beside a misfit of the whole trace, which would explain them."""
+    if not fit.posterior.fit_ok:
+        return
+    least = duration.shortest(table, np.array([omega])).time
+    if not found.fit.detected:
+        yield Finding("nothing to track", misfit=True)
+    elif window < least:
+        yield Finding("short windows", True, {"least": least, "good": MARGIN * least})
+    elif not found.is_settled:
+        yield Finding("unsettled", misfit=True)
+    elif len(fit.posterior.peaks) > 1 and "omega" not in fit.undetermined:
+        yield Finding("rival tracks", misfit=True)
+
+
+def _caveats(
+    table: WindowLikelihood, good: Estimates, segments: Array, stretch: float
+) -> Iterator[Finding]:
+    model, median = table.model, np.median(good.omega, keepdims=True)
+    if model.sensor.epsilon:
+        rise = model.sensor.epsilon * (amplitude_ratio(_PUMP_STEP) - 1)
+        typical = table.omega[duration.nearest_nodes(table, median)]
+        shift = float(systematics.readings(table, typical, ["epsilon"])[0, 0] * rise)
+        details = {"decibels": _PUMP_STEP, "shift": shift, "std": float(np.median(good.std))}
+        yield Finding("pump drift", details=details)
+    if stretch > _STRETCHED:
+        yield Finding("stretched", details={"share": stretch})
+    if (scatter := gain_scatter(table, good, segments)) > _GAIN_CHANGE:
+        yield Finding("gain changes", details={"decibels": 10 / math.log(10) * scatter})
+    if model.sensor.chi:  # which is strongest nearest to threshold
+        nearest = np.abs(good.omega + model.offset).argmin()
+        yield from model.likelihood.findings(float(good.omega[nearest]), float(good.std[nearest]))
+
+
+def _of_plan(plan: Plan, prior: Range, window: float) -> Iterator[Finding]:
+    if plan.reason:
+        yield Finding("chosen window", details={"window": window, "reason": plan.reason})
+    if plan.searched != prior:
+        yield Finding("searched", details={"range": plan.searched})

@@ -1,0 +1,124 @@
+"""The spectrum that a drifting trace would have had at one steady frequency.
+
+The mean spectrum of a drifting line is too wide. So the trace is taken in short blocks, and each is
+compared with the model at its own ω and gain. The residuals are pooled, and put back on the model
+at the median ω. The joint fit then takes that spectrum as it takes any other.
+
+Two things keep the device unbiased.
+
+- A block's best ω follows its noise, so the residuals there would make the line too narrow, however
+  many blocks there are. They are averaged over each block's posterior instead, with the
+  distribution of ω over all blocks as its prior. For a fixed frequency that gives the plain mean.
+- Where the line moves far, the residuals of a wrong device move with it, and would average out. So
+  the change of the device that they ask for is found at each block's own ω, and carried over.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kposense.likelihood.whittle_windows import WindowLikelihood, batches
+from kposense.records import Array
+from kposense.spectral.spectrogram import Stretches
+from kposense.spectral.stokes import Axes, vacuum
+
+_EM_STEPS, _SAMPLED = 20, 2000  # for the distribution of ω, and the most blocks that it rests on
+_RARE = 1e-5  # a node with less of the time is left out
+_LEAST_POWER = 0.3  # the share of a band's pooled power that the corrections must leave
+
+
+class Steady(NamedTuple):
+    """The spectrum at the median frequency.
+
+    Attributes:
+        quantiles: of ω over the blocks, at 10%, 50% and 90%.
+        step, information: the change of the device and the chain that the blocks ask for, and
+            Fisher's matrix of it.
+    """
+
+    stokes: Array
+    quantiles: Array
+    step: Array
+    information: Array
+
+
+def steady_spectrum(table: WindowLikelihood, blocks: Stretches, names: Sequence[str]) -> Steady:
+    """Take the drift out of `blocks`. `names` are the values of the device that may be wrong."""
+    model, total = table.model, blocks.segments.sum()
+    shares, sums, gain = _sorted_by_frequency(table, blocks)
+    ranks = np.searchsorted(np.cumsum(shares), [0.1, 0.5, 0.9])
+    nodes, median = np.flatnonzero(shares > _RARE), ranks[1:2]
+    mean, means = table.mean[nodes], sums[nodes] / shares[nodes, np.newaxis, np.newaxis]
+    shares = shares[nodes] / shares[nodes].sum()
+
+    residuals = model.whitened(mean, means - mean)
+    scores = np.sum(residuals * table.own_slope[nodes], axis=1)
+    own = residuals - (scores * table.variance[nodes])[:, np.newaxis] * table.own_slope[nodes]
+    shift = shares @ scores / (shares @ (1 / table.variance[nodes]))  # as at the prior's edge
+
+    at_median = model.slopes(table.omega[median], names, chain=True)
+    # A weak prior keeps a step that the bands cannot see within a natural size.
+    prior = np.sum(at_median[0, 2:] ** 2, axis=1) / np.sum(model.weights**2) + 1e-30
+    prior[: len(names)] = 1
+    information, pull = np.diag(prior), np.zeros(len(prior))
+    for rows in batches(len(nodes), at_median.size):
+        slopes = _beyond_omega_and_gain(model.slopes(table.omega[nodes[rows]], names, chain=True))
+        weighted = total * shares[rows, np.newaxis, np.newaxis] * slopes
+        information += np.sum(weighted @ slopes.mT, axis=0)
+        pull += np.einsum("nsr,nr->s", weighted, own[rows])
+    step = np.linalg.solve(information, pull)
+
+    (slopes,), pooled = _beyond_omega_and_gain(at_median), shares @ own
+    seen = np.linalg.solve(total * slopes @ slopes.T + np.diag(prior), total * slopes @ pooled)
+    pooled += (step - seen) @ slopes
+    along = table.own_slope[median[0]]
+    pooled += (shift - pooled @ along * table.variance[median[0]]) * along
+
+    shape = table.mean.shape[1:]
+    plain = vacuum(shape[0]) + (shares @ residuals).reshape(shape) / model.weights
+    ratio = _kept_positive(plain, vacuum(shape[0]) + pooled.reshape(shape) / model.weights)
+    stokes = gain * Axes(table.mean[median[0]]).coloured(ratio)
+    return Steady(stokes, table.omega[ranks], step, information)
+
+
+def _sorted_by_frequency(table: WindowLikelihood, blocks: Stretches) -> tuple[Array, Array, float]:
+    """Each node's share of the time, its part of the mean spectrum at unit gain, and the gain."""
+    log_prior, weights = np.log(_distribution(table, blocks)), blocks.segments
+    weights = weights / weights.sum()
+    shares, sums, log_gain = np.zeros(len(table.omega)), np.zeros(table.mean.shape), 0.0
+    for rows in batches(len(weights), 2 * len(table.omega)):
+        values, gains = table(blocks.rows(rows))
+        posterior = _normalised(values + log_prior) * weights[rows, np.newaxis]
+        shares += posterior.sum(axis=0)
+        sums += np.tensordot(posterior / gains, blocks.stokes[rows], (0, 0))
+        log_gain += np.sum(posterior * np.log(gains))
+    return shares, sums, float(np.exp(log_gain))
+
+
+def _distribution(table: WindowLikelihood, blocks: Stretches) -> Array:
+    """That of ω over the blocks, by expectation-maximisation. No node is ruled out."""
+    some = blocks.rows(slice(None, None, 1 + len(blocks.segments) // _SAMPLED))
+    likelihoods = _normalised(table(some)[0])
+    shares = flat = table.cells / table.cells.sum()
+    for _ in range(_EM_STEPS):
+        shares = shares * ((1 / (likelihoods @ shares)) @ likelihoods) / len(likelihoods)
+    return shares + flat / _SAMPLED
+
+
+def _normalised(logarithms: Array) -> Array:
+    values = np.exp(np.maximum(logarithms - logarithms.max(axis=1, keepdims=True), -200))
+    return values / values.sum(axis=1, keepdims=True)
+
+
+def _beyond_omega_and_gain(slopes: Array) -> Array:
+    """The parts of the other slopes that the first two cannot match."""
+    fitted, others = slopes[:, :2], slopes[:, 2:]
+    normal = fitted @ fitted.mT + 1e-12 * np.eye(2)
+    return others - np.linalg.solve(normal, fitted @ others.mT).mT @ fitted
+
+
+def _kept_positive(plain: Array, corrected: Array) -> Array:
+    """Far from a fit, go from `plain` towards `corrected` only as far as powers stay positive."""
+    lowest = Axes(Axes(plain).whitened(corrected - plain)).powers[-1]
+    return plain + (corrected - plain) / np.maximum(1, -lowest / (1 - _LEAST_POWER))

@@ -1,0 +1,161 @@
+"""What a track of the frequency holds."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from kposense.findings import Finding
+from kposense.inference.tracking.allan import Allan, allan_deviation
+from kposense.inference.tracking.fit import TrackFit, track_fit
+from kposense.inference.tracking.plan import given_size, records_of
+from kposense.lab.result import Estimate, Fitted, estimate_of
+from kposense.lab.track_wording import NOTES, worded_for_track
+from kposense.lab.units import Units
+from kposense.records import Array
+from kposense.spectral.layout import Range
+from kposense.spectral.measurement import Measurement
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Track:
+    """The frequency against time. Rates are angular, and each array has an entry for a window.
+
+    Attributes:
+        time: the window's middle, from the start, with all records end to end.
+        omega: from that window alone. It is NaN in a gap, and kept where the window does not fit.
+        std: its standard deviation from the noise, which is independent between the windows.
+        std_common: that from the calibration, which all windows share.
+        window_ok: whether the window may be used.
+        notes: why not, or "".
+        allan: the Allan deviation of the windows that have no fault of their own.
+        window: the time that each lasts.
+        fit_ok: whether the whole trace fits, and at least half of its windows do.
+        warnings: each as one line. After a misfit, the first gives the likely cause.
+        calibration: the fit of the first traces with their drift taken out, at their median ω.
+    """
+
+    time: Array
+    omega: Array
+    std: Array
+    std_common: float
+    window_ok: np.ndarray
+    notes: tuple[str, ...]
+    allan: Allan
+    window: float
+    fit_ok: bool
+    warnings: tuple[str, ...]
+    calibration: Estimate
+    _units: Units = field(default=Units())
+
+    @property
+    def device(self) -> dict[str, Fitted]:
+        """The `value` and the `std` of each free or uncertain input."""
+        return self.calibration.device
+
+    def summary(self) -> list[tuple[str, str]]:
+        """The main figures in words, each after its name."""
+        units, ok = self._units, self.window_ok
+        count = f"{len(ok):,} of {units.time(self.window)}, of which {ok.sum():,} are good"
+        rows = [("windows", count)]
+        if ok.any():
+            omega, std, common = self.omega[ok], float(np.median(self.std[ok])), self.std_common
+            noise = float(np.linalg.norm(self.std[ok])) / len(omega)
+            mean = units.with_error(omega.mean(), float(np.hypot(noise, common)))
+            ends = (units.rate(end, error=std) for end in (omega.min(), omega.max()))
+            rows += [
+                ("mean detuning", mean if self.is_determined else "undetermined"),
+                ("range", " to ".join(ends)),
+                ("noise", f"± {units.rate(std, error=std)} in a typical window"),
+                ("calibration", f"± {units.rate(common, error=common)}, common to all windows"),
+            ]
+        return [*rows, ("fit", "good" if self.fit_ok else "BAD: do not use these numbers")]
+
+    @property
+    def is_determined(self) -> bool:
+        """Whether the data fixes ω itself, and not only its changes."""
+        return "omega" not in self.calibration.undetermined
+
+    def plot(self, axes: Sequence[Any] | None = None) -> Sequence[Any]:
+        """Draw ω(t) and the Allan deviation on two given axes, or on new ones, and return them."""
+        drawing = import_module("kposense.plotting.track")  # matplotlib is slow to import
+        return drawing.draw_track(self, axes, units=self._units)
+
+    def __repr__(self) -> str:
+        rows = [*self.summary(), *(("warning", text) for text in self.warnings)]
+        return "\n".join(["Track", *(f"  {name:<15} {text}" for name, text in rows)])
+
+
+def pooled_track(
+    measurements: Sequence[Measurement],
+    prior: Range,
+    band: Range | None,
+    units: Units,
+    window: float | None = None,
+) -> Track:
+    """Track the measurements one after the other, each with its own calibration.
+
+    `units` is for the messages. Without a `window`, the longest that any of them needs is taken.
+    """
+    for each in measurements:  # so that a refusal comes before any is read
+        records_of(each)
+        if window is not None:
+            given_size(each, window)
+    fits = [track_fit(each, prior, band, window) for each in measurements]
+    longest = max(fit.window for fit in fits)
+    durations = [sum(map(len, records_of(each))) * each.dt for each in measurements]
+    fits = [
+        track_fit(each, prior, band, longest) if fit.window + each.dt < longest <= time else fit
+        for each, fit, time in zip(measurements, fits, durations, strict=True)
+    ]
+    begins = np.cumsum([0, *durations[:-1]])
+    time = np.concatenate([t + f.starts + f.window / 2 for t, f in zip(begins, fits, strict=True)])
+    omega, std, faults = (
+        np.concatenate([getattr(fit, name) for fit in fits]) for name in ("omega", "std", "faults")
+    )
+    series = np.repeat(np.arange(len(fits)), [len(fit.starts) for fit in fits])
+    is_trusted = np.array([fit.is_trusted for fit in fits])[series]
+    is_sound = faults == ""
+    is_used = is_sound & np.array([np.isclose(f.window, longest, 0.02, 0) for f in fits])[series]
+    # A pause of half a window or more, where a record ends, counts as a missing window.
+    slots = np.cumsum(np.maximum(np.round(np.diff(time, prepend=0) / longest), 1)).astype(int)
+    allan = allan_deviation(omega[is_used], std[is_used], slots[is_used], longest, series[is_used])
+
+    findings = [*_of_fits(fits), *_of_windows(faults), *_of_records(measurements)]
+    findings.sort(key=lambda finding: not finding.misfit)
+    return Track(
+        time,
+        omega,
+        std,
+        max(fit.std_common for fit in fits),
+        is_sound & is_trusted,
+        tuple(NOTES[each] for each in np.where(is_sound & ~is_trusted, "whole", faults).tolist()),
+        allan,
+        longest,
+        not any(finding.misfit for finding in findings),
+        tuple(dict.fromkeys(worded_for_track(finding, units) for finding in findings)),
+        estimate_of(fits[0].calibration, measurements[:1], units),
+        units,
+    )
+
+
+def _of_fits(fits: Sequence[TrackFit]) -> Iterator[Finding]:
+    for fit in fits:
+        yield from fit.findings
+        yield from fit.calibration.findings
+
+
+def _of_windows(faults: np.ndarray) -> Iterator[Finding]:
+    if counts := Counter(faults[faults != ""].tolist()):
+        is_most = counts.total() - counts["gap"] > (len(faults) - counts["gap"]) / 2
+        yield Finding("bad windows", is_most, {"counts": counts, "total": len(faults)})
+
+
+def _of_records(measurements: Sequence[Measurement]) -> Iterator[Finding]:
+    if (count := sum(len(records_of(each)) for each in measurements)) > 1:
+        yield Finding("records", details={"count": count})
+    if len(measurements) > 1:
+        yield Finding("iterations")
