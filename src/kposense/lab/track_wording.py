@@ -10,6 +10,7 @@ NOTES = {
     "partial": "mostly in a gap",
     "clipped": "clipped",
     "no signal": "no resonance seen",
+    "pump off": "the pump seems to be off",
     "threshold": "at or past threshold",
     "edge": "at or beyond the prior's edge",
     "misfit": "the spectrum does not fit",

@@ -6,6 +6,7 @@ from scipy.special import chdtrc
 
 from kposense.inference.tracking.duration import decisive_deviance, least_times, segment_time
 from kposense.inference.tracking.estimates import Estimates, estimates
+from kposense.inference.tracking.pump_loss import without_pump
 from kposense.likelihood.whittle_windows import WindowLikelihood, batches
 from kposense.records import Array
 from kposense.spectral.layout import Range
@@ -28,6 +29,7 @@ def window_faults(
     least = np.max(list(least_times(table, nodes).values()), axis=0)[places]
     return _without_steady_signal(table, found, prior) | {
         "edge": found.at_end,
+        "pump off": without_pump(table, stretches, found, prior),
         "misfit": _misfit_probabilities(table, stretches, found) < _MISFIT,
         "several peaks": found.elsewhere > _ELSEWHERE,
         "weak": least > _LENIENCE * stretches.segments * segment_time(table),
@@ -38,6 +40,8 @@ def are_typical(table: WindowLikelihood, stretches: Stretches, prior: Range) -> 
     """Which stretches a calibration may rest on. The model need not fit yet."""
     found = estimates(table, stretches)
     lost = np.any(list(_without_steady_signal(table, found, prior).values()), axis=0)
+    if (undriven := without_pump(table, stretches, found, prior)).mean() < 0.5:
+        lost |= undriven  # if most seem so, the device may still be far from right
     kept = ~(lost | beside(lost))
     if kept.any():
         kept &= _misfit_probabilities(table, stretches, found, relative_to=kept) > _OUTLIER

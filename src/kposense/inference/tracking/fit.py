@@ -244,7 +244,7 @@ def _first_faults(
     if size > 1:
         faults["moves"] = checks.moves_within(table, parts, size)
     # The pump seldom goes off, or past threshold, just where a window begins.
-    faults["beside"] = checks.beside(faults["no signal"] | faults["threshold"])
+    faults["beside"] = checks.beside(faults["no signal"] | faults["pump off"] | faults["threshold"])
     return np.select(list(faults.values()), list(faults), "")
 
 
