@@ -1,11 +1,34 @@
 """The study of Zhang, Cirio, Li and Liang, from simulated records to figures.
 
     snakemake --cores N            the five figures and the reproduction table
-    snakemake --cores N TARGET     fig1 … fig5, reproduction, studies, sweep, beyond or measured
+    snakemake --cores N TARGET     fig1 … fig5, reproduction, studies, sweep, beyond, measured,
+                                   or the name of a study
+
+workflow/rules/ holds the rules, and workflow/common/ the functions that they call.
 """
 
+from pathlib import Path
 
-include: "workflow/rules/common.smk"
+HOME = Path(str(workflow.current_basedir))
+
+
+include: "workflow/common/setup.smk"
+include: "workflow/common/files.smk"
+include: "workflow/common/jobs.smk"
+include: "workflow/common/sweeps.smk"
+include: "workflow/common/figures.smk"
+include: "workflow/common/beyond.smk"
+include: "workflow/common/measured.smk"
+
+
+rule:
+    name:
+        "all" if IS_MAIN or IS_MODULE else "paper"  # after `include`, the user has an `all`
+    input:
+        [figure_files(name) for name in CONFIG.figures],
+        [f"{RESULTS}/reproduction.parquet"] if len(CONFIG.figures) == 5 else [],
+
+
 include: "workflow/rules/records.smk"
 include: "workflow/rules/ekf.smk"
 include: "workflow/rules/posterior.smk"
@@ -15,25 +38,15 @@ include: "workflow/rules/beyond.smk"
 include: "workflow/rules/measured.smk"
 
 
-report: "workflow/report/workflow.rst"
-
-
-rule all:
-    default_target: True
-    input:
-        [figure_files(name) for name in CONFIG.figures],
-        [f"{RESULTS}/reproduction.parquet"] if len(CONFIG.figures) == 5 else [],
-
-
 rule studies:
     input:
-        expand(rules.summary.output, study=STUDIES),
+        [files_of(name) for name in STUDIES],
         all_iterations(STUDIES, "errors"),
 
 
 rule sweep:
     input:
-        expand(rules.sweep_plot.output, study=CONFIG.sweeps),
+        [files_of(name) for name in CONFIG.sweeps],
 
 
 rule beyond:
@@ -44,14 +57,31 @@ rule beyond:
 rule measured:
     localrule: True
     input:
-        measured_advice,
+        text=measured_advice,
+    log:
+        f"{RESULTS}/logs/measured.log",
+    params:
+        **job("show"),
+    conda:
+        environment
     shell:
-        "cat {input:q}"
+        SCRIPT
 
 
-onstart:
-    forget_other_hosts()
+if IS_MAIN:
+    # Each study is a target too. One that is called like a stage gets `study_` before its name.
+    STUDY_TARGETS = {
+        name: f"study_{name}" if workflow.is_rule(name) else name for name in STAGED | CONFIG.sweeps
+    }
+    for study_name, target in STUDY_TARGETS.items():
 
+        rule:
+            name:
+                target
+            input:
+                files_of(study_name),
 
-onerror:
-    repeat_errors()
+    report: "workflow/report/workflow.rst"
+
+    onstart:
+        forget_other_hosts()

@@ -24,7 +24,8 @@ defaults:
   epsilon0: null          # unless it is given here
 
   # With the paper's estimator
-  update: mean            # 𝓔: mean, geometric, harmonic, or the share of the way to threshold
+  filter: ekf             # or a function of yours, as methods.py:ukf
+  update: mean            # 𝓔: mean, geometric, harmonic, a share of the way to threshold, or yours
   warm_start: false       # start the filter at the last iteration's estimate
   guess: null             # the filter's starting ω; null is the middle of the prior
   v: 1.0                  # and its variance
@@ -134,6 +135,7 @@ beyond:                   # the figures of the target `beyond`. `quick` holds th
 
 pin_controls: false       # true: use each study's printed_controls, not those that the protocol found
 shard_megabytes: 300      # records are made and filtered in temporary files of this size
+full_log: false           # true, as `kposense run --full-log` sets it: show all of Snakemake's log
 
 quick: false              # true, as `kposense run --quick` sets it: cap each study at quick_limits
 quick_limits: {records: 200, repeats: 4, resamples: 4, reports: 50}

@@ -8,9 +8,8 @@ draw, so a row gives its distance from the rule's median, in deviations of the r
 import warnings
 from functools import partial
 
-from harness import trials
-
 import numpy as np
+from harness import trials
 from scipy.optimize import curve_fit
 from scipy.special import erf
 from scipy.stats import median_abs_deviation
@@ -59,7 +58,9 @@ def ours(ends):
 
 RULES = {"ours": ours}
 RULES |= {f"{n} bins, all estimates": partial(fitted, bins=n) for n in (30, 50, 100, 200, 500)}
-RULES |= {f"{n} bins, the prior": partial(fitted, bins=n, span=PRIOR) for n in (20, 32, 50, 80, 160)}
+RULES |= {
+    f"{n} bins, the prior": partial(fitted, bins=n, span=PRIOR) for n in (20, 32, 50, 80, 160)
+}
 RULES |= {f"NumPy's {name}": partial(fitted, bins=name) for name in ("sqrt", "fd", "scott")}
 
 

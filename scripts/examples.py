@@ -8,7 +8,7 @@ with current_job() as job:
     for row in next(job.read_repeats("estimates")).rows():
         error = abs(row["omega"][-1] - job["omega"])
         converged = error <= job["converged_within"]
-        if converged or error > job["lost_beyond"]:
+        if converged or not error <= job["lost_beyond"]:
             chosen.setdefault((converged, bool(row["restarts"])), row)
 
     for (converged, restarted), row in chosen.items():

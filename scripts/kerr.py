@@ -22,5 +22,5 @@ with current_job() as job:
             iteration_records(sensor, omega, repeat=r, **sizes) for r in range(job["repeats"])
         )
         rows += compare_estimators(repeats, sensor, omega, job["prior"], Plan.of(job.settings))
-        job.say(f"Kerr at chi = {job['chi']:g}: drive {k + 1} of {len(sensors)} is done")
+        job.log_line(f"Kerr at chi = {job['chi']:g}: drive {k + 1} of {len(sensors)} is done")
     job.write("kerr", rows)

@@ -7,11 +7,15 @@ from kposense.study.job import current_job
 from kposense.study.posteriors import stored_curves
 
 
+def belief_at(k, curve, before):
+    belief = estimator.combine([Curve(curve.nodes, curve.values[:, [k]])], before)
+    return estimator.allowing_for_kerr(belief, job.sensor(), job["dt"])
+
+
 def rows(repeat, curve, before):
     for k, time in enumerate(job["times"]):
-        belief = estimator.combine([Curve(curve.nodes, curve.values[:, [k]])], before)
-        found = estimator.allowing_for_kerr(belief, job.sensor(), job["dt"]).posterior
-        low, high = found.interval(0.95)
+        belief = belief_at(k, curve, before)
+        found, (low, high) = belief.posterior, belief.posterior.interval(0.95)
         numbers = {"mean": found.mean, "mode": found.mode, "std": found.std}
         yield {"repeat": repeat, "time": time, "low": low, "high": high, **numbers}
     if repeat == 0:
@@ -19,7 +23,17 @@ def rows(repeat, curve, before):
             job.say(note, "warning")
 
 
+def densities(repeat, curve, before):
+    """The first repeat at every time, and the others at their end."""
+    times = list(enumerate(job["times"]))
+    for k, time in times[-1:] if repeat else times:
+        found = belief_at(k, curve, before).posterior
+        for omega, density in zip(found.omega.tolist(), found.density.tolist(), strict=True):
+            yield {"repeat": repeat, "time": time, "omega": omega, "density": density}
+
+
 with current_job() as job:
-    repeats = enumerate(stored_curves(job))
-    estimator = PosteriorEstimator(Plan.of(job.settings), job["prior"])
-    job.write_repeats("posteriors", (list(rows(repeat, *stored)) for repeat, stored in repeats))
+    for kind, rows_of in {"posteriors": rows, "density": densities}.items():
+        repeats = enumerate(stored_curves(job))
+        estimator = PosteriorEstimator(Plan.of(job.settings), job["prior"])
+        job.write_repeats(kind, (list(rows_of(repeat, *stored)) for repeat, stored in repeats))

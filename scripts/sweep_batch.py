@@ -12,6 +12,6 @@ with current_job() as job:
         path = Path(job.extra["store"], f"{name}.parquet")
         if not path.exists():
             write_table(path, "runs", run_point(name, settings), settings)
-            job.say(f"computed point {number} of this job's {len(job['points'])}")
+            job.log_line(f"computed point {number} of this job's {len(job['points'])}")
         rows += read_table(path, "runs").rows()
     job.write("runs", rows)

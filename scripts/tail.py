@@ -21,7 +21,7 @@ with current_job() as job:
         rows += study.remedies(job["variance_floor"], job["speed_limit"])
         tracks += study.median_tracks()
         likelihoods.append(study.mean_log_likelihood())
-        job.say(f"measured the tail at phase {phi:g}")
+        job.log_line(f"measured the tail at phase {phi:g}")
     rows += [study_at(phi).varied("phi") for phi in job["varied"]["phi"]]
     job.write("tail", rows)
     job.write("tail_courses", tracks)

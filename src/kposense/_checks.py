@@ -1,8 +1,9 @@
 """The error for bad input, and the checks that several entry points share."""
 
+import difflib
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 _LARGEST = 1e30  # in any unit that is in use; its cube and its reciprocal's still fit a float
@@ -87,6 +88,12 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     if finite(name, value) != int(value) or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value}")
     return int(value)
+
+
+def suggestion(word: Any, known: Iterable[str]) -> str:
+    """The end of a message on an unknown word, with the nearest known one if any is near."""
+    close = difflib.get_close_matches(str(word).lower(), list(known), n=1)
+    return f"; did you mean {close[0]!r}?" if close else ""
 
 
 def interval(ends: Sequence[float], name: str = "prior") -> tuple[float, float]:

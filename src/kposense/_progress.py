@@ -1,6 +1,7 @@
 """Progress bars for long calls, on a terminal or in a notebook. In a pipe there are none."""
 
 import importlib.util
+import os
 import sys
 import threading
 import time
@@ -46,8 +47,9 @@ def counted(items: Iterable[Item], what: str, unit: str, total: int) -> Iterator
 
 
 def is_watched() -> bool:
-    """Whether standard error is a terminal or a notebook."""
-    return _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
+    """Whether standard error is a terminal or a notebook, and TQDM_DISABLE is not set."""
+    is_shown = _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
+    return is_shown and not os.environ.get("TQDM_DISABLE")
 
 
 def new_bar(what: str, unit: str, total: int | None, done: int = 0) -> Any:

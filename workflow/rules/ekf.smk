@@ -1,7 +1,5 @@
 """The paper's estimator: filter, histogram, fit, update and bootstrap."""
 
-from kposense.control.estimators.paper import PaperEstimator
-
 
 rule filter:
     input:
@@ -16,9 +14,11 @@ rule filter:
     group:
         "shard"
     priority: 2  # before any new records, so that these leave the disk
-    threads: lambda w: sizes.threads_for(shard_work(w))
+    threads: shard_threads
     resources:
         **SHARD_NEEDS,
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -35,9 +35,10 @@ rule gather:
         study=estimated_by(PaperEstimator),
     params:
         **stage("gather", after=["simulate", "filter"]),
-    threads: 1
     resources:
         **TABLE_NEEDS,
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -52,9 +53,10 @@ rule histogram:
         f"{ITERATION_LOG}/histogram.log",
     params:
         **stage("histogram"),
-    threads: 1
     resources:
         **TABLE_NEEDS,
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -69,9 +71,10 @@ rule fit:
         f"{ITERATION_LOG}/fit.log",
     params:
         **stage("fit"),
-    threads: 1
     resources:
         **TABLE_NEEDS,
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -88,9 +91,10 @@ rule update:
         study=estimated_by(PaperEstimator),
     params:
         **stage("update"),
-    threads: 1
     resources:
         **needs(),
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -108,9 +112,10 @@ rule bootstrap:
         study=estimated_by(PaperEstimator),
     params:
         **stage("bootstrap"),
-    threads: 1
     resources:
         **TABLE_NEEDS,
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -125,8 +130,9 @@ rule examples:
         f"{ITERATION_LOG}/examples.log",
     params:
         **stage("examples"),
-    threads: 1
     resources:
         **TABLE_NEEDS,
+    conda:
+        environment
     shell:
         SCRIPT

@@ -1,27 +1,4 @@
-"""The paper's five figures, and the table that sets its numbers beside ours."""
-
-
-def drawn(figure, name, iterations=False):
-    """An input function for one table of each study in a figure, or of each of their iterations."""
-
-    def files(_):
-        with one_line_errors():
-            if figure not in CONFIG.figures:
-                raise InputError(f"config: figures has no {figure}")
-        studies = CONFIG.figures[figure]
-        if iterations:
-            return all_iterations(studies, name)
-        return [iteration_file(study, 0, name) for study in studies]
-
-    return files
-
-
-def iteration_tables(figure):
-    return {name: drawn(figure, name, True) for name in ("estimates", "histograms", "fits")}
-
-
-def tail_of_fig2(_):
-    return STUDIES[CONFIG.figures["fig2"][0]].pick("lost_beyond")
+"""The paper's five figures, the table that sets its numbers beside ours, and each study's pages."""
 
 
 FIGURES = {
@@ -46,17 +23,12 @@ for figure, (script, tables) in FIGURES.items():
             f"{RESULTS}/logs/{figure}.log",
         params:
             **job(script, tail_of_fig2 if figure == "fig2" else lambda w: {}),
-        threads: 1
         resources:
             **needs(),
+        conda:
+            environment
         shell:
             SCRIPT
-
-
-def figure_settings(_):
-    keys = ("omega", "eta", "duration", "records", "repeats", "seed")
-    names = [name for names in CONFIG.figures.values() for name in names]
-    return {"studies": {name: STUDIES[name].pick(*keys) for name in names}}
 
 
 rule reproduction:
@@ -67,7 +39,7 @@ rule reproduction:
         ideal=drawn("fig5", "estimates", True),
         lossy_fits=drawn("fig3", "fits", True),
         ideal_fits=drawn("fig5", "fits", True),
-        repeats=drawn("fig4", "fits", True),
+        repeats=fits_of_fig4,
     output:
         reproduction=f"{RESULTS}/reproduction.parquet",
         markdown=f"{RESULTS}/reproduction.md",
@@ -76,8 +48,30 @@ rule reproduction:
         f"{RESULTS}/logs/reproduction.log",
     params:
         **job("reproduction", figure_settings),
-    threads: 1
     resources:
         **needs(),
+    conda:
+        environment
+    shell:
+        SCRIPT
+
+
+rule pages:
+    localrule: True
+    input:
+        unpack(page_tables),
+    output:
+        iterations=page("iterations", "Studies"),
+        errors=page("errors", "Studies"),
+    log:
+        f"{RESULTS}/logs/{{study}}/pages.log",
+    wildcard_constraints:
+        study=any_of(STUDIES),
+    params:
+        **job("pages"),
+    resources:
+        **needs(),
+    conda:
+        environment
     shell:
         SCRIPT

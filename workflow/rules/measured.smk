@@ -1,46 +1,5 @@
 """Studies with a sample sheet: measured traces, as far as they have arrived. They are only read."""
 
-from kposense.study.sheets import SheetStudy
-
-MEASURED = any_of(CONFIG.measured)
-
-
-@cache
-def sheet(name):
-    with one_line_errors():
-        return SheetStudy.read(**STAGED[name].pick("sheet", "lab", "max_photons", "risk"))
-
-
-def is_ekf(w):
-    return STAGED[w.study].estimator == "ekf"
-
-
-def used(w):
-    """The iterations whose traces a job reads."""
-    return sheet(w.study).up_to(int(w.i), pool=STAGED[w.study].pool and not is_ekf(w))
-
-
-def traced(script):
-    """The params of a stage that tracks its own rows of the sheet, so that a new row spares it.
-
-    The user's files are no inputs: Snakemake would miss an older copy, and misread braces in a name.
-    """
-
-    def tracked(w):
-        return [stage(script)["tracked"](w), code("calibrate"), SheetStudy.stamp(used(w))]
-
-    return stage(script) | {"tracked": lambda w: json.dumps(tracked(w))}
-
-
-def trace_samples(w):
-    return SheetStudy.bytes_of(used(w))
-
-
-def last_estimate(w):
-    earlier = [each.number for each in sheet(w.study).arrived if each.number < int(w.i)]
-    wanted = earlier[-1:] if STAGED[w.study].warm_start else []
-    return [iteration_file(w.study, i, "measured") for i in wanted]
-
 
 rule calibrate:
     output:
@@ -51,9 +10,10 @@ rule calibrate:
         study=MEASURED,
     params:
         **traced("calibrate"),
-    threads: 1
     resources:
         **needs(trace_samples, trace_samples),
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -70,9 +30,10 @@ rule filter_measured:
         study=MEASURED,
     params:
         **stage("filter_measured"),
-    threads: 1
     resources:
         **needs(trace_samples, trace_samples),
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -96,17 +57,12 @@ rule measure:
         study=MEASURED,
     params:
         **traced("measure"),
-    threads: 1
     resources:
         **needs(lambda w: 3e8, trace_samples),
+    conda:
+        environment
     shell:
         SCRIPT
-
-
-def of_arrived(name):
-    return lambda w: [
-        f"{RESULTS}/{w.study}/iter{each.number}/{name}" for each in sheet(w.study).arrived
-    ]
 
 
 rule advise:
@@ -125,15 +81,9 @@ rule advise:
         study=MEASURED,
     params:
         **stage("advise", extra=lambda w: {"state": sheet(w.study).state}),
-    threads: 1
     resources:
         **needs(),
+    conda:
+        environment
     shell:
         SCRIPT
-
-
-def measured_advice(_):
-    with one_line_errors():
-        if not CONFIG.measured:
-            raise InputError("config: no study has a `sheet` of measured traces")
-    return expand(rules.advise.output.text, study=CONFIG.measured)

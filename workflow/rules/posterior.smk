@@ -1,12 +1,5 @@
 """The exact estimator, for studies with `estimator: posterior`."""
 
-from kposense.control.estimators.posterior import PosteriorEstimator
-
-
-def earlier(w):
-    count = int(w.i) if STUDIES[w.study].pool else 0
-    return [iteration_file(w.study, i, "likelihood") for i in range(count)]
-
 
 rule likelihood:
     input:
@@ -20,9 +13,11 @@ rule likelihood:
     group:
         "shard"
     priority: 2  # before any new records, so that these leave the disk
-    threads: lambda w: sizes.threads_for(shard_work(w))
+    threads: shard_threads
     resources:
         **SHARD_NEEDS,
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -39,9 +34,10 @@ rule pool:
         study=estimated_by(PosteriorEstimator),
     params:
         **stage("pool", after=["simulate", "likelihood"]),
-    threads: 1
     resources:
         **TABLE_NEEDS,
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -53,13 +49,15 @@ rule posterior:
         earlier=earlier,
     output:
         posteriors=f"{ITERATION}/posteriors.parquet",
+        density=f"{ITERATION}/density.parquet",
     log:
         f"{ITERATION_LOG}/posterior.log",
     params:
         **stage("posterior"),
-    threads: 1
     resources:
         **TABLE_NEEDS,
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -77,9 +75,10 @@ rule steer:
         study=estimated_by(PosteriorEstimator),
     params:
         **stage("steer"),
-    threads: 1
     resources:
         **needs(),
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -96,8 +95,9 @@ rule score:
         study=estimated_by(PosteriorEstimator),
     params:
         **stage("score"),
-    threads: 1
     resources:
         **TABLE_NEEDS,
+    conda:
+        environment
     shell:
         SCRIPT

@@ -9,9 +9,10 @@ rule start:
         f"{ITERATION_LOG}/start.log",
     params:
         **stage("start"),
-    threads: 1
     resources:
         **needs(),
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -27,9 +28,11 @@ rule simulate:
         **stage("simulate"),
     group:
         "shard"
-    threads: lambda w: sizes.threads_for(shard_work(w))
+    threads: shard_threads
     resources:
         **SHARD_NEEDS,
+    conda:
+        environment
     shell:
         SCRIPT
 
@@ -45,16 +48,12 @@ rule fisher:
         f"{ITERATION_LOG}/fisher.log",
     params:
         **stage("fisher"),
-    threads: 1
     resources:
         **needs(),
+    conda:
+        environment
     shell:
         SCRIPT
-
-
-def estimate_column(w):
-    kind, column = estimator_of(w.study).stored
-    return {"kind": kind, "column": column}
 
 
 rule summary:
@@ -70,8 +69,9 @@ rule summary:
         study=any_of(STUDIES),
     params:
         **stage("summary", extra=estimate_column),
-    threads: 1
     resources:
         **needs(),
+    conda:
+        environment
     shell:
         SCRIPT

@@ -54,6 +54,7 @@ properties:
         required: [omega, prior, eta, dt, duration, drive, repeats, seed]
   pin_controls: {$ref: "#/$defs/switch"}
   shard_megabytes: {description: above 0 and at most 300, type: number, exclusiveMinimum: 0, maximum: 300}
+  full_log: {$ref: "#/$defs/switch"}
   quick: {$ref: "#/$defs/switch"}
   quick_limits:
     type: object
@@ -86,10 +87,14 @@ $defs:
       estimator: {description: ekf or posterior, enum: [ekf, posterior]}
       margin: {$ref: "#/$defs/number"}
       epsilon0: {$ref: "#/$defs/number_or_null"}
+      filter:
+        description: ekf, or a function of yours as FILE.py:FUNCTION
+        type: string
+        pattern: '^(ekf|.+\.py: ?[^\W\d]\w*)$'
       update:
-        description: "mean, geometric, harmonic or a share in (0, 1)"
+        description: "mean, geometric, harmonic, a share in (0, 1) or FILE.py:FUNCTION"
         type: [string, number]
-        pattern: ^(mean|geometric|harmonic)$
+        pattern: '^(mean|geometric|harmonic|.+\.py: ?[^\W\d]\w*)$'
         exclusiveMinimum: 0
         exclusiveMaximum: 1
       warm_start: {$ref: "#/$defs/switch"}

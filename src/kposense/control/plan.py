@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from kposense.paper.own_filter import PAPERS, Filter, own_filter
 from kposense.paper.update import Rule, rule_function
 
 
@@ -15,6 +16,7 @@ class Plan:
     epsilon0: float | None = None
     margin: float = 0.1
 
+    filter: Filter = PAPERS
     update: Rule = "mean"
     warm_start: bool = False
     guess: float | None = None
@@ -30,6 +32,7 @@ class Plan:
     pool: bool = True
 
     def __post_init__(self) -> None:
+        own_filter(self.filter)
         rule_function(self.update)
 
     @classmethod

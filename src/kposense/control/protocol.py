@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 from kposense._checks import InputError, finite, interval, whole
+from kposense._progress import counted
 from kposense.control.estimators.table import estimator_for
 from kposense.control.iteration import iteration_records, records_to_check
 from kposense.control.plan import Plan
@@ -84,7 +85,9 @@ def run_protocol(
         iterations: the number of rounds.
         repeat: which of the independent runs with this seed to make.
         options: the config's keys for the protocol and the estimators, such as `estimator`,
-            `warm_start` or `v`. `update` is 𝓔, and may be any function of (ε, ε_c).
+            `warm_start` or `v`. `update` is 𝓔, and may be any function of (ε, ε_c). `filter` may
+            be any function of (records, sensor, prior, times) that returns estimates shaped
+            (records, times).
 
     Returns:
         The run, with its `iterations`, its `outcome` and its last `estimate`.
@@ -116,7 +119,8 @@ def run_protocol(
 
     # Every estimator starts at the paper's first settings, so that all see the same first records.
     sensor, note, belief = first_settings(sensor, prior, plan.margin, plan.epsilon0), "", None
-    for i in range(whole("iterations", iterations)):
+    count = whole("iterations", iterations)
+    for i in counted(range(count), "the protocol", "iterations", count):
         if belief:
             chosen = estimator.propose(belief, sensor)
             sensor, note = chosen.sensor, "; ".join(chosen.warnings)

@@ -3,14 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense._checks import InputError, probability
+from kposense._display import as_html, estimate_rows, plotting
 from kposense.findings import Finding
 from kposense.inference.calibration import Calibration
 from kposense.records import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _EDGE = 0.1  # of the highest density; a normal curve falls to this at 2.1 deviations
 _LEAST_PEAK = 0.01  # the least probability of a peak that counts
@@ -57,6 +62,22 @@ class Posterior:
         notes = f", warnings={self.warnings}" if self.warnings else ""
         verdict = "" if self.fit_ok else ", fit_ok=False"
         return f"Posterior(mean={self.mean:.9g}, std={self.std:.3g}{verdict}{notes})"
+
+    def _repr_html_(self) -> str:
+        rows = estimate_rows(self.mean, self.std, self.interval(0.95), self.fit_ok)
+        return as_html("Posterior", rows, self.warnings)
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw the density where it has weight, with its 95% interval shaded.
+
+        Args:
+            ax: the axes to draw on; those of a new figure by default.
+            style: matplotlib's options for the line, such as `color` or `label`.
+
+        Returns:
+            The axes.
+        """
+        return plotting("posterior").plot_posterior(self, ax, **style)
 
     @cached_property
     def mean(self) -> float:

@@ -16,6 +16,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from kposense._progress import progress
 from kposense.inference.density import Posterior
 from kposense.inference.prior_density import PriorDensity
 from kposense.inference.search import Curve, from_curves, refine
@@ -64,6 +65,10 @@ class StagedSearch:
 
     def run(self, datasets: Sequence[Dataset]) -> Stage:
         """The last stage, which has seen all the samples."""
+        with progress("the posterior with Kerr", "samples filtered"):
+            return self._run(datasets)
+
+    def _run(self, datasets: Sequence[Dataset]) -> Stage:
         # The posterior at an earlier time needs the whole range, so then nothing is ruled out.
         with_course = len(datasets[0].marks) > 1
         shares = [datasets] if with_course else _growing_shares(datasets)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kposense._checks import InputError
+from kposense._progress import counted
 from kposense.instruments import folder
 from kposense.instruments.choice import Parts, choose, listed, natural_order, the_only_signal
 from kposense.instruments.contents import Channel, Contents, joined, same_step
@@ -61,7 +62,8 @@ class Inventory:
 
     def _read(self, paths: list[Path]) -> list[Contents]:
         """The files of a folder, without its spectra if it has traces."""
-        files = [read_file(path, self.options) for path in paths]
+        each = counted(paths, "opening", "files", len(paths)) if len(paths) > 1 else paths
+        files = [read_file(path, self.options) for path in each]
         spectra = [file.path.name for file in files if file.channels[0].sweep]
         if self.options.spectrum or len(spectra) in (0, len(files)):
             return files

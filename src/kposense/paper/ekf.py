@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,27 +13,11 @@ from kposense.paper.ekf_limits import check_sensor, check_step
 from kposense.paper.ekf_restart import initial, is_healthy, restart
 from kposense.paper.ekf_scale import scale_warning
 from kposense.paper.ekf_step import Model, condition, model_of, predict
+from kposense.paper.track import Track
 from kposense.records import Array, Records, check_detection, even_times, steps_at
 from kposense.sensor import Sensor
 
 _REPORTS = 100
-
-
-@dataclass(frozen=True, eq=False)
-class Track:
-    """The filter's estimate as each record went on.
-
-    Attributes:
-        times: when it reported. The last is the record's end.
-        omega: its estimate, shaped (records, times).
-        variance: its own variance of that estimate, which understates the error.
-        restarts: for each record, the times at which it diverged and began again.
-    """
-
-    times: Array
-    omega: Array
-    variance: Array
-    restarts: list[Array]
 
 
 def run_ekf(

@@ -64,7 +64,14 @@ def fit_peak(
         raise InputError(f"estimates must be a flat list of numbers, not shaped {values.shape}")
     if not np.isfinite(values).all():
         return Peak(failure="some estimates are not finite")
-    return fit_peaks(histograms(values[:, None], peak_share, peak_bins, bins), len(values))[0]
+    return peaks_of(values[:, None], peak_share, peak_bins, bins)[0]
+
+
+def peaks_of(
+    estimates: Array, peak_share: float = 0.3, peak_bins: float = 3, bins: int = 120
+) -> list[Peak]:
+    """The same at each time, for `estimates` shaped (records, times). A NaN lies in no bin."""
+    return fit_peaks(histograms(estimates, peak_share, peak_bins, bins), len(estimates))
 
 
 def fit_peaks(binned: Histograms, records: int) -> list[Peak]:
@@ -75,6 +82,7 @@ def fit_peaks(binned: Histograms, records: int) -> list[Peak]:
         left, width = float(left), float(width)
         failures = {
             f"fewer than {_FEWEST} estimates": records < _FEWEST,
+            "too few estimates are finite": math.isnan(width),
             "the estimates do not spread": width == 0,
             "the fit does not converge": math.isnan(cost),
             "the curve peaks outside the histogram": not 0 < mode < len(counts) or height <= 0,

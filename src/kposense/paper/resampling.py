@@ -1,12 +1,13 @@
 """The bootstrap of the paper's estimate, from one set of records."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense._checks import InputError, whole
-from kposense.paper.peak import fit_peak
+from kposense.paper.peak import peaks_of
 from kposense.records import Array
 from kposense.simulation.seeds import Seed, seed_parts, stream
 
@@ -18,7 +19,8 @@ def resample_peaks(estimates: ArrayLike, resamples: int, *, seed: Seed, **bin_ru
     is all that a lab can do. It shows the estimate's scatter, but not its bias.
 
     Args:
-        estimates: shaped (records,) or, like `track.omega`, (records, times).
+        estimates: shaped (records,) or, like `track.omega`, (records, times). One that is
+            not finite counts as lost, and lies in no bin.
         resamples: how many sets to draw, each as large as the one given.
         seed: a whole number or a tuple of them.
         bin_rule: the options of `fit_peak`.
@@ -37,8 +39,9 @@ def resample_peaks(estimates: ArrayLike, resamples: int, *, seed: Seed, **bin_ru
     values = np.asarray(estimates, dtype=float)
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(f"estimates must be shaped (records, times), not {values.shape}")
-    modes = np.empty((whole("resamples", resamples), *values.shape[1:]))
+    values, shape = np.where(np.isfinite(values), values, np.nan), values.shape[1:]
+    modes = np.empty((whole("resamples", resamples), math.prod(shape)))
     for number in range(len(modes)):
         drawn = values[stream(seed_parts(seed), number).integers(len(values), size=len(values))]
-        modes[number] = np.apply_along_axis(lambda at: fit_peak(at, **bin_rule).mode, 0, drawn)
-    return modes
+        modes[number] = [peak.mode for peak in peaks_of(drawn.reshape(len(drawn), -1), **bin_rule)]
+    return modes.reshape(-1, *shape)

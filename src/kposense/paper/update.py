@@ -4,9 +4,10 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from kposense._checks import InputError, finite, interval, probability
+from kposense._user_code import UserFunction, names_a_function
 from kposense.sensor import Sensor
 from kposense.theory.fisher import optimal_phase
 from kposense.theory.threshold import critical_drive
@@ -22,14 +23,22 @@ _MEANS: dict[str, Callable[[float, float], float]] = {
 
 def rule_function(rule: Rule) -> Callable[[float, float], float]:
     """𝓔, from the name of a mean, the share of the way to go, or any function of (ε, ε_c)."""
-    if callable(rule):
-        return rule
+    if own := own_rule(rule):
+        return own
     if isinstance(rule, numbers.Real):
         share = probability("update", rule)
         return lambda now, critical: now + share * (critical - now)
-    if rule not in _MEANS:
-        raise InputError(f"update must be {', '.join(_MEANS)} or a share in (0, 1), not {rule!r}")
-    return _MEANS[str(rule)]
+    if not isinstance(rule, str) or rule not in _MEANS:
+        raise InputError(
+            f"update must be {', '.join(_MEANS)}, a share in (0, 1), a function or "
+            f"FILE.py:FUNCTION, not {rule!r}"
+        )
+    return _MEANS[rule]
+
+
+def own_rule(rule: Any) -> UserFunction | None:
+    """The user's function, or None for a rule of ours."""
+    return UserFunction("update rule", rule) if callable(rule) or names_a_function(rule) else None
 
 
 def first_drive(
@@ -65,10 +74,11 @@ def updated(sensor: Sensor, estimate: float, rule: Rule, margin: float) -> tuple
             f"the estimated threshold {critical:.4g} is not above the drive "
             f"{sensor.epsilon:.4g}, so the drive steps back to {epsilon:.4g}"
         )
-    epsilon = finite("the update rule's result", rule_function(rule)(sensor.epsilon, critical))
+    name = own_rule(rule) or "the update rule"
+    epsilon = finite(f"the result of {name}", rule_function(rule)(sensor.epsilon, critical))
     if not 0 < epsilon < critical:
         raise InputError(
-            f"the update rule gives epsilon = {epsilon:.6g}, which is not between 0 and the "
+            f"{name} gives epsilon = {epsilon:.6g}, which is not between 0 and the "
             f"estimated threshold {critical:.6g}"
         )
     return _at_best_phase(sensor, epsilon, estimate), ""

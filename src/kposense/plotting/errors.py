@@ -1,4 +1,4 @@
-"""The estimate's mean, deviation and MSE against time: the paper's Fig. 4."""
+"""The estimate's mean, deviation and MSE against time: the paper's Fig. 4, and a study's page."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,36 +6,48 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from kposense.plotting.style import MARKERS, SERIES, figure
+from kposense.plotting.labels import study_labels
+from kposense.plotting.style import figure, series_style
 from kposense.records import Array
 from kposense.storage.tables import Table, by_study
 
+_FILLS: tuple[dict[str, Any], ...] = (
+    {},
+    {"mfc": "white"},
+    {"fillstyle": "left", "ls": "--"},
+    {"fillstyle": "bottom", "ls": ":"},
+    {"mfc": "0.7", "ls": "-."},
+)
+_MOST = 8  # iterations
+
 
 def draw(paths: Sequence[str], errors: list[Table]) -> None:
-    """One row of (a) for each study. The first has solid symbols, and the others open ones."""
-    studies = by_study(errors)
-    with figure(*paths, height=max(3.8, 1.9 * len(studies))) as drawn:
+    """One row of (a) for each study. The first has solid symbols, and the second open ones."""
+    studies = [some_iterations(tables, _MOST) for tables in by_study(errors)]
+    names, longest = study_labels([tables[0] for tables in studies], "eta"), max(map(len, studies))
+    with figure(*paths, height=max(2.8, 1.9 * len(studies)) + 0.17 * longest) as drawn:
         grid = drawn.add_gridspec(len(studies), 2)
         squared = drawn.add_subplot(grid[:, 1])
-        for row, tables in enumerate(studies):
+        for row, (tables, name) in enumerate(zip(studies, names, strict=True)):
             means = drawn.add_subplot(grid[row, 0])
             for i, table in enumerate(tables):
-                style, at = series_style(i), over_repeats(table)
-                style |= {"mfc": "white"} if row else {}
-                label = rf"$\epsilon = {table.settings['epsilon']:.3f}\kappa$"
-                means.errorbar(at["time"], at["mean"], at["std"], **style, capsize=1.2, label=label)
-                eta = rf"$\eta = {table.settings['eta']:g}$"
-                squared.plot(at["time"], at["mse"], **style, label=f"{eta}, {label}")
-            _finish(means, tables, "(a) " if row == 0 else "")
+                style, at = series_style(i) | _FILLS[row % len(_FILLS)], over_repeats(table)
+                means.errorbar(at["time"], at["mean"], _deviation(table), **style, capsize=1.2)
+                number, epsilon = table.settings["iteration"], table.settings["epsilon"]
+                label = rf"{name}, $\epsilon_{{{number}}} = {epsilon:.3f}\kappa$"
+                squared.plot(at["time"], at["mse"], **style, label=label)
+            _finish(means, tables, f"(a) {name}" if row == 0 else name)
         means.set_xlabel(r"$\kappa t$")
-        squared.set(xlabel=r"$\kappa t$", ylabel=r"MSE$/\kappa^2$", yscale="log", title="(b)")
-        squared.set_xlim(left=0)
-        squared.legend()
+        squared.set(xlabel=r"$\kappa t$", ylabel=r"MSE$/\kappa^2$", title="(b)", xlim=(0, None))
+        if any(np.any(table["mse"] > 0) for table in errors):
+            squared.set_yscale("log")
+        columns = min(len(studies), 2) if len(studies) > 1 else min(longest, 3)
+        drawn.legend(loc="outside lower center", ncols=columns, labelspacing=0.2)
 
 
-def series_style(i: int) -> dict[str, Any]:
-    """The colour and symbol of iteration `i`."""
-    return {"color": SERIES[i % len(SERIES)], "marker": MARKERS[i % len(MARKERS)], "lw": 0.7}
+def some_iterations(tables: list[Table], most: int) -> list[Table]:
+    """All of them or, if they are too many to draw, so many from the first to the last."""
+    return [tables[round(k)] for k in np.linspace(0, len(tables) - 1, min(most, len(tables)))]
 
 
 def over_repeats(errors: Table) -> dict[str, Array]:
@@ -44,17 +56,29 @@ def over_repeats(errors: Table) -> dict[str, Array]:
     return {name: errors[name][rows] for name in ("time", "mean", "std", "mse", "failed")}
 
 
-def _finish(axes: Axes, tables: list[Table], letter: str) -> None:
+def _is_resampled(errors: Table) -> bool:
+    return errors.settings["repeats"] == 1 and "resampling" in errors["method"]
+
+
+def _deviation(errors: Table) -> Array:
+    return errors["std"][errors["method"] == ("resampling" if _is_resampled(errors) else "repeats")]
+
+
+def _finish(axes: Axes, tables: list[Table], name: str) -> None:
     settings, columns = tables[0].settings, [over_repeats(table) for table in tables]
     failed = sum(at["failed"].sum() for at in columns)
     fits = sum(len(at["time"]) for at in columns) * settings["repeats"]
-    sizes = f"{settings['repeats']} × {settings['records']} records"
-    count = f"; {failed} of {fits:,} fits failed" if settings.get("bins") else ""
-    axes.set_title(rf"{letter}$\eta = {settings['eta']:g}$, {sizes}{count}")
-    axes.axhline(settings["omega"], color="0.2", ls="--", lw=0.8)
-    # The first times lie far off, and would squash the rest.
-    late = [(np.abs(at["mean"] - settings["omega"]) + np.nan_to_num(at["std"])) for at in columns]
-    reach = 1.2 * np.nanmax([1e-6, *np.concatenate([size[len(size) // 6 :] for size in late])])
-    axes.set_ylim(settings["omega"] - reach, settings["omega"] + reach / 2)
+    notes = [f"{settings['repeats']} × {settings['records']} records"]
+    notes += ["bars from resampling"] if _is_resampled(tables[0]) else []
+    notes += [f"{failed} of {fits:,} fits failed"] if failed else []
+    between = "\n" if len(name) > 20 or len(notes) > 2 else ", "
+    axes.set_title(f"{name}{between}{'; '.join(notes)}")
+    axes.axhline(settings["omega"], color="0.2", ls="--", lw=0.8, zorder=0.5)
+    # The first times lie far off, and would squash the rest. `figure` marks them on the frame.
+    ends = [settings["omega"] - 1e-6, settings["omega"] + 1e-6]
+    for table, at in zip(tables, columns, strict=True):
+        late, bar = slice(len(at["time"]) // 6, None), np.nan_to_num(_deviation(table))
+        ends += [*(at["mean"] - bar)[late], *(at["mean"] + bar)[late]]
+    low, high = np.nanmin(ends), np.nanmax(ends)
+    axes.set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
     axes.set(xlim=(0, None), ylabel=r"$\omega_\mathrm{est}/\kappa$")
-    axes.legend(loc="lower right", ncols=1, labelspacing=0.2)

@@ -1,70 +1,141 @@
-"""The adaptive iterations, over time and at their end: the paper's Figs. 3 and 5."""
+"""The adaptive iterations, over time and at their end: Figs. 3 and 5, and a study's page."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from string import ascii_lowercase
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from scipy.special import erf
 
-from kposense.plotting.style import LIGHT_BLUE, PAGE, figure, inset, mark_truth
+from kposense._display import plus_minus
+from kposense.inference.density import Posterior
+from kposense.plotting.clearance import make_room, shares_outside
+from kposense.plotting.errors import some_iterations
+from kposense.plotting.posterior import draw_density
+from kposense.plotting.style import BLUE, LIGHT_BLUE, PAGE, figure, inset, mark_truth
 from kposense.records import Array
 from kposense.storage.tables import Table
 
 _BINS = 90
+_ACROSS, _MOST = 4, 12  # iterations in a row, and on a page
 
 
 def draw(
     paths: Sequence[str], estimates: list[Table], histograms: list[Table], fits: list[Table]
 ) -> None:
-    """Each list holds the first repeat of each iteration."""
-    low, high = estimates[0].settings["prior"]
+    """A filter's estimates. Each list holds the first repeat of each iteration."""
+    estimates, histograms, fits = (some_iterations(t, _MOST) for t in (estimates, histograms, fits))
+    (low, high), truth = estimates[0].settings["prior"], estimates[0].settings["omega"]
+    low, high = min(low, truth), max(high, truth)
     edges = np.linspace(low - (high - low) / 8, high + (high - low) / 8, _BINS + 1)
     maps = [_densities(table["omega"], edges) for table in estimates]
-    norm = PowerNorm(0.5, 0, max(densities[-1].max() for densities in maps))
-    with figure(*paths, height=4.4, width=PAGE * max(len(maps), 2) / 3) as drawn:
-        above, below = drawn.subplots(2, len(maps), sharey="row", squeeze=False)
+    norm = PowerNorm(0.5, 0, max(densities[-1].max() for densities in maps) or 1)
+    with _panels(paths, estimates, share=True) as (above, below):
         for i, (heat, final) in enumerate(zip(above, below, strict=True)):
-            settings, letter = estimates[i].settings, ascii_lowercase[i % 26]
-            times = [0, *settings["times"]]
+            times = [0, *estimates[i].settings["times"]]
             mesh = heat.pcolormesh(
                 times, edges, maps[i].T, norm=norm, cmap="magma", rasterized=True
             )
-            heat.axhline(settings["omega"], color="white", ls="--", lw=0.8)
-            controls = rf"$\epsilon = {settings['epsilon']:.3f}\kappa$, "
-            controls += rf"$\varphi = {settings['phi']:.3f}$"
-            heat.set(title=f"({letter}1) {controls}", xlabel=r"$\kappa t$")
-            final.set_title(rf"({letter}2) $\kappa t = {settings['duration']:g}$")
+            # Arrows on the frame, since a line would cover the ridge.
+            for time, marker in ((0, 5), (times[-1], 4)):
+                heat.plot(
+                    time, truth, marker=marker, color="k", ms=5, clip_on=False, in_layout=False
+                )
             _final(final, estimates[i], histograms[i], fits[i], edges)
-        above[0].set_ylabel(r"$\tilde\omega/\kappa$")
-        below[0].set_ylabel(r"$\kappa P(\tilde\omega)$")
-        drawn.colorbar(mesh, ax=above, label=r"$\kappa P(\tilde\omega)$", pad=0.01, extend="max")
+        for heat, final in zip(above[::_ACROSS], below[::_ACROSS], strict=True):
+            heat.set_ylabel(r"$\tilde\omega/\kappa$")
+            final.set_ylabel(r"$\kappa P(\tilde\omega)$")
+        bar = {"label": r"$\kappa P(\tilde\omega)$", "pad": 0.01, "extend": "max"}
+        above[0].figure.colorbar(mesh, ax=above[:_ACROSS], **bar)
+
+
+def draw_posteriors(paths: Sequence[str], posteriors: list[Table], density: list[Table]) -> None:
+    """A posterior's mean and 95% interval, and its last density. The lists are as in `draw`."""
+    posteriors, density = (some_iterations(tables, _MOST) for tables in (posteriors, density))
+    with _panels(paths, posteriors, share=False) as (above, below):
+        for course, final, table, stored in zip(above, below, posteriors, density, strict=True):
+            truth, time = table.settings["omega"], table["time"]
+            course.plot(time, table["mean"], color=BLUE, marker="." if len(time) < 10 else "")
+            course.fill_between(time, table["low"], table["high"], color=BLUE, alpha=0.2, lw=0)
+            course.axhline(truth, color="0.2", ls="--", lw=0.8, zorder=0.5)
+            late = [truth, *table["low"][len(time) // 6 :], *table["high"][len(time) // 6 :]]
+            margin = np.ptp(late) / 3
+            course.set(xlim=(0, time[-1]), ylim=(min(late) - margin, max(late) + margin))
+            course.ticklabel_format(axis="y", useOffset=False)
+
+            last = stored["time"] == time[-1]
+            draw_density(
+                final, Posterior(stored["omega"][last], stored["density"][last]), color=BLUE
+            )
+            final.axvline(truth, color="0.2", ls="--", lw=0.8, zorder=0.5)
+            result = plus_minus(table["mean"][-1], table["std"][-1])
+            final.set(title=f"{final.get_title('left')}: {result}", xlabel=r"$\omega/\kappa$")
+            final.locator_params(axis="x", nbins=3)
+        for course, final in zip(above[::_ACROSS], below[::_ACROSS], strict=True):
+            course.set_ylabel(r"$\omega/\kappa$, with 95% shaded")
+            final.set_ylabel(r"$\kappa\,p(\omega)$")
+
+
+@contextmanager
+def _panels(
+    paths: Sequence[str], tables: list[Table], *, share: bool
+) -> Iterator[tuple[list[Axes], list[Axes]]]:
+    """For each iteration, titled axes for its course and, under them, for its end."""
+    columns, blocks = min(len(tables), _ACROSS), math.ceil(len(tables) / _ACROSS)
+    with figure(*paths, height=4.4 * blocks, width=PAGE * max(columns, 2) / 3) as drawn:
+        grid = drawn.subplots(2 * blocks, columns, sharey="row" if share else False, squeeze=False)
+        above, below = list(grid[::2].flat), list(grid[1::2].flat)
+        for spare in (*above[len(tables) :], *below[len(tables) :]):
+            spare.remove()
+        for course, final, table, letter in zip(
+            above, below, tables, ascii_lowercase, strict=False
+        ):
+            settings, i = table.settings, f"_{{{table.settings['iteration']}}}"
+            controls = rf"$\epsilon{i} = {settings['epsilon']:.3f}\kappa$, "
+            controls += rf"$\varphi{i} = {settings['phi']:.3f}$"
+            course.set(title=f"({letter}1) {controls}", xlabel=r"$\kappa t$")
+            final.set_title(rf"({letter}2) $\kappa t = {settings['duration']:g}$")
+        yield above[: len(tables)], below[: len(tables)]
 
 
 def _densities(omega: Array, edges: Array) -> Array:
-    return np.array([np.histogram(at, edges)[0] for at in omega.T]) / (len(omega) * np.diff(edges))
+    counts = [np.histogram(at[np.isfinite(at)], edges)[0] for at in omega.T]
+    return np.array(counts) / (len(omega) * np.diff(edges))
 
 
 def _final(axes: Axes, estimates: Table, histograms: Table, fits: Table, span: Array) -> None:
     """The bins that were fitted, carried on to both sides, with the peak enlarged in an inset."""
     settings, binned, fit = fits.settings, histograms.rows()[-1], fits.rows()[-1]
-    width = max(binned["width"], np.ptp(span) / 1e4)
-    edges = np.arange(span[0] + (binned["left"] - span[0]) % width - width, span[-1] + width, width)
-    density = _densities(estimates["omega"][:, -1:], edges)[0]
-    zoom = inset(axes, (0.5, 0.3, 0.44, 0.4), "", "")
+    width, left = np.fmax(binned["width"], np.ptp(span) / 1e4), np.nan_to_num(binned["left"])
+    edges = np.arange(span[0] + (left - span[0]) % width - width, span[-1] + width, width)
+    ends, middle = estimates["omega"][:, -1], left + width * len(binned["counts"]) / 2
+    density = _densities(ends[:, np.newaxis], edges)[0]
+    side = 0.5 if middle < np.median(span) else 0.06  # of the inset, away from the peak
+    zoom = inset(axes, (side, 0.38, 0.44, 0.36), "", "")
     for each in (axes, zoom):
         mark_truth(each, settings["omega"], settings["prior"])
         each.stairs(density, edges, color=LIGHT_BLUE, fill=True)
-        if fit["ok"]:
-            z = np.linspace(-4, 4, 801)
-            curve = fit["amplitude"] * np.exp(-(z**2) / 2) * (1 + erf(fit["alpha"] * z))
-            each.plot(fit["mu"] + fit["sigma"] * z, curve, "k--", lw=0.9, zorder=5)
-    middle = binned["left"] + width * len(binned["counts"]) / 2
+    _fitted_curve(zoom, fit)
+    if 12 * width > np.ptp(span) / 10:  # on a narrower peak, the curve would cover the bins
+        _fitted_curve(axes, fit)
     zoom.set(xlim=(middle - 12 * width, middle + 16 * width), yticks=[])
     result = (
         rf"$\omega_\mathrm{{est}} = {fit['mode']:.3f}\kappa$" if fit["ok"] else "the fit failed"
     )
     text = f"{result}\n$\\eta = {settings['eta']:g}$, $N = {settings['records']}$"
-    axes.text(0.88, 0.96, text, ha="right", va="top", size=8, transform=axes.transAxes)
+    axes.text(side + 0.44, 0.96, text, ha="right", va="top", size=8, transform=axes.transAxes)
     axes.set(xlim=span[[0, -1]], xlabel=r"$\tilde\omega/\kappa$")
+    make_room(axes, edges[1:], density, side, side + 0.44, 0.28)
+    if hidden := shares_outside(ends, span[0], span[-1]):
+        axes.set_xlabel(f"{axes.get_xlabel()}\noff the axis: {hidden}".replace(", ", ",\n"))
+
+
+def _fitted_curve(axes: Axes, fit: dict[str, Any]) -> None:
+    if fit["ok"]:
+        z = np.linspace(-4, 4, 801)
+        curve = fit["amplitude"] * np.exp(-(z**2) / 2) * (1 + erf(fit["alpha"] * z))
+        axes.plot(fit["mu"] + fit["sigma"] * z, curve, "k", lw=0.6, zorder=5)

@@ -5,10 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from kposense.plotting.style import MARKERS, SERIES, figure, inset, mark_truth
+from kposense.plotting.clearance import make_room, shares_outside
+from kposense.plotting.labels import study_labels
+from kposense.plotting.style import figure, inset, mark_truth, series_style
 from kposense.storage.tables import Table
 
 _BINS = 176
+_INSET = 0.55, 0.58, 0.42, 0.38
+_CLEAR = 0.44, 1.0, 0.44  # the inset's left, right and bottom, with its labels
 
 
 def draw(
@@ -19,10 +23,11 @@ def draw(
     lost_beyond: float,
 ) -> None:
     """Each list holds one table for each phase."""
-    with figure(*paths, height=2.8) as drawn:
+    with figure(*paths, height=2.9 + 0.17 * ((len(estimates) + 1) // 2)) as drawn:
         left, right = drawn.subplots(1, 2)
         _distributions(left, estimates, lost_beyond)
         _information(right, rates, bounds)
+        drawn.legend(loc="outside lower center", ncols=2)
 
 
 def _distributions(axes: Axes, estimates: list[Table], lost_beyond: float) -> None:
@@ -30,39 +35,44 @@ def _distributions(axes: Axes, estimates: list[Table], lost_beyond: float) -> No
     low, high = settings["prior"]
     edges = np.linspace(low - (high - low) / 8, high + (high - low) / 4, _BINS + 1)
     mark_truth(axes, settings["omega"], (low, high))
-    for table, colour in zip(estimates, SERIES, strict=False):
-        ends = table["omega"][:, -1]
-        density = np.histogram(ends, edges)[0] / (len(ends) * np.diff(edges))
-        label = rf"$\varphi = {table.settings['phi']:.4g}$"
-        axes.stairs(density, edges, color=colour, fill=True, alpha=0.25)
-        axes.stairs(density, edges, color=colour, lw=0.7, label=label)
     axes.set(
         xlim=edges[[0, -1]], xlabel=r"$\tilde\omega/\kappa$", ylabel=r"$\kappa P(\tilde\omega)$"
     )
+    for i, (table, label) in enumerate(zip(estimates, study_labels(estimates, "phi"), strict=True)):
+        ends, colour = table["omega"][:, -1], series_style(i)["color"]
+        density = np.histogram(ends[np.isfinite(ends)], edges)[0] / (len(ends) * np.diff(edges))
+        if hidden := shares_outside(ends, edges[0], edges[-1]):
+            label += f" (off the axis: {hidden})"
+        axes.stairs(density, edges, color=colour, fill=True, alpha=0.25)
+        axes.stairs(density, edges, color=colour, lw=0.7, label=label)
+        make_room(axes, edges[1:], density, *_CLEAR)
     axes.set_title(rf"(a) {len(first):,} estimates at $\kappa t = {settings['duration']:g}$")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.14))
 
-    tail = inset(axes, (0.55, 0.56, 0.42, 0.4), r"$\omega_0/\kappa$", r"above $\omega_0$ (%)")
-    tail.plot(first, 100 * np.linspace(1, 0, len(first), endpoint=False), color=SERIES[0])
+    tail = inset(axes, _INSET, r"$\omega_0/\kappa$", r"above $\omega_0$ (%)")
+    above = 100 * np.linspace(1, 0, len(first), endpoint=False)
+    tail.plot(first, above, color=series_style(0)["color"])
     edge = settings["omega"] + lost_beyond
-    share = 100 * np.mean(first > edge)
+    share = 100 * np.mean(~(first <= edge))
     tail.plot(edge, share, "ko", ms=2.5)
     tail.annotate(f"{share:.0f}%", (edge, share), (3, 3), textcoords="offset points", size=7)
     tail.set(xlim=(low, edges[-1]), ylim=(0, 100))
 
 
 def _information(axes: Axes, rates: list[Table], bounds: list[Table]) -> None:
-    phases, values = rates[0]["phi"], rates[0]["rate"]
     # One period, which starts a little before the peak so that it shows whole.
-    begin = phases[values.argmax()] - np.pi / 5
-    order = np.argsort((phases - begin) % np.pi)
-    axes.plot(begin + (phases[order] - begin) % np.pi, values[order], color="0.15", lw=0.9)
-    axes.set(xlabel=r"$\varphi$", ylabel=r"$\kappa\,k_F$", title="(b) Fisher rate")
-    axes.set(xlim=(begin, begin + np.pi), ylim=(0, None))
-    growth = inset(axes, (0.55, 0.47, 0.42, 0.49), r"$\kappa t$", r"$\kappa^2 F$")
-    for rate, bound, colour, marker in zip(rates, bounds, SERIES, MARKERS, strict=False):
-        phi = rate.settings["phi"]
+    begin = rates[0]["phi"][rates[0]["rate"].argmax()] - np.pi / 5
+    kerr = r", at $\chi = 0$" if any(table.settings["chi"] for table in rates) else ""
+    axes.set(xlabel=r"$\varphi$", ylabel=r"$\kappa\,k_F$", title=f"(b) Fisher rate{kerr}")
+    axes.set(xlim=(begin, begin + np.pi), ylim=(0, 1e-9))
+    growth = inset(axes, _INSET, r"$\kappa t$", r"$\kappa^2 F$")
+    devices = {tuple(t.settings[k] for k in ("omega", "epsilon", "eta", "thermal")) for t in rates}
+    for i, (rate, bound) in enumerate(zip(rates, bounds, strict=True)):
+        style, phi = series_style(i), rate.settings["phi"]
+        phases = begin + (rate["phi"] - begin) % np.pi
+        order, colour = np.argsort(phases), style["color"] if len(devices) > 1 else "0.15"
+        axes.plot(phases[order], rate["rate"][order], color=colour, lw=0.9)
+        make_room(axes, phases, rate["rate"], *_CLEAR)
         value = np.interp(phi % np.pi, rate["phi"], rate["rate"])
-        axes.plot(begin + (phi - begin) % np.pi, value, marker, color=colour, ms=5, clip_on=False)
-        growth.plot(bound["time"], bound["information"], color=colour)
-    growth.set(xlim=(0, bounds[0]["time"][-1]), ylim=(0, None))
+        axes.plot(begin + (phi - begin) % np.pi, value, **style, ms=5, clip_on=False)
+        growth.plot(bound["time"], bound["information"], color=style["color"])
+    growth.set(xlim=(0, max(bound["time"][-1] for bound in bounds)), ylim=(0, None))

@@ -10,6 +10,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from kposense.plotting.clearance import mark_outside
 from kposense.storage.atomic import replacing
 
 BLUE, LIGHT_BLUE, RED, DARK_RED = "#1b5fa8", "#62b0e8", "#e4572e", "#8f1420"
@@ -43,11 +44,19 @@ def figure(*paths: str | os.PathLike[str], height: float, width: float = PAGE) -
     with mpl.rc_context(_STYLE):
         drawn = Figure((width, height), layout="constrained")
         yield drawn
+        for axes in drawn.get_axes():
+            mark_outside(axes)
         for path in paths:
             kind = Path(path).suffix[1:].lower()
             undated = {"CreationDate": None} if kind == "pdf" else None
             with replacing(path) as partial:
                 drawn.savefig(partial, format=kind, metadata=undated)
+
+
+def series_style(i: int) -> dict[str, Any]:
+    """The colour and symbol of curve `i`. No two of the first 42 have both in common."""
+    marker = MARKERS[(i + i // len(SERIES)) % len(MARKERS)]
+    return {"color": SERIES[i % len(SERIES)], "marker": marker, "lw": 0.7}
 
 
 def literal(text: str) -> str:
@@ -59,7 +68,7 @@ def mark_truth(axes: Axes, omega: float, prior: tuple[float, float], *, along: s
     """Shade the prior in grey and dash the true frequency, on the axis that holds ω."""
     span, line = (axes.axvspan, axes.axvline) if along == "x" else (axes.axhspan, axes.axhline)
     span(*prior, color="0.92", lw=0, zorder=0)
-    line(omega, color="0.2", ls="--", lw=0.8, zorder=4)
+    line(omega, color="0.2", ls="--", lw=0.8, zorder=0.5)  # behind the data
 
 
 def inset(axes: Axes, box: tuple[float, float, float, float], xlabel: str, ylabel: str) -> Axes:

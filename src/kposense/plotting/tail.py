@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from kposense.plotting.errors import series_style
-from kposense.plotting.style import BLUE, GREY, figure, mark_truth
+from kposense.plotting.style import BLUE, GREY, figure, mark_truth, series_style
 from kposense.storage.tables import Table
 
 _VARIED = {"guess": r"starting guess$/\kappa$", "v": r"$v/\kappa^2$", "phi": r"$\varphi$"}

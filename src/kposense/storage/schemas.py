@@ -5,8 +5,6 @@ from typing import Any
 
 import pyarrow as pa
 
-FORMAT_VERSION = 1
-
 # A column is `name:type`, or `name` alone for a float64. `[]` marks a list.
 _TYPES = {"": pa.float64(), "f32": pa.float32(), "i": pa.int64(), "b": pa.bool_(), "s": pa.string()}
 _RUN = "repeat:i iteration:i epsilon phi estimate std outcome:s"
@@ -20,6 +18,7 @@ COLUMNS = {
     "errors": "method:s time mean std mse failed:i",
     "likelihood": "repeat:i omega log_likelihood:[]",
     "posteriors": "repeat:i time mean mode std low high",
+    "density": "repeat:i time omega density",
     "fisher_rates": "phi rate",
     "bounds": "time information classical quantum",
     "examples": "record:i converged:b restarted:b time:[] omega:[] restarts:[] current:[]",
@@ -41,12 +40,26 @@ COLUMNS = {
     "sweep_summary": "point:s runs:i bias mse median_error crossed lost",
 }
 
+# The columns that each later format of a kind has added at the end, from format 2 on.
+_ADDED = {"reproduction": ["verdict:s"]}
 
-def schema_of(kind: str, settings: Mapping[str, Any]) -> pa.Schema:
+
+def newest_format(kind: str) -> int:
+    """The format version in which a table of this kind is written."""
+    return 1 + len(_ADDED.get(kind, ()))
+
+
+def columns_of(kind: str, version: int | None = None) -> list[str]:
+    """Each column as `name:type`, in the newest format unless another is given."""
+    added = _ADDED.get(kind, [])[: (version or newest_format(kind)) - 1]
+    return " ".join([COLUMNS[kind], *added]).split()
+
+
+def schema_of(kind: str, settings: Mapping[str, Any], version: int | None = None) -> pa.Schema:
     """The Arrow schema of a kind. The tables of a sweep open with a column for each swept key."""
     swept = [f"{key}:{_code(settings['grid'][key])}" for key in settings.get("axes", ())]
     fields = []
-    for column in [*swept, *COLUMNS[kind].split()]:
+    for column in [*swept, *columns_of(kind, version)]:
         name, _, code = column.partition(":")
         item = _TYPES[code.removesuffix("[]")]
         fields.append(pa.field(name, pa.list_(item) if code.endswith("[]") else item, False))

@@ -16,7 +16,7 @@ from kposense import __version__
 from kposense._checks import InputError
 from kposense.storage.atomic import replacing
 from kposense.storage.columns import to_arrow, to_numpy
-from kposense.storage.schemas import FORMAT_VERSION, schema_of
+from kposense.storage.schemas import newest_format, schema_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,7 +60,8 @@ def write_parts(
     path: str | os.PathLike[str], kind: str, parts: Iterable[Any], settings: Mapping[str, Any]
 ) -> None:
     """Write each of `parts` as one row group, so that a table need not fit in memory."""
-    header = {"format": FORMAT_VERSION, "kind": kind, "version": __version__, "settings": settings}
+    versions = {"format": newest_format(kind), "version": __version__}
+    header = versions | {"kind": kind, "settings": settings}
     schema = schema_of(kind, settings).with_metadata({_KEY: json.dumps(header, sort_keys=True)})
     noise = kind == "records"  # nothing to gain from packing it
     with (
@@ -87,7 +88,7 @@ def read_header(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         with pa.OSFile(os.fspath(path)) as file:
             header = json.loads((pq.read_metadata(file).metadata or {})[_KEY])
-        newer = header["format"] > FORMAT_VERSION
+        newer = header["format"] > newest_format(header["kind"])
     except FileNotFoundError:
         raise InputError(f"{path} does not exist") from None
     except (OSError, pa.ArrowException):
@@ -120,7 +121,8 @@ def _opened(path: str | os.PathLike[str], kind: str) -> Iterator[tuple[Any, dict
     try:
         with pa.OSFile(os.fspath(path)) as file:
             parquet = pq.ParquetFile(file, page_checksum_verification=True, buffer_size=1 << 20)
-            if parquet.schema_arrow.names != schema_of(kind, header["settings"]).names:
+            expected = schema_of(kind, header["settings"], header["format"])
+            if parquet.schema_arrow.names != expected.names:
                 raise InputError(f"{path} does not have the columns of a table of {kind}")
             yield parquet, header["settings"]
     except (OSError, pa.ArrowInvalid):

@@ -1,6 +1,5 @@
 """From config.yaml to checked studies, or to one line that says what is wrong."""
 
-import difflib
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,14 +7,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import jsonschema
-
-from kposense._checks import InputError, interval
+from kposense._checks import InputError, interval, suggestion
 from kposense._yaml import load_yaml
 from kposense.sensor import require_homodyne
 from kposense.study.settings import Study
 from kposense.study.sizes import check_limits
 from kposense.study.sweep_grid import axis_values, points
+from kposense.study.unused_keys import unused_keys
+from kposense.study.validation import make_whole, validate
 
 _RESERVED = ("quick", "figures", "logs", "points", "beyond")  # folders of results/
 _NOT_SWEPT = ("controls", "follow", "printed_controls", "sheet")
@@ -33,13 +32,15 @@ class Config:
     figures: dict[str, list[str]]
     beyond: dict[str, dict[str, Any]]
     quick: bool
+    full_log: bool
+    warnings: list[str]
 
 
 def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> Config:
     """Read the config at `path`, with Snakemake's `--config` and `--configfile` laid over it."""
     raw = _merged(load_yaml(path), _with_numbers(overrides))
     schema = load_yaml(schema_path)
-    _validate(raw, schema, ())
+    validate(raw, schema)
     quick, shard_megabytes = raw.get("quick", False), raw.get("shard_megabytes", 300)
     caps = raw.get("quick_limits", {}) if quick else {}
     entries = {name: entry or {} for name, entry in (raw.get("studies") or {}).items()}
@@ -60,14 +61,19 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
             studies[name] = study
 
     staged = {name: study for name, study in studies.items() if not (study.grid or study.sheet)}
+    warnings = []
     for name, study in studies.items():
         with _about(f"study {name}"):
             if study.follow:
                 study = staged[name] = replace(study, iterations=_leader(staged, [name]).iterations)
             if study.lab and not study.sheet:
                 raise InputError("`lab` goes with a `sheet` of measured traces")
+            plain = points(study)
+            for point in {(point.filter, point.update): point for point in plain}.values():
+                point.check_functions()
+            own = [*entries[name], *entries[name].get("grid", ())]
+            warnings += [f"study {name}: {words}" for words in unused_keys(study, own)]
             if not study.sheet:
-                plain = points(study)
                 check_limits(plain, None if study.grid else shard_megabytes)
                 for point in plain:
                     point.check()
@@ -93,6 +99,8 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
         figures,
         beyond,
         quick,
+        raw.get("full_log", False),
+        warnings,
     )
 
 
@@ -172,49 +180,9 @@ def _with_numbers(value: Any) -> Any:
     return value
 
 
-def _is_number(_: Any, value: Any) -> bool:
-    return type(value) in (int, float) and abs(value) < math.inf
-
-
-_Validator = jsonschema.validators.extend(
-    jsonschema.Draft202012Validator,
-    type_checker=jsonschema.Draft202012Validator.TYPE_CHECKER.redefine("number", _is_number),
-)
-
-
-def _validate(value: Any, schema: dict[str, Any], place: tuple[str, ...]) -> None:
-    error = jsonschema.exceptions.best_match(_Validator(schema).iter_errors(value))
-    if error is None:
-        _make_whole(value)
-        return
-    where = ".".join(map(str, (*place, *error.absolute_path))) or "the top level"
-    if error.validator == "additionalProperties":
-        known = error.schema["properties"]
-        key = next(key for key in error.instance if key not in known)
-        raise InputError(f"config: {where} has no key {key!r}{_suggestion(key, known)}")
-    if "description" not in error.schema:
-        raise InputError(f"config: {where}: {error.message}")
-    wanted = error.schema["description"]
-    raise InputError(f"config: {where} must be {wanted}, not {error.instance!r}")
-
-
-def _make_whole(value: Any) -> None:
-    """Turn 2e3 into 2000 throughout, so that it counts things, and is the same setting."""
-    if isinstance(value, dict | list):
-        for key in value if isinstance(value, dict) else range(len(value)):
-            if isinstance(value[key], float) and value[key].is_integer():
-                value[key] = int(value[key])
-            _make_whole(value[key])
-
-
-def _suggestion(word: Any, known: Any) -> str:
-    close = difflib.get_close_matches(str(word).lower(), list(known), n=1)
-    return f"; did you mean {close[0]!r}?" if close else ""
-
-
 def _look_up(named: Mapping[str, Any], name: str, what: str = "plain study") -> Any:
     if name not in named:
-        raise InputError(f"there is no {what} {name!r}{_suggestion(name, named)}")
+        raise InputError(f"there is no {what} {name!r}{suggestion(name, named)}")
     return named[name]
 
 
@@ -243,8 +211,8 @@ def _grid(
             raise InputError(f"a sweep finds its own controls, so it cannot have {fixed}")
         single = {"$defs": schema["$defs"], "$ref": "#/$defs/study"}
         for value in values:
-            _validate({key: value}, single, place)
-        _make_whole(values)
+            validate({key: value}, single, place)
+        make_whole(values)
         capped = [min(value, caps[key]) for value in values] if key in caps else values
         grid[key] = [value for i, value in enumerate(capped) if value not in capped[:i]]
     return grid

@@ -93,14 +93,19 @@ class Job:
         return Sensor(*controls, **self.pick("eta", "thermal", "chi"), detection=detection)
 
     def say(self, message: str, level: str = "") -> None:
-        """Tell the user, on the terminal and in the job's log."""
+        """Tell the user. It goes into the log, from which `terminal` shows it as the job ends."""
         names = {"study": "study", "i": "iteration"}
         place = [f"{word} {self.wildcards[k]}" for k, word in names.items() if k in self.wildcards]
-        line = ": ".join(filter(None, ["kposense", level, ", ".join(place), message]))
-        with suppress(OSError):  # the disk may be full
-            print(line, file=sys.stderr, flush=True)
+        self.log_line(": ".join(filter(None, ["kposense", level, ", ".join(place), message])))
+
+    def log_line(self, line: str) -> None:
+        """Write to the job's log or, if the disk is full, to the terminal."""
+        try:
             with Path(self.log).open("a", encoding="utf-8") as log:
                 print(line, file=log)
+        except OSError:
+            with suppress(OSError):
+                print(line, file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -110,10 +115,18 @@ def current_job() -> Iterator[Job]:
     job = Job(log=sys.argv[1], **json.load(sys.stdin))
     with suppress(OSError):
         Path(job.log).write_text("")
+    os.environ["TQDM_DISABLE"] = "1"  # the run has one bar, for all its jobs
     warnings.showwarning = lambda message, *_, **__: job.say(str(message), "warning")
     try:
         yield job
     except (InputError, MemoryError) as error:
         job.say(str(error) or "out of memory", "error")
-        os._exit(1)
-    os._exit(0)  # and unloading them, another tenth
+        _leave(1)
+    _leave(0)
+
+
+def _leave(status: int) -> None:
+    """End at once. Unloading the libraries would cost another tenth of a short job."""
+    with suppress(OSError):
+        sys.stdout.flush()  # what a user's function has printed
+    os._exit(status)

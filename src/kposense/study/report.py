@@ -1,20 +1,25 @@
 """The reproduction table as text to read."""
 
 import html
+import re
+from collections import Counter
 from typing import Any
 
-_HEAD = ("quantity", "paper", "ours", "tolerance", "agrees", "note")
+from kposense.paper.verdicts import AGREES, DISAGREES, OTHER_SETTINGS, UNDECIDED
+
+_HEAD = ("quantity", "paper", "ours", "tolerance", "verdict", "note")
 _LEGEND = (
     "Rates are in units of κ. For a printed number, the tolerance is half of its last digit, plus "
     "two standard errors of the difference between two runs. For a stated trend, the paper's value "
-    "is 1, and ours is the share of bootstrap resamples in which the trend holds."
+    "is 1, and ours is the share of bootstrap resamples in which the trend holds; "
+    "between 5% and 95%, or with under ten repeats, it cannot be decided."
 )
 
 
 def as_markdown(rows: list[dict[str, Any]]) -> str:
     """A page with the table."""
     lines = [_HEAD, ["---"] * len(_HEAD), *map(_cells, rows)]
-    escaped = [[cell.replace("|", r"\|").replace("*", r"\*") for cell in line] for line in lines]
+    escaped = [[re.sub(r"[|*<`\\]", r"\\\g<0>", cell) for cell in line] for line in lines]
     table = "".join(f"| {' | '.join(line)} |\n" for line in escaped)
     return f"# The paper beside our run\n\n{_verdict(rows)}\n\n{table}"
 
@@ -32,10 +37,20 @@ def as_html(rows: list[dict[str, Any]]) -> str:
     )
 
 
+def tally(rows: list[dict[str, Any]]) -> str:
+    """How many rows have each verdict."""
+    counts = Counter(row["verdict"] for row in rows)
+    words = {DISAGREES: "disagree", UNDECIDED: UNDECIDED, OTHER_SETTINGS: "have other settings"}
+    others = (f"{counts[verdict]} {text}" for verdict, text in words.items() if counts[verdict])
+    return ", ".join([f"{counts[AGREES]} of {len(rows)} rows agree", *others])
+
+
 def _verdict(rows: list[dict[str, Any]]) -> str:
-    return f"{sum(row['agrees'] for row in rows)} of {len(rows)} rows agree. {_LEGEND}"
+    is_ours = any(row["verdict"] == OTHER_SETTINGS for row in rows)
+    warning = "The settings are not the paper's; each row's note says how. " if is_ours else ""
+    return f"{warning}{tally(rows)}. {_LEGEND}"
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
     numbers = f"{row['paper']:g}", f"{row['ours']:.5g}", f"{row['tolerance']:.2g}"
-    return [row["quantity"], *numbers, "yes" if row["agrees"] else "no", row["note"]]
+    return [row["quantity"], *numbers, row["verdict"], row["note"]]

@@ -6,16 +6,19 @@ from typing import Any
 from kposense._checks import interval, plausible_rate
 from kposense.control.estimators.table import estimator_for
 from kposense.control.plan import Plan
-from kposense.paper.update import first_drive
+from kposense.paper.own_filter import PAPERS, own_filter
+from kposense.paper.update import first_drive, own_rule
 from kposense.records import steps_in
 from kposense.sensor import Detection, Sensor
 from kposense.theory.threshold import diverges, require_stable
 
 _DEVICE = ("eta", "thermal", "chi", "detection")
 _RECORDS = (*_DEVICE, "omega", "dt", "duration", "records", "seed")
-_FILTER = ("prior", "reports", "warm_start", "guess", "v", "state_variance", "f_max")
+EKF_KEYS = ("warm_start", "guess", "v", "state_variance", "f_max")
+_FILTER = ("prior", "reports", "filter", *EKF_KEYS)
 _ADVICE = ("sheet", "lab", "estimator", "max_photons", "risk", "margin", "epsilon0")
 _BINS = ("peak_share", "peak_bins", "bins")
+_UNNAMED = (("detection", "homodyne"), ("filter", PAPERS))
 
 # A stage reruns when one of its keys changes, or when a stage before it has run.
 STAGE_KEYS = {
@@ -87,9 +90,19 @@ class Study(Plan):
         return Sensor(epsilon, phi, **self.pick(*_DEVICE))
 
     def pick(self, *keys: str) -> dict[str, Any]:
-        """Some of the settings, as plain data. Tables name the `detection` only if heterodyne."""
-        unnamed = "detection" if self.detection == "homodyne" else None
-        return {key: getattr(self, key) for key in keys if key != unnamed}
+        """Some of the settings, as plain data, but for the paper's own `detection` and `filter`."""
+        values = ((key, getattr(self, key)) for key in keys)
+        return {key: value for key, value in values if (key, value) not in _UNNAMED}
+
+    @property
+    def has_own_filter(self) -> bool:
+        """Whether a user's function takes the place of the EKF."""
+        return self.estimator == "ekf" and self.filter != PAPERS
+
+    def check_functions(self) -> None:
+        """Refuse a function of the user's that cannot be found."""
+        for function in filter(None, [own_filter(self.filter), own_rule(self.update)]):
+            function.check()
 
     def plan(self) -> dict[str, Any]:
         """The options for `run_protocol`."""

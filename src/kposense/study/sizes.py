@@ -13,6 +13,7 @@ _SAMPLE = 4  # bytes, for each current
 _IDLE_MB = 500  # a job with numba and pyarrow loaded, as it compiles
 _SLOW_RATE = 5e6  # samples a second, on an old core that shares its node
 _KERR_COST = 100  # how many times longer a sample takes with Kerr
+_OWN_FILTER_COST = 50  # a filter in NumPy takes some microseconds a sample, and this allows ten
 
 # The first two keep a job under 1.5 GB.
 _MOST_STEPS = 5e7
@@ -75,7 +76,11 @@ def check_disk(unfinished: Iterable[Study], shard_megabytes: float, folder: Path
 
 def effort(study: Study) -> int:
     """About how many times longer a sample takes than with the EKF and without Kerr."""
-    return ESTIMATORS[study.estimator].cost * study.currents * (_KERR_COST if study.chi else 1)
+    cost = _OWN_FILTER_COST if study.has_own_filter else ESTIMATORS[study.estimator].cost
+    return (
+        max(cost, ESTIMATORS[study.estimator].cost * (_KERR_COST if study.chi else 1))
+        * study.currents
+    )
 
 
 def repeat_bytes(study: Study) -> float:
@@ -93,9 +98,9 @@ def is_light(study: Study) -> bool:
     return table_work(study) < 1e9
 
 
-def threads_for(work: float) -> int:
-    """Threads for a job of so many samples. Short jobs do better side by side."""
-    return int(min(max(work // 1e9, 1), 8))
+def threads_for(study: Study, samples: int) -> int:
+    """Threads for a job on so many samples. Short jobs do better side by side."""
+    return 1 if study.has_own_filter else int(min(max(samples * effort(study) // 1e9, 1), 8))
 
 
 def memory_mb(held: float, attempt: int) -> int:

@@ -8,10 +8,12 @@ from dataclasses import replace
 from typing import Any
 
 from kposense._checks import InputError
+from kposense._user_code import digests
 from kposense.study.settings import Study
 from kposense.study.sizes import effort, samples
 
 MOST_POINTS = 10_000
+_MOST_MAPS = 6
 _BATCH = 3e9  # samples in a job: about half a minute, against the seconds that a job takes to start
 _KEYS = ("omega", "prior", "eta", "thermal", "chi", "dt", "duration", "records", "seed")
 
@@ -35,6 +37,11 @@ def points(sweep: Study) -> list[Study]:
     ]
 
 
+def has_map(grid: dict[str, list[Any]]) -> bool:
+    """Whether a map over the first two keys, with a row for each of the rest, fits on a page."""
+    return len(grid) > 1 and math.prod(map(len, list(grid.values())[2:])) <= _MOST_MAPS
+
+
 def point_settings(point: Study) -> dict[str, Any]:
     """All that the runs at a point depend on."""
     return point.pick(*_KEYS, "detection", "repeats", "iterations") | point.plan()
@@ -43,7 +50,8 @@ def point_settings(point: Study) -> dict[str, Any]:
 def point_name(point: Study, code: str) -> str:
     """A hash of the point's settings and of the code that runs it. 1 and 1.0 are one setting."""
     plain = json.loads(json.dumps(point_settings(point)), parse_float=_whole_as_int)
-    return hashlib.sha256(json.dumps([plain, code], sort_keys=True).encode()).hexdigest()[:20]
+    own = digests(point.filter, point.update) if point.estimator == "ekf" else []
+    return hashlib.sha256(json.dumps([plain, code, *own], sort_keys=True).encode()).hexdigest()[:20]
 
 
 def batches(named: dict[str, Study]) -> dict[str, dict[str, Study]]:

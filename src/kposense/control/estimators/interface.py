@@ -32,11 +32,13 @@ class Estimator(Protocol[Summary]):
         cost: about how many times longer it takes over a sample than the EKF.
         pools: whether its belief can count the earlier iterations' records.
         stored: the workflow's table that holds its estimates, and their column.
+        drawn: the tables that the page of a study's iterations shows.
     """
 
     cost: ClassVar[int]
     pools: ClassVar[bool]
     stored: ClassVar[tuple[str, str]]
+    drawn: ClassVar[tuple[str, ...]]
 
     def __init__(self, plan: Plan, prior: tuple[float, float]) -> None: ...
 

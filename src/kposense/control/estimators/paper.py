@@ -13,6 +13,8 @@ from kposense.control.estimators.belief import Belief
 from kposense.control.estimators.paper_reduce import PaperReducer
 from kposense.inference.density import probability_within
 from kposense.paper.ekf_limits import check_step
+from kposense.paper.own_filter import own_filter
+from kposense.paper.track import Track
 from kposense.paper.update import first_settings, updated
 from kposense.records import Records
 from kposense.sensor import Sensor
@@ -20,7 +22,6 @@ from kposense.theory.threshold import critical_frequency
 
 if TYPE_CHECKING:
     from kposense.control.next_settings import NextSettings
-    from kposense.paper.ekf import Track
 
 
 class PaperEstimator(PaperReducer):
@@ -29,16 +30,18 @@ class PaperEstimator(PaperReducer):
     cost: ClassVar[int] = 1
     pools: ClassVar[bool] = False
     stored: ClassVar[tuple[str, str]] = "fits", "mode"
+    drawn: ClassVar[tuple[str, ...]] = "estimates", "histograms", "fits"
 
     def check(self, sensor: Sensor, dt: float) -> None:
-        check_step(dt, sensor, self.prior)
+        if not own_filter(self.plan.filter):
+            check_step(dt, sensor, self.prior)
 
     def combine(self, summaries: Sequence[Track], before: Belief | None = None) -> Belief:
         """The skew-normal fit. The workflow keeps its two halves, `histogram` and `fit`."""
-        from kposense.paper.peak import fit_peak
+        from kposense.paper.peak import peaks_of
 
-        plan, ends = self.plan, np.concatenate([track.omega[:, -1] for track in summaries])
-        peak = fit_peak(ends, peak_share=plan.peak_share, peak_bins=plan.peak_bins, bins=plan.bins)
+        plan, ends = self.plan, np.concatenate([track.omega[:, -1:] for track in summaries])
+        (peak,) = peaks_of(ends, plan.peak_share, plan.peak_bins, plan.bins)
         return Belief(peak.mode, failure=peak.failure)
 
     def checked(self, belief: Belief, records: Records, sensor: Sensor) -> Belief:

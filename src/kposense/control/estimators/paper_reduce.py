@@ -1,20 +1,16 @@
 """The first step of the paper's estimator."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from kposense.control.estimators.belief import Belief
 from kposense.control.plan import Plan
+from kposense.paper.own_filter import own_filter, run_own_filter
+from kposense.paper.track import Track
 from kposense.records import Records
 from kposense.sensor import Sensor
-
-if TYPE_CHECKING:
-    from kposense.paper.ekf import Track
 
 
 @dataclass(frozen=True)
@@ -27,7 +23,9 @@ class PaperReducer:
     def reduce(
         self, records: Records, sensor: Sensor, times: ArrayLike, before: Belief | None = None
     ) -> Track:
-        """The EKF on each record. With `warm_start` it begins at the estimate from `before`."""
+        """The filter on each record. With `warm_start` the EKF begins at the last estimate."""
+        if function := own_filter(self.plan.filter):
+            return run_own_filter(function, records, sensor, self.prior, times)
         from kposense.paper.ekf import run_ekf
 
         plan, last = self.plan, before.estimate if before else math.nan

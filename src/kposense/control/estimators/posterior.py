@@ -27,6 +27,7 @@ class PosteriorEstimator(PosteriorReducer):
     cost: ClassVar[int] = 10
     pools: ClassVar[bool] = True
     stored: ClassVar[tuple[str, str]] = "posteriors", "mean"
+    drawn: ClassVar[tuple[str, ...]] = "posteriors", "density"
 
     def check(self, sensor: Sensor, dt: float) -> None:
         """Refuse a cap that the heat alone would fill, and a sensor that has no likelihood."""

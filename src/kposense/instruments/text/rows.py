@@ -16,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+from kposense._progress import progress
 from kposense.instruments.text.encoding import decode
 from kposense.instruments.text.layout import MISSING, TextLayout
 
@@ -40,14 +41,14 @@ Part = list[np.ndarray] | OddLine  # rows come as an array for each column
 def parse_rows(file: BinaryIO, offset: int, layout: TextLayout) -> Iterator[Part]:
     """All that follows `offset`, in order."""
     parser, workers = _Parser(layout), pa.cpu_count()
-    is_small = file.seek(0, 2) - offset <= _PIECE
+    size = file.seek(0, 2) - offset
     file.seek(offset)
-    if is_small:  # threads would cost more than the parsing
+    if size <= _PIECE:  # threads would cost more than the parsing
         data = file.read()
         rows = _few_plain_rows(data, layout) or parser.quickly(data)
         yield from [rows] if rows is not None else parser.carefully(offset, data)
         return
-    with ThreadPoolExecutor(workers) as pool:
+    with ThreadPoolExecutor(workers) as pool, progress("reading", "bytes", size) as advance:
         pending: deque[tuple[int, bytes, Future[list[np.ndarray] | None]]] = deque()
         pieces = _pieces(file, _PIECE)
         while True:
@@ -57,6 +58,7 @@ def parse_rows(file: BinaryIO, offset: int, layout: TextLayout) -> Iterator[Part
                 return
             start, data, parsed = pending.popleft()
             rows = parsed.result()
+            advance(len(data))
             yield from [rows] if rows is not None else parser.carefully(start, data)
 
 

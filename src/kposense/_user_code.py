@@ -1,0 +1,105 @@
+"""A user's own function, given as itself or as FILE.py:FUNCTION, and what is said if it fails."""
+
+import ast
+import sys
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from kposense._checks import InputError, suggestion
+from kposense._source import source_digest
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """`given`, in the `role` of a filter or of an update rule. A file is run on the first call."""
+
+    role: str
+    given: str | Callable[..., Any]
+
+    def __str__(self) -> str:
+        return f"the {self.role} {getattr(self.given, '__qualname__', self.given)}"
+
+    def __call__(self, *arguments: Any) -> Any:
+        if callable(self.given):  # its caller may want to catch the exception as it is
+            try:
+                return self.given(*arguments)
+            except Exception as error:
+                error.add_note(f"raised in {self}")
+                raise
+        self.check()
+        path, name = _split(self.given)
+        try:
+            return getattr(_run(path.resolve(), path.read_bytes()), name)(*arguments)
+        except (Exception, SystemExit) as error:
+            report = traceback.TracebackException.from_exception(error)
+            report.stack[:] = [frame for frame in report.stack if frame.filename != __file__]
+            raise InputError(f"{self} failed:\n{''.join(report.format()).rstrip()}") from None
+
+    def check(self) -> None:
+        """Refuse a file that is missing or lacks the function, without running it."""
+        if callable(self.given):
+            return
+        path, name = _split(self.given)
+        try:
+            names = _names_in(path.read_bytes())
+        except OSError as error:
+            cause = f"cannot read {path}, from {Path.cwd()}: {error.strerror}"
+        except (SyntaxError, ValueError) as error:
+            cause = f"{path}, line {getattr(error, 'lineno', 1)}: {getattr(error, 'msg', error)}"
+        else:
+            if name in names or "*" in names:
+                return
+            cause = f"{path} defines no {name!r}{suggestion(name, names)}"
+        raise InputError(f"{self}: {cause}")
+
+
+def names_a_function(value: object) -> bool:
+    """Whether `value` is text of the form FILE.py:FUNCTION."""
+    if not isinstance(value, str):
+        return False
+    path, name = _split(value)
+    return path.suffix == ".py" and name.isidentifier()
+
+
+def digests(*values: object) -> list[str]:
+    """That of each file which `values` name, with all that it imports."""
+    return [source_digest(_split(str(v))[0].resolve()) for v in values if names_a_function(v)]
+
+
+def _split(text: str) -> tuple[Path, str]:
+    file, _, name = text.rpartition(":")
+    return Path(file.strip()), name.strip()
+
+
+@cache
+def _names_in(source: bytes) -> list[str]:
+    """Every name that the code binds, or "*" if it may bind any."""
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names.append(node.name)
+        elif isinstance(node, ast.alias):
+            names.append(node.asname or node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            names.append(node.id)
+    return names
+
+
+@cache
+def _run(path: Path, source: bytes) -> ModuleType:
+    """Run a file as a module that can import its neighbours, as a script can."""
+    module = ModuleType(path.stem if path.stem not in sys.modules else f"_own_{path.stem}")
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    sys.path.insert(0, str(path.parent))
+    # Python tells a stale .pyc by size and whole seconds, and could miss a quick edit.
+    usual, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    finally:
+        sys.dont_write_bytecode = usual
+    return module
