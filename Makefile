@@ -5,14 +5,15 @@ UV_VERSION = 0.13.15
 
 SYNC = .tools/bin/python -m uv sync --locked --inexact --quiet
 RUN = .venv/bin/python
+SNAKEMAKE = $(RUN) -m snakemake $(if $(FULL_LOG),--config full_log=true) --cores $(CORES)
 
-.PHONY: figures sweep beyond report test test-slurm benchmarks
+.PHONY: figures sweep beyond report test test-slurm test-lowest benchmarks
 
 figures: .venv/.run
-	$(RUN) -m snakemake --cores $(CORES)
+	$(SNAKEMAKE)
 
 sweep beyond: .venv/.run
-	$(RUN) -m snakemake --cores $(CORES) $@
+	$(SNAKEMAKE) $@
 
 report: figures
 	$(RUN) -m snakemake --report report.html
@@ -26,8 +27,11 @@ test: .venv/.dev
 test-slurm: .venv/.run
 	bash tests/cluster/one_node_slurm.sh $(RUN)
 
+test-lowest: .tools/.uv
+	$(PYTHON) tests/lowest_versions.py .tools/bin/python -m uv
+
 benchmarks: .venv/.benchmarks
-	$(RUN) benchmarks/all.py
+	$(RUN) benchmarks/all.py $(TOPIC)
 
 .tools/.uv:
 	$(PYTHON) -m venv --clear .tools

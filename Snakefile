@@ -58,6 +58,7 @@ rule measured:
     localrule: True
     input:
         text=measured_advice,
+        files=lambda w: [file for name in CONFIG.measured for file in files_of(name)],
     log:
         f"{RESULTS}/logs/measured.log",
     params:
@@ -79,7 +80,7 @@ if IS_MAIN:
             name:
                 target
             input:
-                files_of(study_name),
+                lambda w, name=study_name: files_of(name),
 
     report: "workflow/report/workflow.rst"
 

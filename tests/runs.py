@@ -1,9 +1,12 @@
 """Running the workflow as a user does, and comparing what it wrote."""
 
+import os
+import pty
 import re
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import yaml
 
@@ -40,6 +43,20 @@ def run(folder, *arguments, status=0, **options):
 def planned(output):
     """The rules in the output of a run or a dry run."""
     return set(re.findall(r"^ *(?:local)?rule (\w+):", output, re.MULTILINE))
+
+
+def on_a_terminal(command, folder):
+    """All that a command shows on a terminal."""
+    screen, terminal = pty.openpty()
+    with subprocess.Popen(command, cwd=folder, stdout=terminal, stderr=terminal) as process:
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):  # which is how Linux ends it
+            while chunk := os.read(screen, 4096):
+                shown += chunk
+    os.close(screen)
+    assert process.returncode == 0, shown
+    return shown.decode()
 
 
 def tables(folder):

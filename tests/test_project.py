@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import shutil
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -12,7 +13,7 @@ import pytest
 
 import kposense as kp
 from kposense._yaml import load_yaml
-from kposense.storage.schemas import COLUMNS
+from kposense.storage.schemas import COLUMNS, columns_of
 from kposense.study.config import load_config
 
 HOME = Path(__file__).parents[1]
@@ -48,6 +49,8 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", sorted({"library.md", *(p for p in PAGES if blocks(p, "python"))}))
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copy(HOME / "examples/methods.py", tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     if "example/" in "".join(blocks(page, "python")):
         subprocess.run([sys.executable, "-m", "kposense", "example"], check=True)
     names = {}
@@ -66,7 +69,8 @@ def test_the_tutorial_prints_what_it_shows(tmp_path):
         assert set(shown) - {"..."} <= set(printed.splitlines())
 
 
-def test_the_examples_of_a_config_are_valid(tmp_path):
+def test_the_examples_of_a_config_are_valid(tmp_path, monkeypatch):
+    monkeypatch.chdir(HOME / "examples")
     examples = [b for page in PAGES for b in blocks(page, "yaml") if b.startswith("studies:")]
     assert examples
     for example in examples:
@@ -82,7 +86,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_config_key_and_column_is_documented():
-    columns = {word.split(":")[0] for kind in COLUMNS for word in [kind, *COLUMNS[kind].split()]}
+    columns = {word.split(":")[0] for kind in COLUMNS for word in [kind, *columns_of(kind)]}
     keys = load_yaml(SCHEMA)["$defs"]["study"]["properties"]
     for page, words in {"library.md": kp.__all__, "config.md": keys, "tables.md": columns}.items():
         assert [word for word in words if not re.search(rf"`(kp\.)?{word}\b", text(page))] == []

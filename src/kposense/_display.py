@@ -10,22 +10,22 @@ from typing import Any
 def plotting(module: str) -> Any:
     """A module of `plotting/`. It is the one import that points down the list of folders.
 
-    It is made by name and on use, so no job loads matplotlib for it, or reruns when a figure changes.
+    It is made by name and on use, so no job loads matplotlib for it, or tracks the figures' code.
     """
     return import_module(f"kposense.plotting.{module}")
 
 
-def to_its_error(value: float, std: float) -> str:
-    """`value`, to the second digit of `std`."""
-    if not (math.isfinite(value) and 0 < std < math.inf):
-        return f"{value:.9g}"
-    digits = math.floor(math.log10(max(abs(value), std))) - math.floor(math.log10(std)) + 2
-    return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+def rounded(value: float, error: float) -> str:
+    """Write `value` to the second digit of `error`."""
+    if not 0 < error < math.inf:
+        return f"{value:.6g}"
+    places = 1 - math.floor(math.log10(error))
+    return f"{round(value, places):.{max(places, 0)}f}"
 
 
-def plus_minus(value: float, std: float) -> str:
-    """Both, to the second digit of `std`."""
-    return f"{to_its_error(value, std)} ± {std:.2g}"
+def with_error(value: float, error: float) -> str:
+    """Write a pure number and its standard deviation, to two digits of the latter."""
+    return f"{rounded(value, error)} ± {rounded(error, error)}"
 
 
 def estimate_rows(
@@ -33,8 +33,8 @@ def estimate_rows(
 ) -> list[tuple[str, str]]:
     """What every result for ω begins with."""
     return [
-        ("omega", plus_minus(omega, std)),
-        ("95% interval", " to ".join(to_its_error(end, std) for end in interval)),
+        ("omega", with_error(omega, std)),
+        ("95% interval", " to ".join(rounded(end, std) for end in interval)),
         ("fit", "good" if fit_ok else "THE MODEL DOES NOT FIT"),
     ]
 

@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import shutil
 import sys
 import threading
 import time
@@ -54,12 +55,14 @@ def is_watched() -> bool:
 
 def new_bar(what: str, unit: str, total: int | None, done: int = 0) -> Any:
     """A tqdm bar on standard error, which leaves no line behind."""
+    layout: dict[str, Any] = {"leave": False, "unit_scale": total is None or total >= 10_000}
     if _in_notebook() and importlib.util.find_spec("ipywidgets"):
         from tqdm.notebook import tqdm
     else:
         from tqdm import tqdm
 
-    layout = {"leave": False, "dynamic_ncols": True, "unit_scale": (total or 0) >= 10_000}
+        # tqdm's own measure shows nothing on a terminal that states no size.
+        layout |= {"ncols": min((shutil.get_terminal_size().columns or 80) - 1, 100), "nrows": 20}
     return tqdm(desc=what, unit=f" {unit}", total=total, initial=done, **layout)
 
 

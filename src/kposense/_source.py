@@ -53,7 +53,7 @@ def _any_imports(path: Path, root: Path) -> frozenset[Path]:
         nodes = list(ast.walk(ast.parse(_read(path))))
     except (SyntaxError, ValueError):  # running it will say so
         return frozenset()
-    files = []
+    files: list[Path] = []
     for level, dotted in _imported_names(nodes):
         first, *rest = dotted.split(".")
         if level:

@@ -38,7 +38,7 @@ killed.wait()
 print("Through sbatch again, with one job cancelled as it runs", flush=True)
 cancelled = []
 threading.Thread(target=cancel_a_running_job, args=(set(queue("all")), cancelled)).start()
-output = run(cluster, "--quick", "--slurm")
+output = run(cluster, "--quick", "--slurm", "--full-log")
 assert cancelled[0] in queue("cancelled,failed")
 assert "Trying to restart" in output
 assert not queue("pending,running")

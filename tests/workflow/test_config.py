@@ -1,3 +1,4 @@
+import re
 from dataclasses import asdict
 from pathlib import Path
 
@@ -55,6 +56,13 @@ def test_numbers_with_exponents_are_numbers(load, encoding):
         (f"{HETERODYNE}, chi: 0.01", "with Kerr.*needs homodyne"),
         (f"{HETERODYNE}, duration: 6e5", "past the limit of 2.5e"),
         ("lab: device.yaml", "goes with a `sheet`"),
+        ("track: true", "`track` goes with a `sheet`"),
+        ("sheet: s.csv, track: soon", "the window of `track`"),
+        ("filter: ukf", "filter must be ekf, or a function of yours"),
+        ("filter: 'absent.py:ukf'", "the filter absent.py:ukf: cannot read"),
+        (f"update: '{HOME}/examples/methods.py:cautios'", "did you mean 'cautious'"),
+        ("epsilon: 1", "controls"),
+        ("quick: true", "belongs at the top level"),
     ],
 )
 def test_a_bad_study_is_named(load, keys, words):
@@ -89,6 +97,39 @@ def test_a_figure_of_one_current_refuses_a_heterodyne_study(study, keys):
 def test_a_bad_calibration_figure_is_named(keys, words):
     with pytest.raises(kp.InputError, match=f"beyond.calibration.*{words}"):
         load_config(HOME / "config.yaml", {"beyond": {"calibration": keys}}, SCHEMA)
+
+
+@pytest.mark.parametrize(
+    ("given", "spelling"),
+    [
+        ({"eta": 0.5}, "--config 'defaults={eta: 0.5}'"),
+        ({"studies": {"eta": 0.5}}, "--config 'defaults={eta: 0.5}'"),
+        ({"mine": {"eta": 0.5}}, "--config 'studies={mine: {eta: 0.5}}'"),
+        ({"fig3": ["lossy"]}, "--config 'figures={fig3: [lossy]}'"),
+        ({"default": {"eta": 0.5}}, "did you mean 'defaults'"),
+    ],
+)
+def test_a_misplaced_key_gets_its_right_spelling(given, spelling):
+    with pytest.raises(kp.InputError, match=re.escape(spelling)):
+        load_config(HOME / "config.yaml", given, SCHEMA)
+
+
+@pytest.mark.parametrize(
+    ("keys", "unused"),
+    [
+        ("estimator: posterior, grid: {update: [0.3, 0.6]}", ["update"]),
+        ("grid: {update: [0.3, 0.6], estimator: [ekf, posterior]}", []),
+        ("max_photons: 5, v: 2", ["max_photons"]),
+        (f"filter: '{HOME}/examples/methods.py:ukf', v: 2, bins: 60", ["v"]),
+        ("controls: [[1, 0]], update: 0.3", ["update"]),
+    ],
+)
+def test_a_key_that_has_no_effect_is_named(load, keys, unused):
+    assert [re.search(r"`(\w+)`", words)[1] for words in load(keys).warnings] == unused
+
+
+def test_the_shipped_config_has_no_key_without_effect():
+    assert load_config(HOME / "config.yaml", {}, SCHEMA).warnings == []
 
 
 def test_a_study_too_large_for_the_disk_gets_one_line_and_no_job(tmp_path):

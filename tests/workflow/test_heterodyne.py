@@ -11,7 +11,7 @@ IQ = {"detection": "heterodyne", "estimator": "posterior", "eta": 0.4, "dt": 0.1
 def test_a_study_and_a_sweep_equal_the_protocol_in_memory(tmp_path):
     studies = {"iq": IQ, "both": IQ | {"grid": {"detection": ["homodyne", "heterodyne"]}}}
     bounds = "results/iq/iter1/bounds.parquet"
-    run(configure(tmp_path, studies, shard_megabytes=0.1), "studies", "sweep", bounds, "--cores=2")
+    run(configure(tmp_path, studies, shard_megabytes=0.1), "iq", "sweep", bounds, "--cores=2")
 
     def protocol(detection):
         sensor, sizes = kp.Sensor(0, 0, 0.4, detection=detection), (40, 0.1, SMALL["records"])

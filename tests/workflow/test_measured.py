@@ -18,7 +18,11 @@ def test_the_workflow_goes_as_far_as_the_data_and_resumes(tmp_path):
     main(["example", str(data)])
     lab = {"sheet": f"{data.name}/sheet.csv", "lab": f"{data.name}/device.yaml", "duration": 100}
     configure(
-        tmp_path, {"exact": lab | {"estimator": "posterior"}, "paper": lab | {"resamples": 30}}
+        tmp_path,
+        {
+            "exact": lab | {"estimator": "posterior", "track": True},
+            "paper": lab | {"resamples": 30},
+        },
     )
     for name in ("first.csv", "second.csv"):
         (data / name).rename(tmp_path / name)
@@ -30,7 +34,7 @@ def test_the_workflow_goes_as_far_as_the_data_and_resumes(tmp_path):
         drives.append(pd.read_parquet(tmp_path / "results/exact/next.parquet").epsilon[0])
         (tmp_path / name).rename(data / name)
         files = {path: path.stat() for path in data.iterdir()}
-        output = run(tmp_path, "measured")
+        output = run(tmp_path, "measured", "--full-log")
         assert all(os.path.samestat(path.stat(), was) for path, was in files.items())
         assert all(path.stat().st_mtime_ns == was.st_mtime_ns for path, was in files.items())
     assert set(re.findall(r"wildcards: .*\bi=(\d+)", output)) == {"1"}
@@ -41,6 +45,11 @@ def test_the_workflow_goes_as_far_as_the_data_and_resumes(tmp_path):
         last = pd.read_parquet(tmp_path / f"results/{study}/measured.parquet").iloc[-1]
         assert (last.iteration, last.unit, last.fit_ok) == (1, "Hz", True)
         assert abs(last.omega - TRUTH) < 3 * last["std"] < 0.3e6
+    track = pd.read_parquet(tmp_path / "results/exact/iter1/track.parquet")
+    assert track.window_ok.all()
+    assert abs(track.omega.mean() - TRUTH) < 0.1e6
+    assert (tmp_path / "results/exact/iter1/track.png").exists()
+    assert not (tmp_path / "results/paper/iter1/track.parquet").exists()
     assert planned(run(tmp_path, "measured", "--dry-run")) == {"measured"}
     os.utime(data / "second.csv", (0, 0))  # as when an older file is copied over it
     assert "calibrate" in planned(run(tmp_path, "measured", "--dry-run"))

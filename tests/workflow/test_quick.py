@@ -4,13 +4,18 @@ import pandas as pd
 import pytest
 from runs import planned, run
 
+from kposense.paper.verdicts import UNDECIDED
 from kposense.storage.tables import read_header
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("étude rapide")
-    run(folder, "--quick")
+    output = run(folder, "--quick")
+    assert len(output.splitlines()) < 15
+    assert "results/quick/figures/: fig1.{pdf,png}" in output
+    assert "%|" not in output  # no bar in a pipe
+    assert "rule simulate" in next(folder.glob(".snakemake/log/*")).read_text()
     return folder
 
 
@@ -25,6 +30,7 @@ def test_it_makes_five_figures_and_the_table(folder):
     table = pd.read_parquet(folder / "results/quick/reproduction.parquet")
     assert list(table)[:5] == ["quantity", "paper", "ours", "tolerance", "agrees"]
     assert len(table) >= 15
+    assert set(table.verdict[table.note.str.contains("from 4 repeats")]) == {UNDECIDED}
     assert table.agrees[table.note.str.startswith("No sampling.")].tolist() == [True] * 8
     assert [path.name for path in (folder / "results").iterdir()] == ["quick"]
     assert (folder / "config.yaml").exists()
@@ -32,13 +38,15 @@ def test_it_makes_five_figures_and_the_table(folder):
 
 def test_every_table_names_its_format_version_and_settings(folder):
     headers = [read_header(path) for path in folder.glob("results/**/*.parquet")]
-    assert {header["format"] for header in headers} == {1}
+    assert {h["kind"]: h["format"] for h in headers if h["format"] != 1} == {"reproduction": 2}
     assert all(header["settings"] and header["version"] for header in headers)
     assert "records" not in {header["kind"] for header in headers}
 
 
 def test_a_second_run_does_nothing(folder):
-    assert not planned(run(folder, "--quick"))
+    output = run(folder, "--quick", "--full-log")
+    assert not planned(output)
+    assert "up to date" in output
 
 
 def test_the_report_holds_the_figures_and_the_table(folder):

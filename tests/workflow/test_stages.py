@@ -74,7 +74,7 @@ def test_a_change_of_code_reruns_what_it_affects(done, tmp_path, module, rerun, 
 def test_a_drive_past_threshold_ends_the_study_with_a_message(tmp_path):
     bold = {"omega": 0.72, "eta": 0.2, "update": 0.99, "guess": 2.2, "v": 1e-3}
     output = run(configure(tmp_path, {"bold": bold}), "studies", status=1)
-    assert "past its true threshold" in output[output.rindex("Exiting because a job") :]
+    assert "past its true threshold" in output.splitlines()[-2]
     assert not (tmp_path / "results/bold/iter1/estimates.parquet").exists()
 
 

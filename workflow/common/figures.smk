@@ -66,13 +66,14 @@ def measured_advice(_):
     with one_line_errors():
         if not CONFIG.measured:
             raise InputError("config: no study has a `sheet` of measured traces")
-    return [file for name in CONFIG.measured for file in files_of(name)]
+    return [f"{RESULTS}/{name}/next.txt" for name in CONFIG.measured]
 
 
 def files_of(study):
     """All that is made of a study of any kind."""
     if study in CONFIG.measured:
-        names = ["next.txt"]
+        tracked = sheet(study).arrived if STAGED[study].track else []
+        names = ["next.txt", *(f"iter{each.number}/track.parquet" for each in tracked)]
     elif study in CONFIG.sweeps:
         names = ["sweep.png", "map.png"] if has_map(study) else ["sweep.png"]
     else:

@@ -15,19 +15,19 @@ def is_ekf(w):
     return STAGED[w.study].estimator == "ekf"
 
 
-def used(w):
+def used(w, pool=True):
     """The iterations whose traces a job reads."""
-    return sheet(w.study).up_to(int(w.i), pool=STAGED[w.study].pool and not is_ekf(w))
+    return sheet(w.study).up_to(int(w.i), pool=pool and STAGED[w.study].pool and not is_ekf(w))
 
 
-def traced(script):
+def traced(script, pool=True):
     """The params of a stage that tracks its own rows of the sheet, so that a new row spares it.
 
     The user's files are no inputs: Snakemake would miss an older copy, and misread braces in a name.
     """
 
     def tracked(w):
-        return [stage(script)["tracked"](w), code("calibrate"), SheetStudy.stamp(used(w))]
+        return [stage(script)["tracked"](w), code("calibrate"), SheetStudy.stamp(used(w, pool))]
 
     return stage(script) | {"tracked": lambda w: json.dumps(tracked(w))}
 

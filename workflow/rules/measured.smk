@@ -87,3 +87,27 @@ rule advise:
         environment
     shell:
         SCRIPT
+
+
+rule track:
+    output:
+        track=f"{ITERATION}/track.parquet",
+        allan=f"{ITERATION}/allan.parquet",
+        text=f"{ITERATION}/track.txt",
+        plot=report(
+            f"{ITERATION}/track.png",
+            category="Measured",
+            labels={"study": "{study}", "iteration": "{i}", "page": "track"},
+        ),
+    log:
+        f"{ITERATION_LOG}/track.log",
+    wildcard_constraints:
+        study=any_of(name for name in CONFIG.measured if STAGED[name].track),
+    params:
+        **traced("track", pool=False),
+    resources:
+        **needs(lambda w: 3e8, lambda w: 1e9 + 5 * trace_samples(w)),
+    conda:
+        environment
+    shell:
+        SCRIPT

@@ -118,6 +118,7 @@ $defs:
       like: {$ref: "#/$defs/name"}
       sheet: {description: the path of a sample sheet, type: string}
       lab: {description: the path of a settings file, type: string}
+      track: {description: "true, false, or a window such as 10ms", type: [boolean, string, number]}
       grid:
         type: object
         additionalProperties:

@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from kposense._display import with_error
 from kposense.control.next_settings import NextSettings
 from kposense.lab.advice import Mirrored
 from kposense.lab.pump_power import power_change, threshold_power
 from kposense.lab.result import Estimate, Fitted
 from kposense.lab.settings import RATES, Settings
-from kposense.lab.units import Units, with_error
+from kposense.lab.units import Units
 from kposense.spectra import Spectra
 from kposense.spectral.measurement import Measured, Measurement
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 
+from kposense._display import as_html, as_text, estimate_rows, plotting, with_error
 from kposense.inference.density import Posterior
 from kposense.inference.joint.fit import JointFit, joint_fit
 from kposense.lab.detector import DetectorNotes, detector_notes
@@ -19,6 +20,8 @@ from kposense.spectral.layout import Range
 from kposense.spectral.measurement import Measurement
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from kposense.control.device import Device
 
 _SQUEEZED, _UNEQUAL = [", anti-squeezed", ", squeezed"], [", first axis", ", second axis"]
@@ -47,7 +50,7 @@ class Fitted(TypedDict):
     std: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """The frequency, its error budget, the device and the verdict. Rates are angular.
 
@@ -78,15 +81,43 @@ class Estimate:
     budget: dict[str, float]
     fit_ok: bool
     warnings: tuple[str, ...]
-    posterior: Posterior = field(repr=False)
-    spectra: tuple[Spectrum, ...] = field(repr=False)
+    posterior: Posterior
+    spectra: tuple[Spectrum, ...]
     device: dict[str, Fitted]
-    covariance: Array = field(repr=False)
+    covariance: Array
     undetermined: tuple[str, ...]
-    sensor: Sensor = field(repr=False)
-    squeezing: Fitted | None = field(default=None, repr=False)
-    anti_squeezing: Fitted | None = field(default=None, repr=False)
-    _detector: DetectorNotes = field(default_factory=DetectorNotes, repr=False, kw_only=True)
+    sensor: Sensor
+    squeezing: Fitted | None = None
+    anti_squeezing: Fitted | None = None
+    _detector: DetectorNotes = field(default_factory=DetectorNotes, kw_only=True)
+
+    def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "Axes":
+        """Draw the measured spectra over the model's, the residuals, and the posterior.
+
+        Args:
+            ax: axes for the first of these, or a list of up to three; a new figure's by default.
+
+        Returns:
+            The axes of the spectra.
+        """
+        return plotting("verdict").plot_estimate(self, ax)
+
+    def __repr__(self) -> str:
+        return as_text("Estimate", self._rows(), self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html("Estimate", self._rows(), self.warnings)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = estimate_rows(self.omega, self.std, self.interval, self.fit_ok)
+        if self.budget:
+            rows += [("error from noise", f"{self.std_statistical:.2g}")]
+            rows += [(f"error from {name}", f"{size:+.2g}") for name, size in self.budget.items()]
+        rows += [
+            (name, with_error(fitted["value"], fitted["std"]))
+            for name, fitted in self.device.items()
+        ]
+        return [(name, "undetermined" if name in self.undetermined else t) for name, t in rows]
 
     @property
     def _calibrated(self) -> "Device":

@@ -10,7 +10,7 @@ from kposense.lab.track_report import allan_columns, common_fields, listed, trac
 from kposense.lab.track_result import Track
 from kposense.lab.units import Units
 from kposense.storage.atomic import replacing
-from kposense.storage.schemas import FORMAT_VERSION
+from kposense.storage.schemas import newest_format
 from kposense.storage.tables import write_table
 
 
@@ -39,7 +39,9 @@ def write_track(path: Path, found: Track, units: Units) -> None:
             write_table(target, kind, columns, common | {"window": found.window})
         else:
             names = ["std_common"] * (kind == "track") + ["unit", "fit_ok"]
-            constants = {name: common[name] for name in names} | {"format_version": FORMAT_VERSION}
+            constants = {name: common[name] for name in names} | {
+                "format_version": newest_format(kind)
+            }
             _write_csv(target, columns, constants)
 
 

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from kposense._display import as_html, as_text, plotting
 from kposense.findings import Finding
 from kposense.inference.tracking.allan import Allan, allan_deviation
 from kposense.inference.tracking.fit import TrackFit, track_fit
@@ -81,12 +81,13 @@ class Track:
 
     def plot(self, axes: Sequence[Any] | None = None) -> Sequence[Any]:
         """Draw ω(t) and the Allan deviation on two given axes, or on new ones, and return them."""
-        drawing = import_module("kposense.plotting.track")  # matplotlib is slow to import
-        return drawing.draw_track(self, axes, units=self._units)
+        return plotting("track").draw_track(self, axes, units=self._units)
 
     def __repr__(self) -> str:
-        rows = [*self.summary(), *(("warning", text) for text in self.warnings)]
-        return "\n".join(["Track", *(f"  {name:<15} {text}" for name, text in rows)])
+        return as_text("Track", self.summary(), self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html("Track", self.summary(), self.warnings)
 
 
 def pooled_track(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from kposense._checks import InputError, finite, plausible, time_span
+from kposense._display import rounded
 
 Typed: TypeAlias = str | float
 Family: TypeAlias = Literal["Hz", "rad/s", ""]
@@ -114,7 +115,7 @@ class Units:
         size, name = self.prefixed(rate)
         if not 0 < error < math.inf:
             return f"{rate / size:.6g} {name}".rstrip()
-        return f"{_rounded(rate / size, error / size)} {name}".rstrip()
+        return f"{rounded(rate / size, error / size)} {name}".rstrip()
 
     def with_error(self, rate: float, error: float) -> str:
         """Write a rate and its standard deviation, to two digits of the latter."""
@@ -132,18 +133,6 @@ class Units:
         """Write a phase so that `parse_phase` reads it back."""
         value, name = (math.degrees(phi), "deg") if self.degrees else (phi, "rad")
         return f"{value:.{digits}g} {name}"
-
-
-def with_error(value: float, error: float) -> str:
-    """Write a pure number and its standard deviation, to two digits of the latter."""
-    return f"{_rounded(value, error)} ± {_rounded(error, error)}"
-
-
-def _rounded(value: float, error: float) -> str:
-    if not error:
-        return f"{value:.6g}"
-    places = 1 - math.floor(math.log10(error))
-    return f"{round(value, places):.{max(places, 0)}f}"
 
 
 def format_time(seconds: float) -> str:

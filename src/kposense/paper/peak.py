@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from kposense._checks import InputError
 from kposense.paper.histogram import Histograms, histograms
 from kposense.paper.skew_normal import fit_curves
+from kposense.records import Array
 
 _FEWEST = 10  # estimates in a histogram
 _WORST = 0.7  # share of the counts' sum of squares that a curve may leave unexplained

@@ -62,7 +62,7 @@ class Reproduction:
         return self.studies[table.settings["study"]]
 
     def _from(self, rows: Iterable[Row], *runs: _Run) -> Iterator[Row]:
-        """`rows`, with all in which their studies, and those that steer them, are not the paper's."""
+        """`rows`, with how their studies, and those that steer them, differ from the paper's."""
         settings, sizes = [], []
         for run, table in runs:
             study = self._settings(table)

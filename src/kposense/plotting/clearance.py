@@ -1,5 +1,7 @@
 """Keeping data in sight: marks for what lies off an axis, and room for insets."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -9,8 +11,9 @@ from kposense.records import Array
 def mark_outside(axes: Axes) -> None:
     """Put a triangle on the frame for each symbol, or stretch of a line, above or below it."""
     (low, high), (left, right) = sorted(axes.get_ylim()), sorted(axes.get_xlim())
+    axes.set_autoscale_on(False)
     for line in list(axes.get_lines()):
-        if line.get_transform() != axes.transData or not len(line.get_xydata()):
+        if line.get_transform() != axes.transData or not np.size(line.get_xydata()):
             continue
         x, y = np.asarray(line.get_xydata()).T
         is_plain = line.get_marker() in ("None", "", None)
@@ -20,10 +23,9 @@ def mark_outside(axes: Axes) -> None:
                 stretches = np.split(places, 1 + np.flatnonzero(np.diff(places) > 1))
                 places = np.array([each[np.argmax(sign * y[each])] for each in stretches])
             if len(places) and line.get_marker() != "_":  # the cap of an error bar
-                style = {"color": line.get_color(), "ms": 4, "mec": "k", "mew": 0.4}
-                marks = axes.plot(x[places], [edge] * len(places), marker, **style)
-                marks[0].set(clip_on=False, in_layout=False, zorder=6)
-    axes.set(xlim=axes.get_xlim(), ylim=sorted((low, high), reverse=axes.yaxis_inverted()))
+                style: Any = {"color": line.get_color(), "ms": 4, "mec": "k", "mew": 0.4}
+                style |= {"clip_on": False, "in_layout": False}
+                axes.plot(x[places], [edge] * len(places), marker, zorder=6, **style)
 
 
 def shares_outside(values: Array, low: float, high: float) -> str:
@@ -43,4 +45,4 @@ def make_room(axes: Axes, x: Array, y: Array, left: float, right: float, floor: 
     """
     begin, end = np.interp([left, right], [0, 1], axes.get_xlim())
     under = np.max(y, where=(x >= begin) & (x <= end), initial=0)
-    axes.set_ylim(0, max(axes.get_ylim()[1], 1.05 * np.max(y), under / floor))
+    axes.set_ylim(0, np.max([axes.get_ylim()[1], 1.05 * np.max(y), under / floor]))

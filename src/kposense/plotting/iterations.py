@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from scipy.special import erf
 
-from kposense._display import plus_minus
+from kposense._display import with_error
 from kposense.inference.density import Posterior
 from kposense.plotting.clearance import make_room, shares_outside
 from kposense.plotting.errors import some_iterations
@@ -49,7 +49,7 @@ def draw(
         for heat, final in zip(above[::_ACROSS], below[::_ACROSS], strict=True):
             heat.set_ylabel(r"$\tilde\omega/\kappa$")
             final.set_ylabel(r"$\kappa P(\tilde\omega)$")
-        bar = {"label": r"$\kappa P(\tilde\omega)$", "pad": 0.01, "extend": "max"}
+        bar: Any = {"label": r"$\kappa P(\tilde\omega)$", "pad": 0.01, "extend": "max"}
         above[0].figure.colorbar(mesh, ax=above[:_ACROSS], **bar)
 
 
@@ -72,7 +72,7 @@ def draw_posteriors(paths: Sequence[str], posteriors: list[Table], density: list
                 final, Posterior(stored["omega"][last], stored["density"][last]), color=BLUE
             )
             final.axvline(truth, color="0.2", ls="--", lw=0.8, zorder=0.5)
-            result = plus_minus(table["mean"][-1], table["std"][-1])
+            result = with_error(table["mean"][-1], table["std"][-1])
             final.set(title=f"{final.get_title('left')}: {result}", xlabel=r"$\omega/\kappa$")
             final.locator_params(axis="x", nbins=3)
         for course, final in zip(above[::_ACROSS], below[::_ACROSS], strict=True):
@@ -115,7 +115,7 @@ def _final(axes: Axes, estimates: Table, histograms: Table, fits: Table, span: A
     ends, middle = estimates["omega"][:, -1], left + width * len(binned["counts"]) / 2
     density = _densities(ends[:, np.newaxis], edges)[0]
     side = 0.5 if middle < np.median(span) else 0.06  # of the inset, away from the peak
-    zoom = inset(axes, (side, 0.38, 0.44, 0.36), "", "")
+    zoom = inset(axes, (side, 0.36, 0.44, 0.35), "", "")
     for each in (axes, zoom):
         mark_truth(each, settings["omega"], settings["prior"])
         each.stairs(density, edges, color=LIGHT_BLUE, fill=True)
@@ -129,7 +129,7 @@ def _final(axes: Axes, estimates: Table, histograms: Table, fits: Table, span: A
     text = f"{result}\n$\\eta = {settings['eta']:g}$, $N = {settings['records']}$"
     axes.text(side + 0.44, 0.96, text, ha="right", va="top", size=8, transform=axes.transAxes)
     axes.set(xlim=span[[0, -1]], xlabel=r"$\tilde\omega/\kappa$")
-    make_room(axes, edges[1:], density, side, side + 0.44, 0.28)
+    make_room(axes, edges[1:], density, side, side + 0.44, 0.26)
     if hidden := shares_outside(ends, span[0], span[-1]):
         axes.set_xlabel(f"{axes.get_xlabel()}\noff the axis: {hidden}".replace(", ", ",\n"))
 

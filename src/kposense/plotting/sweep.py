@@ -82,7 +82,12 @@ def draw_map(paths: Sequence[str], summary: Table) -> None:
                 axes.set_xticks(*_ticks(xs), rotation=45 if len(xs) > 4 else 0)
                 axes.set_yticks(*_ticks(ys))
                 axes.label_outer()
-            shape = {"location": "top", "aspect": 14, "fraction": 0.15 / len(groups), "pad": 0.02}
+            shape: Any = {
+                "location": "top",
+                "aspect": 14,
+                "fraction": 0.15 / len(groups),
+                "pad": 0.02,
+            }
             drawn.colorbar(mesh, ax=list(panels), label=_PANELS[column], **shape)
         drawn.supxlabel(f"{_NOTE} Where none did, the cell is grey.", size=7.5)
 

@@ -15,6 +15,7 @@ from kposense.study.sizes import check_limits
 from kposense.study.sweep_grid import axis_values, points
 from kposense.study.unused_keys import unused_keys
 from kposense.study.validation import make_whole, validate
+from kposense.study.window import window_of
 
 _RESERVED = ("quick", "figures", "logs", "points", "beyond")  # folders of results/
 _NOT_SWEPT = ("controls", "follow", "printed_controls", "sheet")
@@ -66,8 +67,11 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
         with _about(f"study {name}"):
             if study.follow:
                 study = staged[name] = replace(study, iterations=_leader(staged, [name]).iterations)
-            if study.lab and not study.sheet:
-                raise InputError("`lab` goes with a `sheet` of measured traces")
+            for key in () if study.sheet else ("lab", "track"):
+                if getattr(study, key):
+                    raise InputError(f"`{key}` goes with a `sheet` of measured traces")
+            if study.track:
+                window_of(study.track)
             plain = points(study)
             for point in {(point.filter, point.update): point for point in plain}.values():
                 point.check_functions()

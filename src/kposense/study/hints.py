@@ -24,9 +24,10 @@ def nothing_to_make(
     named = [*config.studies, *config.sweeps, *config.measured]
     if waiting := [name for name in named if not Path(config.results, name).exists()]:
         quick = " --quick" if config.quick else ""
+        command = f"kposense run {target_of(waiting[-1])}{quick}"
         words += (
-            f"\n  These studies have not been run: {', '.join(waiting)}\n  To run one, add its name "
-            f"to the command, as in `kposense run {target_of(waiting[-1])}{quick}`. The targets "
+            f"\n  These studies have not been run: {', '.join(waiting)}\n  To run one, add its "
+            f"name to the command, as in `{command}`. The targets "
             "`studies`, `sweep` and `measured` run all of a kind."
         )
     return words

@@ -41,6 +41,7 @@ STAGE_KEYS = {
     "calibrate": ("sheet", "lab", "duration"),
     "filter_measured": _FILTER[1:],
     "measure": (*_ADVICE, *_BINS, "pool", "update", "resamples", "seed"),
+    "track": ("sheet", "lab", "track"),
     "advise": _ADVICE,
 }
 
@@ -74,6 +75,7 @@ class Study(Plan):
     grid: dict[str, list[Any]] = field(default_factory=dict)
     sheet: str | None = None
     lab: str | None = None
+    track: bool | str | float = False
 
     @property
     def steps(self) -> int:

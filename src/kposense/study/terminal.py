@@ -1,6 +1,6 @@
 """What a run shows: a bar, what its jobs say, and at the end what was made.
 
-Snakemake's own log is still written to its file. This listens to it, and can keep it off the screen.
+Snakemake still writes its own log to its file. This listens to it, and can keep it off the screen.
 """
 
 import logging
@@ -107,7 +107,9 @@ class _Terminal(logging.Handler):
             self._show_once(said)
             if self._calm and not any(line.startswith("kposense: error") for line in said):
                 logs = ", ".join(job.log)
-                self.show(f"kposense: error: rule {job.rule.name} failed ({logs}) {message}")
+                self.show(
+                    f"kposense: error: rule {job.rule.name} failed ({logs}) {message}".strip()
+                )
         if self._calm and self._failed:
             self._point_to_the_log()
 
