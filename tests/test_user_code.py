@@ -115,9 +115,10 @@ def test_a_digest_sees_the_model_through_any_import(tmp_path, monkeypatch, progr
     assert digest_after_an_edit_to("style.py") == before
 
 
-def test_the_unscented_filter_equals_the_ekf_where_the_frequency_is_nearly_known():
-    sensor, prior = kp.Sensor(0.76, 2.996, 1), (0.99, 1.03)
-    records = kp.simulate(sensor, 1, 30, 0.02, 8, seed=1)
-    ukf = UserFunction("filter", f"{EXAMPLE}:ukf")(records, sensor, prior, [15, 30], 1e-3)
-    linear = kp.run_ekf(records, sensor, prior, times=[15, 30], v=1e-3).omega
-    assert np.abs(ukf - linear).max() < 0.15 * np.abs(linear - 1.01).max()
+def test_the_unscented_filter_equals_the_posterior_where_that_is_normal():
+    sensor, variance = kp.Sensor(0.76, 2.996, 1), 1e-3
+    records = kp.simulate(sensor, 1, 30, 0.005, 6, seed=1)
+    ukf = UserFunction("filter", f"{EXAMPLE}:ukf")(records, sensor, (1, 1.02), [30], variance)
+    normal = {"prior_density": lambda omega: np.exp(-((omega - 1.01) ** 2) / (2 * variance))}
+    exact = [kp.posterior(kp.Records(dy, 0.005), sensor, PRIOR, **normal).mean for dy in records.dy]
+    assert np.abs(ukf[:, 0] - exact).max() < 0.15 * np.abs(np.subtract(exact, 1.01)).max()
