@@ -7,7 +7,7 @@ from harness import best_time, one_core, show
 one_core()
 
 import kposense as kp
-from kposense.likelihood.kerr.density_operators import step_operators
+from kposense.likelihood.kerr.density_operators import pure_operators
 
 PRIOR, LINEAR = (0.7, 2.3), kp.Sensor(1, 0.1072, 1)
 
@@ -15,7 +15,7 @@ PRIOR, LINEAR = (0.7, 2.3), kp.Sensor(1, 0.1072, 1)
 def cost(records, sensor):
     """The posterior's time over our EKF's, with nothing kept from an earlier call."""
     ours = best_time(
-        lambda: (step_operators.cache_clear(), kp.posterior(records, sensor, PRIOR)), runs=2
+        lambda: (pure_operators.cache_clear(), kp.posterior(records, sensor, PRIOR)), runs=2
     )
     return ours / best_time(lambda: kp.run_ekf(records, LINEAR, PRIOR))
 

@@ -1,15 +1,18 @@
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 
 import kposense as kp
+from kposense import _progress
 from kposense.control.closed_loop import close_loop
 from kposense.control.estimators.posterior import PosteriorEstimator
 from kposense.control.plan import Plan
 from kposense.inference.fixed_curve import fixed_curve
 from kposense.inference.search import Curve, from_curves
 from kposense.likelihood.dataset import Dataset
+from kposense.likelihood.kerr import density
 from kposense.likelihood.kerr.closure import ClosureLikelihood
 from kposense.likelihood.kerr.density import DensityLikelihood
 from kposense.theory.kerr.validity import most_photons, strain
@@ -24,12 +27,82 @@ def test_both_filters_become_the_exact_one_without_kerr():
     records, faint = kp.Records(dy, 0.02), replace(linear, chi=1e-9)
     data, omegas = Dataset.of(records, faint), np.array([0.9, 1.0, 1.4, 2.0])
     exact = kp.log_likelihood(records, linear, omegas)
-    closure, density = ClosureLikelihood(data, 2.0, turn=0.05), DensityLikelihood(data, 14, 1)
+    closure, matrix = ClosureLikelihood(data, 2.0, turn=0.05), DensityLikelihood(data, 14, 1)
     assert closure.substeps == 2
     assert closure(omegas)[:, 0] + closure.constant() == pytest.approx(exact, abs=1e-4)
-    values = density(omegas)[:, 0] + density.constant()
+    values = matrix(omegas)[:, 0] + matrix.constant()
     assert values - values[0] == pytest.approx(exact - exact[0], abs=0.02)
     assert values[0] == pytest.approx(exact[0], abs=0.02)
+
+
+def some_with_gaps(sensor, count=40):
+    dy = kp.simulate(sensor, 1, 20, 0.05, count, seed=5).dy
+    dy[3::7, 100:130] = np.nan
+    return kp.Records(dy, 0.05)
+
+
+def test_a_pure_state_gives_what_its_density_matrix_does(monkeypatch):
+    sensor, omegas = kp.Sensor(2.2, 0.3, 1.0, kappa=2, chi=0.04), np.array([1.5, 2.0, 4.0])
+    data = Dataset.of(kp.simulate(sensor, 2, 20, 0.02, 19, seed=5), sensor, [5.0])
+
+    def results():
+        likelihood = DensityLikelihood(data, 12, 3)
+        z = [each.ravel() for *_, each in likelihood.innovations(2.0).stretches(100)]
+        return likelihood(omegas), likelihood.tail(1.5), np.concatenate(z)
+
+    with monkeypatch.context() as patch:
+        patch.delattr(density, "mixed_operators")
+        of_psi = results()
+    monkeypatch.setattr(density, "stays_pure", lambda *_: False)
+    for ours, expected in zip(of_psi, results(), strict=True):
+        np.testing.assert_allclose(ours, expected, rtol=1e-6, atol=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("change", "start"),
+    [({}, "vacuum"), ({}, "steady"), ({"eta": 0.9}, "vacuum"), ({"thermal": 0.05}, "vacuum")],
+)
+def test_whatever_mixes_the_state_is_allowed_for(change, start):
+    linear, omegas = replace(kp.Sensor(0.7, 2.9, 1.0), **change), np.array([1.0, 1.4])
+    dy = kp.simulate(linear, 1, 10, 0.02, 4, seed=1, start=start).dy
+    dy[1, 200:300] = np.nan
+    records = kp.Records(dy, 0.02, start)
+    ours = DensityLikelihood(Dataset.of(records, replace(linear, chi=1e-9)), 14, 1)
+    exact = kp.log_likelihood(records, linear, omegas)
+    assert ours(omegas)[:, 0] + ours.constant() == pytest.approx(exact, abs=0.02)
+
+
+@pytest.mark.parametrize("eta", [1.0, 0.5])
+def test_no_digit_depends_on_the_threads_or_the_shards(eta, monkeypatch):
+    sensor, omegas = replace(FIG1, eta=eta, chi=0.05), np.array([1.0, 1.1])
+    records = some_with_gaps(sensor, 70)
+
+    def filtered(rows=slice(None)):
+        likelihood = DensityLikelihood(Dataset.of(kp.Records(records.dy[rows], 0.05), sensor), 8, 2)
+        return likelihood(omegas).tolist(), likelihood.tail(1.0), len(likelihood._pieces(2))
+
+    monkeypatch.setattr(numba, "get_num_threads", lambda: 1)
+    *whole, few = filtered()
+    shards = [filtered(rows)[0] for rows in (slice(3), slice(3, 4), slice(4, 70))]
+    assert np.sum(shards, axis=0).tolist() == whole[0]
+    monkeypatch.setattr(numba, "get_num_threads", lambda: 3)
+    *threaded, many = filtered()
+    assert threaded == whole
+    assert many >= 5 > few
+
+
+def test_the_bar_counts_each_sample_once_for_each_frequency(monkeypatch):
+    monkeypatch.setattr(_progress, "is_watched", lambda: True)
+    monkeypatch.setattr(_progress, "_DELAY", np.inf)
+    sensor, omegas = replace(FIG1, chi=0.05), np.linspace(1, 1.2, 19)
+    data = Dataset.of(some_with_gaps(sensor, 100), sensor)
+    for likelihood in (ClosureLikelihood(data, 2.0), DensityLikelihood(data, 6, 3)):
+        with _progress.progress("searching", "samples filtered"):
+            likelihood(omegas)
+            assert _progress._open[0]._done == 19 * 100 * 400
+    with _progress.progress("simulating", "records"):
+        kp.simulate(sensor, 1, 1, 0.1, 35, seed=1)
+        assert _progress._open[0]._done == 35
 
 
 @pytest.mark.parametrize("chi", [0.002, 0.02, 0.1])

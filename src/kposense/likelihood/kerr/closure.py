@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from kposense._kernels.jit import in_threads
 from kposense._kernels.lanes import WIDTH
+from kposense._progress import Advance, progress
 from kposense.findings import Finding
 from kposense.likelihood.dataset import Dataset
 from kposense.likelihood.innovations import Stretch
@@ -29,7 +31,8 @@ from kposense.theory.kerr.validity import (
 # the linear one nearly cancel, which takes finer steps.
 DIM, BRIGHT = 0.5, 0.1
 
-_GROUP_SIZE = 256  # records whose states are held at a time
+_GROUP_SIZE = 256  # records whose states are held at a time, at most
+_GROUP_SAMPLES = 1 << 15  # enough for one call of the kernel to outweigh the Python round it
 
 
 class ClosureLikelihood(RecordLikelihood):
@@ -72,9 +75,12 @@ class ClosureLikelihood(RecordLikelihood):
             first[[QXX, QXP, QPP]] = kerr_covariance(reduced, scaled)
         tables, starts = exact_steps(reduced, scaled, dt / substeps), in_blocks(first)
 
-        def sum_rows(task: tuple[int, int]) -> Array:
+        # The groups follow from the records alone, so the sums are the same on any threads.
+        group = min(math.ceil(_GROUP_SAMPLES * len(marks) / dy.shape[1]), _GROUP_SIZE)
+
+        def sum_rows(advance: Advance, task: tuple[int, int]) -> Array:
             block, row = task
-            rows, sums, done = dy[row : row + _GROUP_SIZE], [], 0
+            rows, sums, done = dy[row : row + group], [], 0
             states = np.tile(starts[block], (len(rows), 1, 1))
             for mark in marks:
                 advance_closure(
@@ -82,12 +88,13 @@ class ClosureLikelihood(RecordLikelihood):
                 )
                 sums.append(states[:, LOG_LIKELIHOOD].sum(axis=0))
                 done = mark
+            advance(rows.size * min(WIDTH, len(omegas) - block * WIDTH))
             return np.transpose(sums)
 
-        tasks = [
-            (block, row) for row in range(0, len(dy), _GROUP_SIZE) for block in range(len(tables))
-        ]
-        sums = np.reshape(in_threads(sum_rows, tasks), (-1, len(tables) * WIDTH, len(marks)))
+        tasks = [(block, row) for row in range(0, len(dy), group) for block in range(len(tables))]
+        with progress("filtering", "samples filtered", len(omegas) * dy.size) as advance:
+            by_task = in_threads(partial(sum_rows, advance), tasks)
+        sums = np.reshape(by_task, (-1, len(tables) * WIDTH, len(marks)))
         return sums.sum(axis=0)[: len(omegas)]
 
 

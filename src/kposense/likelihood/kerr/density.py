@@ -6,15 +6,21 @@ a step, and the cut-off of the levels.
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
+from typing import TypeAlias
 
+import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from kposense._kernels.jit import in_threads
+from kposense._kernels.lanes import WIDTH
+from kposense._progress import progress
 from kposense.findings import Finding
 from kposense.likelihood.dataset import Dataset
 from kposense.likelihood.innovations import Stretch
-from kposense.likelihood.kerr.density_operators import step_operators
-from kposense.likelihood.kerr.density_step import advance_densities
+from kposense.likelihood.kerr.density_filter import Operators, filter_records
+from kposense.likelihood.kerr.density_operators import mixed_operators, pure_operators, stays_pure
 from kposense.likelihood.kerr.innovations import density_stretches
 from kposense.likelihood.of_records import RecordLikelihood
 from kposense.records import Array
@@ -22,9 +28,13 @@ from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.kerr.effective import fastest_rate
 from kposense.theory.kerr.validity import as_bias_findings, bias_warnings
 
+Rows: TypeAlias = slice | NDArray[np.intp]
+
 _STEP_BIAS = 0.005  # measured, in units of the fastest rate times the step squared
 _CUT_BIAS = 0.5  # measured, in units of κ times the top two levels' probability
 _OUTGROWN = 0.1  # a record whose top two levels hold this much on average has outgrown them
+_TASKS = 4  # for each thread, at least, so that the threads end at about the same time
+_COPIED = 1 << 22  # samples that a task may copy, to set the records with gaps apart
 
 
 class DensityLikelihood(RecordLikelihood):
@@ -71,21 +81,73 @@ class DensityLikelihood(RecordLikelihood):
         return as_bias_findings(density_warnings(bias, std), bias)
 
     def _stretches(self, omega: float, length: int) -> Iterator[Stretch]:
-        return density_stretches(self.data, self.levels, self.binning, omega, length)
+        def operators_for(block: Array) -> Operators:
+            return self._operators(omega, bool(self._is_pure(block).all()))
+
+        return density_stretches(self.data, operators_for, self.binning, length)
 
     def _values(self, omegas: Array) -> Array:
-        records, kappa, binning = self.data.records, self.data.sensor.kappa, self.binning
-        reduced, dy = in_kappa_units(self.data.sensor), np.asarray(records.dy)
-        h, steps = records.dt * kappa * binning, self.data.marks // binning
+        dy, steps = np.asarray(self.data.records.dy), self.data.marks // self.binning
+        scale, count = math.sqrt(self.data.sensor.kappa), len(omegas)
+        kinds = [(omega, pure) for omega in omegas.tolist() for pure in self._rows]
+        operators = dict(zip(kinds, in_threads(lambda k: self._operators(*k), kinds), strict=True))
+        pieces = self._pieces(count)
+        tasks = [(operators[omega, pure], rows) for omega in omegas for pure, rows in pieces]
 
-        def at(omega: float) -> tuple[Array, Array]:
-            operators = step_operators(reduced, omega / kappa, h, self.levels, records.start)
-            return advance_densities(dy, math.sqrt(kappa), binning, operators, steps)
+        with progress("filtering", "samples filtered", count * dy.size) as advance:
 
-        values, by_record = zip(*in_threads(at, omegas.tolist()), strict=True)
-        tails = np.maximum(np.mean(by_record, axis=1), np.max(by_record, axis=1) - _OUTGROWN)
+            def run(task: tuple[Operators, Rows]) -> tuple[Array, Array]:
+                piece = dy[task[1]]
+                found = filter_records(piece, scale, self.binning, task[0], steps)
+                advance(piece.size)
+                return found
+
+            sums, by_piece = zip(*in_threads(run, tasks), strict=True)
+
+        by_record = np.concatenate(by_piece).reshape(count, -1)
+        tails = np.maximum(by_record.mean(axis=1), by_record.max(axis=1) - _OUTGROWN)
         self._tails.update(zip(omegas.tolist(), tails.tolist(), strict=True))
-        return np.array(values)
+        return np.reshape(sums, (count, len(pieces), -1)).sum(axis=1)
+
+    def _operators(self, omega: float, pure: bool) -> Operators:
+        records, sensor = self.data.records, self.data.sensor
+        h = records.dt * sensor.kappa * self.binning
+        settings = in_kappa_units(sensor), omega / sensor.kappa, h, self.levels
+        return pure_operators(*settings) if pure else mixed_operators(*settings, records.start)
+
+    def _is_pure(self, dy: Array) -> NDArray[np.bool_]:
+        """Whether the state of each of these records stays pure. A gap mixes it."""
+        if not stays_pure(self.data.sensor, self.data.records.start):
+            return np.zeros(len(dy), bool)
+        return ~np.isnan(dy.max(axis=1))
+
+    @cached_property
+    def _rows(self) -> dict[bool, NDArray[np.intp]]:
+        """The records whose state stays pure, under True, and the others, if there are any.
+
+        Each record is sorted by itself, so that its value is the same in any shard.
+        """
+        pure = self._is_pure(np.asarray(self.data.records.dy))
+        return {kind: np.flatnonzero(pure == kind) for kind in np.unique(pure).tolist()}
+
+    def _pieces(self, frequencies: int) -> list[tuple[bool, Rows]]:
+        """`_rows`, cut into enough pieces to keep all threads busy."""
+        count, length = self.data.records.dy.shape
+        threads = numba.get_num_threads()
+        parts = math.ceil(_TASKS * threads / frequencies) if threads > 1 else 1
+        size = WIDTH * math.ceil(count / WIDTH / parts)
+        if len(self._rows) > 1:
+            size = min(size, WIDTH * max(1, _COPIED // (WIDTH * length)))
+        return [
+            (pure, _as_slice(rows[first : first + size]))
+            for pure, rows in self._rows.items()
+            for first in range(0, len(rows), size)
+        ]
+
+
+def _as_slice(rows: NDArray[np.intp]) -> Rows:
+    """A slice, if the rows are neighbours, since that reads them in place."""
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] + 1 == len(rows) else rows
 
 
 def density_bias(sensor: Sensor, omega: float, step: float, tail: float) -> float:

@@ -17,6 +17,9 @@ the model a poor one, but never an unstable one.
 
 An operation on ρ is a real matrix here. It acts on R = Re ρ + Im ρ, flattened by rows, whose
 symmetric and antisymmetric parts give back the Hermitian ρ.
+
+Where the detector misses nothing, U is unitary and a pure state stays pure. The same step then acts
+on ψ, which gives the same likelihood in far less time.
 """
 
 import cmath
@@ -28,10 +31,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import eigh, expm, solve
 
-from kposense.likelihood.kerr.density_step import DensityStep, in_threes
+from kposense.likelihood.kerr.lane_algebra import in_groups
+from kposense.likelihood.kerr.mixed_step import MixedStep
+from kposense.likelihood.kerr.pure_step import PureStep
 from kposense.records import Array, Start
 from kposense.sensor import Sensor
-from kposense.theory.kerr.master import Frame, gaussian_frame, liouvillian, operators, positions
+from kposense.theory.kerr.master import (
+    Frame,
+    gaussian_frame,
+    liouvillian,
+    operators,
+    positions,
+    sector,
+)
 
 _CONDITION = 1e7  # the most by which V and V⁻¹ may magnify rounding errors in ρ
 _LEAST_CHI = 1e-3  # of the device to which a frame is fitted
@@ -53,46 +65,71 @@ class _Measurement(NamedTuple):
     gap: Any
 
 
+def stays_pure(sensor: Sensor, start: Start) -> bool:
+    """Whether the state of a record without gaps is pure throughout."""
+    return sensor.eta == 1 and sensor.thermal == 0 and start == "vacuum"
+
+
 @lru_cache(maxsize=512)
-def step_operators(
-    reduced: Sensor, omega: float, h: float, levels: int, start: Start
-) -> DensityStep:
-    """What `advance_densities` needs at one frequency."""
+def pure_operators(reduced: Sensor, omega: float, h: float, levels: int) -> PureStep:
+    """The step at one frequency, for a state that `stays_pure`."""
     frame = _frame(reduced, omega, levels)
     a, hamiltonian = operators(reduced, omega, frame)
-    measurement = _measurement(reduced, frame, a, h)
-    undetected = liouvillian(a, hamiltonian, 1 + reduced.thermal - reduced.eta, reduced.thermal)
-    half_step = expm(_real(undetected.toarray()) * h / 2)
+    z, before, after, gap = _measurement(reduced, frame, a, h)
+    energies, eigenstates = eigh(hamiltonian)
+    half_step = _spectral(np.exp(-0.5j * h * energies), eigenstates)
+    gains = z / math.sqrt(h)
+    moments = _moment_weights(after.T @ after.conj(), gains, gap, h).conj().reshape(-1, levels)
+    return PureStep(
+        in_groups(_on_parts(after)),
+        in_groups(_on_parts(before @ half_step @ half_step)),
+        in_groups(_on_parts(moments)),
+        gains,
+        (before @ half_step @ _vacuum(a)).view(float),
+    )
 
-    # From the start of a step to its sample, and from the sample to the end of the measurement.
-    to_sample = _sandwich(measurement.before) @ half_step
-    from_sample = _sandwich(measurement.after)
+
+@lru_cache(maxsize=512)
+def mixed_operators(
+    reduced: Sensor, omega: float, h: float, levels: int, start: Start
+) -> MixedStep:
+    """The step at one frequency, for any state."""
+    frame = _frame(reduced, omega, levels)
+    a, hamiltonian = operators(reduced, omega, frame)
+    z, before, after, gap = _measurement(reduced, frame, a, h)
+    undetected = liouvillian(a, hamiltonian, 1 + reduced.thermal - reduced.eta, reduced.thermal)
+    generator = _real(undetected.toarray())
+    to_eigenbasis, from_sample = _sandwich(before), _sandwich(after)
+    initial = _steady_state(reduced, a, hamiltonian) if start == "steady" else _as_r(_vacuum(a))
 
     # From one sample to the next. Parity takes zᵢ to −zᵢ, and so reverses R. The matrix commutes
     # with it, so its lower rows are its upper ones reversed, and are left out.
     middle = levels**2 // 2
-    to_next_sample = to_sample[:middle] @ half_step @ from_sample
+    to_next_sample, at_first_sample = np.zeros((middle, levels**2)), np.zeros(levels**2)
+    for places in (sector(levels, 0), sector(levels, 1)):  # which 𝓛′ keeps apart
+        half_step = expm(generator[np.ix_(places, places)] * h / 2)
+        to_sample = to_eigenbasis[:middle, places] @ half_step
+        to_next_sample += to_sample @ half_step @ from_sample[places]
+        at_first_sample[places] = half_step @ initial[places]
     populations = from_sample[:: levels + 1]  # the rows that give ρₙₙ
     trace, top_two = populations.sum(axis=0), populations[-2:].sum(axis=0)
     even, odd = _by_parity(np.vstack([to_next_sample, trace, top_two]))
 
-    initial = _steady_state(reduced, a, hamiltonian) if start == "steady" else _vacuum(a)
-    gains = measurement.z / math.sqrt(h)
-    return DensityStep(in_threes(even), in_threes(odd), gains, measurement.gap, to_sample @ initial)
+    gains = z / math.sqrt(h)
+    weights = _moment_weights(trace.reshape(levels, levels), gains, gap, h)
+    moments = (weights.real + weights.imag.swapaxes(1, 2)).reshape(3, -1)
+    first = to_eigenbasis @ at_first_sample
+    return MixedStep(in_groups(even), in_groups(odd), in_groups(moments), gains, gap, first)
 
 
-def moment_rows(step: DensityStep, h: float) -> Array:
-    """The rows that take R to ⟨1⟩, ⟨dy⟩ and ⟨dy²⟩ of the next sample, from `in_threes`.
+def _moment_weights(trace: Any, gains: Any, gap: Any, h: float) -> Any:
+    """The weight of each entry of ρ in ⟨1⟩, ⟨dy⟩ and ⟨dy²⟩, given that in the `trace` after M.
 
     A sample scales ρᵢⱼ by exp(s dy), with s = gainsᵢ + gainsⱼ*. Over the vacuum's dy ~ N(0, h), the
     means of that times 1, dy and dy² are 1, hs and h + (hs)², each times `gap`.
     """
-    levels, middle = len(step.gains), len(step.start) // 2
-    half = step.even[middle // 3, :, middle % 3]
-    trace = np.concatenate([half, half[::-1]]).reshape(levels, levels)
-    hs = h * np.add.outer(step.gains, step.gains.conj())
-    weighted = [trace * step.gap * moment for moment in (1, hs, h + hs**2)]
-    return in_threes(np.array([(each.real + each.imag.T).ravel() for each in weighted]))
+    hs = h * np.add.outer(gains, gains.conj())
+    return np.array([trace * gap * moment for moment in (1, hs, h + hs**2)])
 
 
 def _frame(reduced: Sensor, omega: float, levels: int) -> Frame:
@@ -124,14 +161,14 @@ def _measurement(reduced: Sensor, frame: Frame, a: Any, h: float) -> _Measuremen
     v, v_inverse = s[:, np.newaxis] * w, w.T / s
 
     photons, number_states = eigh(a.conj().T @ a)
-    damping = _hermitian(np.exp(-reduced.eta * h * photons / 2), number_states)
+    damping = _spectral(np.exp(-reduced.eta * h * photons / 2), number_states)
     after = damping @ v * np.exp(-(z**2) / 2)
     gap = np.exp(np.add.outer(z, z.conj()) ** 2 / 2)
 
     # The mean of M†M over the vacuum's dy must be 1, for the density of dy to be normalised. The
     # cut-off spoils that a little, and M → M ⟨M†M⟩^(−½) restores it.
     norms, vectors = eigh(v_inverse.T @ (after.conj().T @ after * gap.conj()) @ v_inverse)
-    return _Measurement(z, v_inverse @ _hermitian(norms**-0.5, vectors), after, gap)
+    return _Measurement(z, v_inverse @ _spectral(norms**-0.5, vectors), after, gap)
 
 
 def _by_parity(rows: Array) -> tuple[Array, Array]:
@@ -148,14 +185,24 @@ def _steady_state(reduced: Sensor, a: Any, hamiltonian: Any) -> Array:
     return solve(system, np.eye(a.size)[0], assume_a="general")
 
 
-def _vacuum(a: Any) -> Array:
-    """The R of the lowest eigenstate of a†a."""
-    ground = eigh(a.conj().T @ a)[1][:, 0]
-    rho = np.outer(ground, ground.conj())
+def _vacuum(a: Any) -> Any:
+    """The lowest eigenstate of a†a."""
+    return eigh(a.conj().T @ a)[1][:, 0]
+
+
+def _as_r(psi: Any) -> Array:
+    """The R of a pure state."""
+    rho = np.outer(psi, psi.conj())
     return (rho.real + rho.imag).ravel()
 
 
-def _hermitian(values: Array, vectors: Any) -> Any:
+def _on_parts(m: Any) -> Array:
+    """ψ → m ψ as a real matrix, for Re ψᵢ and Im ψᵢ by turns."""
+    parts = np.array([[m.real, -m.imag], [m.imag, m.real]])
+    return parts.transpose(2, 0, 3, 1).reshape(2 * len(m), -1)
+
+
+def _spectral(values: Array, vectors: Any) -> Any:
     """The matrix with these eigenvalues and orthonormal eigenvectors."""
     return vectors * values @ vectors.conj().T
 

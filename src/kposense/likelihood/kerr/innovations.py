@@ -1,7 +1,7 @@
 """The innovations of the two Kerr filters at one frequency, for the checks of the model."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,7 @@ from kposense.likelihood.dataset import Dataset
 from kposense.likelihood.innovations import Stretch
 from kposense.likelihood.kalman_step import QPP, QXP, QXX, ROWS
 from kposense.likelihood.kerr.closure_step import closure_innovations
-from kposense.likelihood.kerr.density_operators import moment_rows, step_operators
-from kposense.likelihood.kerr.density_step import density_innovations
+from kposense.likelihood.kerr.density_filter import Operators, density_innovations
 from kposense.records import Array
 from kposense.sensor import in_kappa_units
 from kposense.theory.discrete import exact_steps
@@ -36,18 +35,19 @@ def closure_stretches(data: Dataset, substeps: int, omega: float, length: int) -
 
 
 def density_stretches(
-    data: Dataset, levels: int, binning: int, omega: float, length: int
+    data: Dataset, operators_for: Callable[[Array], Operators], binning: int, length: int
 ) -> Iterator[Stretch]:
-    """Stretches of `length` steps of `binning` samples, from the density matrix."""
-    records, kappa = data.records, data.sensor.kappa
-    h = records.dt * kappa * binning
-    operators = step_operators(in_kappa_units(data.sensor), omega / kappa, h, levels, records.start)
-    moments = moment_rows(operators, h)
-    for rows, block in _blocks(records.dy):
+    """Stretches of `length` steps of `binning` samples, from the density matrix.
+
+    Args:
+        operators_for: gives the step that suits a block of records.
+    """
+    for rows, block in _blocks(data.records.dy):
+        operators = operators_for(block)
         state = np.tile(operators.start[:, np.newaxis], WIDTH)
         for first in range(0, block.shape[1] // binning, length):
             dy = block[:, first * binning : (first + length) * binning]
-            z = density_innovations(dy, math.sqrt(kappa), binning, operators, moments, state)
+            z = density_innovations(dy, math.sqrt(data.sensor.kappa), binning, operators, state)
             yield _stretch(rows, first, z)
 
 
