@@ -110,6 +110,7 @@ def qutip_records(sensor, omega, duration, dt, n, levels, *, seed, substeps=4):
     """dy from QuTiP's stochastic solver, for a detector that sees all the light."""
     _, h, c, _ = fock_system(sensor, omega, levels)
     options = {"store_measurement": "middle", "dt": dt / substeps, "progress_bar": False}
+    options |= {"store_states": False, "store_final_state": False}
     times = dt * np.arange(round(duration / dt) + 1)
     if sensor.detection == "heterodyne":
         # QuTiP halves the light itself, scales each current by √2, and has Q at φ + 90°.

@@ -67,6 +67,15 @@ def test_the_effective_device_is_right_to_first_order():
     assert np.abs(left).max() < 0.05 * np.abs(ignored).max()
 
 
+def test_running_out_of_levels_changes_no_digit():
+    sensor, found = kp.Sensor(1.5, 0.3, 0.7, chi=0.004), []
+    for levels in (1, 512):
+        states, streams = FockStates(np.eye(levels, 1)), [stream((1,), 0)]
+        found.append([states.advance(sensor, np.ones(300), 0.1, streams) for _ in range(2)])
+        assert states.photons[0] > 30  # more than the first 64 levels hold
+    assert np.array_equal(*found)
+
+
 def test_a_record_depends_on_the_seed_and_its_number_alone():
     sensor = CASES["above threshold"]
     many = kp.simulate(sensor, 1, 20, 0.1, 20, seed=3).dy

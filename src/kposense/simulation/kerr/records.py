@@ -1,14 +1,9 @@
-"""Records of the oscillator with Kerr, from its full conditional dynamics in Fock space.
-
-The state is that of an observer who sees all the lost light and every thermal kick, so it stays
-pure. A detector of efficiency η then reads dy = √η dy₁ + √(1 − η) dW′. With heterodyne detection
-each current has half of that light, so 2η stands for η.
-"""
+"""Records of the oscillator with Kerr, from its full conditional dynamics in Fock space."""
 
 import cmath
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,20 +12,21 @@ from numpy.typing import NDArray
 from kposense._checks import InputError
 from kposense._kernels.jit import in_threads
 from kposense._kernels.lanes import WIDTH
+from kposense._progress import Advance, progress
 from kposense.records import Array, Start, simulated_dtype
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.simulation.kerr.step import Port, Scheme, empty_states, run_steps
+from kposense.simulation.kerr.samples import OUT_OF_LEVELS, TOO_FAST, Sampling, run_samples
+from kposense.simulation.kerr.step import Port, Scheme, empty_states
 from kposense.simulation.kerr.tables import evolution, splitting
-from kposense.simulation.normals import fill_normal
 from kposense.theory.discrete import in_blocks
 from kposense.theory.kerr.effective import fastest_rate, inner_steps
 from kposense.theory.kerr.master import MOST_LEVELS, pure_states
 
 _STEP_ANGLE = 0.16  # the fastest rate of the device, times the inner step
 _DROPPED = 3e-5  # the amplitude, per time, below which a level is dropped
-_MISFIT = 0.05  # per time: more than this, and the light was not drawn from its true law
-_BATCH = 2048  # inner steps that are drawn, and if need be repeated with more levels, at a time
 _MOST_OFFSET = 1 / 16  # how far ω may stray from that of the tables
+_SCRATCH = 3  # tables that `run_steps` needs beside the state
+_LANES = np.arange(WIDTH)
 
 
 class FockStates:
@@ -44,7 +40,7 @@ class FockStates:
         self._count = psi.shape[1]
         self._phi = 0.0  # the states are kept turned by the last homodyne phase
         self._rate = 0.0  # what earlier, stronger settings still demand of the inner step
-        self._hold(in_blocks(psi)[0], levels=max(64, 1 << (len(psi) - 1).bit_length()))
+        self._states = _with_scratch(_as_table(_in_whole_levels(in_blocks(psi)[0])))
 
     @property
     def photons(self) -> Array:
@@ -57,61 +53,30 @@ class FockStates:
     ) -> NDArray[Any]:
         """Take one sample at each of `omegas`. Each oscillator draws from its own stream."""
         rate = max(self._rate, fastest_rate(reduced, float(np.abs(omegas).max())))
-        substeps = inner_steps(dt, rate, _STEP_ANGLE)
+        sampling = _sampling(reduced, dt, rate)
         if reduced.phi != self._phi:
-            turn = np.exp(1j * (self._phi - reduced.phi) * np.arange(len(self._psi)))
-            self._hold(turn[:, np.newaxis] * self._psi, len(turn))
+            self._states = _with_scratch(_as_table(_turned(self._psi, self._phi - reduced.phi)))
             self._phi = reduced.phi
         dy, done = np.empty((self._count, len(omegas)), simulated_dtype(reduced)), 0
+        generators = _generators(streams)
         while done < len(omegas):
-            batch = omegas[done : done + max(1, _BATCH // substeps)]
+            batch = omegas[done : done + sampling.batch]
             batch = batch[np.logical_and.accumulate(np.abs(batch - batch[0]) <= _MOST_OFFSET)]
-            light = self._detect(reduced, np.repeat(batch, substeps), dt / substeps, streams)
-            samples = sum(light[:, k::substeps] for k in range(substeps))
-            dy[:, done : done + len(batch)] = samples * math.sqrt(dt / substeps)
+            angles = np.repeat(batch - batch[0], sampling.substeps) * sampling.h
+            samples = np.empty((self._count, len(batch)), dy.dtype)
+            self._states = _run(
+                self._states, reduced, float(batch[0]), sampling, angles, generators, samples
+            )
+            dy[:, done : done + len(batch)] = samples
             done += len(batch)
+        for stream, words in zip(streams, generators, strict=True):
+            stream.bit_generator.state = {**stream.bit_generator.state, "state": {"state": words}}
         self._rate = rate * math.exp(-len(omegas) * dt)
         return dy
 
     @property
     def _psi(self) -> Any:
         return self._states[0, ::2] + 1j * self._states[0, 1::2]
-
-    def _hold(self, psi: Any, levels: int) -> None:
-        self._states = empty_states(4, levels)
-        self._states[0, : 2 * len(psi)] = np.stack([psi.real, psi.imag], 1).reshape(-1, WIDTH)
-
-    def _detect(
-        self, reduced: Sensor, omegas: Array, h: float, streams: Sequence[np.random.Generator]
-    ) -> NDArray[Any]:
-        """What each detector reads in an inner step at each of `omegas`, in vacuum deviations."""
-        # For each oscillator: each port's draws, two rows for heat, and the vacuum that dilutes.
-        ports, eta = reduced.currents, reduced.currents * reduced.eta
-        kinds = ports + (2 if reduced.thermal else 0)
-        draws = np.zeros((WIDTH, kinds + ports * (eta < 1), len(omegas)))
-        for stream, own in zip(streams, draws, strict=False):
-            fill_normal(stream, own.ravel())
-        draws[self._count :] = draws[0]
-        lanes, angles = draws[:, :kinds].T.copy(), (omegas - omegas[0]) * h
-        before, light = self._psi, np.empty((len(omegas), ports, WIDTH))
-        levels = len(before)
-        while True:
-            scheme, misfit = _scheme(reduced, float(omegas[0]), h, levels), np.zeros((1, WIDTH))
-            if run_steps(self._states, scheme, angles, lanes, light, misfit):
-                break
-            levels *= 2
-            self._hold(before, min(levels, MOST_LEVELS))
-            if levels > MOST_LEVELS:
-                raise InputError(_too_bright(reduced, omegas[0]))
-        if not np.all(misfit <= 1 + _MISFIT * len(omegas) * h):
-            raise InputError(
-                f"the state in Fock space changes too fast for an inner step of {h:.3g}/kappa; "
-                "use a dt several times shorter than that"
-            )
-        seen, vacuum = light.T[: self._count], draws[: self._count, kinds:]
-        if eta < 1:
-            seen = math.sqrt(eta) * seen + math.sqrt(1 - eta) * vacuum
-        return seen[:, 0] if ports == 1 else seen[:, 0] + 1j * seen[:, 1]
 
 
 class FockState:
@@ -144,17 +109,83 @@ def kerr_records(
     reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
     weights, states = pure_states(reduced, omega) if start == "steady" else ([1.0], np.ones((1, 1)))
     borders = np.cumsum(weights)[:-1]
-    dy, omegas = np.empty(shape, simulated_dtype(sensor)), np.broadcast_to(omega, shape[1])
+    starts = _as_table(_turned(_in_whole_levels(states), -reduced.phi))
+    sampling = _sampling(reduced, dt * sensor.kappa, fastest_rate(reduced, omega))
+    angles = np.zeros(min(sampling.batch, shape[1]) * sampling.substeps)
+    dy = np.empty(shape, simulated_dtype(sensor))
 
-    def make_block(first: int) -> None:
+    def make_block(advance: Advance, first: int) -> None:
         block = dy[first : first + WIDTH]
         streams = [stream(first + j) for j in range(len(block))]
-        oscillators = FockStates(states[:, np.searchsorted(borders, [s.random() for s in streams])])
-        block[:] = oscillators.advance(reduced, omegas, dt * sensor.kappa, streams)
-        block /= math.sqrt(sensor.kappa)
+        chosen = borders.searchsorted([each.random() for each in streams])
+        lanes = _with_scratch(starts[:, chosen[_LANES % len(block)]])
+        _run(lanes, reduced, omega, sampling, angles, _generators(streams), block)
+        if sensor.kappa != 1:
+            block /= math.sqrt(sensor.kappa)
+        advance(len(block))
 
-    in_threads(make_block, range(0, len(dy), WIDTH))
+    with progress("simulating", "records", len(dy)) as advance:
+        in_threads(partial(make_block, advance), range(0, len(dy), WIDTH))
     return dy
+
+
+def _run(
+    states: Array,
+    reduced: Sensor,
+    omega: float,
+    sampling: Sampling,
+    angles: Array,
+    generators: NDArray[np.uint64],
+    dy: NDArray[Any],
+) -> Array:
+    """Fill `dy` by `run_samples`, with more levels whenever they run out. Return the states."""
+    by_port, done = dy.view(np.float32).reshape(*dy.shape, -1), 0
+    while True:
+        levels = states.shape[1] // 2
+        scheme = _scheme(reduced, omega, sampling.h, levels)
+        done, outcome = run_samples(states, scheme, sampling, angles, generators, by_port, done)
+        if outcome == TOO_FAST:
+            raise InputError(
+                "the state in Fock space changes too fast for an inner step of "
+                f"{sampling.h:.3g}/kappa; use a dt several times shorter than that"
+            )
+        if outcome != OUT_OF_LEVELS:
+            return states
+        if 2 * levels > MOST_LEVELS:
+            raise InputError(_too_bright(reduced, omega))
+        states = _with_scratch(np.concatenate([states[0], np.zeros_like(states[0])]))
+
+
+def _sampling(reduced: Sensor, dt: float, rate: float) -> Sampling:
+    substeps, eta = inner_steps(dt, rate, _STEP_ANGLE), reduced.currents * reduced.eta
+    return Sampling(dt / substeps, substeps, float(eta), bool(reduced.thermal))
+
+
+def _generators(streams: Sequence[np.random.Generator]) -> NDArray[np.uint64]:
+    """A copy of the four words of each stream's SFC64."""
+    return np.array([each.bit_generator.state["state"]["state"] for each in streams])
+
+
+def _in_whole_levels(psi: Any) -> Any:
+    """The columns of `psi`, over a number of levels that is a power of two, and at least 64."""
+    levels = max(64, 1 << (len(psi) - 1).bit_length())
+    return np.concatenate([psi, np.zeros((levels - len(psi), psi.shape[1]), complex)])
+
+
+def _turned(psi: Any, angle: float) -> Any:
+    """e^{i angle a†a} ψ."""
+    return np.exp(1j * angle * np.arange(len(psi)))[:, np.newaxis] * psi
+
+
+def _as_table(psi: Any) -> Array:
+    """Re ψₙ in row 2n, and Im ψₙ in row 2n + 1."""
+    return np.stack([psi.real, psi.imag], 1).reshape(2 * len(psi), -1)
+
+
+def _with_scratch(table: Array) -> Array:
+    states = empty_states(1 + _SCRATCH, len(table) // 2)
+    states[0] = table
+    return states
 
 
 @lru_cache(maxsize=16)

@@ -16,8 +16,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kposense._kernels.jit import inlined, kernel
-from kposense._kernels.lanes import WIDTH, Lanes, failures, load, spread, sqrt, store, where
+from kposense._kernels.jit import inlined
+from kposense._kernels.lanes import WIDTH, Lanes, column, failures, load, spread, sqrt, store, where
 from kposense.records import Array
 from kposense.simulation.kerr.tables import Band
 
@@ -54,7 +54,7 @@ def empty_states(count: int, levels: int) -> Array:
     return memory[first : first + size].reshape(count, 2 * levels, WIDTH)
 
 
-@kernel
+@inlined
 def run_steps(
     states: Array, scheme: Scheme, angles: Array, draws: Array, light: Array, misfit: Array
 ) -> bool:
@@ -62,7 +62,8 @@ def run_steps(
 
     Args:
         angles: for each step, h times the amount by which ω exceeds that of the scheme.
-        draws: normal numbers, shaped (steps, kinds, WIDTH): each port's, then two for heat.
+        draws: a row of normal numbers for each record, with one for every step of the first port,
+            then likewise of any second port, and of the two parts of a thermal kick.
         light: receives the quadratures, of variance 1 in vacuum, shaped (steps, ports, WIDTH).
         misfit: its one row gains the squared Hellinger distance, as sampled, between the law that
             the light was drawn from and its true law. Probability lost in any way shows here too.
@@ -75,21 +76,21 @@ def run_steps(
     roots = np.sqrt(np.arange(levels + 2.0))
     hermite, ports = np.empty((scheme.ports[-1].loss.entries.shape[1], WIDTH)), len(scheme.ports)
     span = _evolve(psi, spare, _occupied(psi, (0, levels)), scheme.half, scheme.floor)
-    for step in range(len(light)):
+    steps = len(light)
+    for step in range(steps):
         if span[1] >= levels:
             return False
         _rotate(spare, span, angles[step] / 2)
         for k in range(ports):
             _quarter_turns(spare, span, k)
-            span, seen = _measure(
-                spare, span, scheme.ports[k], load(draws[step], k), roots, hermite, misfit
-            )
+            draw = column(draws, k * steps + step)
+            span, seen = _measure(spare, span, scheme.ports[k], draw, roots, hermite, misfit)
             store(light[step], k, seen)
             _quarter_turns(spare, span, -k)
         if scheme.kick:
             re, im = (
-                scheme.kick * load(draws[step], ports),
-                scheme.kick * load(draws[step], ports + 1),
+                scheme.kick * column(draws, ports * steps + step),
+                scheme.kick * column(draws, (ports + 1) * steps + step),
             )
             for k in range(ports):  # on average, half of the kick came before
                 along = -im if k else re
@@ -98,7 +99,7 @@ def run_steps(
             if span[1] >= levels:
                 return False
         _rotate(spare, span, angles[step] / 2)
-        band = scheme.whole if step + 1 < len(light) else scheme.half
+        band = scheme.whole if step + 1 < steps else scheme.half
         span = _evolve(spare, psi, span, band, scheme.floor)
         psi, spare = spare, psi
     if span[1] >= levels:
