@@ -1,22 +1,29 @@
-"""Run the paper's EKF over one shard of records."""
+"""Run the paper's EKF, or a user's filter, over one shard of records."""
+
+import numpy as np
 
 from kposense.control.estimators.belief import Belief
 from kposense.control.estimators.paper_reduce import PaperReducer
 from kposense.control.plan import Plan
 from kposense.records import even_times
-from kposense.storage.records import read_records
+from kposense.storage.records import read_record_parts, read_records
+from kposense.storage.tables import read_header
 from kposense.study.job import current_job
 from kposense.study.shards import pieces
 
 with current_job() as job:
-    records, settings = read_records(job.input["records"])
-    job.inherit(settings)
+    path = job.input["records"]
+    job.inherit(read_header(path)["settings"])
     estimator = PaperReducer(Plan.of(job.settings), job["prior"])
     before = Belief(job.controls()["estimate"])
-    times = even_times(records.duration, records.dt, job["reports"])
-    track = estimator.reduce(records, job.sensor(), times, before)
+    times = even_times(job["duration"], job["dt"], job["reports"])
+    # A filter in NumPy is the faster, the more records it takes at once.
+    parts = read_records(path)[:1] if "filter" in job.settings else read_record_parts(path)
+    tracks = [estimator.reduce(records, job.sensor(), times, before) for records in parts]
 
-    job.settings["times"] = track.times.tolist()
+    job.settings["times"] = tracks[0].times.tolist()
     names = [(repeat, record) for repeat, numbers, _ in pieces(job) for record in numbers]
-    repeats, numbers = zip(*names, strict=True)
-    job.write("estimates", {"repeat": repeats, "record": numbers, **vars(track)})
+    columns = dict(zip(("repeat", "record"), zip(*names, strict=True), strict=True))
+    columns["omega"] = np.concatenate([track.omega for track in tracks])
+    columns["restarts"] = [times for track in tracks for times in track.restarts]
+    job.write("estimates", columns)

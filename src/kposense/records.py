@@ -54,6 +54,13 @@ class Records:
         return self.dy.shape[1] * self.dt
 
 
+def own_records(dy: NDArray[Any], dt: float, start: Start) -> Records:
+    """Records of our own making. They skip the scan for infinities, which takes one thread."""
+    records = Records(dy[:1, :1], dt, start)
+    object.__setattr__(records, "dy", dy)
+    return records
+
+
 def simulated_dtype(sensor: Sensor) -> np.dtype[Any]:
     """The type of a simulated sample: single precision, and complex if there are two currents."""
     return np.dtype(np.complex64 if sensor.currents == 2 else SIMULATED_DTYPE)

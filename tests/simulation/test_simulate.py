@@ -7,6 +7,7 @@ from scipy import linalg, signal, stats
 import kposense as kp
 from kposense.simulation.normals import fill_normal
 from kposense.simulation.seeds import stream
+from kposense.simulation.streams import Streams
 
 SENSOR = kp.Sensor(1.0, 0.1072, 1.0)
 
@@ -107,3 +108,10 @@ def test_bad_input_names_its_cause(change, cause):
 def test_impossible_sensors_are_refused(values, cause):
     with pytest.raises(kp.InputError, match=cause):
         kp.Sensor(*values)
+
+
+@given(st.lists(st.integers(0, 2**70), min_size=1, max_size=5), st.integers(0, 2**32 + 5))
+def test_the_compiled_seeding_equals_numpys(seed, first):
+    streams = Streams(tuple(seed), first)
+    expected = [streams(j).bit_generator.state["state"]["state"] for j in range(2, 5)]
+    assert np.array_equal(streams.states(range(2, 5)), expected)

@@ -1,4 +1,4 @@
-"""numba's files of machine code, made to survive damage: a damaged one counts as absent."""
+"""numba's files of machine code, made to load quickly and to survive damage."""
 
 import hashlib
 import pickle
@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 _CacheFiles: Any = caching.IndexDataCacheFile
+_Cache: Any = caching.FunctionCache
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
@@ -35,7 +37,18 @@ class _CheckedFiles(_CacheFiles):
             return {}
 
 
+class _QuickCache(_Cache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all that it can compile, which is half of a short job's time.
+
+        Machine code needs only the runtime that allocates its arrays.
+        """
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def check_cache_of(dispatcher: Any) -> None:
     """Have a function that was compiled with `cache=True` check its files."""
     if files := getattr(getattr(dispatcher, "_cache", None), "_cache_file", None):
-        files.__class__ = _CheckedFiles
+        files.__class__, dispatcher._cache.__class__ = _CheckedFiles, _QuickCache

@@ -1,10 +1,9 @@
-"""How the kernels are compiled, cached and spread over threads."""
+"""How the kernels are compiled and cached."""
 
 import hashlib
 import inspect
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,11 +13,10 @@ import numba
 from numba.extending import overload, register_jitable
 
 from kposense._kernels.cache import check_cache_of
+from kposense._kernels.threads import in_threads as in_threads
 from kposense._source import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Task = TypeVar("Task")
-Result = TypeVar("Result")
 
 # Fused multiply-adds only: full fastmath would optimise the tests for NaN away.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
@@ -74,16 +72,6 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
     check_cache_of(compiled)
     return compiled
-
-
-def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> list[Result]:
-    """Map `work` over `tasks`, on as many threads as numba may use (NUMBA_NUM_THREADS)."""
-    tasks = list(tasks)
-    threads = min(numba.get_num_threads(), len(tasks))
-    if threads <= 1:
-        return [work(task) for task in tasks]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, tasks))
 
 
 @cache

@@ -25,7 +25,7 @@ class KalmanLikelihood(RecordLikelihood):
     def __init__(self, data: Dataset) -> None:
         require_linear(data.sensor, "the exact likelihood")
         super().__init__(data)
-        self._groups, missing = group_by_gaps(data.records.dy)
+        self._groups, missing = group_by_gaps(np.asarray(data.records.dy))
         self.acquisition = acquisition_of(data, missing)
 
     def _stretches(self, omega: float, length: int) -> Iterator[Stretch]:

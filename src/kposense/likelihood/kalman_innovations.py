@@ -22,6 +22,7 @@ from kposense._kernels.lanes import (
     store,
     store_singles,
 )
+from kposense._kernels.threads import in_threads, thread_count
 from kposense.likelihood.dataset import Dataset
 from kposense.likelihood.innovations import HELD, Stretch
 from kposense.likelihood.kalman_sample import layout
@@ -45,6 +46,7 @@ _UNITS = np.eye(WIDTH)
 _TILE = 32  # blocks of each record that are held as doubles
 _FIRST_ROOM = 256  # matrices; most filters have settled by then
 _FEWEST_ROWS = 8  # that share the cost of reading a matrix
+_AT_ONCE = 2  # stretches for each thread
 _SETTLED = 1e-13  # the relative change of Q in a block, under which its matrix serves again
 
 
@@ -55,19 +57,26 @@ def kalman_stretches(
     dy, currents = np.asarray(data.records.dy), data.sensor.currents
     (table,), (start,) = tables_and_starts(data, np.array([omega]))
     scale, held = math.sqrt(data.sensor.kappa), max(HELD // (length * currents), _FEWEST_ROWS)
+
+    def stretch(task: tuple[Rows, int, Array, Array, Rows]) -> Stretch:
+        rows, first, means, matrices, which = task
+        samples = dy[:, first : first + length]
+        in_order = rows[-1] - rows[0] == len(rows) - 1  # and then need no copy
+        chosen = samples[rows[0] : rows[-1] + 1] if in_order else samples[rows]
+        inputs = np.require(chosen, requirements=("C", "W")).view(dy.real.dtype)
+        z = _whitened(inputs, matrices, which, means)
+        by_current = np.stack([z[:, ::2], z[:, 1::2]]) if currents == 2 else z[np.newaxis]
+        return Stretch(rows, first, by_current)
+
     for group in groups:
         q, means = start.copy(), np.zeros((len(group), 2))
         for first in range(0, dy.shape[1], length):
-            samples = dy[:, first : first + length]
-            matrices, which = _block_matrices(samples[group[0]], scale, table, q)
-            for j in range(0, len(group), held):
-                rows = group[j : j + held]
-                in_order = rows[-1] - rows[0] == len(rows) - 1  # and then need no copy
-                chosen = samples[rows[0] : rows[-1] + 1] if in_order else samples[rows]
-                inputs = np.require(chosen, requirements=("C", "W")).view(dy.real.dtype)
-                z = _whitened(inputs, matrices, which, means[j : j + held])
-                by_current = np.stack([z[:, ::2], z[:, 1::2]]) if currents == 2 else z[np.newaxis]
-                yield Stretch(rows, first, by_current)
+            shared = _block_matrices(dy[group[0], first : first + length], scale, table, q)
+            parts = (slice(j, j + held) for j in range(0, len(group), held))
+            tasks = [(group[part], first, means[part], *shared) for part in parts]
+            at_once = _AT_ONCE * thread_count()
+            for j in range(0, len(tasks), at_once):
+                yield from in_threads(stretch, tasks[j : j + at_once])
 
 
 @kernel

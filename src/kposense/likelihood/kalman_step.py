@@ -38,6 +38,7 @@ ROWS, _OWN = 7, 3
 Filters: TypeAlias = Callable[[Array, Array], None]
 
 TILE = 256  # samples whose gains are computed at a time
+TOGETHER = 128  # records that share those gains, and whose states stay in the cache
 _HUGE = 1e10  # a Q beyond this would lose too many digits to the next sample
 _SETTLED = 2e-15  # the relative change of Q in a step that is mere rounding
 GRAIN = 2.0**-18  # sums of multiples of this are exact, whatever their order
@@ -54,15 +55,19 @@ def summed_log_likelihood(
     marks: NDArray[np.int64],
 ) -> Array:
     """The log-likelihood of `rows`, which have the same gaps, after each of `marks` samples."""
-    state, gains = np.zeros((X + _OWN * len(rows), WIDTH)), _room_for_gains(dy, table, TILE)
-    state[:GAP_GROWTH] = q
-    sums, done = np.empty((len(marks), WIDTH)), 0
-    for report, mark in enumerate(marks):
-        _advance(dy, rows, done, mark, scale, dt, table, state, gains)
-        total, done = spread(0.0), mark
-        for j in range(len(rows)):
-            total += rint(load(state, LOG_LIKELIHOOD + _OWN * j) / GRAIN) * GRAIN
-        store(sums, report, total)
+    sums, gains = np.zeros((len(marks), WIDTH)), aligned(layout(dy, table)[2] * TILE)
+    for first in range(0, len(rows), TOGETHER):
+        group, done = rows[first : first + TOGETHER], 0
+        state = aligned(X + _OWN * len(group))
+        state[:] = 0
+        for row in range(GAP_GROWTH):
+            store(state, row, load(q, row))
+        for report, mark in enumerate(marks):
+            _advance(dy, group, done, mark, scale, dt, table, state, gains)
+            total, done = load(sums, report), mark
+            for j in range(len(group)):
+                total += rint(load(state, LOG_LIKELIHOOD + _OWN * j) / GRAIN) * GRAIN
+            store(sums, report, total)
     return sums
 
 
@@ -124,11 +129,6 @@ def _advance(
                     a = filter_sample(one[k], scale, a, step, gains, k)
                 _store_record(state, count - 1, a, logs)
         first = end
-
-
-@inlined
-def _room_for_gains(dy: NDArray[Any], table: Array, samples: int) -> Array:
-    return np.empty((layout(dy, table)[2] * samples, WIDTH))
 
 
 @inlined

@@ -6,13 +6,14 @@ from itertools import product
 from typing import TypeAlias
 
 import numpy as np
-from numba import get_num_threads
 from numpy.typing import NDArray
 
-from kposense._kernels.jit import in_threads
+from kposense._kernels.jit import kernel
 from kposense._kernels.lanes import WIDTH
+from kposense._kernels.threads import in_threads, over_records, share_size, thread_count
+from kposense._progress import progress
 from kposense.likelihood.dataset import SCAN, Dataset
-from kposense.likelihood.kalman_step import summed_log_likelihood
+from kposense.likelihood.kalman_step import TOGETHER, summed_log_likelihood
 from kposense.records import Array
 from kposense.sensor import in_kappa_units
 from kposense.theory.discrete import exact_steps, in_blocks
@@ -20,8 +21,6 @@ from kposense.theory.discrete_iq import exact_iq_steps
 from kposense.theory.linear import steady_covariance
 
 Rows: TypeAlias = NDArray[np.intp]
-
-_GROUP_SIZES = 16, 128  # the fewest and the most records for which a table of gains is made
 
 
 def kalman_sum(data: Dataset, groups: list[Rows], omegas: Array) -> Array:
@@ -33,18 +32,21 @@ def kalman_sum(data: Dataset, groups: list[Rows], omegas: Array) -> Array:
     kappa, marks, dy = data.sensor.kappa, data.marks, np.asarray(data.records.dy)
     dt, scale = data.records.dt * kappa, math.sqrt(kappa)
     tables, starts = tables_and_starts(data, omegas)
-    shares = min(get_num_threads(), len(groups)) or 1
+    # The sums are exact, so it does not matter how the records are dealt to the threads.
+    wanted = -(-len(dy) * len(tables) // (2 * thread_count()))
+    size = share_size(len(dy), dy.shape[1], len(tables), least=min(max(wanted, 16), TOGETHER))
+    shares = [rows[j : j + size] for rows in groups for j in range(0, len(rows), size)]
 
-    def sum_share(task: tuple[int, int]) -> Array:
-        block, share = task
-        total = np.zeros((len(marks), WIDTH))
-        for rows in groups[share::shares]:
-            total += summed_log_likelihood(dy, rows, scale, dt, tables[block], starts[block], marks)
-        return total.T
+    def sum_share(task: tuple[int, Rows]) -> Array:
+        block, rows = task
+        sums = summed_log_likelihood(dy, rows, scale, dt, tables[block], starts[block], marks)
+        advance(len(rows))
+        return sums.T
 
-    sums = in_threads(sum_share, product(range(len(tables)), range(shares)))
-    sums_by_block = np.reshape(sums, (len(tables), shares, WIDTH, len(marks))).sum(axis=1)
-    return sums_by_block.reshape(-1, len(marks))[: len(omegas)]
+    with progress("the likelihood", "records filtered", len(dy) * len(tables)) as advance:
+        sums = in_threads(sum_share, product(range(len(tables)), shares))
+    by_block = np.reshape(sums, (len(tables), len(shares), WIDTH, len(marks))).sum(axis=1)
+    return by_block.reshape(-1, len(marks))[: len(omegas)]
 
 
 def tables_and_starts(data: Dataset, omegas: Array) -> tuple[Array, Array]:
@@ -61,18 +63,27 @@ def tables_and_starts(data: Dataset, omegas: Array) -> tuple[Array, Array]:
 
 def group_by_gaps(dy: Array) -> tuple[list[Rows], int]:
     """Groups of rows that have the same gaps, and the most samples that any row lacks."""
+    counts = over_records(
+        lambda rows: _gaps(dy[rows.start : rows.stop]), len(dy), dy.shape[1], "scanning"
+    )
+    missing = np.concatenate(counts)
     alike: dict[bytes, list[int]] = {}
-    most = 0
-    for j, row in enumerate(dy):
-        digest, missing = hashlib.sha256(), 0
-        for first in range(0, len(row), SCAN):
-            gaps = np.isnan(row[first : first + SCAN])
-            if gaps.any():
-                digest.update(first.to_bytes(8) + np.packbits(gaps).tobytes())
-                missing += int(np.count_nonzero(gaps))
-        if missing < len(row):
-            alike.setdefault(digest.digest(), []).append(j)
-            most = max(most, missing)
-    size = int(np.clip(math.ceil(len(dy) / get_num_threads()), *_GROUP_SIZES))
-    groups = [np.array(rows) for rows in alike.values()]
-    return [rows[j : j + size] for rows in groups for j in range(0, len(rows), size)], most
+    for j in np.flatnonzero((missing > 0) & (missing < dy.shape[1])).tolist():
+        digest = hashlib.sha256()
+        for first in range(0, dy.shape[1], SCAN):
+            digest.update(np.packbits(np.isnan(dy[j, first : first + SCAN])).tobytes())
+        alike.setdefault(digest.digest(), []).append(j)
+    groups = [np.flatnonzero(missing == 0), *map(np.array, alike.values())]
+    most = int(missing.max(where=missing < dy.shape[1], initial=0))
+    return sorted(filter(len, groups), key=lambda rows: rows[0]), most
+
+
+@kernel
+def _gaps(dy: Array) -> Rows:
+    counts = np.zeros(len(dy), np.intp)
+    for j in range(len(dy)):
+        row, count = dy[j], 0
+        for k in range(len(row)):
+            count += np.isnan(row[k])
+        counts[j] = count
+    return counts

@@ -2,13 +2,15 @@
 
 import math
 import warnings
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kposense._checks import InputError, finite, interval, non_negative, positive
-from kposense._kernels.jit import in_threads, kernel
-from kposense._kernels.lanes import WIDTH, column, failures, store
+from kposense._kernels.jit import inlined, kernel
+from kposense._kernels.lanes import WIDTH, aligned, column, failures, store
+from kposense._kernels.threads import over_records
 from kposense.paper.ekf_limits import check_sensor, check_step
 from kposense.paper.ekf_restart import initial, is_healthy, restart
 from kposense.paper.ekf_scale import scale_warning
@@ -59,7 +61,7 @@ def run_ekf(
         >>> print(track.times, track.omega.shape)
         [ 5. 10. 20.] (8, 3)
     """
-    kappa, dy = sensor.kappa, records.dy
+    kappa, dy = sensor.kappa, np.asarray(records.dy)
     low, high = interval(prior)
     check_step(records.dt, sensor, (low, high))
     check_detection(records, sensor)
@@ -78,44 +80,95 @@ def run_ekf(
         marks = np.append(marks, dy.shape[1])
     omega, variance = np.empty((2, len(dy), len(marks)))
 
-    def filter_block(first: int) -> list[Array]:
-        block = slice(first, first + WIDTH)
-        if not np.isfinite(dy[block]).all():
+    def filter_rows(rows: range) -> NDArray[np.int64]:
+        piece, units = slice(rows.start, rows.stop), (math.sqrt(kappa), kappa, kappa**2)
+        results = omega[piece], variance[piece]
+        restarts, has_gaps = _filter(dy[piece], units, model, start, limit, marks, *results)
+        if has_gaps:
             raise InputError("the EKF cannot bridge gaps, and dy holds NaN; use kp.posterior")
-        means, variances, flags = _filter(dy[block], math.sqrt(kappa), model, start, limit, marks)
-        count = len(dy[block])
-        omega[block], variance[block] = means.T[:count] * kappa, variances.T[:count] * kappa**2
-        steps = np.flatnonzero(flags)
-        ends, flags = (steps + 1) * records.dt, flags[steps]
-        return [ends[flags & (1 << lane) != 0] for lane in range(count)]
+        restarts[:, 0] += rows.start
+        return restarts
 
-    blocks = in_threads(filter_block, range(0, len(dy), WIDTH))
-    return Track(marks * records.dt, omega, variance, [row for block in blocks for row in block])
+    restarts = np.concatenate(over_records(filter_rows, len(dy), dy.shape[1], "the EKF"))
+    return Track(marks * records.dt, omega, variance, _by_record(restarts, len(dy), records.dt))
+
+
+def _by_record(restarts: NDArray[np.int64], count: int, dt: float) -> list[Array]:
+    """The times of each record's restarts, from rows of (record, step)."""
+    records, steps = restarts[np.argsort(restarts[:, 0], kind="stable")].T
+    restarted, firsts = np.unique(records, return_index=True)
+    times = (steps + 1) * dt
+    listed: list[Array] = [np.empty(0)] * count
+    bounds = pairwise([*firsts.tolist(), len(times)])
+    for j, (first, stop) in zip(restarted.tolist(), bounds, strict=True):
+        listed[j] = times[first:stop]
+    return listed
 
 
 @kernel
 def _filter(
+    dy: Array,
+    units: tuple[float, float, float],
+    model: Model,
+    start: tuple[float, float, float],
+    f_max: float,
+    marks: NDArray[np.int64],
+    omega: Array,
+    variance: Array,
+) -> tuple[NDArray[np.int64], bool]:
+    """Fill `omega` and `variance`. Return each restart's record and step, and whether dy has a gap.
+
+    Args:
+        units: √κ, κ and κ², for dy and the two results.
+    """
+    means, variances = aligned(len(marks)), aligned(len(marks))
+    flags, restarts = np.zeros(dy.shape[1], np.uint16), [0] * 0
+    for first in range(0, len(dy), WIDTH):
+        block = dy[first : first + WIDTH]
+        steps = _filter_block(block, units[0], model, start, f_max, marks, means, variances, flags)
+        for step in range(steps):
+            if flags[step]:
+                for lane in range(len(block)):
+                    if np.isnan(block[lane, step]):  # it has made the state NaN
+                        return np.empty((0, 2), np.int64), True
+                    if flags[step] >> lane & 1:
+                        restarts.append(first + lane)
+                        restarts.append(step)
+                flags[step] = 0
+        for lane in range(len(block)):
+            for report in range(len(marks)):
+                omega[first + lane, report] = units[1] * means[report, lane]
+                variance[first + lane, report] = units[2] * variances[report, lane]
+    return np.array(restarts).reshape(-1, 2), False
+
+
+@inlined
+def _filter_block(
     dy: Array,
     scale: float,
     model: Model,
     start: tuple[float, float, float],
     f_max: float,
     marks: NDArray[np.int64],
-) -> tuple[Array, Array, NDArray[np.uint16]]:
-    """Filter up to WIDTH records. Bit j of a step's flag says that record j restarted there."""
-    means, variances = np.empty((len(marks), WIDTH)), np.empty((len(marks), WIDTH))
-    flags = np.zeros(dy.shape[1], np.uint16)
+    means: Array,
+    variances: Array,
+    flags: NDArray[np.uint16],
+) -> int:
+    """Filter up to WIDTH records, and return the steps up to their last restart.
+
+    Bit j of a step's flag says that record j restarted there.
+    """
     x, sigma = initial(*start)
-    done = 0
+    done = flagged = 0
     for report, mark in enumerate(marks):
         for step in range(done, mark):
             x, sigma = predict(x, sigma, model)
             x, sigma = condition(x, sigma, scale * column(dy, step), model)
             healthy = is_healthy(x, f_max)
             if failures(healthy):
-                flags[step] = failures(healthy)
+                flags[step], flagged = failures(healthy), step + 1
                 x, sigma = restart(healthy, x, sigma, start)
         done = mark
         store(means, report, x[5])
         store(variances, report, sigma[5][5])
-    return means, variances, flags
+    return flagged

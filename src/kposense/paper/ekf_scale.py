@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from kposense.records import Records
+from kposense._kernels.jit import kernel, summing
+from kposense.records import Array, Records
 from kposense.sensor import Sensor
 
 _RECORDS, _STEPS = 256, 4096  # the most that are read, spread over the set
@@ -17,14 +18,17 @@ def scale_warning(records: Records, sensor: Sensor, prior: tuple[float, float]) 
     The floor is half the mean square of the step from one sample to the next, over dt. A signal of
     power P at rates up to r changes that by under (r dt)² + P r dt, so no ω needs to be known.
     """
-    dy = np.asarray(records.dy)[:: math.ceil(len(records.dy) / _RECORDS), :_STEPS].real
-    if dy.shape[1] < 2:
+    dy = np.asarray(records.dy)
+    every, steps = math.ceil(len(dy) / _RECORDS), min(dy.shape[1], _STEPS)
+    if steps < 2:
         return None
-    with np.errstate(over="ignore", invalid="ignore"):
-        power = float(np.mean(np.square(dy), dtype=float)) / records.dt
-        floor = float(np.mean(np.square(np.diff(dy)), dtype=float)) / (2 * records.dt)
+    rows, (squares, of_steps) = math.ceil(len(dy) / every), _sums_of_squares(dy, every, steps)
+    power, floor = (
+        squares / (rows * steps * records.dt),
+        of_steps / (rows * (steps - 1) * 2 * records.dt),
+    )
     turn = records.dt * (sensor.kappa + sensor.epsilon + max(map(abs, prior)))
-    allowed = _HARMLESS + turn**2 + _SIGNIFICANT * math.sqrt(3 / (dy.size - len(dy)))
+    allowed = _HARMLESS + turn**2 + _SIGNIFICANT * math.sqrt(3 / (rows * (steps - 1)))
     if math.isnan(floor) or math.exp(-allowed) < floor < 1 + allowed + turn * abs(power - floor):
         return None
     is_rate = 0.5 < floor * records.dt**2 < 2 and not 0.5 < records.dt < 2
@@ -33,3 +37,22 @@ def scale_warning(records: Records, sensor: Sensor, prior: tuple[float, float]) 
         f"the records' noise floor has {floor:.3g} times the vacuum's variance, so the EKF's "
         f"estimates cannot be trusted; dy must be scaled so that the vacuum's has variance dt{hint}"
     )
+
+
+@kernel
+def _sums_of_squares(dy: Array, every: int, steps: int) -> tuple[float, float]:
+    """Those of the first `steps` samples, and of their differences, in one of `every` records."""
+    squares = of_steps = 0.0
+    for j in range(0, len(dy), every):
+        own = _row_sums(dy[j, :steps])
+        squares, of_steps = squares + own[0], of_steps + own[1]
+    return squares, of_steps
+
+
+@summing
+def _row_sums(row: Array) -> tuple[float, float]:
+    squares, of_steps, later = np.float64(row[0]) ** 2, 0.0, row[1:]
+    for k in range(len(later)):
+        value = np.float64(later[k])
+        squares, of_steps = squares + value * value, of_steps + (value - row[k]) * (value - row[k])
+    return squares, of_steps

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kposense._kernels.jit import in_threads, inlined, kernel
+from kposense._kernels.jit import inlined, kernel
 from kposense._kernels.lanes import WIDTH, Lanes, column, spread, sqrt, store
+from kposense._kernels.threads import over_records
 from kposense.records import SIMULATED_DTYPE, Array, Start, simulated_dtype
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.simulation.normals import fill_normal
+from kposense.simulation.normals import fill_from
+from kposense.simulation.streams import Streams
 from kposense.theory.discrete import Covariance, dot, exact_steps, load_step, move, observe
 from kposense.theory.discrete_iq import (
     IQGain,
@@ -32,7 +34,7 @@ class _Kernels(NamedTuple):
 
     steps: Callable[[Sensor, Array, float], Array]
     gains: Callable[[Array, Array, int], Array]
-    records: Callable[[Array, Array, Array, float], None]
+    records: Callable[[Array, NDArray[np.uint64], Array, Array, float], None]
 
 
 def gaussian_records(
@@ -41,7 +43,7 @@ def gaussian_records(
     dt: float,
     shape: tuple[int, int],
     start: Start,
-    stream: Callable[[int], np.random.Generator],
+    streams: Streams,
 ) -> NDArray[Any]:
     """Run the Kalman filter backwards: draw each innovation, and add the filter's forecast."""
     reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
@@ -51,13 +53,12 @@ def gaussian_records(
     gains = _gains_until_steady(kernels, table, q, shape[1])
     dy = np.empty(shape, simulated_dtype(sensor))
 
-    def make_block(first: int) -> None:
-        block = dy[first : first + WIDTH].view(SIMULATED_DTYPE)  # I and Q take turns in a row
-        for j, row in enumerate(block, first):
-            fill_normal(stream(j), row)
-        kernels.records(block, table, gains, 1 / math.sqrt(sensor.kappa))
+    def make(rows: range) -> None:
+        # I and Q take turns in a row.
+        piece, states = dy[rows.start : rows.stop].view(SIMULATED_DTYPE), streams.states(rows)
+        kernels.records(piece, states, table, gains, 1 / math.sqrt(sensor.kappa))
 
-    in_threads(make_block, range(0, len(dy), WIDTH))
+    over_records(make, *shape, "simulating")
     return dy
 
 
@@ -97,6 +98,27 @@ def _iq_gains(table: Array, q: Array, steps: int) -> Array:
 
 
 @kernel
+def _records(dy: Array, states: Any, table: Array, gains: Array, scale: float) -> None:
+    """Fill each row of `dy` with a record, from the generator in that row of `states`."""
+    for first in range(0, len(dy), WIDTH):
+        _draws_to_records(_drawn(dy, states, first), table, gains, scale)
+
+
+@kernel
+def _iq_records(dy: Array, states: Any, table: Array, gains: Array, scale: float) -> None:
+    for first in range(0, len(dy), WIDTH):
+        _draws_to_iq_records(_drawn(dy, states, first), table, gains, scale)
+
+
+@inlined
+def _drawn(dy: Array, states: Any, first: int) -> Array:
+    """The block of rows from `first` on, filled with normal draws."""
+    for j in range(first, min(first + WIDTH, len(dy))):
+        fill_from(states[j], dy[j])
+    return dy[first : first + WIDTH]
+
+
+@inlined
 def _draws_to_records(draws: Array, table: Array, gains: Array, scale: float) -> None:
     """Turn up to WIDTH rows of normal draws into records, in place.
 
@@ -114,7 +136,7 @@ def _draws_to_records(draws: Array, table: Array, gains: Array, scale: float) ->
         _write_back(tile, draws, first, count)
 
 
-@kernel
+@inlined
 def _draws_to_iq_records(draws: Array, table: Array, gains: Array, scale: float) -> None:
     """The same, for rows in which I and Q take turns."""
     step, r = load_iq_step(table), (spread(0.0), spread(0.0))
@@ -153,6 +175,6 @@ def _write_back(tile: Array, records: Array, first: int, count: int) -> None:
 
 
 _KERNELS = {
-    "homodyne": _Kernels(exact_steps, _gains, _draws_to_records),
-    "heterodyne": _Kernels(exact_iq_steps, _iq_gains, _draws_to_iq_records),
+    "homodyne": _Kernels(exact_steps, _gains, _records),
+    "heterodyne": _Kernels(exact_iq_steps, _iq_gains, _iq_records),
 }

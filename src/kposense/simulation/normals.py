@@ -6,6 +6,7 @@ The series are good to 1e-9, and the draws reach 6.7 deviations.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,19 +21,18 @@ _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 def fill_normal(generator: np.random.Generator, row: Array) -> None:
     """Fill `row` with standard normal draws from an SFC64 `generator`."""
     state = generator.bit_generator.state
-    _fill(state["state"]["state"], row)
+    fill_from(state["state"]["state"], row)
     generator.bit_generator.state = state
 
 
 @kernel
-def _fill(state: NDArray[np.uint64], row: Array) -> None:
+def fill_from(state: NDArray[np.uint64], row: Array) -> None:
+    """The same, from the generator's four words, which are advanced in place."""
     a, b, c, counter = state[0], state[1], state[2], state[3]
     bits, draws = np.empty(_PAIRS, np.uint64), np.empty(2 * _PAIRS, row.dtype)
     for first in range(0, len(row), len(draws)):
         for i in range(_PAIRS):
-            word = bits[i] = a + b + counter
-            a, b, c = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
-            counter += np.uint64(1)
+            bits[i], a, b, c, counter = sfc64(a, b, c, counter)
         for i in range(_PAIRS):
             radius = math.sqrt(-2.0 * _log(_uniform(bits[i])))
             sin, cos = _sin_cos(math.pi * (_uniform(bits[i] >> 32) - 0.5))
@@ -41,6 +41,13 @@ def _fill(state: NDArray[np.uint64], row: Array) -> None:
         for i in range(min(len(draws), len(rest))):
             rest[i] = draws[i]
     state[0], state[1], state[2], state[3] = a, b, c, counter
+
+
+@inlined
+def sfc64(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any]:
+    """One step of the generator: 64 random bits, and its next four words."""
+    word = a + b + counter
+    return word, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word, counter + np.uint64(1)
 
 
 @inlined

@@ -18,6 +18,10 @@ def seed_parts(seed: Seed) -> tuple[int, ...]:
 
 def stream(seed: tuple[int, ...], record: int) -> np.random.Generator:
     """The generator of one record, which depends only on the seed and the record's number."""
-    # As text, since NumPy pads a list with zeros and would take (1,) and (1, 0) for one seed.
-    entropy = int.from_bytes(",".join(map(str, seed)).encode())
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy, spawn_key=[record])))
+    sequence = np.random.SeedSequence(entropy_of(seed), spawn_key=[record])
+    return np.random.Generator(np.random.SFC64(sequence))
+
+
+def entropy_of(seed: tuple[int, ...]) -> int:
+    """As text, since NumPy pads a list with zeros and would take (1,) and (1, 0) for one seed."""
+    return int.from_bytes(",".join(map(str, seed)).encode())

@@ -1,12 +1,16 @@
 """Simulated records."""
 
+from collections.abc import Callable
+from typing import Any
+
 import psutil
 
 from kposense._checks import InputError, finite, plausible_rate, whole
-from kposense.records import Records, Start, check_start, simulated_dtype, steps_in
+from kposense.records import Records, Start, check_start, own_records, simulated_dtype, steps_in
 from kposense.sensor import Sensor, require_sensor
 from kposense.simulation.gaussian import gaussian_records
-from kposense.simulation.seeds import Seed, seed_parts, stream
+from kposense.simulation.seeds import Seed, seed_parts
+from kposense.simulation.streams import Streams
 from kposense.theory.threshold import require_stable
 
 
@@ -67,11 +71,12 @@ def simulate(
             f"{shape[0]} records of {shape[1]} samples take {size / 1e9:.3g} GB, more than the "
             "memory here; make them in shards, with first="
         )
+    make: Callable[..., Any]
     if sensor.chi:
         # Imported here, so that a job without Kerr does not pay for the sparse solvers.
         from kposense.simulation.kerr.records import kerr_records as make
     else:
         require_stable(sensor, omega)
         make = gaussian_records
-    dy = make(sensor, omega, dt, shape, start, lambda j: stream(parts, first + j))
-    return Records(dy, dt, start)
+    dy = make(sensor, omega, dt, shape, start, Streams(parts, first))
+    return own_records(dy, dt, start)

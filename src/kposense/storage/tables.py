@@ -63,7 +63,7 @@ def write_parts(
     versions = {"format": newest_format(kind), "version": __version__}
     header = versions | {"kind": kind, "settings": settings}
     schema = schema_of(kind, settings).with_metadata({_KEY: json.dumps(header, sort_keys=True)})
-    noise = kind == "records"  # nothing to gain from packing it
+    noise = kind in ("records", "iq_records")  # nothing to gain from packing it
     with (
         replacing(path) as partial,
         partial.open("wb") as file,

@@ -1,12 +1,17 @@
 """Between shards, which cut the records of an iteration anywhere, and its repeats."""
 
 import itertools
+import math
+import os
 from collections.abc import Iterator
 
 import pyarrow as pa
 
+from kposense.records import steps_in
 from kposense.storage.tables import Table, read_header, read_table
 from kposense.study.job import Job
+
+_HELD, _LANES = 3 << 20, 16  # samples for each thread, and records that fill its lanes
 
 
 def pieces(job: Job) -> Iterator[tuple[int, range, slice]]:
@@ -16,6 +21,14 @@ def pieces(job: Job) -> Iterator[tuple[int, range, slice]]:
         offset = repeat * records
         low, high = max(first, offset), min(stop, offset + records)
         yield repeat, range(low - offset, high - offset), slice(low - first, high - first)
+
+
+def parts(job: Job) -> Iterator[tuple[int, range]]:
+    """The `pieces`, cut to what a job should hold at a time: each one's repeat and records."""
+    threads = int(os.environ.get("NUMBA_NUM_THREADS", "1"))
+    size = _LANES * threads * math.ceil(_HELD / (_LANES * steps_in(job["duration"], job["dt"])))
+    for repeat, numbers, _ in pieces(job):
+        yield from ((repeat, numbers[k : k + size]) for k in range(0, len(numbers), size))
 
 
 def by_repeat(job: Job, kind: str) -> Iterator[Table]:
