@@ -65,6 +65,6 @@ ours, simulation, *in_jax, in_numpy = np.divide(samples, seconds) / 1e6
 show("our EKF, million samples a second", ours)
 show("simulation, over our EKF", simulation / ours, least=1)
 show("the faster JAX, of blocks of 4 and 8, million samples a second", max(in_jax))
-show("our EKF, over that", ours / max(in_jax), least=4)
+show("our EKF, over that", ours / max(in_jax), least=4, aim=10)
 show("batched NumPy, million samples a second", in_numpy)
 show("our EKF, over that", ours / in_numpy, least=40)

@@ -1,6 +1,6 @@
 """What the benchmarks share. Import it before NumPy, since it fixes the number of threads.
 
-A benchmark prints its figures and ends with status 1 if one misses its target.
+A benchmark prints its figures and ends with status 1 if one misses its floor.
 """
 
 import atexit
@@ -63,14 +63,15 @@ def measure(command, **options):
     return time.perf_counter() - begin, int(peak)
 
 
-def show(name, value, *, least=None, most=None):
-    """Print a figure beside its target, if it has one."""
-    target = ", ".join(f"{s} {b:g}" for s, b in (("≥", least), ("≤", most)) if b is not None)
+def show(name, value, *, least=None, most=None, aim=None):
+    """Print a figure beside its floor, if it has one, and beside an aim, which fails nothing."""
+    floor = ", ".join(f"{s} {b:g}" for s, b in (("≥", least), ("≤", most)) if b is not None)
     met = (least is None or value >= least) and (most is None or value <= most)
     if not met:
         _missed.append(name)
-    verdict = f"  (target {target}: {'met' if met else 'MISSED'})" if target else ""
-    print(f"{name:<68}{value:>10.4g}{verdict}", flush=True)
+    notes = [f"floor {floor}: {'met' if met else 'MISSED'}"] if floor else []
+    notes += [f"aim {aim:g}"] if aim is not None else []
+    print(f"{name:<68}{value:>10.4g}" + (f"  ({'; '.join(notes)})" if notes else ""), flush=True)
 
 
 @atexit.register

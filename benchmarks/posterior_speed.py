@@ -31,7 +31,7 @@ def share_of_checks(sensor, n, duration, dt):
 for sensor in (kp.Sensor(0.76, 1.7353, 0.2), kp.Sensor(1.021, 0.139, 1)):
     ours = seconds(kp.posterior, sensor)
     show(f"η = {sensor.eta:g}, ε = {sensor.epsilon:g}: 200 × 15,000 samples, in ms", 1e3 * ours)
-    show("  over our EKF", ours / seconds(kp.run_ekf, sensor), most=5)
+    show("  over our EKF", ours / seconds(kp.run_ekf, sensor), most=5, aim=1)
     show("  ten times the records", seconds(kp.posterior, sensor, n=2000) / ours, most=11)
     show("  ten times the duration", seconds(kp.posterior, sensor, duration=3000) / ours, most=11)
     for n, duration, dt in [(200, 300, 0.02), (1000, 100, 0.1), (1, 1e5, 0.1), (1, 100, 0.02)]:

@@ -1,32 +1,28 @@
-"""The whole paper beside batched NumPy's filtering alone, and how time and memory scale.
+"""The whole paper beside the release and NumPy's filtering alone, and how time and memory scale.
 
-Usage: study.py [paper] [kerr] [calibration] [scale] [threads]
+Usage: study.py [release] [paper] [kerr] [calibration] [scale]
 """
 
 import os
-import subprocess
 import sys
 import tempfile
 import threading
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
-from harness import best_time, best_times, measure, show
+from harness import best_time, measure, show
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
-import numba
-import psutil
 import yaml
 from plain_ekf import plain_ekf
+from release import release_source
 
 import kposense as kp
 from kposense.study.config import load_config
 from kposense.study.sizes import samples
 
 HOME, RUN = Path(__file__).parents[1], [sys.executable, "-m", "kposense", "run"]
-REAL_CORES = psutil.cpu_count(logical=False) >= 2
 SENSOR, PRIOR = kp.Sensor(1, 0.1072, 1), (0.7, 2.3)
 
 
@@ -59,6 +55,18 @@ def run(*arguments, study=None, **environment):
             watcher.join()
 
 
+def release():
+    trees = {"the release": release_source(), "today": HOME}
+    paths = {name: {"PYTHONPATH": str(tree / "src")} for name, tree in trees.items()}
+    small = {"duration": 10, "records": 32, "iterations": 2, "reports": 2, "resamples": 2}
+    seconds = {}
+    for name, path in paths.items():
+        run("results/study/summary.parquet", study=small, **path)  # compiles the kernels
+        seconds[name] = run(**path)[0]
+        show(f"the whole paper on two cores, with warm kernels: {name}, in seconds", seconds[name])
+    show("  times as fast", seconds["the release"] / seconds["today"], least=1.5, aim=2.5)
+
+
 def paper():
     config = load_config(HOME / "config.yaml", {}, HOME / "workflow/schemas/config.schema.yaml")
     total = sum(samples(config.studies[name]) for name in set().union(*config.figures.values()))
@@ -72,7 +80,9 @@ def paper():
     )
     show("  the largest job, in GB", peak / 1e9, most=1.5)
     show("  temporary files, in GB", temporary / 1e9, most=2)
-    show("kposense run --quick, in seconds", run("--quick")[0])
+    with tempfile.TemporaryDirectory() as cache:
+        show("a first kposense run --quick, in seconds", run("--quick", XDG_CACHE_HOME=cache)[0])
+        show("  the kernels that it compiles", len(list(Path(cache).rglob("*.nbc"))))
 
 
 def kerr():
@@ -98,42 +108,7 @@ def scale():
     show("dry run of a 1,000-point sweep, in seconds", run("sweep", "-n", study=grid)[0], most=60)
 
 
-def threads():
-    records = kp.simulate(SENSOR, 1, 300, 0.02, 2048, seed=1)
-    kerr = kp.Sensor(1, 0.1072, 1, chi=0.02)
-    for name, work in {
-        "simulation": lambda: kp.simulate(SENSOR, 1, 300, 0.02, 2048, seed=1),
-        "simulation with Kerr": lambda: kp.simulate(kerr, 1, 100, 0.02, 512, seed=1),
-        "EKF": lambda: kp.run_ekf(records, SENSOR, PRIOR),
-        "posterior": lambda: kp.posterior(records, SENSOR, PRIOR),
-    }.items():
-        one, two = best_times(*(partial(in_threads, work, count) for count in (1, 2)), runs=8)
-        show(f"{name}: two threads over one", one / two, least=1.7 if REAL_CORES else None)
-
-    # Two hardware threads of one core share its vector units. Whole processes show that ceiling.
-    alone, together = (best_time(partial(filter_in_processes, count), 1) for count in (1, 2))
-    show("for comparison, two separate processes of the EKF over one", 2 * alone / together)
-
-
-def in_threads(work, count):
-    numba.set_num_threads(count)
-    work()
-
-
-def filter_in_processes(count):
-    command = [sys.executable, "-c", "import study; study.filter_for_a_while()"]
-    for process in [subprocess.Popen(command, cwd=Path(__file__).parent) for _ in range(count)]:
-        process.wait()
-
-
-def filter_for_a_while():
-    numba.set_num_threads(1)
-    records = kp.simulate(SENSOR, 1, 300, 0.02, 512, seed=1)
-    for _ in range(200):
-        kp.run_ekf(records, SENSOR, PRIOR)
-
-
 if __name__ == "__main__":
-    for part in (paper, kerr, calibration, scale, threads):
+    for part in (release, paper, kerr, calibration, scale):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

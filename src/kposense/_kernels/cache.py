@@ -2,15 +2,19 @@
 
 import hashlib
 import pickle
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from numba.core import caching
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 _CacheFiles: Any = caching.IndexDataCacheFile
 _Cache: Any = caching.FunctionCache
+_PATIENCE = 60  # seconds for another process to compile; it may have been stopped
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
@@ -48,7 +52,30 @@ class _QuickCache(_Cache):
             return self._load_overload(signature, context)
 
 
-def check_cache_of(dispatcher: Any) -> None:
-    """Have a function that was compiled with `cache=True` check its files."""
+@contextmanager
+def _alone(path: Path) -> Iterator[None]:
+    """Wait until no other process is inside, as far as the system can tell."""
+    with ExitStack() as stack:
+        with suppress(OSError, ImportError):  # as on a file system without locks
+            import fcntl
+
+            lock, deadline = stack.enter_context(path.open("a")), time.monotonic() + _PATIENCE
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.05)
+        yield
+
+
+def check_cache_of(dispatcher: Any, folder: Path) -> None:
+    """Have a function with `cache=True` check its files, and compile in one process at a time."""
+    compile_or_load = dispatcher.compile
+
+    def compile_once(signature: Any) -> Any:
+        with global_compiler_lock, _alone(folder / f"{dispatcher.__name__}.lock"):
+            return compile_or_load(signature)
+
     if files := getattr(getattr(dispatcher, "_cache", None), "_cache_file", None):
         files.__class__, dispatcher._cache.__class__ = _CheckedFiles, _QuickCache
+        dispatcher.compile = compile_once

@@ -70,7 +70,7 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=os.access(folder, os.W_OK), **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
-    check_cache_of(compiled)
+    check_cache_of(compiled, folder)
     return compiled
 
 

@@ -4,12 +4,16 @@ SciPy's `curve_fit` finds the same optimum, but takes minutes over the fits of o
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from kposense._kernels.jit import inlined, kernel
 from kposense.records import Array
 
+Row: TypeAlias = tuple[float, float, float, float, float]
+
+_SATURATED, _UNDERFLOW = 6.0, 28.0  # α z past which erfc is 2, and exp(−α²z²) is 0, to the last bit
 _STEEPEST = 50.0  # |α|. Beyond it the curve's flank lies between two bins, and α is undetermined.
 _STEPS = 5000  # some 30 are usual, but a flank that steepens without end takes many
 
@@ -68,7 +72,8 @@ def _descend(y: Array, p: Array) -> float:
 def _normal_equations(y: Array, p: Array, system: Array) -> float:
     """Fill `system` with [JᵀJ | Jᵀr], and return the sum of squares rᵀr."""
     amplitude, mu, sigma, alpha = p[0], p[1], math.exp(p[2]), p[3]
-    system.fill(0.0)
+    # Its rows are summed in tuples, which stay in registers.
+    of_amplitude = of_mu = of_sigma = of_alpha = (0.0, 0.0, 0.0, 0.0, 0.0)
     cost = 0.0
     for k in range(len(y)):
         z = (k + 0.5 - mu) / sigma
@@ -76,19 +81,28 @@ def _normal_equations(y: Array, p: Array, system: Array) -> float:
             cost += y[k] * y[k]
             continue
         bell = math.exp(-z * z / 2)
-        shape = bell * math.erfc(-alpha * z)
-        flank = amplitude * bell * 2 / math.sqrt(math.pi) * math.exp(-((alpha * z) ** 2))
+        shape = bell * (2.0 if alpha * z > _SATURATED else math.erfc(-alpha * z))
+        flank = amplitude * bell * 2 / math.sqrt(math.pi)
+        flank *= 0.0 if alpha * z > _UNDERFLOW else math.exp(-((alpha * z) ** 2))
         slope = alpha * flank - z * amplitude * shape
         row = shape, -slope / sigma, -slope * z, flank * z, y[k] - amplitude * shape
         cost += row[4] * row[4]
-        for i in range(4):
-            for j in range(5):
-                system[i, j] += row[i] * row[j]
+        of_amplitude, of_mu = _plus(of_amplitude, row[0], row), _plus(of_mu, row[1], row)
+        of_sigma, of_alpha = _plus(of_sigma, row[2], row), _plus(of_alpha, row[3], row)
+    for i, sums in enumerate((of_amplitude, of_mu, of_sigma, of_alpha)):
+        for j in range(5):
+            system[i, j] = sums[j]
     if abs(alpha) == _STEEPEST and alpha * system[3, 4] > 0:  # at its bound, α is held
         for i in range(4):
             system[3, i] = system[i, 3] = 0.0
         system[3, 4] = 0.0
     return cost
+
+
+@inlined
+def _plus(sums: Row, k: float, row: Row) -> Row:
+    a, b, c, d, e = sums
+    return a + k * row[0], b + k * row[1], c + k * row[2], d + k * row[3], e + k * row[4]
 
 
 @inlined

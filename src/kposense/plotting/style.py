@@ -51,6 +51,7 @@ def figure(*paths: str | os.PathLike[str], height: float, width: float = PAGE) -
             undated = {"CreationDate": None} if kind == "pdf" else None
             with replacing(path) as partial:
                 drawn.savefig(partial, format=kind, metadata=undated)
+            drawn.set_layout_engine("none")  # the next format keeps this layout
 
 
 def series_style(i: int) -> dict[str, Any]:
