@@ -38,11 +38,16 @@ for case, sensor in enumerate(kp.Sensor(*setting) for setting in FIG4[::3]):
         name = f"η = {sensor.eta:g}, {n} × 300/κ: coverage of the 95% interval"
         show(name, np.mean(covered), least=0.93, most=0.97)
 
-sensor = kp.Sensor(1, 0.1072, 1)
-records = kp.simulate(sensor, 1, 100, 0.02, 2000, seed=3)
-ours = np.array([kp.posterior(kp.Records(dy, 0.02), sensor, PRIOR).mean for dy in records.dy])
-paper = kp.run_ekf(records, sensor, PRIOR).omega[:, -1]
-show("single records of Fig. 1: the posterior's share above 1.3", np.mean(ours > 1.3), most=0.01)
-show("  the EKF's", np.mean(paper > 1.3))
-show("  the posterior's MSE", np.mean((ours - 1) ** 2))
-show("  the EKF's", np.mean((paper - 1) ** 2))
+for phi in (0.1072, 1):
+    sensor = kp.Sensor(1, phi, 1)
+    records = kp.simulate(sensor, 1, 100, 0.02, 2000, seed=3)
+    ours = np.array([kp.posterior(kp.Records(dy, 0.02), sensor, PRIOR).mean for dy in records.dy])
+    paper = kp.run_ekf(records, sensor, PRIOR).omega[:, -1]
+    show(
+        f"single records at φ = {phi}: the posterior's share above 1.3",
+        np.mean(ours > 1.3),
+        most=0.01,
+    )
+    show("  the EKF's", np.mean(paper > 1.3))
+    show("  the posterior's MSE", np.mean((ours - 1) ** 2))
+    show("  the EKF's", np.mean((paper - 1) ** 2))

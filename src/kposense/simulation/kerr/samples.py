@@ -15,7 +15,7 @@ from kposense._kernels.jit import inlined, kernel
 from kposense._kernels.lanes import WIDTH
 from kposense.records import Array
 from kposense.simulation.kerr.step import Scheme, run_steps
-from kposense.simulation.normals import _fill
+from kposense.simulation.normals import fill_from
 
 DONE, OUT_OF_LEVELS, TOO_FAST = range(3)
 
@@ -69,7 +69,7 @@ def run_samples(
         steps, misfit = batch * sampling.substeps, np.zeros((1, WIDTH))
         before, advanced = states[0].copy(), generators.copy()
         for j in range(count):
-            _fill(advanced[j], draws[j][: rows * steps])
+            fill_from(advanced[j], draws[j][: rows * steps])
         if not run_steps(states, scheme, angles, draws, light[:steps], misfit):
             _copy(before, states[0])
             return done, OUT_OF_LEVELS
