@@ -152,6 +152,14 @@ def test_the_lines_of_the_prior_are_named(heights, tone, fit_ok, words):
     assert said(found, words)
 
 
+def test_a_weak_line_in_one_trace_does_not_hide_a_rival_in_the_next():
+    generator, sensors = np.random.default_rng(10), [kp.Sensor(0, 0, 0.5)] * 2
+    both = [hot_lines(heights, generator) for heights in ((300, 3), (300, 100))]
+    found = kp.estimate(both, sensors, (50, 100), dt=0.01, free=("kappa", "thermal"))
+    assert not found.fit_ok
+    assert "narrow the prior" in found.warnings[0]
+
+
 def test_the_aliased_share_behind_one_pole():
     """Sampled, 1/(1 + ν²/c²) has x coth x at zero frequency, with x = c dt/2."""
     scope = Scope(0.1, 4.0, bits=16, finer=8)

@@ -24,7 +24,7 @@ from kposense.lab.layers import (
 )
 from kposense.lab.units import Rate, Units
 from kposense.sensor import DEVICE, INPUTS, Sensor
-from kposense.spectral.measurement import GAIN_STD, amplitude_ratio
+from kposense.spectral.measurement import GAIN_STD, StatedInputs, amplitude_ratio
 
 FORMAT_VERSION, SAVED_VERSION = 1, 3  # 2 added the keys of a saved device, and 3 its noise_floor
 SPREADS = tuple(f"{name}_std" for name in INPUTS)
@@ -48,7 +48,7 @@ RATES = ("kappa", "epsilon", "chi")
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(StatedInputs):
     """Everything but the traces. Rates are angular, and in rad/s unless `units.family` is empty.
 
     Attributes:
@@ -88,10 +88,6 @@ class Settings:
     pump_off_channel: str | None = None
     dark_channel: str | None = None
     aliasing: bool = True
-
-    def stated(self, name: str) -> float:
-        """The value of one of the `INPUTS`, which is a guess if it is free."""
-        return self.jitter or 0.0 if name == "jitter" else getattr(self.sensor, name)
 
     def is_fitted(self, name: str) -> bool:
         """Whether an input is free or uncertain."""

@@ -167,6 +167,13 @@ def worded(finding: Finding, units: Units) -> str:
             )
         case "other values":
             return _MISFIT + _other_values(details, units)
+        case "value doubted":
+            name, shift = details["name"], units.rate(details["shift"], error=abs(details["shift"]))
+            return (
+                f"the data fits somewhat better with {_setting(name, details['value'], units)}, "
+                f"which may be chance, but would move omega by {shift}: check {name}, and give "
+                f"--{name}-std or --{name} free"
+            )
         case "undetermined":
             return _undetermined(**details)
         case "ripple":
@@ -220,17 +227,18 @@ def _mask(frequency: float, width: float, units: Units) -> str:
     return "--mask " + units.rate(frequency, error=3 * width).replace(" ", "")
 
 
+def _setting(name: str, value: float, units: Units) -> str:
+    if name == "phi":
+        return f"phi = {units.phase(value % math.pi, digits=3)}"
+    if name == "jitter":
+        return f"jitter = {1e3 * value:.0f} mrad"
+    if name in ("eta", "thermal"):
+        return f"{name} = {value:.3g}"
+    return f"{name} = {units.rate(value, error=abs(value) / 10)}"
+
+
 def _other_values(details: Mapping[str, Any], units: Units) -> str:
-    options = []
-    for name, value in details["values"].items():
-        if name == "phi":
-            options.append(f"phi = {units.phase(value % math.pi, digits=3)}")
-        elif name == "jitter":
-            options.append(f"jitter = {1e3 * value:.0f} mrad")
-        elif name in ("eta", "thermal"):
-            options.append(f"{name} = {value:.3g}")
-        else:
-            options.append(f"{name} = {units.rate(value, error=abs(value) / 10)}")
+    options = [_setting(name, value, units) for name, value in details["values"].items()]
     cause = (
         f"it would fit with {', or with '.join(options)}; check the calibration"
         if options

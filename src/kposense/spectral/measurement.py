@@ -24,8 +24,19 @@ MOST_JITTER = 1.0
 SHORTEST_RECORD = 10  # in 1/κ
 
 
+class StatedInputs:
+    """A sensor and a jitter, which together hold the `INPUTS`."""
+
+    sensor: Sensor
+    jitter: float | None
+
+    def stated(self, name: str) -> float:
+        """The value of one of the `INPUTS`, which is a guess if it is free."""
+        return self.jitter or 0.0 if name == "jitter" else getattr(self.sensor, name)
+
+
 @dataclass(frozen=True, eq=False)
-class Measurement:
+class Measurement(StatedInputs):
     """One setting of the device.
 
     Attributes:
@@ -109,10 +120,6 @@ class Measurement:
         if self.on.dt is None:
             raise InputError(f"{self.name()} has no time axis: give its step as dt")
         return self.on.dt
-
-    def stated(self, name: str) -> float:
-        """The value of one of the `INPUTS`, which is a guess if it is free."""
-        return self.jitter or 0.0 if name == "jitter" else getattr(self.sensor, name)
 
     @property
     def has_bare_eta(self) -> bool:

@@ -114,9 +114,12 @@ class LowPass:
         A steep slope over a rising 1/p would stand in for ripple, which biases ω.
         """
         curves = self.curve(parameters[np.newaxis])[0], 1 / self._polynomial(parameters)
-        whole, without_slope = (np.max(r / np.minimum.accumulate(r)) for r in curves)
-        noise = 10 / np.sqrt(count.sum())
+        (whole, without_slope), noise = map(_rise, curves), _rise_by_noise(count)
         return bool(min(whole, without_slope) < 1.02 + noise and without_slope < 1.1 + 3 * noise)
+
+    def rises(self, parameters: Array, count: Array) -> bool:
+        """Whether the R of one row rises anywhere, by more than its noise explains."""
+        return _rise(self.curve(parameters[np.newaxis])[0]) > 1 + _rise_by_noise(count)
 
     def _fitted(self, curves: Array, targets: Array, count: Array) -> Array:
         """The coefficients of the p that brings p × `curves` nearest to `targets`."""
@@ -125,6 +128,15 @@ class LowPass:
 
     def _polynomial(self, parameters: Array) -> Array:
         return parameters[..., 1:] @ self.basis[:, 1:].T
+
+
+def _rise(curve: Array) -> float:
+    """The largest factor by which a curve exceeds its value at a lower frequency."""
+    return float(np.max(curve / np.minimum.accumulate(curve)))
+
+
+def _rise_by_noise(count: Array) -> float:
+    return float(10 / np.sqrt(count.sum()))
 
 
 def splines(frequency: Array, measured: Array, kappa: float) -> list[Response]:

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from kposense.inference.joint.device import local_deviations
+from kposense.inference.joint.extension import extended
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import minimise
 from kposense.inference.joint.unknowns import Unknown
@@ -41,7 +42,7 @@ def statistical_std(model: JointModel, best: Array, std: float, budget: dict[str
 def shift_by_ignoring(model: JointModel, best: Array, error: Unknown) -> float:
     """How far ω moves for one deviation of an `error` that the fit leaves out."""
     # It is (F⁻¹ F_error)[0], where F is Fisher's matrix of what is fitted.
-    widened = model.with_parameters(unknowns=(*model.parameters.unknowns, error))
-    information = widened.rough.information(np.append(best, 0)[np.newaxis])[0]
+    wider, points = extended(model, best[np.newaxis], [error])
+    information = wider.rough.information(points)[0]
     fitted = information[:-1, :-1] + 1e-2 * np.eye(len(best))
     return float(np.linalg.solve(fitted, information[:-1, -1])[0]) * model.parameters.scale

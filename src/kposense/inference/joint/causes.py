@@ -48,8 +48,14 @@ def likely_cause(model: JointModel, deviance: float) -> Finding:
     # A mistake with no size to adjust is named too if it explains nine tenths of the excess.
     if named := fitting(definite, 0.9 * model.freedom + 0.1 * deviance):
         return named[0]
+    mended = {name: value for each in fitting(values) for name, value in each.details.items()}
+    return other_values(model, mended)
+
+
+def other_values(model: JointModel, values: dict[str, float]) -> Finding:
+    """A misfit that any one of these `values` would mend."""
     details = {
-        "values": {name: value for each in fitting(values) for name, value in each.details.items()},
+        "values": values,
         "iq": any(detector.is_iq for detector in model.likelihood.detectors),
         "calibrated": all(detector.calibrated for detector in model.likelihood.detectors),
     }
@@ -120,7 +126,8 @@ def hidden_scale_mistake(model: JointModel) -> Finding | None:
     as_stated = best_deviance(wide)
     rival = next(scale_mistakes(wide, as_stated))
     # So far out neither need fit well, since aliases and the detector's ripple come in.
-    excess = max(rival.deviance - wide.freedom, 0)
+    # One standard deviation of the deviance is noise, and no sign of those.
+    excess = max(rival.deviance - wide.freedom - math.sqrt(2 * wide.freedom), 0)
     lead = as_stated - rival.deviance
     return rival.finding if lead > 2 * DECISIVE + 2 * excess else None
 

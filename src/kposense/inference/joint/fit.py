@@ -65,19 +65,15 @@ def concluded(
     prior = fit.model.parameters.omegas
     fit, found, valleys, degenerate = _posterior(fit)
     model, best = fit.model, fit.optima.points[0]
-    findings = judge(fit, measurements, at_edge=found.at_edge, drifting=drifting)
+    findings = judge(fit, measurements, found, drifting=drifting)
     if any(finding.kind == "unresolved" for finding in findings):  # it may be a mere tone
-        fit = fit._replace(detected=False)
+        fit = replace(fit, detected=False)
     if not fit.detected and (model.parameters.free or model.likelihood.layout.narrow_lines):
         found = Posterior(np.array(prior), np.ones(2))  # its peaks are those of the noise
     covariance = device.covariance(model, best, valleys) if valleys else np.ones((1, 1))
-    undetermined = ["omega"] if degenerate or device.fills_the_prior(found) else []
     deviations = np.sqrt(np.diag(covariance))
-    undetermined += (
-        device.undetermined_values(model, best, deviations)
-        if fit.detected
-        else dict.fromkeys(model.parameters.free)
-    )
+    undetermined = ["omega"] if degenerate or device.fills_the_prior(found) else []
+    undetermined += _undetermined_values(fit, deviations)
     fit_ok = not any(finding.misfit for finding in findings)
 
     shifts = budget.shifts(model, best)
@@ -85,14 +81,7 @@ def concluded(
     shifts = {} if shifts.keys() == {"aliasing"} else shifts  # a budget is of stated uncertainties
     statistical = budget.statistical_std(model, best, found.std, shifts)
 
-    values = model.parameters.values(best[np.newaxis])[0]
-    at_best = model.moved_to(best).likelihood
-    if fit.detected:
-        findings += at_best.findings(values[0], statistical)
-    elif any(sensor.chi for sensor in model.parameters.sensors):
-        # A bright state is nearly as quiet as the vacuum, and the least |ω| leads there first.
-        nearest = at_best.findings(float(np.clip(0, *prior)), math.inf)
-        findings += [each for each in nearest if each.kind == "kerr_bias"]
+    findings += _strained_approximations(fit, statistical)
     if approximation := bias_deviation(found, findings):
         shifts["kerr"] = approximation
     std = math.hypot(statistical, *shifts.values())
@@ -110,6 +99,7 @@ def concluded(
         findings += doubts_on_the_device(model, best, levels[0])
     findings += _caveats(measurements)
 
+    values = model.parameters.values(best[np.newaxis])[0]
     rescaled = np.append(found.std / deviations[0], np.ones(len(best) - 1))
     covariance = covariance * np.outer(rescaled, rescaled)
     covariance[0, 0], values[0] = std**2, found.mean
@@ -132,7 +122,7 @@ def concluded(
 
 def _posterior(fit: Resolved) -> tuple[Resolved, Posterior, Profile | None, bool]:
     """The fit, the posterior, its valleys if there are unknowns, and whether ω is degenerate."""
-    model, optima, _ = fit
+    model, optima = fit.model, fit.optima
     prior, scale = model.parameters.omegas, model.parameters.scale
     # A gross misfit widens the posterior by Birge's ratio, since its noise is not the model's.
     excess = float(model.excess(optima.deviances[0]))
@@ -156,9 +146,29 @@ def _posterior(fit: Resolved) -> tuple[Resolved, Posterior, Profile | None, bool
     if valleys.lowest.deviances[0] < optima.deviances[0] - 0.5 * excess:  # a deeper optimum
         deeper = minimise(model, valleys.lowest.points[:1], tolerance=1e-5)
         optima = Optima(*map(np.concatenate, zip(deeper, optima, strict=True)))
-        fit = fit._replace(optima=minimise(fit.model, deeper.points, tolerance=1e-5))
+        fit = replace(fit, optima=minimise(fit.model, deeper.points, tolerance=1e-5))
         valleys = profile(model, optima, excess)
     return fit, valleys.posterior(scale, prior), valleys, degenerate
+
+
+def _undetermined_values(fit: Resolved, deviations: Array) -> list[str]:
+    """The free values that the data does not fix, which are all of them if it shows no line."""
+    if not fit.detected:
+        return list(dict.fromkeys(fit.model.parameters.free))
+    return device.undetermined_values(fit.model, fit.optima.points[0], deviations)
+
+
+def _strained_approximations(fit: Resolved, std: float) -> list[Finding]:
+    """What Kerr or the finite resolution does to the model, beside the error bar `std`."""
+    parameters, best = fit.model.parameters, fit.optima.points[0]
+    at_best = fit.model.moved_to(best).likelihood
+    if fit.detected:
+        return at_best.findings(best[0] * parameters.scale, std)
+    if not any(sensor.chi for sensor in parameters.sensors):
+        return []
+    # A bright state is nearly as quiet as the vacuum, and the least |ω| leads there first.
+    nearest = at_best.findings(float(np.clip(0, *parameters.omegas)), math.inf)
+    return [each for each in nearest if each.kind == "kerr_bias"]
 
 
 def _plausible_range(found: Posterior) -> Range:

@@ -6,8 +6,8 @@ checked against the fitted line, and the traces are read again if they do not su
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from kposense.inference.joint.line_search import is_like_pickup, narrow_line, si
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import Optima
 from kposense.inference.joint.parameters import Parameters
+from kposense.inference.joint.residuals import MISFIT, misfit_probability
 from kposense.inference.joint.response_order import deviance_of_noise, with_simplest_chains
 from kposense.inference.joint.unknowns import unknowns_of
 from kposense.likelihood.whittle import WhittleLikelihood
@@ -37,7 +38,8 @@ _HOPELESS = 3.0  # the model's `excess`, past which a second layout is the last
 _ROUNDS = 6
 
 
-class Resolved(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Resolved:
     """A model whose bands suit its best fit, and its optima.
 
     Attributes:
@@ -47,6 +49,11 @@ class Resolved(NamedTuple):
     model: JointModel
     optima: Optima
     detected: bool
+
+    @cached_property
+    def fits(self) -> bool:
+        """Whether the residuals at the best point pass their tests."""
+        return misfit_probability(self.model, self.optima.points[0]) >= MISFIT
 
 
 def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range | None) -> Resolved:

@@ -9,6 +9,7 @@ import numpy as np
 from kposense.findings import Finding
 from kposense.inference.joint.budget import shift_by_ignoring
 from kposense.inference.joint.device import local_deviations
+from kposense.inference.joint.extension import extended
 from kposense.inference.joint.model import JointModel
 from kposense.inference.joint.optimise import Optima, minimise
 from kposense.inference.joint.resolution import DECISIVE
@@ -83,10 +84,9 @@ def _jitter(
     model: JointModel, best: Array, rows: tuple[float, ...], std: float
 ) -> Iterator[Finding]:
     """A jitter in these `rows` that the data shows, the usual one, or a large one that hides."""
-    deviance, start = model.deviance(best[np.newaxis])[0], np.append(best, 0)
-    free = Unknown("jitter", rows, free=True)
-    freed = model.with_parameters(unknowns=(*model.parameters.unknowns, free))
-    again = minimise(freed, start[np.newaxis], tolerance=0.05)
+    deviance = model.deviance(best[np.newaxis])[0]
+    freed, start = extended(model, best[np.newaxis], [Unknown("jitter", rows, free=True)])
+    again = minimise(freed, start, tolerance=0.05)
     if (
         again.deviances[0] < deviance - _SUGGESTIVE
         and abs(shift := _shift(model, again, best)) > std
@@ -95,7 +95,7 @@ def _jitter(
         yield Finding("jitter seen", details={"jitter": jitter, "shift": shift})
     elif abs(shift := _shift(model, _with_jitter(model, best, rows, _JITTER), best)) > std:
         yield Finding("no jitter", details={"jitter": _JITTER, "shift": shift})
-    elif local_deviations(freed, start)[0] > _ALIKE * std:
+    elif local_deviations(freed, start[0])[0] > _ALIKE * std:
         again = _with_jitter(model, best, rows, _UNLOCKED)
         shift = _shift(model, again, best)
         if again.deviances[0] < deviance + DECISIVE and abs(shift) > 3 * std:

@@ -36,6 +36,10 @@ def global_optima(model: JointModel, tolerance: float = 1e-5) -> Optima:
 
 def best_deviance(model: JointModel, to_beat: float = math.inf) -> float:
     """The least deviance, to within about 1 if it is under `to_beat`."""
+    if not model.parameters.unknowns:  # the first search is then in this very model
+        return float(
+            minimise(model, _starts(model), tolerance=0.3, to_beat=to_beat).deviances.min()
+        )
     _, candidates = _first_search(model, to_beat)
     return float(minimise(model, candidates, tolerance=0.3, to_beat=to_beat).deviances.min())
 

@@ -5,12 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from kposense._checks import InputError
-from kposense.inference.joint.residuals import (
-    MISFIT,
-    hidden_tone,
-    misfit_probability,
-    pump_off_probability,
-)
+from kposense.inference.joint.residuals import MISFIT, hidden_tone, pump_off_probability
 from kposense.inference.joint.resolution import Resolved, fit_of_bands
 from kposense.spectral.banding import laid_out, without_tone
 from kposense.spectral.layout import Layout, Range
@@ -49,9 +44,9 @@ def where_the_floor_fits(fit: Resolved, refit: Callable[[Layout], Resolved]) -> 
 
     That is so where the pump-off trace does not fit, or a narrow line's far wings do not.
     """
-    model, best = fit.model, fit.optima.points[0]
+    model = fit.model
     layout, detectors = model.likelihood.layout, model.likelihood.detectors
-    if layout.chosen or not fit.detected or misfit_probability(model, best) >= MISFIT:
+    if layout.chosen or not fit.detected or fit.fits:
         return fit
     if not layout.narrow_lines and pump_off_probability(model) >= MISFIT:
         return fit
@@ -59,6 +54,6 @@ def where_the_floor_fits(fit: Resolved, refit: Callable[[Layout], Resolved]) -> 
     for factor in _NARROWER if layout.narrow_lines else _NARROWER[:1]:
         with suppress(InputError):  # too few bands are left
             again = refit(layout.narrowed(factor))
-            if again.detected and misfit_probability(again.model, again.optima.points[0]) >= MISFIT:
+            if again.detected and again.fits:
                 return again
     return fit

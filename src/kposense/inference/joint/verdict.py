@@ -9,6 +9,7 @@ from itertools import chain, islice
 import numpy as np
 
 from kposense.findings import Finding
+from kposense.inference.density import Posterior
 from kposense.inference.joint.causes import (
     PUMP_OFF,
     deviance_without_pump,
@@ -29,6 +30,7 @@ from kposense.inference.joint.residuals import (
 from kposense.inference.joint.resolution import DECISIVE, Resolved
 from kposense.inference.joint.response_order import deviance_of_noise
 from kposense.inference.joint.starts import global_optima
+from kposense.inference.joint.stated_values import doubts_on_stated_values
 from kposense.records import Array
 from kposense.spectral.measurement import Measurement
 from kposense.spectral.trace_checks import trace_findings
@@ -37,12 +39,12 @@ _DRIFT = 0.0015  # the probability under which a drift is flagged
 
 
 def judge(
-    fit: Resolved, measurements: Sequence[Measurement], *, at_edge: bool, drifting: bool = False
+    fit: Resolved, measurements: Sequence[Measurement], found: Posterior, *, drifting: bool = False
 ) -> list[Finding]:
     """Test the fit. Of the misfits that are no fault of one trace, the first explains the rest.
 
     Args:
-        at_edge: whether the posterior reaches the prior's edge.
+        found: the posterior of ω.
         drifting: whether a drift was taken out of the bands. The periodogram still shows the line
             wherever it has been, so several lines count only as the cause of a misfit.
     """
@@ -50,13 +52,17 @@ def judge(
     traces = [trace for detector in model.likelihood.detectors for trace in detector.traces]
     findings = [finding for trace in traces for finding in trace_findings(trace)]
     if not any(finding.misfit for finding in findings):
-        checks = [_drifts(model, best), _wrong_spectrum(model, best, at_edge)]
+        checks = [_drifts(model, best), _wrong_spectrum(fit, found.at_edge)]
         if fit.detected:
-            if not drifting or misfit_probability(model, best) < MISFIT:
-                findings += islice(other_lines(model, best, measurements), 1)
+            if not drifting or not fit.fits:
+                lines = other_lines(model, best, measurements)
+                findings += sorted(lines, key=lambda finding: not finding.misfit)[:1]
             checks = [_unresolved_line(model, best), *checks, _kappa_at_a_limit(model, best)]
+        checks.append(_slow_detector(model, best))
+        if fit.detected and not drifting:  # what is left of a drift would pass for a wider line
+            checks.append(doubts_on_stated_values(model, best, found.std))
         if not any(finding.misfit for finding in findings):
-            findings += islice(chain(*checks, _slow_detector(model, best)), 1)
+            findings += islice(chain(*checks), 1)
     findings += [
         Finding("rising noise", details={"trace": detector.traces[0].source.name})
         for detector, each in zip(model.likelihood.detectors, model.likelihood.chains, strict=True)
@@ -83,9 +89,9 @@ def _drifts(model: JointModel, best: Array) -> Iterator[Finding]:
         yield Finding("power drifts", misfit=True)
 
 
-def _wrong_spectrum(model: JointModel, best: Array, at_edge: bool) -> Iterator[Finding]:
+def _wrong_spectrum(fit: Resolved, at_edge: bool) -> Iterator[Finding]:
     """Residuals that are too large, or another account of the data that fits far better."""
-    fits = misfit_probability(model, best) >= MISFIT
+    model, best, fits = fit.model, fit.optima.points[0], fit.fits
     if not fits and pump_off_probability(model) < MISFIT**2:
         yield Finding("rough detector", misfit=True)
     deviance = float(model.deviance(best[np.newaxis])[0])

@@ -52,8 +52,8 @@ def calibrated(
             f"the paper's filter needs the whole device, but {measurement.free[0]} is not given; "
             "give it, or use `estimator: posterior`"
         )
-    model, optima, _ = resolved_fit([replace(measurement, uncertainties={})], prior, band)
-    (fit,), kappa = model.solve(optima.points[0]), measurement.sensor.kappa
+    resolved = resolved_fit([replace(measurement, uncertainties={})], prior, band)
+    (fit,), kappa = resolved.model.solve(resolved.optima.points[0]), measurement.sensor.kappa
     detector = fit.detector
     binned = max(1, int(_STEP / (kappa * measurement.dt)))
     dt, runs = binned * measurement.dt, _survey(detector.traces[0]).runs
