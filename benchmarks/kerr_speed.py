@@ -93,7 +93,10 @@ def compare(sensor):
     show("  our speed over its speed there", ours / dynamiqs_speed(sensor, levels, 1))
     show("  the steps that it needs", substeps)
     show(
-        "  our speed over its speed then", ours / dynamiqs_speed(sensor, levels, substeps), least=5
+        "  our speed over its speed then",
+        ours / dynamiqs_speed(sensor, levels, substeps),
+        least=5,
+        aim=10,
     )
 
 

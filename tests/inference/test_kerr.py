@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import numba
 import numpy as np
 import pytest
 
@@ -81,11 +80,11 @@ def test_no_digit_depends_on_the_threads_or_the_shards(eta, monkeypatch):
         likelihood = DensityLikelihood(Dataset.of(kp.Records(records.dy[rows], 0.05), sensor), 8, 2)
         return likelihood(omegas).tolist(), likelihood.tail(1.0), len(likelihood._pieces(2))
 
-    monkeypatch.setattr(numba, "get_num_threads", lambda: 1)
+    monkeypatch.setattr(density, "thread_count", lambda: 1)
     *whole, few = filtered()
     shards = [filtered(rows)[0] for rows in (slice(3), slice(3, 4), slice(4, 70))]
     assert np.sum(shards, axis=0).tolist() == whole[0]
-    monkeypatch.setattr(numba, "get_num_threads", lambda: 3)
+    monkeypatch.setattr(density, "thread_count", lambda: 3)
     *threaded, many = filtered()
     assert threaded == whole
     assert many >= 5 > few

@@ -8,6 +8,7 @@ from scipy.signal import welch
 
 import kposense as kp
 from kposense.simulation.kerr.records import FockStates
+from kposense.simulation.kerr.samples import uniforms
 from kposense.simulation.seeds import stream
 from kposense.theory.kerr.effective import effective_sensor
 from kposense.theory.kerr.spectrum import kerr_spectrum
@@ -74,6 +75,13 @@ def test_running_out_of_levels_changes_no_digit():
         found.append([states.advance(sensor, np.ones(300), 0.1, streams) for _ in range(2)])
         assert states.photons[0] > 30  # more than the first 64 levels hold
     assert np.array_equal(*found)
+
+
+def test_the_start_is_drawn_as_numpy_would_draw_it():
+    streams = [stream((7,), j) for j in range(5)]
+    words = np.array([each.bit_generator.state["state"]["state"] for each in streams])
+    for _ in range(2):
+        assert uniforms(words).tolist() == [each.random() for each in streams]
 
 
 def test_a_record_depends_on_the_seed_and_its_number_alone():

@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TypeAlias
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from kposense._kernels.jit import in_threads
 from kposense._kernels.lanes import WIDTH
+from kposense._kernels.threads import in_threads, thread_count
 from kposense._progress import progress
 from kposense.findings import Finding
 from kposense.likelihood.dataset import Dataset
@@ -133,7 +132,7 @@ class DensityLikelihood(RecordLikelihood):
     def _pieces(self, frequencies: int) -> list[tuple[bool, Rows]]:
         """`_rows`, cut into enough pieces to keep all threads busy."""
         count, length = self.data.records.dy.shape
-        threads = numba.get_num_threads()
+        threads = thread_count()
         parts = math.ceil(_TASKS * threads / frequencies) if threads > 1 else 1
         size = WIDTH * math.ceil(count / WIDTH / parts)
         if len(self._rows) > 1:

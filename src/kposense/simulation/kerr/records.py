@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -15,9 +15,16 @@ from kposense._kernels.lanes import WIDTH
 from kposense._progress import Advance, progress
 from kposense.records import Array, Start, simulated_dtype
 from kposense.sensor import Sensor, in_kappa_units
-from kposense.simulation.kerr.samples import OUT_OF_LEVELS, TOO_FAST, Sampling, run_samples
+from kposense.simulation.kerr.samples import (
+    OUT_OF_LEVELS,
+    TOO_FAST,
+    Sampling,
+    run_samples,
+    uniforms,
+)
 from kposense.simulation.kerr.step import Port, Scheme, empty_states
 from kposense.simulation.kerr.tables import evolution, splitting
+from kposense.simulation.streams import Streams
 from kposense.theory.discrete import in_blocks
 from kposense.theory.kerr.effective import fastest_rate, inner_steps
 from kposense.theory.kerr.master import MOST_LEVELS, pure_states
@@ -26,7 +33,6 @@ _STEP_ANGLE = 0.16  # the fastest rate of the device, times the inner step
 _DROPPED = 3e-5  # the amplitude, per time, below which a level is dropped
 _MOST_OFFSET = 1 / 16  # how far ω may stray from that of the tables
 _SCRATCH = 3  # tables that `run_steps` needs beside the state
-_LANES = np.arange(WIDTH)
 
 
 class FockStates:
@@ -58,7 +64,7 @@ class FockStates:
             self._states = _with_scratch(_as_table(_turned(self._psi, self._phi - reduced.phi)))
             self._phi = reduced.phi
         dy, done = np.empty((self._count, len(omegas)), simulated_dtype(reduced)), 0
-        generators = _generators(streams)
+        generators = np.array([each.bit_generator.state["state"]["state"] for each in streams])
         while done < len(omegas):
             batch = omegas[done : done + sampling.batch]
             batch = batch[np.logical_and.accumulate(np.abs(batch - batch[0]) <= _MOST_OFFSET)]
@@ -103,12 +109,14 @@ def kerr_records(
     dt: float,
     shape: tuple[int, int],
     start: Start,
-    stream: Callable[[int], np.random.Generator],
+    streams: Streams,
 ) -> NDArray[Any]:
     """Simulate the records in blocks of WIDTH, on several threads."""
     reduced, omega = in_kappa_units(sensor), omega / sensor.kappa
     weights, states = pure_states(reduced, omega) if start == "steady" else ([1.0], np.ones((1, 1)))
-    borders = np.cumsum(weights)[:-1]
+    generators = streams.states(range(shape[0]))
+    chosen = np.searchsorted(np.cumsum(weights)[:-1], uniforms(generators))
+    chosen = np.pad(chosen, (0, -len(chosen) % WIDTH), "edge")  # to fill the last block
     starts = _as_table(_turned(_in_whole_levels(states), -reduced.phi))
     sampling = _sampling(reduced, dt * sensor.kappa, fastest_rate(reduced, omega))
     angles = np.zeros(min(sampling.batch, shape[1]) * sampling.substeps)
@@ -116,10 +124,8 @@ def kerr_records(
 
     def make_block(advance: Advance, first: int) -> None:
         block = dy[first : first + WIDTH]
-        streams = [stream(first + j) for j in range(len(block))]
-        chosen = borders.searchsorted([each.random() for each in streams])
-        lanes = _with_scratch(starts[:, chosen[_LANES % len(block)]])
-        _run(lanes, reduced, omega, sampling, angles, _generators(streams), block)
+        lanes = _with_scratch(starts[:, chosen[first : first + WIDTH]])
+        _run(lanes, reduced, omega, sampling, angles, generators[first : first + WIDTH], block)
         if sensor.kappa != 1:
             block /= math.sqrt(sensor.kappa)
         advance(len(block))
@@ -159,11 +165,6 @@ def _run(
 def _sampling(reduced: Sensor, dt: float, rate: float) -> Sampling:
     substeps, eta = inner_steps(dt, rate, _STEP_ANGLE), reduced.currents * reduced.eta
     return Sampling(dt / substeps, substeps, float(eta), bool(reduced.thermal))
-
-
-def _generators(streams: Sequence[np.random.Generator]) -> NDArray[np.uint64]:
-    """A copy of the four words of each stream's SFC64."""
-    return np.array([each.bit_generator.state["state"]["state"] for each in streams])
 
 
 def _in_whole_levels(psi: Any) -> Any:

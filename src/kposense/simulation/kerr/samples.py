@@ -15,7 +15,7 @@ from kposense._kernels.jit import inlined, kernel
 from kposense._kernels.lanes import WIDTH
 from kposense.records import Array
 from kposense.simulation.kerr.step import Scheme, run_steps
-from kposense.simulation.normals import fill_from
+from kposense.simulation.normals import fill_from, sfc64
 
 DONE, OUT_OF_LEVELS, TOO_FAST = range(3)
 
@@ -83,6 +83,16 @@ def run_samples(
         _copy(advanced, generators)
         done += batch
     return done, DONE
+
+
+@kernel
+def uniforms(generators: NDArray[np.uint64]) -> Array:
+    """What NumPy's `random()` would give for each of `generators`, which are advanced."""
+    values = np.empty(len(generators))
+    for j, own in enumerate(generators):
+        word, own[0], own[1], own[2], own[3] = sfc64(own[0], own[1], own[2], own[3])
+        values[j] = (word >> np.uint64(11)) * 2.0**-53
+    return values
 
 
 @inlined
