@@ -21,12 +21,17 @@ include: "workflow/common/beyond.smk"
 include: "workflow/common/measured.smk"
 
 
-rule:
-    name:
-        "all" if IS_MAIN or IS_MODULE else "paper"  # after `include`, the user has an `all`
-    input:
-        [figure_files(name) for name in CONFIG.figures],
-        [f"{RESULTS}/reproduction.parquet"] if len(CONFIG.figures) == 5 else [],
+if IS_MAIN or IS_MODULE:
+
+    rule all:
+        input:
+            paper_files(),
+
+else:  # after `include`, the user has an `all`
+
+    rule paper:
+        input:
+            paper_files(),
 
 
 include: "workflow/rules/records.smk"

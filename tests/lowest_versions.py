@@ -31,9 +31,11 @@ import h5py, nptdms, openpyxl, pandas, tqdm
 with tempfile.TemporaryDirectory() as folder:
     python, uv = f"{folder}/venv/bin/python", sys.argv[1:]
     subprocess.run([*uv, "venv", "-q", "--python", sys.executable, f"{folder}/venv"], check=True)
-    install = ["pip", "install", "-q", "--python", python, "--resolution", "lowest-direct"]
-    subprocess.run([*uv, *install, "-r", HOME / "pyproject.toml"], check=True)
-    subprocess.run([*uv, *install, "--no-deps", "--resolution", "highest", HOME], check=True)
+    install = ["pip", "install", "-q", "--python", python]
+    subprocess.run(
+        [*uv, *install, "--resolution=lowest-direct", "-r", HOME / "pyproject.toml"], check=True
+    )
+    subprocess.run([*uv, *install, "--no-deps", HOME], check=True)
 
     def run(*arguments):
         own = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
@@ -48,7 +50,9 @@ with tempfile.TemporaryDirectory() as folder:
     print("The README's example:", run("-c", "".join([*examples, IMPORT_ALL])).strip())
     assert "rule simulate" in run("-m", "kposense", "run", "--dry-run")
     assert "rule simulate" in run("-m", "kposense", "run", "--dry-run", "--slurm")
-    assert "1 jobs" in run("-m", "kposense", "run", "results/lossy/iter0/start.parquet")
+    calm = run("-m", "kposense", "run", "results/lossy/iter0/start.parquet")
+    assert "kposense: made" in calm
+    assert "rule start" not in calm
     Path(folder, "Snakefile").write_text(MODULE)
     run("-m", "snakemake", "--cores=2", "paper/results/mine/errors.png")
     print("A dry run, a job and the installed module work at the lowest versions")

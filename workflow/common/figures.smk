@@ -8,6 +8,11 @@ def figure_files(name):
     return [f"{RESULTS}/figures/{name}.{kind}" for kind in ("pdf", "png")]
 
 
+def paper_files():
+    table = [f"{RESULTS}/reproduction.parquet"] if len(CONFIG.figures) == 5 else []
+    return [file for name in CONFIG.figures for file in figure_files(name)] + table
+
+
 def shown(name, category):
     """The files of a figure, of which the report shows the PNG."""
     pdf, png = figure_files(name)

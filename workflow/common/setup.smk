@@ -11,7 +11,7 @@ from kposense.study.hints import nothing_to_make
 from kposense.study.terminal import follow_runs
 
 # Inside a user's workflow, the lock, the terminal and the default target are theirs.
-IS_MODULE = not workflow.modifier.is_main_snakefile()
+IS_MODULE = workflow.modifier.base_snakefile is not None
 IS_MAIN = len(workflow.included_stack) == 2 and not IS_MODULE  # the Snakefile, and this file
 
 

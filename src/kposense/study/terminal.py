@@ -4,6 +4,7 @@ Snakemake still writes its own log to its file. This listens to it, and can keep
 """
 
 import logging
+import os
 import re
 import sys
 import time
@@ -59,7 +60,7 @@ class _Terminal(logging.Handler):
         self._failed: dict[int, str] = {}
         self._shown: set[str] = set()
         self._bar: Any = None
-        self._screens = [each for each in _LOG.handlers if _is_screen(each)] if calm else []
+        self._screens = [each for each in _handlers() if _is_screen(each)] if calm else []
         for screen in self._screens:
             screen.addFilter(self._is_still_shown)
         _LOG.addHandler(self)
@@ -93,7 +94,7 @@ class _Terminal(logging.Handler):
         self._close()
         if self._calm and self.has_work:
             seconds = time.monotonic() - self._begun
-            self.show(f"kposense: {len(self._finished)} jobs in {seconds:.0f} s made")
+            self.show(f"kposense: made in {seconds:.0f} s:")
             paths = (Path(file) for job in self._finished for file in job.output)
             self.show("\n".join(f"  {line}" for line in _listed(filter(Path.exists, paths))))
             self._point_to_the_log()
@@ -139,10 +140,15 @@ class _Terminal(logging.Handler):
                 self.show(message)
 
     def _point_to_the_log(self) -> None:
-        for file in self._workflow.logger_manager.get_logfile():
-            here = Path.cwd()
-            shown = Path(file).relative_to(here) if Path(file).is_relative_to(here) else file
-            self.show(f"The full log is {shown}")
+        for handler in _handlers():
+            if isinstance(handler, logging.FileHandler):
+                self.show(f"The full log is {os.path.relpath(handler.baseFilename)}")
+
+
+def _handlers() -> list[logging.Handler]:
+    """Those of Snakemake's log. Its older versions keep them behind a queue."""
+    manager = getattr(sys.modules[_LOG.name], "logger_manager", None)
+    return [*_LOG.handlers, *getattr(getattr(manager, "queue_listener", None), "handlers", ())]
 
 
 def _is_screen(handler: logging.Handler) -> bool:
