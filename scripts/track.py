@@ -15,7 +15,7 @@ with current_job() as job:
     units, window = settings.units, window_of(job["track"])
     found = pooled_track(measurements, settings.prior, settings.band, units, window)
 
-    job.settings |= track_report.common_fields(found, units)
+    job.settings |= track_report.common_fields(found, units) | {"window": found.window}
     job.write("track", track_report.track_columns(found, units))
     job.write("allan", track_report.allan_columns(found, units))
     plot_track(found, job.output["plot"], units=units)

@@ -122,3 +122,15 @@ def test_the_unscented_filter_equals_the_posterior_where_that_is_normal():
     normal = {"prior_density": lambda omega: np.exp(-((omega - 1.01) ** 2) / (2 * variance))}
     exact = [kp.posterior(kp.Records(dy, 0.005), sensor, PRIOR, **normal).mean for dy in records.dy]
     assert np.abs(ukf[:, 0] - exact).max() < 0.15 * np.abs(np.subtract(exact, 1.01)).max()
+
+
+def test_each_file_has_its_own_neighbours_as_they_are_now(tmp_path):
+    def share(folder, value):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        (tmp_path / folder / "rules.py").write_text(
+            "def f():\n    import nearby\n    return nearby.A"
+        )
+        (tmp_path / folder / "nearby.py").write_text(f"A = {value}")
+        return UserFunction("update rule", f"{tmp_path}/{folder}/rules.py:f")()
+
+    assert [share("a", 1), share("b", 2), share("a", 1), share("a", 3)] == [1, 2, 1, 3]

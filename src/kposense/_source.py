@@ -24,15 +24,22 @@ def source_digest(path: Path) -> str:
     while waiting:
         file = waiting.pop()
         is_ours = file.is_relative_to(_PACKAGE)
-        new = (_our_imports(file) if is_ours else _any_imports(file, path.parent)) - seen
+        new = (
+            _our_imports(file) if is_ours else _any_imports(file, _read(file), path.parent)
+        ) - seen
         seen |= new
         waiting += new
     parts = sorted(hashlib.sha256(_read(file)).digest() for file in seen)
     return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
-@cache
 def _read(path: Path) -> bytes:
+    """A user's file may be edited while this process runs."""
+    return _read_once(path) if path.is_relative_to(_PACKAGE) else path.read_bytes()
+
+
+@cache
+def _read_once(path: Path) -> bytes:
     return path.read_bytes()
 
 
@@ -47,10 +54,10 @@ def _our_imports(path: Path) -> frozenset[Path]:
 
 
 @cache
-def _any_imports(path: Path, root: Path) -> frozenset[Path]:
+def _any_imports(path: Path, source: bytes, root: Path) -> frozenset[Path]:
     """The modules of this package, and those under `root`, that a script imports in any form."""
     try:
-        nodes = list(ast.walk(ast.parse(_read(path))))
+        nodes = list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):  # running it will say so
         return frozenset()
     files: list[Path] = []

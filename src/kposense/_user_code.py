@@ -34,7 +34,7 @@ class UserFunction:
         self.check()
         path, name = _split(self.given)
         try:
-            return getattr(_run(path.resolve(), path.read_bytes()), name)(*arguments)
+            return _file(path.resolve(), *digests(self.given)).call(name, arguments)
         except (Exception, SystemExit) as error:
             report = traceback.TracebackException.from_exception(error)
             report.stack[:] = [frame for frame in report.stack if frame.filename != __file__]
@@ -91,15 +91,51 @@ def _names_in(source: bytes) -> list[str]:
 
 
 @cache
-def _run(path: Path, source: bytes) -> ModuleType:
-    """Run a file as a module that can import its neighbours, as a script can."""
-    module = ModuleType(path.stem if path.stem not in sys.modules else f"_own_{path.stem}")
-    module.__file__, sys.modules[module.__name__] = str(path), module
-    sys.path.insert(0, str(path.parent))
-    # Python tells a stale .pyc by size and whole seconds, and could miss a quick edit.
-    usual, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    try:
-        exec(compile(source, path, "exec"), vars(module))
-    finally:
-        sys.dont_write_bytecode = usual
-    return module
+def _file(path: Path, digest: str) -> "_File":
+    """A new one after each edit to it, or to what it imports."""
+    return _File(path)
+
+
+class _File:
+    """A user's file, which imports its neighbours as a script does.
+
+    Two folders may each have a `helper.py`, so those are in `sys.modules` only during a call.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._neighbours = path, dict[str, ModuleType]()
+        self._module: ModuleType | None = None
+
+    def call(self, name: str, arguments: tuple[Any, ...]) -> Any:
+        folder, before, usual = self._path.parent, dict(sys.modules), sys.dont_write_bytecode
+        sys.modules.update(self._neighbours)
+        sys.path.insert(0, str(folder))
+        sys.dont_write_bytecode = True  # a .pyc is dated in whole seconds, and could miss an edit
+        try:
+            self._module = self._module or self._run()
+            return getattr(self._module, name)(*arguments)
+        finally:
+            sys.dont_write_bytecode = usual
+            sys.path.remove(str(folder))
+            for key, module in list(sys.modules.items()):
+                if module is not before.get(key) and _lies_in(folder, key, module):
+                    self._neighbours[key] = sys.modules.pop(key)
+                    sys.modules.update({key: before[key]} if key in before else {})
+
+    def _run(self) -> ModuleType:
+        stem = self._path.stem
+        module = ModuleType(stem if stem not in sys.modules else f"_own_{stem}")
+        module.__file__, sys.modules[module.__name__] = str(self._path), module
+        exec(compile(self._path.read_bytes(), self._path, "exec"), vars(module))
+        return module
+
+
+def _lies_in(folder: Path, name: str, module: ModuleType) -> bool:
+    """Whether it was found in `folder` itself, and not in an environment under it."""
+    top = name.partition(".")[0]
+    place = Path(
+        getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", [])), "")
+    )
+    return top != "kposense" and (
+        place == folder / f"{top}.py" or place.is_relative_to(folder / top)
+    )

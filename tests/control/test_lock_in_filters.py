@@ -7,9 +7,9 @@ import pytest
 from scipy import linalg, special
 
 import kposense as kp
+from kposense._kernels import elementary
 from kposense.likelihood.kalman_step import LOG_LIKELIHOOD
-from kposense.likelihood.lock_in import Chain, LockInOutput
-from kposense.theory import elementary
+from kposense.likelihood.lock_in import LockInChain, LockInOutput
 from kposense.theory.lock_in import LockIn, signal_share, vacuum_correlation
 
 DT, TAU = 0.05, 0.3
@@ -76,7 +76,7 @@ def test_the_likelihood_is_exact_across_settings_gaps_and_cuts(order, detection,
     first = kp.Sensor(0.6, 0.4, 0.4, thermal=thermal, detection=detection)
     second, currents = replace(first, epsilon=0.9, phi=1.3), first.currents
     sensors, nodes = [first] * 37 + [second] * 43, np.array([0.8, 1.1, 1.7])
-    chain = Chain(order, TAU, 1e-4 if order else 0.0, 1.0, 0.0, 0.0, 0.01, 0.02, 1e3)
+    chain = LockInChain(order, TAU, 1e-4 if order else 0.0, 1.0, 0.0, 0.0, 0.01, 0.02, 1e3)
     offsets = chain.offset_variance * np.kron(np.ones((80, 80)), np.eye(currents))
     covariances = [
         covariance_of_samples(sensors, omega, order) + offsets + chain.noise * np.eye(80 * currents)

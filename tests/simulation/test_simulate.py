@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import linalg, signal, stats
 
 import kposense as kp
-from kposense.simulation.normals import fill_normal
+from kposense.simulation.normals import fill_from
 from kposense.simulation.seeds import stream
 from kposense.simulation.streams import Streams
 
@@ -66,7 +66,7 @@ def test_seeds_that_look_alike_differ():
 
 def test_normal_draws_are_numpys_bits_through_box_muller():
     draws = np.empty(256)
-    fill_normal(stream((7,), 3), draws)
+    fill_from(Streams((7,), 3).states(range(1))[0], draws)
     u = (stream((7,), 3).bit_generator.random_raw(128).view(np.int32) + 2.0**31 + 0.5) / 2**32
     pairs = np.sqrt(-2 * np.log(u[::2])) * np.exp(2j * np.pi * (u[1::2] - 0.5))
     assert draws == pytest.approx(np.concatenate([pairs.real, pairs.imag]), abs=1e-8)

@@ -1,6 +1,7 @@
 """What every job shares: its command, the settings and code that it tracks, and its resources."""
 
 import json
+from functools import cache
 
 from kposense._source import source_digest
 from kposense._user_code import digests
@@ -43,8 +44,12 @@ def job(script, settings=lambda w: {}, extra=lambda w: {}, also=lambda w: None):
 
 
 def code(script, settings={}):
-    own = digests(settings.get("filter"), settings.get("update"))
-    return " ".join([source_digest(HOME / f"scripts/{script}.py"), *own])
+    return _code(script, settings.get("filter"), settings.get("update"))
+
+
+@cache
+def _code(script, *functions):
+    return " ".join([source_digest(HOME / f"scripts/{script}.py"), *digests(*functions)])
 
 
 def stage(script, after=(), **options):

@@ -1,15 +1,20 @@
 """The points of a sweep, and which job computes which."""
 
-from functools import cache
-
 from kposense.study import sweep_grid
+
+
+own_code = cache(digests)  # as it is when the run begins
+
+
+def functions(point):
+    return (point.filter, point.update) if point.estimator == "ekf" else ()
 
 
 @cache
 def named_points(study):
     digest = code("sweep_batch")
     points = sweep_grid.points(CONFIG.sweeps[study])
-    return [(sweep_grid.point_name(point, digest), point) for point in points]
+    return [(sweep_grid.point_name(p, digest, *own_code(*functions(p))), p) for p in points]
 
 
 @cache
@@ -20,6 +25,11 @@ def batches(study):
 def batch_settings(w):
     points = batches(w.study)[w.batch].items()
     return {"points": {name: sweep_grid.point_settings(point) for name, point in points}}
+
+
+def batch_extra(w):
+    own = {f: own_code(f) for point in batches(w.study)[w.batch].values() for f in functions(point)}
+    return {"store": str(RESULTS_ON_DISK / "points"), "own": {f: d for f, d in own.items() if d}}
 
 
 def batch_work(w):

@@ -7,7 +7,7 @@ rule sweep_batch:
     log:
         f"{RESULTS}/logs/{{study}}/batch-{{batch}}.log",
     params:
-        **job("sweep_batch", batch_settings, lambda w: {"store": str(RESULTS_ON_DISK / "points")}),
+        **job("sweep_batch", batch_settings, batch_extra),
     resources:
         **needs(lambda w: 2e8, batch_work),
     conda:

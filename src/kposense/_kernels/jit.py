@@ -13,7 +13,6 @@ import numba
 from numba.extending import overload, register_jitable
 
 from kposense._kernels.cache import check_cache_of
-from kposense._kernels.threads import in_threads as in_threads
 from kposense._source import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])

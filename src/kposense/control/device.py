@@ -12,7 +12,7 @@ from kposense._checks import InputError, time_span, whole
 from kposense.control.protection import Doubts
 from kposense.control.stretches import as_currents
 from kposense.inference.noise_floor import NoiseFloor, noise_floor
-from kposense.likelihood.lock_in import Chain
+from kposense.likelihood.lock_in import LockInChain
 from kposense.records import Array
 from kposense.sensor import Detection, Sensor, in_kappa_units, require_sensor
 from kposense.theory.lock_in import MOST_STAGES, LockIn, signal_share
@@ -64,7 +64,7 @@ class Device:
         return replace(self, sensor=replace(self.sensor, detection=detection), floor=floor)
 
 
-class Estimated(Protocol):
+class Calibrating(Protocol):
     """The result of `kp.estimate`."""
 
     @property
@@ -81,11 +81,11 @@ class Apparatus(NamedTuple):
 
     sensor: Sensor
     covariance: Array
-    chain: Chain | None
+    chain: LockInChain | None
 
     @classmethod
     def of(
-        cls, given: Sensor | Device | Estimated, dt: float, pump_off: Any, lock_in: Any
+        cls, given: Sensor | Device | Calibrating, dt: float, pump_off: Any, lock_in: Any
     ) -> "Apparatus":
         """From the arguments of `FeedbackLoop`."""
         device: Any = getattr(given, "_calibrated", given)

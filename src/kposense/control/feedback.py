@@ -21,7 +21,7 @@ from kposense._checks import (
     time_span,
     whole,
 )
-from kposense.control.device import Apparatus, Device, Estimated
+from kposense.control.device import Apparatus, Calibrating, Device
 from kposense.control.lower_bound import LowerBound
 from kposense.control.protection import Ceiling, Protection
 from kposense.control.steering import steer
@@ -32,7 +32,7 @@ from kposense.inference.bank_arrays import arrays_of, restored
 from kposense.inference.density import Posterior, judged
 from kposense.inference.widening import bias_deviation, widened
 from kposense.likelihood.dataset import check_step
-from kposense.likelihood.lock_in import Chain, LockInOutput
+from kposense.likelihood.lock_in import LockInChain, LockInOutput
 from kposense.likelihood.nodes import check_width
 from kposense.likelihood.readout import Currents, Readout
 from kposense.sensor import (
@@ -102,7 +102,7 @@ class FeedbackLoop:
 
     def __init__(
         self,
-        sensor: Sensor | Device | Estimated,
+        sensor: Sensor | Device | Calibrating,
         prior: tuple[float, float],
         dt: float,
         max_photons: float,
@@ -338,11 +338,11 @@ class FeedbackLoop:
         self._found = None
 
 
-def _saved_chain(saved: dict[str, np.ndarray]) -> Chain | None:
+def _saved_chain(saved: dict[str, np.ndarray]) -> LockInChain | None:
     if "chain" not in saved:
         return None
-    order, *others = stored_array(saved["chain"], (len(Chain._fields),)).tolist()
-    chain = Chain(whole("the lock-in's order", order, least=0), *others)
+    order, *others = stored_array(saved["chain"], (len(LockInChain._fields),)).tolist()
+    chain = LockInChain(whole("the lock-in's order", order, least=0), *others)
     sizes = chain.gain, chain.gain_variance, chain.samples, chain.time_constant if order else 1
     if order > MOST_STAGES or min(sizes) <= 0 or min(chain.noise, chain.offset_variance) < 0:
         raise ValueError

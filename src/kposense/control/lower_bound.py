@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kposense._kernels.elementary import log
 from kposense._kernels.jit import inlined, kernel
 from kposense.inference.node_sums import cells
 from kposense.records import Array
-from kposense.theory.elementary import log
 
 _FLAT = np.array([np.inf])
 _NEAR = np.array([0.06, 0.24, np.inf])  # in κ: a few error bars, late and early in a run

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kposense._kernels.elementary import log, log1p
 from kposense._kernels.jit import also_plain, inlined, kernel
 from kposense.records import Array
 from kposense.sensor import Sensor
-from kposense.theory.elementary import log, log1p
 from kposense.theory.kerr.effective import effective
 from kposense.theory.spectrum import n0_squared, numerator, pole_product
 

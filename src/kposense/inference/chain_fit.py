@@ -21,7 +21,7 @@ from kposense.inference.noise_floor import (
     in_bands,
     window,
 )
-from kposense.likelihood.lock_in import Chain
+from kposense.likelihood.lock_in import LockInChain
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.spectral.measurement import GAIN_STD, amplitude_ratio
@@ -45,7 +45,9 @@ class _Fit(NamedTuple):
     covariance: Array
 
 
-def fitted_chain(floor: NoiseFloor, reduced: Sensor, kappa: float, order: int, tau: float) -> Chain:
+def fitted_chain(
+    floor: NoiseFloor, reduced: Sensor, kappa: float, order: int, tau: float
+) -> LockInChain:
     """The chain of a lock-in with that `order` and time constant `tau`, which is in 1/κ.
 
     Args:
@@ -66,7 +68,7 @@ def fitted_chain(floor: NoiseFloor, reduced: Sensor, kappa: float, order: int, t
     log_power, log_noise, frequency, _ = fit.values.tolist()
     noise, drift = math.exp(log_noise), 2 * math.log(amplitude_ratio(GAIN_STD))
     at_zero = model.driven_by_heat(frequency, np.zeros(1)).item() + 1 + noise * model.lock_in.dt
-    return Chain(
+    return LockInChain(
         order,
         tau,
         noise,

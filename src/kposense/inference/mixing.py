@@ -7,11 +7,11 @@ filter's new mean and covariance are those of the mixture that arrives at its fr
 import numpy as np
 from numpy.typing import NDArray
 
+from kposense._kernels.elementary import exp, log
 from kposense._kernels.jit import inlined, kernel
 from kposense.inference.node_sums import cells, highest, inner
 from kposense.likelihood.kalman_step import LOG_LIKELIHOOD
 from kposense.records import Array
-from kposense.theory.elementary import exp, log
 
 
 @kernel

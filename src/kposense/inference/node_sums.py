@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from kposense._kernels.elementary import exp
 from kposense._kernels.jit import inlined, kernel, summing
 from kposense.records import Array
-from kposense.theory.elementary import exp
 
 
 @inlined

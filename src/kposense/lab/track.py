@@ -5,7 +5,7 @@ from inspect import signature
 from typing import Any
 
 from kposense.lab.estimate import described, estimate
-from kposense.lab.track_result import Track, pooled_track
+from kposense.lab.track_result import FrequencyTrack, pooled_track
 from kposense.lab.units import Units
 from kposense.sensor import Sensor
 
@@ -16,7 +16,7 @@ def track(
     prior: tuple[float, float],
     window: float | None = None,
     **options: Any,
-) -> Track:
+) -> FrequencyTrack:
     """Estimate ω in successive windows of a trace, as `kposense track` does.
 
     The device and the detector are fitted once, to the whole trace with its drift taken out. Each

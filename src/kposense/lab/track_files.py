@@ -7,7 +7,7 @@ from typing import Any
 
 from kposense._checks import InputError
 from kposense.lab.track_report import allan_columns, common_fields, listed, track_columns
-from kposense.lab.track_result import Track
+from kposense.lab.track_result import FrequencyTrack
 from kposense.lab.units import Units
 from kposense.storage.atomic import replacing
 from kposense.storage.schemas import newest_format
@@ -30,7 +30,7 @@ def check_not_an_input(path: Path, inputs: Iterable[Path]) -> None:
             raise InputError(f"{path} would lie among the traces of {each}: choose another folder")
 
 
-def write_track(path: Path, found: Track, units: Units) -> None:
+def write_track(path: Path, found: FrequencyTrack, units: Units) -> None:
     """Write both `table_paths`. What holds for all rows is Parquet's header, and columns of CSV."""
     common = common_fields(found, units)
     tables = {"track": track_columns(found, units), "allan": allan_columns(found, units)}

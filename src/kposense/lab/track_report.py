@@ -6,7 +6,7 @@ from typing import Any
 
 from kposense.lab.report import device_rows, section, understood
 from kposense.lab.settings import Settings
-from kposense.lab.track_result import Track
+from kposense.lab.track_result import FrequencyTrack
 from kposense.lab.units import Units
 from kposense.records import Array
 from kposense.spectral.measurement import Measurement
@@ -14,20 +14,20 @@ from kposense.spectral.measurement import Measurement
 _MOST_LISTED = 20  # windows
 
 
-def track_columns(found: Track, units: Units) -> dict[str, Any]:
+def track_columns(found: FrequencyTrack, units: Units) -> dict[str, Any]:
     """The columns of a table of the kind `track`."""
     omega, std = (each * units.number(1.0) for each in (found.omega, found.std))
     verdicts = {"window_ok": found.window_ok, "note": found.notes}
     return {"time": found.time, "omega": omega, "std": std} | verdicts
 
 
-def allan_columns(found: Track, units: Units) -> dict[str, Array]:
+def allan_columns(found: FrequencyTrack, units: Units) -> dict[str, Array]:
     """The columns of a table of the kind `allan`."""
     columns = found.allan._asdict().items()
     return {name: each if name == "tau" else each * units.number(1.0) for name, each in columns}
 
 
-def common_fields(found: Track, units: Units) -> dict[str, Any]:
+def common_fields(found: FrequencyTrack, units: Units) -> dict[str, Any]:
     """What holds for all the windows."""
     return {
         "std_common": units.number(found.std_common),
@@ -37,7 +37,7 @@ def common_fields(found: Track, units: Units) -> dict[str, Any]:
     }
 
 
-def track_fields(found: Track, units: Units) -> dict[str, Any]:
+def track_fields(found: FrequencyTrack, units: Units) -> dict[str, Any]:
     """The keys of `kposense track --json`."""
     columns = track_columns(found, units)
     fields = {name: listed(columns[name]) for name in ("time", "omega", "std", "window_ok")}
@@ -53,7 +53,7 @@ def listed(column: Array) -> list[Any]:
 def track_report(
     settings: Sequence[Settings],
     measurements: Sequence[Measurement],
-    found: Track,
+    found: FrequencyTrack,
     notes: Sequence[str] = (),
 ) -> list[str]:
     """What was understood and found, and then the warnings. `settings` are of each measurement."""
@@ -71,7 +71,7 @@ def track_report(
     return lines + [f"warning: {each}" for each in dict.fromkeys([*found.warnings, *notes])]
 
 
-def _window_rows(found: Track, units: Units) -> list[tuple[str, str]]:
+def _window_rows(found: FrequencyTrack, units: Units) -> list[tuple[str, str]]:
     rows = []
     for k in range(min(len(found.time), _MOST_LISTED)):
         value = "" if math.isnan(found.omega[k]) else units.with_error(found.omega[k], found.std[k])
@@ -81,7 +81,7 @@ def _window_rows(found: Track, units: Units) -> list[tuple[str, str]]:
     return rows + [("...", f"and {rest:,} more, which --out and --json give")] * bool(rest)
 
 
-def _allan_rows(found: Track, units: Units) -> list[tuple[str, str]]:
+def _allan_rows(found: FrequencyTrack, units: Units) -> list[tuple[str, str]]:
     rows = []
     for tau, *sizes in zip(*found.allan, strict=True):
         deviation, low, high, floor = (units.rate(size, error=size / 3) for size in sizes)

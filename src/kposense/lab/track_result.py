@@ -21,7 +21,7 @@ from kposense.spectral.measurement import Measurement
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Track:
+class FrequencyTrack:
     """The frequency against time. Rates are angular, and each array has an entry for a window.
 
     Attributes:
@@ -96,7 +96,7 @@ def pooled_track(
     band: Range | None,
     units: Units,
     window: float | None = None,
-) -> Track:
+) -> FrequencyTrack:
     """Track the measurements one after the other, each with its own calibration.
 
     `units` is for the messages. Without a `window`, the longest that any of them needs is taken.
@@ -127,7 +127,7 @@ def pooled_track(
 
     findings = [*_of_fits(fits), *_of_windows(faults), *_of_records(measurements)]
     findings.sort(key=lambda finding: not finding.misfit)
-    return Track(
+    return FrequencyTrack(
         time,
         omega,
         std,

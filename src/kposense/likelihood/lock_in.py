@@ -23,8 +23,8 @@ from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.storage.arrays import stored_array
 from kposense.theory.lock_in import (
-    Layout,
     LockIn,
+    StateLayout,
     layout_of,
     lock_in_steps,
     response,
@@ -41,7 +41,7 @@ _MOST_TRUSTED = 1e4  # samples of a calibration; a real chain is not known bette
 _BRIGHTEST = 1e5  # times the undriven state, in a gap
 
 
-class Chain(NamedTuple):
+class LockInChain(NamedTuple):
     """What a pump-off trace says of the way from the currents to the volts.
 
     Attributes:
@@ -70,10 +70,10 @@ class Chain(NamedTuple):
 class _Model(NamedTuple):
     """All that stays the same during a run."""
 
-    chain: Chain
+    chain: LockInChain
     lock_in: LockIn
     group: int
-    layout: Layout
+    layout: StateLayout
     rows: tuple[NDArray[np.intp], NDArray[np.intp]]
     covariances: NDArray[np.intp]
     vacuum: Sensor
@@ -99,7 +99,7 @@ class LockInOutput:
     pending: complex = 0.0
 
     @classmethod
-    def of(cls, chain: Chain, dt: float, reduced: Sensor, reach: float) -> "LockInOutput":
+    def of(cls, chain: LockInChain, dt: float, reduced: Sensor, reach: float) -> "LockInOutput":
         """Before any sample, for frequencies up to |ω| = `reach`."""
         lock_in, layout = chain.lock_in(dt), layout_of(chain.order, reduced.currents)
         group, rows = _group(lock_in, reach), rows_of(layout)

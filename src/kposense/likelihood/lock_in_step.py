@@ -15,12 +15,12 @@ from kposense._kernels.jit import inlined, kernel
 from kposense._kernels.lanes import WIDTH, Lanes, load, log, spread, sqrt, store, where
 from kposense.likelihood.kalman_step import LOG_LIKELIHOOD, QPP, QXP, QXX, ROWS, P, X
 from kposense.records import Array
-from kposense.theory.lock_in import Layout, carry, zeros
+from kposense.theory.lock_in import StateLayout, carry, zeros
 
 GAIN = ROWS  # the row of ĝ − 1. The other means come after it, and then the other covariances.
 
 
-def rows_of(layout: Layout) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def rows_of(layout: StateLayout) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The rows of a state that hold the means, and those of the covariance's table."""
     size, entries = len(layout.symmetric), int(layout.symmetric.max()) + 1
     further = GAIN + 1 + np.arange(size - 2 + entries - 3)
@@ -32,7 +32,7 @@ def advance_lock_in(
     sums: Array,
     counts: NDArray[np.intp],
     tables: Array,
-    layout: Layout,
+    layout: StateLayout,
     rows: tuple[NDArray[np.intp], NDArray[np.intp]],
     shape: float,
     brightest: float,
@@ -100,7 +100,7 @@ def advance_lock_in(
 
 
 @inlined
-def _move(means: Array, f: Array, layout: Layout, scratch: Array) -> None:
+def _move(means: Array, f: Array, layout: StateLayout, scratch: Array) -> None:
     starts, columns = layout.of_step
     for i in range(len(means)):
         total = spread(0.0)
@@ -113,7 +113,7 @@ def _move(means: Array, f: Array, layout: Layout, scratch: Array) -> None:
 
 @inlined
 def _observe(
-    value: float, place: int, means: Array, covariance: Array, layout: Layout, scratch: Array
+    value: float, place: int, means: Array, covariance: Array, layout: StateLayout, scratch: Array
 ) -> tuple[Lanes, Lanes]:
     """Condition on the `value` of one entry of the state. Return its innovation and variance."""
     symmetric = layout.symmetric
@@ -131,7 +131,7 @@ def _observe(
 
 
 @inlined
-def _forget(place: int, means: Array, covariance: Array, layout: Layout) -> None:
+def _forget(place: int, means: Array, covariance: Array, layout: StateLayout) -> None:
     """Set one entry of the state to zero."""
     store(means, place, 0.0)
     for i in range(len(means)):

@@ -40,7 +40,7 @@ class Reproduction:
             eta = fits[0].settings["eta"]
             alike = next((each for each in self.repeats if each[0].settings["eta"] == eta), [])
             rows = printed.protocol_rows(run, fits, alike, self.estimates[run])
-            yield from self._from(rows, (run, fits[0]))
+            yield from self._from(rows, (run, fits[0]), *((f"{run} repeats", t) for t in alike[:1]))
 
     def _trends(self) -> Iterator[Row]:
         yield from trends.theory_rows()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from kposense.lab.track_result import Track
+from kposense.lab.track_result import FrequencyTrack
 from kposense.lab.units import Units
 from kposense.plotting.style import BLUE, DARK_RED, GREEN, GREY, RED, figure, literal
 
@@ -16,7 +16,9 @@ _MOST_WARNINGS = 5
 _MANY = 2000  # windows, past which a vector file holds them as an image
 
 
-def plot_track(found: Track, path: str | os.PathLike[str], *, units: Units = _BARE) -> None:
+def plot_track(
+    found: FrequencyTrack, path: str | os.PathLike[str], *, units: Units = _BARE
+) -> None:
     """Draw the page to a PDF, PNG or SVG file."""
     shown = [textwrap.shorten(text, 300) for text in found.warnings[:_MOST_WARNINGS]]
     notes = [line for text in shown for line in textwrap.wrap(text, 125, initial_indent="• ")]
@@ -29,7 +31,7 @@ def plot_track(found: Track, path: str | os.PathLike[str], *, units: Units = _BA
 
 
 def draw_track(
-    found: Track, axes: Sequence[Axes] | None = None, *, units: Units = _BARE
+    found: FrequencyTrack, axes: Sequence[Axes] | None = None, *, units: Units = _BARE
 ) -> Sequence[Axes]:
     """Draw on two given axes, or on those of a new figure of pyplot's, and return them."""
     if axes is None:
@@ -42,7 +44,7 @@ def draw_track(
     return axes
 
 
-def _draw_course(axes: Axes, found: Track, units: Units) -> None:
+def _draw_course(axes: Axes, found: FrequencyTrack, units: Units) -> None:
     size, label = _rate_axis(units, float(np.nanmax(np.abs(found.omega))))
     step, name = units.time_unit(found.time[-1])
     ok, is_gap = found.window_ok, np.isnan(found.omega)
@@ -73,7 +75,7 @@ def _draw_course(axes: Axes, found: Track, units: Units) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, frameon=False)
 
 
-def _draw_allan(axes: Axes, found: Track, units: Units) -> None:
+def _draw_allan(axes: Axes, found: FrequencyTrack, units: Units) -> None:
     allan = found.allan
     if not allan.deviation.any():
         axes.set_axis_off()

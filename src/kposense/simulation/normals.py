@@ -18,16 +18,9 @@ _PAIRS = 128  # drawn at a time, always as many, so that a draw does not depend 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-def fill_normal(generator: np.random.Generator, row: Array) -> None:
-    """Fill `row` with standard normal draws from an SFC64 `generator`."""
-    state = generator.bit_generator.state
-    fill_from(state["state"]["state"], row)
-    generator.bit_generator.state = state
-
-
 @kernel
 def fill_from(state: NDArray[np.uint64], row: Array) -> None:
-    """The same, from the generator's four words, which are advanced in place."""
+    """Fill `row` with standard normal draws from an SFC64's four words, which are advanced."""
     a, b, c, counter = state[0], state[1], state[2], state[3]
     bits, draws = np.empty(_PAIRS, np.uint64), np.empty(2 * _PAIRS, row.dtype)
     for first in range(0, len(row), len(draws)):

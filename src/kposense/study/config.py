@@ -76,6 +76,8 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
             for point in {(point.filter, point.update): point for point in plain}.values():
                 point.check_functions()
             own = [*entries[name], *entries[name].get("grid", ())]
+            if name == ((raw.get("beyond") or {}).get("kerr") or {}).get("study"):
+                own = [key for key in own if key != "max_photons"]  # that figure's cap
             warnings += [f"study {name}: {words}" for words in unused_keys(study, own)]
             if not study.sheet:
                 check_limits(plain, None if study.grid else shard_megabytes)

@@ -16,6 +16,7 @@ def run_point(name: str, settings: dict[str, Any]) -> list[dict[str, Any]]:
     rows = []
     for repeat in range(options.pop("repeats")):
         with warnings.catch_warnings(action="ignore"):  # the outcome is in the table
+            warnings.filterwarnings("default", "the filter .* not finite")
             run = run_protocol(sensor, *arguments, repeat=repeat, **options)
         for i, (applied, estimate, std, _) in enumerate(run.iterations):
             place = {"point": name, "repeat": repeat, "iteration": i, "outcome": run.outcome}

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 from kposense._checks import InputError
-from kposense._user_code import digests
 from kposense.study.settings import Study
 from kposense.study.sizes import effort, samples
 
@@ -47,11 +46,10 @@ def point_settings(point: Study) -> dict[str, Any]:
     return point.pick(*_KEYS, "detection", "repeats", "iterations") | point.plan()
 
 
-def point_name(point: Study, code: str) -> str:
+def point_name(point: Study, *code: str) -> str:
     """A hash of the point's settings and of the code that runs it. 1 and 1.0 are one setting."""
     plain = json.loads(json.dumps(point_settings(point)), parse_float=_whole_as_int)
-    own = digests(point.filter, point.update) if point.estimator == "ekf" else []
-    return hashlib.sha256(json.dumps([plain, code, *own], sort_keys=True).encode()).hexdigest()[:20]
+    return hashlib.sha256(json.dumps([plain, *code], sort_keys=True).encode()).hexdigest()[:20]
 
 
 def batches(named: dict[str, Study]) -> dict[str, dict[str, Study]]:

@@ -58,6 +58,7 @@ class _Terminal(logging.Handler):
         self._jobs: dict[int, Any] = {}
         self._finished: list[Any] = []
         self._failed: dict[int, str] = {}
+        self._of_groups: list[str] = []
         self._shown: set[str] = set()
         self._bar: Any = None
         self._screens = [each for each in _handlers() if _is_screen(each)] if calm else []
@@ -83,7 +84,9 @@ class _Terminal(logging.Handler):
             if self._bar is not None:
                 self._bar.update()
         elif event == "job_error" and record.jobid in self._jobs:
-            self._failed[record.jobid] = str(getattr(record, "rule_msg", None) or "").strip()
+            self._failed[record.jobid] = _where_to_look(record)
+        elif event == "group_error":
+            self._of_groups.append(_where_to_look(record))
 
     def show(self, text: str) -> None:
         """Print above the bar."""
@@ -102,15 +105,12 @@ class _Terminal(logging.Handler):
     def end_badly(self) -> None:
         """Say what the failed jobs said, which Snakemake's own report would bury."""
         self._close()
-        for number, message in self._failed.items():
-            job = self._jobs[number]
-            said = _said_by(job)
-            self._show_once(said)
-            if self._calm and not any(line.startswith("kposense: error") for line in said):
-                logs = ", ".join(job.log)
-                self.show(
-                    f"kposense: error: rule {job.rule.name} failed ({logs}) {message}".strip()
-                )
+        said = [line for number in self._failed for line in _said_by(self._jobs[number])]
+        self._show_once(said)
+        if self._calm and not any(line.startswith("kposense: error") for line in said):
+            for number, words in self._failed.items():
+                self.show(f"kposense: error: rule {self._jobs[number].rule.name} failed; {words}")
+            self._show_once(f"kposense: error: a cluster job failed; {w}" for w in self._of_groups)
         if self._calm and self._failed:
             self._point_to_the_log()
 
@@ -143,6 +143,12 @@ class _Terminal(logging.Handler):
         for handler in _handlers():
             if isinstance(handler, logging.FileHandler):
                 self.show(f"The full log is {os.path.relpath(handler.baseFilename)}")
+
+
+def _where_to_look(record: Any) -> str:
+    """A failure's own words and logs, such as Slurm's."""
+    logs = [*getattr(record, "log", ()), *(getattr(record, "aux_logs", None) or ())]
+    return " ".join(map(str, [getattr(record, "rule_msg", None) or "see", *logs])).strip()
 
 
 def _handlers() -> list[logging.Handler]:

@@ -6,6 +6,7 @@ from kposense.study.settings import EKF_KEYS, Study
 from kposense.study.sweep_grid import points
 
 _PAPERS = ("filter", "update", *EKF_KEYS, "peak_share", "peak_bins", "bins", "resamples")
+_OF_THE_PROTOCOL = ("iterations", "update", "margin", "epsilon0")
 _CAP = ("max_photons", "risk")
 _SIMULATED = ("omega", "prior", "eta", "thermal", "chi", "detection", "dt", "records", "repeats")
 
@@ -22,7 +23,7 @@ def _reasons(study: Study, is_sweep: bool) -> dict[str, str]:
     reasons = {}
     if study.controls or study.follow:
         source = "controls" if study.controls else "follow"
-        reasons[f"where `{source}` gives the drives"] = ["update", "margin", "epsilon0", *_CAP]
+        reasons[f"where `{source}` gives the drives"] = [*_OF_THE_PROTOCOL, *_CAP]
     if is_sweep:
         reasons["in a sweep"] = ["reports", "resamples", "converged_within"]
     if study.sheet:

@@ -59,7 +59,7 @@ class Pattern(NamedTuple):
     columns: Indices
 
 
-class Layout(NamedTuple):
+class StateLayout(NamedTuple):
     """Where the entries of the matrices lie in their tables.
 
     Attributes:
@@ -78,7 +78,7 @@ class Layout(NamedTuple):
 
 
 @cache
-def layout_of(order: int, currents: int) -> Layout:
+def layout_of(order: int, currents: int) -> StateLayout:
     """For a filter of that order on each of so many currents."""
     offsets = 2 + (order + 2) * np.arange(currents)
     size = 2 + (order + 2) * currents
@@ -92,7 +92,7 @@ def layout_of(order: int, currents: int) -> Layout:
     is_offset, is_sum = (i == first) & (i > 1), (i == first + order + 1) & (i > 1)
     of_step = (j < 2) & ~is_offset | (first <= j) & (j <= i)
     of_drift = of_step & np.where(j < 2, i <= first + 1, j >= i - 1) & ~(is_sum & (order > 0))
-    return Layout(
+    return StateLayout(
         _indices(symmetric),
         _indices(triangular),
         _pattern(of_step),
@@ -167,7 +167,7 @@ def signal_share(lock_in: LockIn, nu: float) -> float:
     return passed / max(floor * lock_in.dt, passed)
 
 
-def _system(reduced: Sensor, lock_in: LockIn, layout: Layout) -> Array:
+def _system(reduced: Sensor, lock_in: LockIn, layout: StateLayout) -> Array:
     """The drift at ω = 0, its slope in ω, and the diffusion."""
     system = np.zeros((3, *layout.symmetric.shape))
     system[:, :2, :2] = drift(reduced, 0.0), DA_DOMEGA, diffusion(reduced)
@@ -191,7 +191,7 @@ def _indices(values: Any) -> Indices:
 
 
 @kernel
-def carry(covariance: Array, f: Array, noise: Array, layout: Layout, scratch: Array) -> None:
+def carry(covariance: Array, f: Array, noise: Array, layout: StateLayout, scratch: Array) -> None:
     """P ← F P Fᵀ + noise, in place."""
     symmetric, triangular, (starts, columns) = layout.symmetric, layout.triangular, layout.of_step
     _multiply(f, layout.of_step, covariance, symmetric, triangular, scratch)
@@ -222,7 +222,7 @@ def _multiply(
 
 
 @kernel
-def _compose(first: Array, second: Array, layout: Layout, out: Array, scratch: Array) -> None:
+def _compose(first: Array, second: Array, layout: StateLayout, out: Array, scratch: Array) -> None:
     """Two steps in a row. Each is shaped (2, rows, WIDTH), and holds F and the noise."""
     _multiply(second[0], layout.of_step, first[0], layout.triangular, layout.triangular, out[0])
     for row in range(first.shape[1]):
@@ -231,7 +231,7 @@ def _compose(first: Array, second: Array, layout: Layout, out: Array, scratch: A
 
 
 @inlined
-def _horner_term(s: Array, a: Array, d: Array, t: float, layout: Layout, out: Array) -> None:
+def _horner_term(s: Array, a: Array, d: Array, t: float, layout: StateLayout, out: Array) -> None:
     """F ← 1 + t A F and Q ← t (A Q + Q Aᵀ + D), as in `discrete.horner_term`."""
     symmetric, triangular, (starts, columns) = layout.symmetric, layout.triangular, layout.of_drift
     f, q, new_f, new_q = s[0], s[1], out[0], out[1]
@@ -269,7 +269,13 @@ def zeros(rows: int) -> Array:
 
 @kernel
 def _tabulate(
-    omegas: Array, system: Array, layout: Layout, terms: int, dt: float, doublings: int, levels: int
+    omegas: Array,
+    system: Array,
+    layout: StateLayout,
+    terms: int,
+    dt: float,
+    doublings: int,
+    levels: int,
 ) -> Array:
     """Scale and square, take a sample, and double again for each further level.
 

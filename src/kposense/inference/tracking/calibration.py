@@ -20,7 +20,7 @@ from kposense.inference.joint.resolution import Resolved, fit_in_bands
 from kposense.inference.joint.trimming import HIDDEN_TONES, where_the_floor_fits
 from kposense.inference.tracking.checks import are_typical
 from kposense.inference.tracking.estimates import Estimates, estimates
-from kposense.inference.tracking.steady import Steady, steady_spectrum
+from kposense.inference.tracking.steady import SteadyStretch, steady_spectrum
 from kposense.likelihood.whittle_windows import WindowLikelihood, WindowModel, tabulated
 from kposense.records import Array
 from kposense.spectral.analyser import Swept
@@ -43,7 +43,7 @@ _FEWEST_SEGMENTS = 4
 _GAIN_VARIES = 1e-4  # the probability under which the gain is taken to change
 
 
-class Calibration(NamedTuple):
+class TrackCalibration(NamedTuple):
     """A fit of the steady spectrum.
 
     Attributes:
@@ -80,7 +80,7 @@ class Blocks:
         return blocks if blocks.segments.all() else blocks.rows(blocks.segments > 0)
 
 
-def calibrated(blocks: Blocks, spectra: Spectra, layout: Layout) -> Calibration:
+def calibrated(blocks: Blocks, spectra: Spectra, layout: Layout) -> TrackCalibration:
     """Fit the blocks with the `spectra` of their trace, of any pump-off trace and of a dark one."""
     found = _in_bands(blocks, spectra, layout)
     for _ in range(HIDDEN_TONES):
@@ -130,7 +130,7 @@ def gain_scatter(table: WindowLikelihood, found: Estimates, segments: Array) -> 
     return math.sqrt(excess) if is_real and excess > 0 else 0.0
 
 
-def _in_bands(of: Blocks, spectra: Spectra, layout: Layout) -> Calibration:
+def _in_bands(of: Blocks, spectra: Spectra, layout: Layout) -> TrackCalibration:
     detector = banded(spectra, layout, of.spectrogram.edges)
     blocks = of.in_bands_of(detector)
     power = blocks.stokes[:, 0] @ blocks.count
@@ -154,17 +154,17 @@ def _in_bands(of: Blocks, spectra: Spectra, layout: Layout) -> Calibration:
 
 def _settled(
     fit: Resolved, blocks: Stretches, prior: Range, tolerance: float
-) -> tuple[Calibration, float]:
+) -> tuple[TrackCalibration, float]:
     """The calibration, which is `fit` if the blocks show no line, and the `gain_scatter`."""
     model, point = fit.model, fit.optima.points[0]
     quantiles, names = np.full(3, point[0] * model.parameters.scale), _suspects(model)
-    last: Steady | None = None
+    last: SteadyStretch | None = None
     moved = math.inf
     for _ in range(_ROUNDS):
         table = table_at(model, point, quantiles, blocks, prior)
         is_typical = are_typical(table, blocks, prior)
         if not _are_enough(is_typical, blocks):
-            return Calibration(fit, np.full(3, point[0] * model.parameters.scale), True), 0.0
+            return TrackCalibration(fit, np.full(3, point[0] * model.parameters.scale), True), 0.0
         typical = blocks if is_typical.all() else blocks.rows(is_typical)
         steady = steady_spectrum(table, typical, names)
         detector = _with_spectrum(model.likelihood.detectors[0], steady.stokes, typical)
@@ -179,7 +179,7 @@ def _settled(
             break
         last = steady
     optima = minimise(model, np.vstack([point, fit.optima.points[1:]]), tolerance=1e-5).ranked()
-    found = Calibration(Resolved(model, optima, fit.detected), quantiles, moved < _UNSETTLED)
+    found = TrackCalibration(Resolved(model, optima, fit.detected), quantiles, moved < _UNSETTLED)
     return found, gain_scatter(table, estimates(table, typical), typical.segments)
 
 

@@ -14,8 +14,8 @@ from kposense.inference.joint.resolution import Resolved, folded_band, resolved_
 from kposense.inference.tracking import checks, duration, systematics
 from kposense.inference.tracking.calibration import (
     Blocks,
-    Calibration,
     Spectra,
+    TrackCalibration,
     calibrated,
     gain_scatter,
     table_at,
@@ -25,7 +25,7 @@ from kposense.inference.tracking.duration import Duration
 from kposense.inference.tracking.estimates import Estimates, estimates
 from kposense.inference.tracking.plan import (
     MARGIN,
-    Plan,
+    WindowPlan,
     chosen_size,
     given_size,
     layout_for,
@@ -111,7 +111,7 @@ class _Planner:
     def total(self) -> float:
         return sum(map(len, records_of(self.measurement))) * self.measurement.dt
 
-    def first(self, whole: Resolved) -> Plan:
+    def first(self, whole: Resolved) -> WindowPlan:
         """From the fit of the mean spectrum."""
         model, point = whole.model.rough, whole.optima.points[0]
         trace, kappa = model.likelihood.detectors[0].traces[0], model.sensors(point)[0].kappa
@@ -123,7 +123,7 @@ class _Planner:
         most = max(self.total / (MARGIN * _FIRST_BLOCKS), duration.LIFETIMES * 2 / kappa)
         return self._of(table, omega[0], least._replace(time=min(least.time, most)))
 
-    def after(self, found: Calibration, blocks: Blocks) -> Plan:
+    def after(self, found: TrackCalibration, blocks: Blocks) -> WindowPlan:
         """From a calibration."""
         model, point = found.fit.model, found.fit.optima.points[0]
         stretches = blocks.in_bands_of(model.likelihood.detectors[0])
@@ -135,15 +135,15 @@ class _Planner:
 
     def _of(
         self, table: WindowLikelihood, omega: float, least: Duration, *others: Duration
-    ) -> Plan:
+    ) -> WindowPlan:
         measurement, sensor = self.measurement, table.model.sensor
         layout, searched = layout_for(measurement, sensor, omega, self.prior, self.band)
         wanted = max([least._replace(time=MARGIN * least.time), *others])
         size, reason = (self.size, "") if self.size else chosen_size(measurement, wanted)
-        return Plan(layout, searched, min(least.time, self.total), size, reason)
+        return WindowPlan(layout, searched, min(least.time, self.total), size, reason)
 
 
-def _read(measurement: Measurement, whole: Resolved, plan: Plan) -> tuple[Blocks, Spectra]:
+def _read(measurement: Measurement, whole: Resolved, plan: WindowPlan) -> tuple[Blocks, Spectra]:
     """The blocks of the trace, and the mean spectra of it and of the pump-off and dark traces."""
     trace, *others = whole.model.likelihood.detectors[0].traces
     source, records, dt = trace.source, records_of(measurement), measurement.dt
@@ -182,7 +182,7 @@ def _read(measurement: Measurement, whole: Resolved, plan: Plan) -> tuple[Blocks
     return blocks, spectra
 
 
-def _tracked(blocks: Blocks, found: Calibration, plan: Plan, prior: Range) -> TrackFit:
+def _tracked(blocks: Blocks, found: TrackCalibration, plan: WindowPlan, prior: Range) -> TrackFit:
     measurement, read = blocks.measurement, blocks.spectrogram
     fit = concluded(found.fit, [measurement], drifting=True)
     point, scale = _central_point(fit), fit.model.parameters.scale
@@ -249,7 +249,7 @@ def _first_faults(
 
 
 def _against_all_windows(
-    fit: JointFit, found: Calibration, table: WindowLikelihood, omega: float, window: float
+    fit: JointFit, found: TrackCalibration, table: WindowLikelihood, omega: float, window: float
 ) -> Iterator[Finding]:
     """Beside a misfit of the whole trace, which would explain them."""
     if not fit.posterior.fit_ok:
@@ -284,7 +284,7 @@ def _caveats(
         yield from model.likelihood.findings(float(good.omega[nearest]), float(good.std[nearest]))
 
 
-def _of_plan(plan: Plan, prior: Range, window: float) -> Iterator[Finding]:
+def _of_plan(plan: WindowPlan, prior: Range, window: float) -> Iterator[Finding]:
     if plan.reason:
         yield Finding("chosen window", details={"window": window, "reason": plan.reason})
     if plan.searched != prior:

@@ -23,7 +23,7 @@ _FEWEST_SAMPLES = SHORTEST + SHORTEST // FLANK
 _ALIKE = 2.5  # the factor within which two least windows lead to the same plan
 
 
-class Plan(NamedTuple):
+class WindowPlan(NamedTuple):
     """One way to read a trace.
 
     Attributes:

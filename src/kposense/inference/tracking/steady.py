@@ -28,7 +28,7 @@ _RARE = 1e-5  # a node with less of the time is left out
 _LEAST_POWER = 0.3  # the share of a band's pooled power that the corrections must leave
 
 
-class Steady(NamedTuple):
+class SteadyStretch(NamedTuple):
     """The spectrum at the median frequency.
 
     Attributes:
@@ -43,7 +43,9 @@ class Steady(NamedTuple):
     information: Array
 
 
-def steady_spectrum(table: WindowLikelihood, blocks: Stretches, names: Sequence[str]) -> Steady:
+def steady_spectrum(
+    table: WindowLikelihood, blocks: Stretches, names: Sequence[str]
+) -> SteadyStretch:
     """Take the drift out of `blocks`. `names` are the values of the device that may be wrong."""
     model, total = table.model, blocks.segments.sum()
     shares, sums, gain = _sorted_by_frequency(table, blocks)
@@ -79,7 +81,7 @@ def steady_spectrum(table: WindowLikelihood, blocks: Stretches, names: Sequence[
     plain = vacuum(shape[0]) + (shares @ residuals).reshape(shape) / model.weights
     ratio = _kept_positive(plain, vacuum(shape[0]) + pooled.reshape(shape) / model.weights)
     stokes = gain * Axes(table.mean[median[0]]).coloured(ratio)
-    return Steady(stokes, table.omega[ranks], step, information)
+    return SteadyStretch(stokes, table.omega[ranks], step, information)
 
 
 def _sorted_by_frequency(table: WindowLikelihood, blocks: Stretches) -> tuple[Array, Array, float]:

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from kposense._kernels.jit import in_threads
 from kposense._kernels.lanes import WIDTH
+from kposense._kernels.threads import in_threads
 from kposense._progress import Advance, progress
 from kposense.findings import Finding
 from kposense.likelihood.dataset import Dataset

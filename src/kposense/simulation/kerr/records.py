@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kposense._checks import InputError
-from kposense._kernels.jit import in_threads
 from kposense._kernels.lanes import WIDTH
+from kposense._kernels.threads import in_threads
 from kposense._progress import Advance, progress
 from kposense.records import Array, Start, simulated_dtype
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.simulation.kerr.samples import (
     OUT_OF_LEVELS,
     TOO_FAST,
-    Sampling,
+    KerrSampling,
     run_samples,
     uniforms,
 )
@@ -139,7 +139,7 @@ def _run(
     states: Array,
     reduced: Sensor,
     omega: float,
-    sampling: Sampling,
+    sampling: KerrSampling,
     angles: Array,
     generators: NDArray[np.uint64],
     dy: NDArray[Any],
@@ -162,9 +162,9 @@ def _run(
         states = _with_scratch(np.concatenate([states[0], np.zeros_like(states[0])]))
 
 
-def _sampling(reduced: Sensor, dt: float, rate: float) -> Sampling:
+def _sampling(reduced: Sensor, dt: float, rate: float) -> KerrSampling:
     substeps, eta = inner_steps(dt, rate, _STEP_ANGLE), reduced.currents * reduced.eta
-    return Sampling(dt / substeps, substeps, float(eta), bool(reduced.thermal))
+    return KerrSampling(dt / substeps, substeps, float(eta), bool(reduced.thermal))
 
 
 def _in_whole_levels(psi: Any) -> Any:

@@ -24,7 +24,7 @@ _MISFIT = 0.05  # per time: more than this, and the light was not drawn from its
 _PADDING = 8  # of each record's draws, so that they do not all compete for the same cache lines
 
 
-class Sampling(NamedTuple):
+class KerrSampling(NamedTuple):
     """How inner steps of length h make a sample."""
 
     h: float
@@ -42,7 +42,7 @@ class Sampling(NamedTuple):
 def run_samples(
     states: Array,
     scheme: Scheme,
-    sampling: Sampling,
+    sampling: KerrSampling,
     angles: Array,
     generators: NDArray[np.uint64],
     dy: NDArray[Any],
@@ -96,7 +96,7 @@ def uniforms(generators: NDArray[np.uint64]) -> Array:
 
 
 @inlined
-def _read(light: Array, vacuum: Array, sampling: Sampling, out: NDArray[Any]) -> None:
+def _read(light: Array, vacuum: Array, sampling: KerrSampling, out: NDArray[Any]) -> None:
     """Dilute one current's `light` with `vacuum`, and add up the inner steps of each sample."""
     h, substeps, eta, _ = sampling
     if eta < 1:
