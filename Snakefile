@@ -75,11 +75,13 @@ rule measured:
 
 
 if IS_MAIN:
-    # Each study is a target too. One that is called like a stage gets `study_` before its name.
+    # Each study is a target too. One that is called like a rule gets `study_` before its name.
     STUDY_TARGETS = {
         name: f"study_{name}" if workflow.is_rule(name) else name for name in STAGED | CONFIG.sweeps
     }
     for study_name, target in STUDY_TARGETS.items():
+        if target != study_name and study_name in sys.argv:
+            warn(f"the target `{study_name}` is a rule; your study of that name is `{target}`")
 
         rule:
             name:

@@ -128,6 +128,23 @@ def test_a_key_that_has_no_effect_is_named(load, keys, unused):
     assert [re.search(r"`(\w+)`", words)[1] for words in load(keys).warnings] == unused
 
 
+@pytest.mark.parametrize(
+    ("words", "hint"),
+    [
+        (["--config", "studies.lossy.eta=0.5"], "'studies={lossy: {eta: 0.5}}'"),
+        (["--config", "quick=true", "fig3"], "a target goes before --config"),
+        (["--configfile", "absent.yaml"], "there is no file absent.yaml"),
+    ],
+)
+def test_a_slip_on_the_command_line_gets_no_traceback(tmp_path, words, hint):
+    assert hint in run(tmp_path, *words, status=2)
+
+
+def test_a_new_study_that_looks_like_a_typo_is_named():
+    config = load_config(HOME / "config.yaml", {"studies": {"losy": {}, "mine": {}}}, SCHEMA)
+    assert config.warnings == ["study losy is new, and changes nothing in the study lossy"]
+
+
 def test_the_shipped_config_has_no_key_without_effect():
     assert load_config(HOME / "config.yaml", {}, SCHEMA).warnings == []
 

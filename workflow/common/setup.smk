@@ -34,9 +34,14 @@ with one_line_errors():
 # Snakemake puts a module's prefix before the files of a rule, but not before any other path.
 RESULTS_ON_DISK = Path(workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/"))
 
-if workflow.is_main_process:
-    for warning in CONFIG.warnings:
-        print(f"kposense: warning: {warning}", file=sys.stderr)
+
+def warn(words):
+    if workflow.is_main_process:
+        print(f"kposense: warning: {words}", file=sys.stderr)
+
+
+for words in CONFIG.warnings:
+    warn(words)
 
 
 def claim(to_run):

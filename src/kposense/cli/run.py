@@ -7,6 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
+from kposense._checks import InputError
 from kposense.storage.atomic import replacing
 from kposense.study.home import HOME, workflow_path
 
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace, snakemake: list[str]) -> int:
     """Become Snakemake, so that signals and the exit status are its own."""
+    _check_config_arguments(snakemake)
     looking = any(map(_LOOKING.fullmatch, snakemake)) and "--report-after-run" not in snakemake
     if not looking:  # the workflow falls back on the shipped config
         _offer("config.yaml")
@@ -56,6 +58,23 @@ def main(arguments: argparse.Namespace, snakemake: list[str]) -> int:
         else:
             snakemake[given + 1 : given + 1] = switches
     os.execv(sys.executable, command + snakemake)
+
+
+def _check_config_arguments(words: list[str]) -> None:
+    """Refuse the slips on which Snakemake ends with a traceback."""
+    flag = ""
+    for word in words:
+        key, equals, value = word.partition("=")
+        if word.startswith("-"):
+            flag = word
+        elif flag in ("--configfile", "--configfiles") and not Path(word).exists():
+            raise InputError(f"{flag}: there is no file {word}; a target goes before {flag}")
+        elif flag in ("--config", "-C") and not equals:
+            raise InputError(f"{flag} takes KEY=VALUE, not {word!r}; a target goes before {flag}")
+        elif flag in ("--config", "-C") and "." in key:
+            first, *inner = key.split(".")
+            nested = "".join(f"{{{each}: " for each in inner) + value + "}" * len(inner)
+            raise InputError(f"{flag} takes no dots in a key; write {flag} '{first}={nested}'")
 
 
 def _offer(name: str) -> None:

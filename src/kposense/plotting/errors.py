@@ -41,6 +41,8 @@ def draw(paths: Sequence[str], errors: list[Table]) -> None:
         squared.set(xlabel=r"$\kappa t$", ylabel=r"MSE$/\kappa^2$", title="(b)", xlim=(0, None))
         if any(np.any(table["mse"] > 0) for table in errors):
             squared.set_yscale("log")
+        if all(table.settings["repeats"] == 1 for table in errors):
+            squared.set_title("(b) the squared error of a single repeat")
         columns = min(len(studies), 2) if len(studies) > 1 else min(longest, 3)
         drawn.legend(loc="outside lower center", ncols=columns, labelspacing=0.2)
 

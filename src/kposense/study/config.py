@@ -1,5 +1,6 @@
 """From config.yaml to checked studies, or to one line that says what is wrong."""
 
+import difflib
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -39,7 +40,8 @@ class Config:
 
 def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> Config:
     """Read the config at `path`, with Snakemake's `--config` and `--configfile` laid over it."""
-    raw = _merged(load_yaml(path), _with_numbers(overrides))
+    base = load_yaml(path)
+    raw = _merged(base, _with_numbers(overrides))
     schema = load_yaml(schema_path)
     validate(raw, schema)
     quick, shard_megabytes = raw.get("quick", False), raw.get("shard_megabytes", 300)
@@ -62,7 +64,7 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
             studies[name] = study
 
     staged = {name: study for name, study in studies.items() if not (study.grid or study.sheet)}
-    warnings = []
+    warnings = list(_near_misses(entries, base.get("studies") or {}))
     for name, study in studies.items():
         with _about(f"study {name}"):
             if study.follow:
@@ -108,6 +110,13 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
         raw.get("full_log", False),
         warnings,
     )
+
+
+def _near_misses(entries: Mapping[str, Any], in_the_file: Mapping[str, Any]) -> Iterator[str]:
+    """A warning for each study that the command line adds, if it may mean one of the file's."""
+    for name in entries.keys() - in_the_file.keys():
+        if close := difflib.get_close_matches(name, list(in_the_file), n=1, cutoff=0.85):
+            yield f"study {name} is new, and changes nothing in the study {close[0]}"
 
 
 def _check_beyond(

@@ -52,7 +52,7 @@ class WindowPlan(NamedTuple):
         """How many short windows make a block."""
         return 1 if self.size * dt >= self.least else math.ceil(2 * self.least / (self.size * dt))
 
-    def suits(self, other: "Plan") -> bool:
+    def suits(self, other: "WindowPlan") -> bool:
         """Whether reading the trace again by the `other` would gain little."""
         return (
             self.layout.suits(other.layout.kappa)
