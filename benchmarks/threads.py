@@ -5,9 +5,15 @@ Two hardware threads may share one core's vector units, so processes show what c
 
 import multiprocessing
 import os
+import re
+import subprocess
 import sys
+import tempfile
 import time
+from collections import Counter
 from functools import partial
+from itertools import product
+from pathlib import Path
 
 os.environ["NUMBA_NUM_THREADS"] = "16"
 
@@ -17,7 +23,8 @@ from harness import show
 
 import kposense as kp
 
-SENSOR, PRIOR, DT, SAMPLES, ROUNDS = kp.Sensor(1, 0.1072, 1), (0.7, 2.3), 0.02, 20_000_000, 9
+SENSOR, PRIOR, DT, SAMPLES = kp.Sensor(1, 0.1072, 1), (0.7, 2.3), 0.02, 20_000_000
+LENGTHS = {5000: 0.03, 500: 0.1}  # of a record, and the most of the time that may hold the GIL
 
 
 def calls(steps):
@@ -37,39 +44,33 @@ def seconds(work, threads):
     return time.perf_counter() - begin
 
 
-def share_under_the_gil(work):
-    """The share of one thread's time outside the kernels. NumPy frees the GIL for some of that."""
-    inside, originals = [], []
+def profiled():
+    """Each case on one thread for a while, in a function that is named after its number."""
+    works = [work for steps in LENGTHS for work in calls(steps).values()]
+    for number, work in enumerate(works):
 
-    def timed(kernel, *arguments):
-        begin = time.perf_counter()
-        result = kernel(*arguments)
-        inside.append(time.perf_counter() - begin)
-        return result
+        def case(work=work):
+            end = time.perf_counter() + 4
+            while time.perf_counter() < end:
+                seconds(work, 1)
 
-    work()
-    for module in [each for name, each in sys.modules.items() if name.startswith("kposense.")]:
-        for holder in (vars(module), *(v for v in vars(module).values() if type(v) is dict)):
-            for key, value in list(holder.items()):
-                if isinstance(value, numba.core.dispatcher.Dispatcher):
-                    holder[key] = partial(timed, value)
-                elif hasattr(value, "_asdict") and not isinstance(
-                    value, type
-                ):  # kernels in a tuple
-                    own = value._asdict().items()
-                    chosen = {k: partial(timed, v) for k, v in own if hasattr(v, "py_func")}
-                    holder[key] = value._replace(**chosen)
-                else:
-                    continue
-                originals.append((holder, key, value))
-    shares = []
-    for _ in range(5):
-        inside.clear()
-        whole = seconds(work, 1)
-        shares.append(1 - sum(inside) / whole)
-    for holder, key, value in originals:
-        holder[key] = value
-    return np.median(shares)
+        work()
+        case.__code__ = case.__code__.replace(
+            co_name=f"case_{number}", co_qualname=f"case_{number}"
+        )
+        case()
+
+
+def samples(*options):
+    """How many of py-spy's samples fall in each case."""
+    with tempfile.NamedTemporaryFile("r") as file:
+        spy = [Path(sys.executable).with_name("py-spy"), "record", "--format=raw", "--rate=500"]
+        command = [*spy, "--nonblocking", *options, "-o", file.name, "--", sys.executable]
+        subprocess.run([*command, __file__, "profiled"], capture_output=True)
+        counts = Counter()
+        for number, count in re.findall(r"case_(\d+) .* (\d+)$", file.read(), re.MULTILINE):
+            counts[int(number)] += int(count)
+    return counts
 
 
 def partner(pipe):
@@ -79,26 +80,30 @@ def partner(pipe):
         pipe.send(seconds(works[name], 1))
 
 
-if __name__ == "__main__":
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-    for steps, most in ((5000, 0.03), (500, 0.1)):
-        for name, work in calls(steps).items():
-            label = f"{name}, {steps:,} steps: share outside the kernels"
-            show(label, share_under_the_gil(work), most=most)
+def main():
+    holding, running = samples("--gil"), samples()
+    for number, (steps, name) in enumerate(product(LENGTHS, calls(5000))):
+        share = holding[number] / running[number]
+        show(f"{name}, {steps:,} steps: share that holds the GIL", share, most=LENGTHS[steps])
 
     pipe, its_end = multiprocessing.Pipe()
     multiprocessing.get_context("spawn").Process(target=partner, args=[its_end]).start()
     for name, work in calls(5000).items():
-        rounds = []
-        for _ in range(ROUNDS):
+        rounds, begin = [], time.perf_counter()
+        while len(rounds) < 10 or time.perf_counter() < begin + 15:
             pipe.send(name)
             beside = (seconds(work, 1) + pipe.recv()) / 4
-            rounds.append([beside, *(seconds(work, threads) for threads in (1, 2, 16))])
-        beside, one, two, sixteen = np.median(rounds[1:], axis=0)
-        show(f"{name}: million samples a second on one thread", SAMPLES / one / 1e6)
-        show("  two threads over one", one / two)
-        show("  two processes over one", one / beside)
-        show("  two threads over two processes", beside / two, least=0.9)
-        show("  16 threads over two, on two cores", two / sixteen, least=0.9)
+            rounds.append([beside, *(seconds(work, threads) for threads in (2, 16, 1))])
+        beside, two, sixteen, one = np.transpose(rounds[1:])
+        show(f"{name}: million samples a second on one thread", SAMPLES / np.median(one) / 1e6)
+        show("  two threads over one", np.median(one / two))
+        show("  two processes over one", np.median(one / beside))
+        show("  two threads over two processes", np.median(beside / two), least=0.9)
+        show("  16 threads over two, on two cores", np.median(two / sixteen), least=0.9)
     pipe.send(None)
+
+
+if __name__ == "__main__":
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    profiled() if "profiled" in sys.argv else main()

@@ -89,7 +89,7 @@ def _draw_allan(axes: Axes, found: FrequencyTrack, units: Units) -> None:
     axes.plot(tau, allan.floor / size, color=GREY, ls="--", label="floor from the noise")
     axes.set(xscale="log", yscale="log", xlabel="averaging time τ" + f" ({name})" * bool(name))
     axes.set_ylabel(f"Allan deviation of ω{label}")
-    axes.legend()
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False)
 
 
 def _rate_axis(units: Units, rate: float) -> tuple[float, str]:

@@ -46,7 +46,8 @@ _OF_VOLTS = {
     ),
     "correlation": (
         "neighbouring innovations have a correlation of {correlation:+.2g}; check that the "
-        "lock-in's filter and output rate are as stated, and then the device and the prior"
+        "lock-in's filter and output rate are as stated, and then phi, the rest of the device and "
+        "the prior"
     ),
     "constant": "the output is stuck at one value; mark lost samples with NaN",
     "outlier": "the output jumps by {size:.3g} deviations; mark spikes and lost samples with NaN",

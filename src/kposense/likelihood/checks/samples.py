@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import pdtrc
 
+from kposense._kernels.jit import kernel
+from kposense._kernels.threads import in_threads
 from kposense.likelihood.innovations import HELD
 from kposense.records import Array
 
@@ -21,14 +23,15 @@ def constant_stretch(dy: Array) -> tuple[float, dict[str, Any]]:
     is given too, as `repeats`.
     """
     longest, place, runs, changes = 0, (0, 0), 0, 0
-    for row, first, piece in _pieces(dy):
-        same = piece[:, 1:] == piece[:, :-1]
-        repeats = int(np.count_nonzero(same))
-        changes += same.size - repeats
+    pieces = list(_pieces(dy))
+    counts = in_threads(_repeats, (piece for *_, piece in pieces))
+    for (row, first, piece), repeats in zip(pieces, counts, strict=True):
+        changes += piece.size - len(piece) - repeats
         if repeats < _SHORTEST - 1:
             runs += repeats
             continue
         changes -= int(np.count_nonzero(np.isnan(piece[:, 1:])))
+        same = piece[:, 1:] == piece[:, :-1]
         borders = np.flatnonzero(np.diff(same, prepend=False, append=False))
         lengths = borders[1::2] - borders[::2] + 1
         runs += len(lengths)
@@ -42,6 +45,17 @@ def constant_stretch(dy: Array) -> tuple[float, dict[str, Any]]:
     chance = min(2 * runs / changes, 1) if changes > 0 else 1e-9
     evidence = -(longest - 1) * math.log(chance) - math.log(dy.size)
     return evidence, {"record": place[0], "step": place[1], "length": longest, "repeats": share}
+
+
+@kernel
+def _repeats(piece: Array) -> int:
+    """How many samples equal the one before."""
+    count = 0
+    for j in range(len(piece)):
+        row, later = piece[j], piece[j, 1:]
+        for k in range(len(later)):
+            count += later[k] == row[k]
+    return count
 
 
 def scattered_zeros(dy: Array, repeats: float) -> tuple[float, dict[str, Any]]:
