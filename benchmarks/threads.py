@@ -92,13 +92,15 @@ def main():
         rounds, begin = [], time.perf_counter()
         while len(rounds) < 10 or time.perf_counter() < begin + 15:
             pipe.send(name)
-            beside = (seconds(work, 1) + pipe.recv()) / 4
-            rounds.append([beside, *(seconds(work, threads) for threads in (2, 16, 1))])
-        beside, two, sixteen, one = np.transpose(rounds[1:])
+            its_alone = pipe.recv()
+            one, two, sixteen = (seconds(work, threads) for threads in (1, 2, 16))
+            pipe.send(name)
+            rounds.append([one / seconds(work, 1) + its_alone / pipe.recv(), one, two, sixteen])
+        of_processes, one, two, sixteen = np.transpose(rounds[1:])
         show(f"{name}: million samples a second on one thread", SAMPLES / np.median(one) / 1e6)
-        show("  two threads over one", np.median(one / two))
-        show("  two processes over one", np.median(one / beside))
-        show("  two threads over two processes", np.median(beside / two), least=0.9)
+        show("  the gain of two threads", np.median(one / two))
+        show("  the gain of two processes", np.median(of_processes))
+        show("  the first over the second", np.median(one / two / of_processes), least=0.9)
         show("  16 threads over two, on two cores", np.median(two / sixteen), least=0.9)
     pipe.send(None)
 

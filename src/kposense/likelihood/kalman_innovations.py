@@ -46,7 +46,7 @@ _UNITS = np.eye(WIDTH)
 _TILE = 32  # blocks of each record that are held as doubles
 _FIRST_ROOM = 256  # matrices; most filters have settled by then
 _FEWEST_ROWS = 8  # that share the cost of reading a matrix
-_AT_ONCE = 2  # stretches for each thread
+_IN_A_TASK = 4 * HELD  # samples, beside which the Python round a task takes no time
 _SETTLED = 1e-13  # the relative change of Q in a block, under which its matrix serves again
 
 
@@ -56,7 +56,7 @@ def kalman_stretches(
     """Stretches of `length` samples. The rows of each of the `groups` have the same gaps."""
     dy, currents = np.asarray(data.records.dy), data.sensor.currents
     (table,), (start,) = tables_and_starts(data, np.array([omega]))
-    scale, held = math.sqrt(data.sensor.kappa), max(HELD // (length * currents), _FEWEST_ROWS)
+    scale, held = math.sqrt(data.sensor.kappa), max(_IN_A_TASK // (length * currents), _FEWEST_ROWS)
 
     def stretch(task: tuple[Rows, int, Array, Array, Rows]) -> Stretch:
         rows, first, means, matrices, which = task
@@ -74,7 +74,7 @@ def kalman_stretches(
             shared = _block_matrices(dy[group[0], first : first + length], scale, table, q)
             parts = (slice(j, j + held) for j in range(0, len(group), held))
             tasks = [(group[part], first, means[part], *shared) for part in parts]
-            at_once = _AT_ONCE * thread_count()
+            at_once = thread_count()
             for j in range(0, len(tasks), at_once):
                 yield from in_threads(stretch, tasks[j : j + at_once])
 

@@ -50,7 +50,7 @@ def normal_scores(squares: Array, count: Array | Indices) -> Array:
     It is less exact in the tails, but many of them can be added up.
     """
     if np.size(count) and np.ptp(count) == 0:  # as for whole records; `poch` is slow
-        count = np.ravel(count)[:1]
+        count = np.array(np.ravel(count)[:1], float)
     mean, mean_square = poch(count / 2, 0.25), poch(count / 2, 0.5)
     return (np.sqrt(np.sqrt(squares / 2)) - mean) / np.sqrt(mean_square - mean**2)
 

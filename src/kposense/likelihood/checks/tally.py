@@ -105,7 +105,7 @@ def _batches(source: Innovations, layout: Partition) -> Iterator[_Binned]:
     for piece in _pieces(source, layout):
         waiting.append(piece)
         size += piece.bins.size
-        if size >= HELD // 4:
+        if size >= HELD:
             if len((batch := joined()).rows):
                 yield batch
             waiting, size = [], 0
