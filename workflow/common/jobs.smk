@@ -5,6 +5,7 @@ from functools import cache
 
 from kposense._source import source_digest
 from kposense._user_code import digests
+from kposense.study import client
 from kposense.study.settings import STAGE_KEYS
 
 # On a cluster, the steps after the filter stay off the queue unless some study is large.
@@ -28,7 +29,7 @@ def job(script, settings=lambda w: {}, extra=lambda w: {}, also=lambda w: None):
     """
 
     def command(wildcards, input):
-        return [sys.executable, "-P", str(HOME / f"scripts/{script}.py")]
+        return [sys.executable, "-S", "-P", client.__file__, str(HOME / f"scripts/{script}.py")]
 
     def described(wildcards, input, output):
         files = {"input": dict(input.items()), "output": dict(output.items())}

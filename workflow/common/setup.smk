@@ -8,6 +8,7 @@ from kposense.study import sizes
 from kposense.study.config import load_config
 from kposense.study.guard import before_any_change, claim_folder, forget_other_hosts
 from kposense.study.hints import nothing_to_make
+from kposense.study.server import serve_local_runs
 from kposense.study.terminal import follow_runs
 
 # Inside a user's workflow, the lock, the terminal and the default target are theirs.
@@ -63,5 +64,6 @@ def hint(dag):
     return nothing_to_make(CONFIG, targets, STUDY_TARGETS.get) if IS_MAIN else ""
 
 
+serve_local_runs(workflow)
 follow_runs(workflow, calm=IS_MAIN and not CONFIG.full_log, hint=hint)
 before_any_change(workflow, claim)

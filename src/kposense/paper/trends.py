@@ -107,7 +107,8 @@ def _falls(quantity: str, measure: Callable[[Array], float], *chains: list[Array
 
     def holds(*samples: Array) -> bool:
         values = iter(map(measure, samples))
-        return all(np.all(np.diff(list(itertools.islice(values, len(c)))) < 0) for c in chains)
+        steps = (itertools.pairwise(itertools.islice(values, len(chain))) for chain in chains)
+        return all(later < earlier for pairs in steps for earlier, later in pairs)
 
     if not all(len(sample) for chain in chains for sample in chain):
         return row(quantity, 1, np.nan, 0.05, "Every fit failed in some iteration.")
@@ -118,13 +119,19 @@ def _falls(quantity: str, measure: Callable[[Array], float], *chains: list[Array
 def _trend(quantity: str, samples: list[Array], holds: Callable[..., object], note: str) -> Row:
     if (fewest := min(map(len, samples))) < 2:
         return row(quantity, 1, np.nan, 0.05, f"{note} There are too few repeats to resample.")
-    generator = np.random.default_rng(0)
-    draws = ([generator.choice(s, len(s)) for s in samples] for _ in range(_RESAMPLES))
-    share = float(np.mean([bool(holds(*drawn)) for drawn in draws]))
+    share = float(np.mean([bool(holds(*drawn)) for drawn in _resampled(samples)]))
     is_decided = fewest >= _FEWEST and not 0.05 < share < 0.95
     if not is_decided:
         note += f" It {'holds' if holds(*samples) else 'fails'} in our run."
     return row(quantity, 1, share, 0.05 + 1e-12, note, is_decided=is_decided)
+
+
+def _resampled(samples: list[Array]) -> Iterator[list[Array]]:
+    generator, sizes = np.random.default_rng(0), [len(sample) for sample in samples]
+    limits, parts = np.repeat(sizes, sizes), list(itertools.pairwise(np.cumsum([0, *sizes])))
+    for _ in range(_RESAMPLES):
+        rows = generator.integers(limits)
+        yield [sample[rows[a:b]] for sample, (a, b) in zip(samples, parts, strict=True)]
 
 
 def _ends(estimates: Table) -> Array:

@@ -66,7 +66,7 @@ def write_parts(
     noise = kind in ("records", "iq_records")  # nothing to gain from packing it
     with (
         replacing(path) as partial,
-        partial.open("wb") as file,
+        pa.OSFile(os.fspath(partial), "wb") as file,
         pq.ParquetWriter(
             file,
             schema,
@@ -74,6 +74,7 @@ def write_parts(
             use_dictionary=False,
             write_statistics=not noise,
             write_page_checksum=True,
+            write_batch_size=1 << 16 if noise else None,
         ) as writer,
     ):
         for part in parts:
