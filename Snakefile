@@ -46,7 +46,6 @@ include: "workflow/rules/measured.smk"
 rule studies:
     input:
         [files_of(name) for name in STUDIES],
-        all_iterations(STUDIES, "errors"),
 
 
 rule sweep:

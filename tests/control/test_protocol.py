@@ -83,7 +83,7 @@ def test_the_protocol_scales_with_kappa():
     [
         ({"warmstart": True}, "no option 'warmstart'"),
         ({"update": "median"}, "update must"),
-        ({"update": lambda now, critical: 2 * critical}, "update rule gives"),
+        ({"update": lambda now, critical: 2 * critical}, "update rule <lambda> gives"),
         ({"epsilon0": 0.9}, "lowest threshold"),
         ({"estimator": "best"}, "estimator must"),
     ],

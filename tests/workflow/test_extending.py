@@ -81,7 +81,7 @@ def test_an_edit_reruns_what_depends_on_it_alone(done, file, of_the_first, point
         output = run(done, "mine", "swept", "study_fit", "--dry-run")
     finally:
         path.write_text(text)
-    first = set(re.findall(r"rule (\w+):\n(?:    .*\n)*?    wildcards: (?=.*=mine).*i=0", output))
+    first = set(re.findall(r"rule (\w+):\n(?:    .*\n)*? +wildcards: (?=.*=mine).*i=0", output))
     assert of_the_first <= first
     assert ("filter" in first) == ("filter" in of_the_first)
     assert not {"start", "likelihood"} & planned(output)

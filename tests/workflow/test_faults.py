@@ -11,13 +11,13 @@ import pytest
 from runs import configure, differing, run, start, tables, wait_for
 
 STUDIES = {"study": {"records": 400}}
-TARGET = "results/study/summary.parquet"
+TARGETS = [f"results/study/{name}.parquet" for name in ("summary", "iter1/errors")]
 
 
 @pytest.fixture(scope="module")
 def clean(tmp_path_factory):
     folder = configure(tmp_path_factory.mktemp("clean"), STUDIES)
-    run(folder, TARGET)
+    run(folder, *TARGETS)
     return folder
 
 
@@ -33,15 +33,15 @@ def test_kills_at_several_moments_and_a_second_live_run(clean, folder):
         "results/study/iter1/records/*": os.killpg,
     }
     for pattern, kill in moments.items():
-        process = start(folder, TARGET, start_new_session=True)
+        process = start(folder, *TARGETS, start_new_session=True)
         wait_for(lambda pattern=pattern: list(folder.glob(pattern)))
         if kill is os.kill:
             process.send_signal(signal.SIGSTOP)
-            assert "a run is alive in this folder" in run(folder, TARGET, status=2)
+            assert "a run is alive in this folder" in run(folder, *TARGETS, status=2)
         kill(process.pid, signal.SIGKILL)
         process.wait()
         process.stdout.close()
-    run(folder, TARGET)
+    run(folder, *TARGETS)
     assert not differing(tables(clean), tables(folder))
     assert not [path for path in (folder / "results").rglob(".*") if "snakemake" not in path.name]
 
@@ -54,14 +54,14 @@ def test_a_full_disk(clean, folder):
     if shutil.which("mount") and not subprocess.run(mount, capture_output=True).returncode:
         try:
             (records / "kept").touch()  # or Snakemake would remove the empty mount point
-            output = run(folder, TARGET, status=1)
+            output = run(folder, *TARGETS, status=1)
         finally:
             subprocess.run(["umount", records], check=True)
     else:
         limit = resource.RLIMIT_FSIZE, (1 << 21, 1 << 21)
-        output = run(folder, TARGET, status=1, preexec_fn=lambda: resource.setrlimit(*limit))
+        output = run(folder, *TARGETS, status=1, preexec_fn=lambda: resource.setrlimit(*limit))
     assert "cannot write" in output
-    run(folder, TARGET)
+    run(folder, *TARGETS)
     assert not differing(tables(clean), tables(folder))
 
 
@@ -78,8 +78,8 @@ def test_a_full_disk(clean, folder):
 def test_a_spoilt_table_is_named_and_not_read(clean, tmp_path, spoil, words):
     folder = shutil.copytree(clean, tmp_path / "copy")
     spoil(folder / "results/study/iter1/fits.parquet")
-    output = run(folder, TARGET, status=1)
+    output = run(folder, *TARGETS, status=1)
     assert f"results/study/iter1/fits.parquet {words}" in output
     (folder / "results/study/iter1/fits.parquet").unlink()
-    run(folder, TARGET)
+    run(folder, *TARGETS)
     assert not differing(tables(clean), tables(folder))

@@ -82,5 +82,6 @@ def files_of(study):
     elif study in CONFIG.sweeps:
         names = ["sweep.png", "map.png"] if has_map(study) else ["sweep.png"]
     else:
-        names = ["summary.parquet", "iterations.png", "errors.png"]
+        errors = (f"iter{i}/errors.parquet" for i in range(STUDIES[study].iterations))
+        names = ["summary.parquet", "iterations.png", "errors.png", *errors]
     return [f"{RESULTS}/{study}/{name}" for name in names]

@@ -1,6 +1,7 @@
 """How far the traces of a measured study have arrived, and what its stages track."""
 
-from kposense.study.sheets import SheetStudy
+if CONFIG.measured:  # the readers are slow to import
+    from kposense.study.sheets import SheetStudy
 
 MEASURED = any_of(CONFIG.measured)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import firwin, kaiserord, upfirdn
+import scipy  # which loads its slow `signal` only on use
 
 from kposense.records import Array
 from kposense.spectral.layout import Range
@@ -41,8 +41,10 @@ def converted(found: Survey, dt: float, carrier: Carrier, width: float) -> tuple
     factor = max(1, int(math.pi / (2 * width * dt)))
     taps = np.ones(1)
     if factor > 1:  # flat up to half of the new Nyquist frequency, and closed from 3/2 of it on
-        count, shape = kaiserord(_REJECTION, 1 / factor)
-        taps = firwin(factor * math.ceil(count / factor) + 1, 1 / factor, window=("kaiser", shape))
+        count, shape = scipy.signal.kaiserord(_REJECTION, 1 / factor)
+        taps = scipy.signal.firwin(
+            factor * math.ceil(count / factor) + 1, 1 / factor, window=("kaiser", shape)
+        )
     records = [_Converted(run, found.offset, carrier, dt, taps, factor) for run in found.runs]
     # A real record's rounding is shared between I and Q.
     quantum = found.quantum / math.sqrt(2 / found.currents)
@@ -70,6 +72,8 @@ class _Converted:
         newest = self.run.start + delay + self.factor * np.arange(first, stop)
         raw = self.run.record[newest[0] - delay : newest[-1] + 1] - self.offset
         band_pass = self.taps * np.exp(1j * turn * np.arange(len(self.taps)))
-        filtered = upfirdn(band_pass, raw, down=self.factor)[delay // self.factor :][: len(newest)]
+        filtered = scipy.signal.upfirdn(band_pass, raw, down=self.factor)[delay // self.factor :][
+            : len(newest)
+        ]
         samples = filtered * np.exp(-1j * turn * newest)
         return samples.conj() if self.carrier.inverted else samples

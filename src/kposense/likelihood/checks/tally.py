@@ -94,6 +94,7 @@ def tally(source: Innovations) -> Tally | None:
 def _batches(source: Innovations, layout: Partition) -> Iterator[_Binned]:
     """The binned stretches that hold a sample, joined until they are worth a transform."""
     waiting, size = list[_Binned](), 0
+    enough = min(source.records, 4) * HELD // 4  # one long record is read in little memory
 
     def joined() -> _Binned:
         rows, firsts, sums, bins = zip(*waiting, strict=True)
@@ -105,7 +106,7 @@ def _batches(source: Innovations, layout: Partition) -> Iterator[_Binned]:
     for piece in _pieces(source, layout):
         waiting.append(piece)
         size += piece.bins.size
-        if size >= HELD:
+        if size >= enough:
             if len((batch := joined()).rows):
                 yield batch
             waiting, size = [], 0
