@@ -27,7 +27,7 @@ def draw(paths: Sequence[str], tail: Table, courses: Table, landscape: Table) ->
                 axes.plot(tail[key][rows], walk, c=style["color"], lw=0.8, label="random walk")
             axes.set(xlabel=label, ylabel=share, ylim=(-0.03, 1.03), title=f"({letter})")
         top[1].set_xscale("log")
-        top[2].legend(loc="upper center")
+        top[2].legend(loc="best")
 
         for i, phi in enumerate(phases):
             rows, label = landscape["phi"] == phi, rf"$\varphi = {phi:g}$"
@@ -53,7 +53,9 @@ def _courses(axes: Axes, courses: Table, phi: float) -> None:
     axes.axhline(courses.settings["omega"], color="0.2", ls="--", lw=0.8)
     axes.set(xscale="log", xlabel=r"$\kappa t$", ylabel=r"median estimate$/\kappa$")
     axes.set_title(rf"(e) $\varphi = {phi:g}$")
-    axes.legend(loc="upper right")
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + (high - low) / 6)  # room for the legend
+    axes.legend(loc="upper center", ncols=2, columnspacing=0.8, handlelength=1.2, borderaxespad=0.1)
 
 
 def _remedies(axes: Axes, tail: Table, phases: list[float]) -> None:
