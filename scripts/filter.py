@@ -23,7 +23,8 @@ with current_job() as job:
 
     job.settings["times"] = tracks[0].times.tolist()
     names = [(repeat, record) for repeat, numbers, _ in pieces(job) for record in numbers]
-    columns = dict(zip(("repeat", "record"), zip(*names, strict=True), strict=True))
-    columns["omega"] = np.concatenate([track.omega for track in tracks])
-    columns["restarts"] = [times for track in tracks for times in track.restarts]
+    repeats, numbers = zip(*names, strict=True)
+    omega = np.concatenate([track.omega for track in tracks])
+    restarts = [of_record for track in tracks for of_record in track.restarts]
+    columns = {"repeat": repeats, "record": numbers, "omega": omega, "restarts": restarts}
     job.write("estimates", columns)

@@ -12,8 +12,8 @@ import re
 import shutil
 import socket
 import subprocess
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ import psutil
 
 from kposense._checks import InputError
 from kposense.storage.atomic import PARTIAL
+from kposense.study.hooks import around_runs
 
 _STATE = Path(".snakemake")
 _MARK = "KPOSENSE_RUN"  # in the environment of every job, with the folder as its value
@@ -28,25 +29,23 @@ _held: list[int] = []
 
 
 def before_any_change(workflow: Any, action: Callable[[bool], None]) -> None:
-    """Have Snakemake call `action` before it runs jobs (with True) or deletes results (with False).
+    """Have Snakemake call `action` before it runs jobs (with True) or deletes results (False)."""
+    delete_output = workflow.delete_output
 
-    It has no hook for that. While it reads the rules it does not yet say whether this is a dry run,
-    a graph or a report, and `onstart` comes only after its own lock.
-    """
-    execute, delete_output = workflow.execute, workflow.delete_output
-
-    def guarded_execute(executor_plugin: Any, **options: Any) -> Any:
-        if not executor_plugin.common_settings.dryrun_exec:
+    @contextmanager
+    def guarded_run(executor: Any) -> Iterator[None]:
+        if not executor.dryrun_exec:
             action(True)
-        return execute(executor_plugin=executor_plugin, **options)
+        yield
 
     def guarded_delete(only_temp: bool = False, dryrun: bool = False) -> Any:
         if not dryrun:
             action(False)
         return delete_output(only_temp=only_temp, dryrun=dryrun)
 
+    around_runs(workflow, guarded_run)
     if workflow.is_main_process:
-        workflow.execute, workflow.delete_output = guarded_execute, guarded_delete
+        workflow.delete_output = guarded_delete
 
 
 def claim_folder() -> None:

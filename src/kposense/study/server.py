@@ -18,13 +18,14 @@ import tempfile
 import threading
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 from select import select
 from typing import Any
 
 from kposense.study.client import ADDRESS, ONE_THREAD
+from kposense.study.hooks import around_runs
 
 # What jobs import only once they run.
 _ALWAYS = ("study.job", "simulation.simulate", "paper.ekf", "paper.peak")
@@ -32,15 +33,11 @@ _ALWAYS = ("study.job", "simulation.simulate", "paper.ekf", "paper.peak")
 
 def serve_local_runs(workflow: Any) -> None:
     """Have each run of `workflow` on this machine keep a server for its jobs."""
-    execute = workflow.execute
 
-    def served(executor_plugin: Any, **options: Any) -> Any:
-        kind = executor_plugin.common_settings
-        with nullcontext() if kind.non_local_exec or kind.dryrun_exec else _serving():
-            return execute(executor_plugin=executor_plugin, **options)
+    def served(executor: Any) -> AbstractContextManager[None]:
+        return nullcontext() if executor.non_local_exec or executor.dryrun_exec else _serving()
 
-    if workflow.is_main_process and not hasattr(workflow, "kposense_server"):
-        workflow.execute, workflow.kposense_server = served, True
+    around_runs(workflow, served, once="server")
 
 
 @contextmanager

@@ -9,11 +9,13 @@ import re
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from kposense._progress import is_watched, new_bar
+from kposense.study.hooks import around_runs
 
 _LOG = logging.getLogger("snakemake.logging")
 _JOB_FAILURES = ("job_error", "group_error")
@@ -30,25 +32,22 @@ def follow_runs(workflow: Any, *, calm: bool, hint: Callable[[Any], str]) -> Non
         calm: whether a bar and a summary take the place of Snakemake's log, but for a dry run.
         hint: what to say of the graph of jobs if it has nothing to make.
     """
-    if not workflow.is_main_process or hasattr(workflow, "kposense_terminal"):
-        return
-    execute, workflow.kposense_terminal = workflow.execute, True
 
-    def followed(executor_plugin: Any, **options: Any) -> Any:
-        shown, is_dry = workflow.output_settings, executor_plugin.common_settings.dryrun_exec
+    @contextmanager
+    def followed(executor: Any) -> Iterator[None]:
+        shown, is_dry = workflow.output_settings, executor.dryrun_exec
         is_asked_for = shown.verbose or shown.printshellcmds or shown.debug_dag or shown.quiet
         terminal = _Terminal(workflow, calm and not is_dry and not is_asked_for)
         try:
-            result = execute(executor_plugin=executor_plugin, **options)
+            yield
         except BaseException:
             terminal.end_badly()
             raise
         terminal.end_well()
         if not terminal.has_work and (words := hint(workflow.dag)):
             terminal.show(f"kposense: {words}")
-        return result
 
-    workflow.execute = followed
+    around_runs(workflow, followed, once="terminal")
 
 
 class _Terminal(logging.Handler):
