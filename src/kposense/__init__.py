@@ -7,7 +7,7 @@ workflow pays for `import kposense`. To add a name, import it below and list it 
 
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "FeedbackLoop",
