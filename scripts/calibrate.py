@@ -1,6 +1,6 @@
 """Cut one iteration's measured traces into records with κ = 1, and undo the detector."""
 
-from kposense.inference.joint.whitening import calibrated
+from kposense.fit.whitening import calibrated
 from kposense.lab.iterations import measurements_of
 from kposense.sensor import device_values
 from kposense.storage.records import write_records

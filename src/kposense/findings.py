@@ -2,7 +2,57 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum, auto
 from typing import Any
+
+
+class Kind(StrEnum):
+    """Which check spoke. A saved loop keeps the value of its misfit, so none is ever renamed."""
+
+    # The data itself
+    CLIPPED = auto()
+    ROUNDING = auto()
+    GAPS = auto()
+    SCATTER = auto()
+    DRIFT = auto()
+    LINE = auto()
+    # The model against the data
+    SPECTRUM = auto()
+    REFUTED = auto()
+    NOISE = auto()
+    SEVERAL_LINES = auto()
+    UNRESOLVED = auto()
+    UNDETERMINED = auto()
+    KERR_BIAS = auto()
+    # Rival accounts of it
+    PUMP_OFF = auto()
+    CONJUGATE = auto()
+    TWO_PI = auto()
+    SIGN = auto()
+    EDGE = auto()
+    # What the fit had to assume
+    NO_PUMP_OFF = auto()
+    NOTE = auto()
+    # The innovations of a record, and the feedback loop
+    CONSTANT = auto()
+    OUTLIER = auto()
+    VARIANCE = auto()
+    OFFSET = auto()
+    CORRELATION = auto()
+    ZEROS = auto()
+    NEIGHBOURS = auto()
+    SKEW = auto()
+    COMMON = auto()
+    RECORDS = auto()
+    START = auto()
+    CHANGE = auto()
+    PUMP_UNSEEN = auto()
+    # A track
+    SHORT_WINDOWS = auto()
+    BAD_WINDOWS = auto()
+    CHOSEN_WINDOW = auto()
+    PUMP_DRIFT = auto()
+    SEARCHED = auto()
 
 
 @dataclass(frozen=True)
@@ -10,13 +60,12 @@ class Finding:
     """One reason to doubt a result.
 
     Attributes:
-        kind: which check spoke, such as "clipped".
-        misfit: whether the data contradicts the model, so that the result must not be used.
+        misfit: whether the result must not be used.
         details: the numbers behind it. Rates are angular.
         text: the words for it, where those need no unit and no option. `lab` words the others.
     """
 
-    kind: str
+    kind: Kind
     misfit: bool = False
     details: Mapping[str, Any] = field(default_factory=dict)
     text: str = ""

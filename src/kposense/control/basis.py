@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from kposense.findings import Kind
 from kposense.inference.calibration import Calibration
 from kposense.inference.density import Posterior
 from kposense.inference.widening import widened
@@ -119,7 +120,7 @@ def basis_for_drive(found: Posterior, sensor: Sensor) -> Basis:
         note = f"no drive is advised, since {missing[0]} {why}: give its value"
         return Basis(found, sensor, calibration, (note,), no_safe_drive=True)
     notes = (_UNKNOWN_DRIVE,) if "epsilon" in unknown else ()
-    is_unseen = any(finding.kind == "noise" for finding in found._findings)
+    is_unseen = any(finding.kind is Kind.NOISE for finding in found._findings)
     if found.fit_ok and "omega" not in unknown and not notes and not is_unseen:
         is_bare_prior = len(found.omega) == 2
         return Basis(found, sensor, calibration, () if is_bare_prior else found.warnings)

@@ -26,7 +26,7 @@ from kposense.control.lower_bound import LowerBound
 from kposense.control.protection import Ceiling, Protection
 from kposense.control.steering import steer
 from kposense.control.stretches import as_stretch
-from kposense.findings import Finding
+from kposense.findings import Finding, Kind
 from kposense.inference.bank import Bank
 from kposense.inference.bank_arrays import arrays_of, restored
 from kposense.inference.density import Posterior, judged
@@ -187,7 +187,7 @@ class FeedbackLoop:
                 widened(found, math.hypot(bias_deviation(found, of_kerr), of_device)),
             )
             if of_device and narrow.at_edge and not found.at_edge:
-                of_record.append(Finding("edge", text=_AT_EDGE))
+                of_record.append(Finding(Kind.EDGE, text=_AT_EDGE))
             # Past its range the Kerr filter is itself the likeliest cause of a misfit.
             past_range = of_kerr and not holds(self._applied, found.mode)
             self._found = judged(found, of_kerr + of_record if past_range else of_record + of_kerr)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kposense.findings import Finding
+from kposense.findings import Finding, Kind
 from kposense.inference.bank import Bank
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.sensitivity import spectra_of_currents
@@ -104,7 +104,7 @@ class Protection(NamedTuple):
         if bank.checks.misfit:
             # A fault can pass for any number of photons, and must not run the drive down to zero.
             lowered = min(max(gradual, self.blind / 2), self.blind)
-            return Ceiling(lowered, awaits_pump=bank.checks.misfit.kind == "pump_off")
+            return Ceiling(lowered, awaits_pump=bank.checks.misfit.kind is Kind.PUMP_OFF)
         suspects_wiring = bank.conjugate and bank.conjugate.log_odds > _MISWIRED
         if bank.checks.suspects_offset or bank.pump_off.relapse > _RELAPSE or suspects_wiring:
             gradual = min(gradual, max(last.epsilon, self.stable))
@@ -123,7 +123,7 @@ class Protection(NamedTuple):
             )
             return [Finding(misfit.kind, misfit=True, details=misfit.details, text=text)]
         if self._surplus(bank) < 0 and proposed.epsilon >= self.stable:
-            return [Finding("pump_unseen", text=_TRUSTING if self.trust_pump else _WAITING)]
+            return [Finding(Kind.PUMP_UNSEEN, text=_TRUSTING if self.trust_pump else _WAITING)]
         return []
 
     def _surplus(self, bank: Bank) -> float:

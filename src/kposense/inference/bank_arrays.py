@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kposense._checks import whole
-from kposense.findings import Finding
+from kposense.findings import Finding, Kind
 from kposense.inference.bank import Bank, revision_period, rival_nodes
 from kposense.inference.pump_off import NEGLIGIBLE, PumpOff
 from kposense.inference.wiring import Conjugate
@@ -60,7 +60,7 @@ def restored(fresh: Bank, saved: Mapping[str, Any], *, with_checks: bool) -> Ban
     periods, currents = max(len(saved["check_sums"]), 1), fresh.checks.sums.shape[1]
     bank.checks = fresh.checks._replace(
         sums=stored_array(saved["check_sums"], (periods, 4 * currents)).reshape(-1, currents, 4),
-        misfit=Finding(kind, misfit=True, text=text) if kind else None,
+        misfit=Finding(Kind(kind), misfit=True, text=text) if kind else None,
         probation=whole("probation", saved["probation"], least=0),
     )
     of_vacuum, *others = stored_array(saved["pump_off"], (4,)).tolist()

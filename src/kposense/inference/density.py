@@ -12,6 +12,7 @@ from kposense._checks import InputError, probability
 from kposense._display import as_html, estimate_rows, plotting
 from kposense.findings import Finding
 from kposense.inference.calibration import Calibration
+from kposense.likelihood.interpolation import midpoints
 from kposense.records import Array
 
 if TYPE_CHECKING:
@@ -82,12 +83,12 @@ class Posterior:
     @cached_property
     def mean(self) -> float:
         """∫ ω p(ω) dω, the estimate with the least mean squared error."""
-        return self.mode + self._average(self.omega - self.mode)
+        return self.mode + self._moment(self.mode, 1)
 
     @cached_property
     def std(self) -> float:
         """The standard deviation, √∫ (ω − mean)² p(ω) dω."""
-        return self._average((self.omega - self.mean) ** 2) ** 0.5
+        return self._moment(self.mean, 2) ** 0.5
 
     @cached_property
     def mode(self) -> float:
@@ -181,8 +182,11 @@ class Posterior:
         areas = np.cumsum((self.density[1:] + self.density[:-1]) * np.diff(self.omega))
         return np.concatenate([[0], areas / areas[-1]])
 
-    def _average(self, values: Array) -> float:
-        return float(np.trapezoid(self.density * values, self.omega))
+    def _moment(self, about: float, order: int) -> float:
+        """By Simpson's rule, which is exact up to order 2 for a density that is linear."""
+        ends = self.density * (self.omega - about) ** order
+        middles = midpoints(self.density) * midpoints(self.omega - about) ** order
+        return float(np.diff(self.omega) @ (midpoints(ends) + 2 * middles) / 3)
 
     def _maximum_near(self, i: int) -> float:
         """The top of the parabola through a local maximum and its two neighbours."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kposense.findings import Finding
+from kposense.findings import Finding, Kind
 from kposense.inference.density import Posterior
 from kposense.likelihood.choose import exact_likelihood, rough_likelihood
 from kposense.likelihood.dataset import Dataset
@@ -31,8 +31,8 @@ def pump_findings(datasets: Sequence[Dataset], found: Posterior) -> list[Finding
     odds = driven - np.max(sum(exact_likelihood(data)(nodes)[:, -1] for data in undriven))
     if odds < _RULED_OUT:
         words = "the records look like ones with the pump off: check the pump and the channel"
-        return [Finding("pump off", misfit=True, text=words)]
+        return [Finding(Kind.PUMP_OFF, misfit=True, text=words)]
     words = (
         "the records cannot be told from ones with the pump off: if it was on, measure for longer"
     )
-    return [Finding("noise", text=words)] if odds < _SHOWN else []
+    return [Finding(Kind.NOISE, text=words)] if odds < _SHOWN else []

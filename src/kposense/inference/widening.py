@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kposense.findings import Finding
+from kposense.findings import Finding, Kind
 from kposense.inference.density import Posterior
 
 _CELLS = 2048
@@ -30,5 +30,7 @@ def bias_deviation(found: Posterior, findings: Iterable[Finding]) -> float:
 
     Where there is no bound, they hold the whole prior.
     """
-    bias = max((each.details["bias"] for each in findings if each.kind == "kerr_bias"), default=0.0)
+    bias = max(
+        (each.details["bias"] for each in findings if each.kind is Kind.KERR_BIAS), default=0.0
+    )
     return min(bias, float(np.abs(found.omega[[0, -1]] - found.mean).max())) / 1.96

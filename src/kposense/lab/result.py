@@ -1,23 +1,29 @@
 """What an estimate from measured traces holds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 
 from kposense._display import as_html, as_text, estimate_rows, plotting, with_error
+from kposense.fit.chain import Chain
+from kposense.fit.departures import discrepancy
+from kposense.fit.device import Level, extremes
+from kposense.fit.residuals import normal_scores
+from kposense.fit.result import JointFit, joint_fit
+from kposense.fit.space import named
 from kposense.inference.density import Posterior
-from kposense.inference.joint.fit import JointFit, joint_fit
 from kposense.lab.detector import DetectorNotes, detector_notes
 from kposense.lab.units import Units
 from kposense.lab.wording import worded
-from kposense.likelihood.whittle_response import ResponseFit, normal_scores
 from kposense.records import Array
-from kposense.sensor import Sensor
+from kposense.sensor import DEVICE, Sensor, with_values
 from kposense.spectral.layout import Range
 from kposense.spectral.measurement import Measurement
+from kposense.spectral.mixer import through_chain
+from kposense.spectral.stokes import Axes as PrincipalAxes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,18 +56,24 @@ class Fitted(TypedDict):
     std: float
 
 
+class Extreme(Fitted):
+    """A power over the vacuum's in dB, and the frequency at which the model has it."""
+
+    frequency: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """The frequency, its error budget, the device and the verdict. Rates are angular.
 
     Attributes:
         omega: the posterior mean.
-        std: the total standard deviation, with the calibration's uncertainties.
+        std: the total standard deviation, with the calibration's and the model's own error.
         std_statistical: that of the noise, with the free values fitted from it too.
         interval: the total 95% interval.
-        budget: how far `omega` moves when a stated value is raised by its uncertainty, and the fit
-            is done again. These and `std_statistical` add in quadrature to `std`.
-        fit_ok: whether the model fits. If not, the first warning gives the likely cause.
+        budget: how far `omega` moves when each input is raised by its uncertainty, and by the
+            discrepancy. These and `std_statistical` add in quadrature to `std`.
+        fit_ok: whether the number can be used. If not, the first warning gives the likely cause.
         warnings: each as one line.
         posterior: the total density.
         spectra: each trace beside the model.
@@ -70,6 +82,7 @@ class Estimate:
         covariance: of omega and then of `device`, in its order.
         undetermined: the names that the data cannot fix, with "omega" among them if it is one.
         sensor: the fitted device of the last traces.
+        discrepancy: the rms, in dB, by which the data departs from the model beyond its noise.
         squeezing, anti_squeezing: the model's lowest and highest power from zero frequency on, over
             the vacuum's, in dB. None where it is not on that side of 0 dB, or after a misfit.
     """
@@ -87,8 +100,10 @@ class Estimate:
     covariance: Array
     undetermined: tuple[str, ...]
     sensor: Sensor
-    squeezing: Fitted | None = None
-    anti_squeezing: Fitted | None = None
+    discrepancy: float
+    squeezing: Extreme | None
+    anti_squeezing: Extreme | None
+    _fit: JointFit = field(kw_only=True)
     _detector: DetectorNotes = field(default_factory=DetectorNotes, kw_only=True)
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "Axes":
@@ -110,14 +125,18 @@ class Estimate:
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = estimate_rows(self.omega, self.std, self.interval, self.fit_ok)
-        if self.budget:
+        if shares := self._main_shares():
             rows += [("error from noise", f"{self.std_statistical:.2g}")]
-            rows += [(f"error from {name}", f"{size:+.2g}") for name, size in self.budget.items()]
+            rows += [(f"error from {name}", f"{size:+.2g}") for name, size in shares.items()]
         rows += [
             (name, with_error(fitted["value"], fitted["std"]))
             for name, fitted in self.device.items()
         ]
         return [(name, "undetermined" if name in self.undetermined else t) for name, t in rows]
+
+    def _main_shares(self) -> dict[str, float]:
+        """The entries of the budget that make at least 1% of the variance."""
+        return {name: size for name, size in self.budget.items() if abs(size) >= 0.1 * self.std}
 
     @property
     def _calibrated(self) -> "Device":
@@ -134,73 +153,83 @@ def pooled_estimate(
     return estimate_of(joint_fit(measurements, prior, band), measurements, units)
 
 
-def estimate_of(fit: JointFit, measurements: Sequence[Measurement], units: Units) -> Estimate:
+def estimate_of(joint: JointFit, measurements: Sequence[Measurement], units: Units) -> Estimate:
     """A joint fit of these measurements, with its findings worded."""
-    columns = _device_columns(fit, measurements)
-    deviations, kept = np.sqrt(np.diag(fit.covariance)), [0, *columns.values()]
-    values, sensor = fit.values.tolist(), fit.model.sensors(fit.best)[-1]
-    for column, unknown in enumerate(fit.model.parameters.unknowns, 1):
-        if unknown.free and unknown.name == "phi":
-            values[column] %= math.pi
-    if "phi" in measurements[-1].free:
+    fit, last, found = joint.fit, measurements[-1], joint.posterior
+    sensor = fit.space.sensor(fit.best, fit.space.pumped[-1])
+    unstated = [name for name in DEVICE if last.is_left_out(name) and name not in last.free]
+    sensor = with_values(sensor, dict.fromkeys(unstated, 0.0))
+    if "phi" in last.free:
         sensor = replace(sensor, phi=sensor.phi % math.pi)
+    has_levels = found.fit_ok and joint.shows_resonance
+    lowest, highest = map(_extreme, extremes(fit, joint.marginal)) if has_levels else (None, None)
     return Estimate(
-        values[0],
-        float(deviations[0]),
-        fit.std_statistical,
-        fit.interval,
-        fit.budget,
-        fit.posterior.fit_ok,
-        tuple(dict.fromkeys(worded(finding, units) for finding in fit.findings)),
-        fit.posterior,
-        _spectra(fit),
-        {name: Fitted(value=values[k], std=float(deviations[k])) for name, k in columns.items()},
-        fit.covariance[np.ix_(kept, kept)],
-        fit.undetermined,
+        found.mean,
+        found.std,
+        joint.std_statistical,
+        joint.interval,
+        joint.budget,
+        found.fit_ok,
+        tuple(dict.fromkeys(worded(finding, units) for finding in joint.findings)),
+        found,
+        tuple(each for chain in fit.likelihood.chains for each in _spectra(joint, chain)),
+        _device(joint),
+        joint.device.covariance,
+        joint.undetermined,
         sensor,
-        *(Fitted(value=level.value, std=level.std) if level else None for level in fit.extremes),
+        discrepancy(fit),
+        lowest,
+        highest,
+        _fit=joint,
         _detector=detector_notes(measurements),
     )
 
 
-def _device_columns(fit: JointFit, measurements: Sequence[Measurement]) -> dict[str, int]:
-    """The name and the column of each value of the device."""
-    unknowns, columns = fit.model.parameters.unknowns, {}
-    for column, unknown in enumerate(unknowns, 1):
-        if unknown.of_device:
-            is_first = unknown.first == min(u.first for u in unknowns if u.name == unknown.name)
-            suffix = "" if is_first else f" of {measurements[unknown.first].label}"
-            columns[unknown.name + suffix] = column
-    return columns
+def _extreme(level: Level | None) -> Extreme | None:
+    return level and Extreme(value=level.value, std=level.std, frequency=level.frequency)
 
 
-def _spectra(fit: JointFit) -> tuple[Spectrum, ...]:
-    """The traces and the best model, with the detector divided out."""
-    spectra, settings = [], fit.model.parameters.settings(fit.best[np.newaxis])
-    for solved in fit.model.solve(fit.best):
-        detector = solved.detector
-        measured, model = fit.model.likelihood.at_the_source(solved, settings)
-        floor = solved.floor[0] / solved.response[0]
-        scores = normal_scores((measured + floor) / (model + floor), detector.count)
-        errors = (model + floor) / np.maximum(model, 1e-30) / np.sqrt(detector.count)
-        for source, _, _, _, rows in detector.traces:
-            if source.role == "dark":
-                spectra.append(_dark_spectrum(solved, scores[0]))
-                continue
-            is_pumped = source.pumped and settings[source.measurement].devices.epsilon[0] > 0
-            kinds = [""] if len(model) == 1 else _SQUEEZED if is_pumped else _UNEQUAL
-            for kind, *columns in zip(kinds, measured, model, scores, errors, strict=True):
-                parts = (each[rows] for each in (detector.frequency, *columns))
-                name = source.name + _SIDEBANDS[source.sideband] + kind
-                spectra.append(Spectrum(name, source.pumped, *parts))
-    return tuple(spectra)
+def _device(joint: JointFit) -> dict[str, Fitted]:
+    """A second value of one name is named after its traces."""
+    (unknowns, values, covariance, _), device = joint.device, dict[str, Fitted]()
+    for unknown, value, variance in zip(unknowns, values, np.diag(covariance)[1:], strict=True):
+        name, period = unknown.name, unknown.freedom and unknown.freedom.period
+        if name in device:
+            name += f" of {joint.fit.space.places[unknown.traces[0]].measurement.label}"
+        device[name] = Fitted(value=float(value % period if period else value), std=variance**0.5)
+    return device
 
 
-def _dark_spectrum(solved: ResponseFit, scores: Array) -> Spectrum:
-    detector, lit = solved.detector, solved.detector.reference.rows
-    source, *_, rows = detector.traces[-1]
-    frequency = detector.frequency[rows]
-    vacuum = np.interp(frequency, detector.frequency[lit], solved.response[0, lit])
-    powers = detector.power[rows] / vacuum, solved.floor[0, rows] / vacuum
-    name = source.name + _SIDEBANDS[source.sideband]
-    return Spectrum(name, False, frequency, *powers, scores[rows], detector.count[rows] ** -0.5)
+def _spectra(joint: JointFit, chain: Chain) -> Iterator[Spectrum]:
+    """The traces of one detector and the best model, with the detector divided out."""
+    detector, values = chain.detector, joint.fit.space.values(joint.fit.best[np.newaxis])
+    means, shot = chain.mean(values)[0], chain.detector.reference
+    for k, trace in enumerate(detector.traces, chain.traces.start):
+        source, frequency, rows = trace.source, trace.bands.frequency, trace.rows
+        stokes, floor = np.array([detector.stokes, means])[..., rows], chain.floor[:, rows]
+        if source.role == "dark":
+            of_shot = chain.vacuum_of(shot, values[..., k - 1])
+            vacuum = np.interp(frequency, shot.bands.frequency, of_shot)
+            stokes, floor = stokes[:, :1], 0 * floor
+        else:
+            vacuum = chain.vacuum_of(trace, values[..., k])
+            stokes = _before_the_mixer(
+                stokes - floor, frequency / detector.frequency.max(), values[..., k]
+            )
+        axes = PrincipalAxes(stokes[1] / vacuum)
+        measured, model = axes.along(stokes[0] / vacuum), axes.powers
+        noisy = np.maximum(model, 1e-30) + floor[0] / vacuum
+        scores = normal_scores(1 + (measured - model) / noisy, trace.bands.count)
+        errors = noisy / np.maximum(model, 1e-30) / np.sqrt(trace.bands.count)
+        is_driven = named(values[..., k])["epsilon"].any()
+        kinds = [""] if len(model) == 1 else _SQUEEZED if is_driven else _UNEQUAL
+        for kind, *columns in zip(kinds, measured, model, scores, errors, strict=True):
+            name = source.name + _SIDEBANDS[source.sideband] + kind
+            yield Spectrum(name, source.pumped, frequency, *columns)
+
+
+def _before_the_mixer(stokes: Array, x: Array, values: Array) -> Array:
+    if (size := stokes.shape[1]) == 1:
+        return stokes
+    units = np.broadcast_to(np.eye(size)[..., np.newaxis], (size, *stokes.shape[1:]))
+    return np.linalg.solve(through_chain(units, x, named(values)).T, stokes.T).T

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from kposense._checks import InputError
-from kposense.findings import Finding
+from kposense.findings import Finding, Kind
 from kposense.records import Array
 from kposense.spectra import Spectra
 from kposense.spectral.bins import Bins
@@ -27,7 +27,7 @@ class Swept(Bins):
         stretches: the mean power of successive groups of sweeps, shaped (groups, 1, points).
         shares: of the sweeps, in each group.
         bandwidth: the full width of the analyser's filter, or 0 if the points are sharp.
-        findings: where the scatter or the bandwidth was not taken as stated.
+        findings: where the scatter was not taken as stated.
     """
 
     distances: Array
@@ -157,7 +157,7 @@ def _scatter(
             raise InputError(f"{name} shows no noise, from which to tell its averages: give them")
         return Scatter.behind_filter(spectra.averages * sweeps, width or 0.0), []
     if spectra.averages is None:
-        return seen, [Finding("averages unstated", details=details)]
+        return seen, [Finding(Kind.SCATTER, details=details)]
     averages = spectra.averages * sweeps
     # A swept analyser's points may be independent, however wide its filter is.
     options = [Scatter(averages, 0.0)]
@@ -165,8 +165,7 @@ def _scatter(
     stated = min(options, key=lambda each: abs(math.log(each.correlated / seen.correlated)))
     excess = math.log(stated.independent / seen.independent)
     if abs(excess) < max(2.5 * uncertainty(stated, len(mean)), 0.15):
-        is_guessed = width is None and stated.correlated > 1.3
-        return stated, [Finding("correlation unstated", details=details)] * is_guessed
+        return stated, []
     is_kept = excess < 0 and not spectra.averages_from_file
     details |= {"stated": spectra.averages, "kept": is_kept}
-    return stated if is_kept else seen, [Finding("other scatter", details=details)]
+    return stated if is_kept else seen, [Finding(Kind.SCATTER, details=details)]

@@ -47,6 +47,11 @@ class Bins(ABC):
         return 2
 
     @property
+    def step(self) -> float:
+        """That of the samples, or 0 for an analyser's spectrum."""
+        return 0.0
+
+    @property
     def rounding(self) -> float:
         return 0.0
 

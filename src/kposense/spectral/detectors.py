@@ -1,23 +1,33 @@
-"""The bands of all the traces that share one detector."""
+"""From the traces or spectra that share a detector to its bands."""
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from kposense._checks import InputError
 from kposense.records import Array
-from kposense.spectral.added_noise import rising_noise
+from kposense.spectral.aliasing import aliased_share
 from kposense.spectral.analyser import Swept
-from kposense.spectral.bands import Bands
-from kposense.spectral.chain import Chain
-from kposense.spectral.layout import Range
-from kposense.spectral.mixer import terms_of_vacuum, through_chain
+from kposense.spectral.bands import Bands, Edges, in_bands
+from kposense.spectral.bins import Bins
+from kposense.spectral.layout import Layout, Range
+from kposense.spectral.masks import masked_bins
+from kposense.spectral.mixer import mismatch_of_vacuum
 from kposense.spectral.periodogram import Periodogram
-from kposense.spectral.response import Response, is_passband
 from kposense.spectral.sources import Source
-from kposense.spectral.spurious import Spurious
-from kposense.spectral.stokes import vacuum
+from kposense.spectral.stokes import Axes
+from kposense.spectral.swept_bands import in_swept_bands
+
+_STOP_BAND = 30  # the bands end where the detector passes this many times less power
+_FEWEST_BINS, _FEWEST_BANDS = 32, 10
+_FARTHER = 4  # an analyser's spectrum has no aliases, so with a pump-off one more of it is fitted
+
+
+class TooFewBands(InputError):
+    """A trace or a sideband has too little in the band to be fitted."""
 
 
 class BandedTrace(NamedTuple):
@@ -25,9 +35,13 @@ class BandedTrace(NamedTuple):
 
     source: Source
     spectrum: Periodogram | Swept
-    spurious: Spurious
     bands: Bands
     rows: slice
+
+    @property
+    def is_iq(self) -> bool:
+        """Whether it holds I and Q."""
+        return self.bands.stretches.shape[1] > 1
 
     def in_file(self, distance: float) -> float:
         """The file's frequency of a line, on the side of the carrier where it is stronger."""
@@ -42,43 +56,40 @@ class Detector:
     Attributes:
         traces: those with the pump on, then any pump-off trace, and then any dark one.
         band: the range of frequencies that the bands cover.
-        stokes: shaped (1, bands) for one current, and (4, bands) for I and Q.
-        chain: the simplest that may describe it.
-        responses: the families to try for the chain's R, from the fewest parameters on.
-        is_cut: whether the pump-off or the dark spectrum lacks a part of the range that is wanted.
         aliased: the share of the vacuum's power that is aliased noise, where the oscillator shows.
     """
 
     traces: list[BandedTrace]
     band: Range
     level: float
-    frequency: Array
-    stokes: Array
-    count: Array
-    chain: Chain
-    responses: list[Response]
-    is_cut: bool
     aliased: float
 
-    @property
-    def power(self) -> Array:
-        """s₀ of each band."""
-        return self.stokes[0]
+    @cached_property
+    def frequency(self) -> Array:
+        """The centre of each band."""
+        return np.concatenate([trace.bands.frequency for trace in self.traces])
+
+    @cached_property
+    def count(self) -> Array:
+        """The independent values in each band."""
+        return np.concatenate([trace.bands.count for trace in self.traces])
+
+    @cached_property
+    def stokes(self) -> Array:
+        """Shaped (1, bands) for one current, and (4, bands) for I and Q."""
+        stokes = np.hstack([trace.bands.stokes for trace in self.traces]) / self.level
+        return np.vstack([np.maximum(stokes[:1], 1e-30), stokes[1:]])
+
+    @cached_property
+    def rounding(self) -> Array:
+        """The digitiser's own noise in each band."""
+        each = [np.full_like(t.bands.frequency, t.spectrum.rounding) for t in self.traces]
+        return np.concatenate(each) / self.level
 
     @property
     def is_iq(self) -> bool:
         """Whether it records I and Q."""
-        return len(self.stokes) > 1
-
-    @property
-    def reference(self) -> BandedTrace:
-        """The trace that shows the vacuum best: the pump-off one, if there is one."""
-        return reference_of(self.traces)
-
-    @property
-    def calibrated(self) -> bool:
-        """Whether it has a pump-off trace."""
-        return not self.reference.source.pumped
+        return self.traces[0].is_iq
 
     @property
     def has_dark(self) -> bool:
@@ -86,51 +97,149 @@ class Detector:
         return self.traces[-1].source.role == "dark"
 
     @property
-    def measurements(self) -> set[int]:
-        """The numbers of the measurements that it took."""
-        return {trace.source.measurement for trace in self.traces}
+    def reference(self) -> BandedTrace:
+        """The trace that shows the vacuum best: the pump-off one, if there is one."""
+        return self.traces[-1 - self.has_dark]
 
-    def with_rising_noise(self) -> Chain | None:
-        """The chain with noise that rises towards zero frequency, if the bands could hold that."""
-        if self.has_dark or is_passband(self.frequency):
-            return None
-        return replace(self.chain, rise=rising_noise(self.frequency, self.power))
+    @property
+    def calibrated(self) -> bool:
+        """Whether it has a pump-off trace."""
+        return not self.reference.source.pumped
 
-    def mixer_terms(self, *, all_vacuum: bool = False) -> dict[str, float]:
-        """The terms of `mixer` to fit, with first values from the bands that show the vacuum."""
-        if not self.is_iq:
-            return {}
-        rows = self.chain.lit if all_vacuum else self.reference.rows
-        count = self.count[rows]
-        always: tuple[str, ...] = (
-            ("tilt", "bend") if self.traces[0].source.carrier else ("gain", "skew")
-        )
-        if not self.calibrated:
-            always += ("tilt",)
-        x = self.frequency[rows] / self.frequency.max()
-        terms = terms_of_vacuum(self.stokes[:, rows], x, count, always)
-        # With the pump on, the oscillator's own noise passes for the terms of higher order.
-        return {k: v for k, v in terms.items() if k in always or self.calibrated}
+    @cached_property
+    def mismatch(self) -> tuple[float, float]:
+        """A first guess at the mixer's imbalance and skew."""
+        if not self.is_iq or self.traces[0].source.carrier:
+            return 0.0, 0.0
+        return mismatch_of_vacuum(self.reference.bands.stokes, self.reference.bands.count)
 
-    def vacuum(self, trials: int) -> Array:
-        """The shape of the vacuum, which a dark trace lacks, shaped (trials, 1 or 4, bands)."""
-        shapes = np.zeros((trials, *self.stokes.shape))
-        shapes[..., self.chain.lit] = vacuum(len(self.stokes))
-        return shapes
-
-    def of_vacuum(self) -> Array:
-        """The shape that best suits all its bands if there is no oscillator, as a single trial."""
-        if not self.is_iq:
-            return self.vacuum(1)
-        return through_chain(self.vacuum(1), self.frequency, self.mixer_terms(all_vacuum=True))
+    @cached_property
+    def dark_balance(self) -> Array:
+        """The dark noise's Stokes parameters over its power, as a column: I and Q may differ."""
+        bands = self.traces[-1].bands
+        return np.average(bands.stokes / bands.stokes[0], 1, bands.count, keepdims=True)
 
     def conjugated(self) -> "Detector":
         """The same bands with the sign of Q turned."""
-        return replace(
-            self, stokes=self.stokes * np.array([[1], [1], [-1], [-1]])[: len(self.stokes)]
+        signs = np.array([[1], [1], [-1], [-1]])[: len(self.stokes)]
+        traces = [
+            each._replace(bands=replace(each.bands, stretches=signs * each.bands.stretches))
+            for each in self.traces
+        ]
+        return replace(self, traces=traces)
+
+
+def detectors_of(groups: list[list[Source]], layout: Layout, span: float) -> list[Detector]:
+    """Read the traces in segments that last `span` or more, and merge their bins.
+
+    A sideband with too few bands is left out, as long as each measurement keeps one.
+    """
+    detectors, refusals = [], dict[int, TooFewBands]()
+    for group in groups:
+        try:
+            spectra = [(each, each.spectrum(span, layout.highest)) for each in group]
+            detectors.append(banded(spectra, layout))
+        except TooFewBands as refusal:
+            refusals |= {each.measurement: refusal for each in group}
+    if lost := refusals.keys() - {t.source.measurement for d in detectors for t in d.traces}:
+        raise refusals[min(lost)]
+    return detectors
+
+
+def banded(
+    spectra: list[tuple[Source, Periodogram | Swept]], layout: Layout, edges: Edges | None = None
+) -> Detector:
+    """The detector of these spectra. `edges` fixes the bands of a trace with the pump on."""
+    last, seen = [each for each in spectra if each[0].role != "dark"][-1]
+    level, passed = _floor(seen, layout.lines[-1][1], pumped=last.pumped)
+    band = _in_common(spectra, _band(layout, seen, passed, calibrated=not last.pumped))
+    traces: list[BandedTrace] = []
+    for source, spectrum in spectra:
+        row = traces[-1].rows.stop if traces else 0
+        traces.append(_in_bands(source, spectrum, layout, band, row, edges))
+    detector = Detector(traces, band, level, 0.0)
+    if np.any(Axes(detector.stokes).powers[-1] < 1e-13 * detector.stokes[0]):
+        raise InputError(f"I and Q of {last.name} are one signal: are they the right channels?")
+    if detector.has_dark:
+        _check_dark(traces[-1], detector.reference)
+    return replace(detector, aliased=_aliased(detector, layout))
+
+
+def _aliased(detector: Detector, layout: Layout) -> float:
+    (source, spectrum, bands, _), level = detector.reference, detector.level
+    if isinstance(spectrum, Swept) or spectrum.passband:
+        return 0.0
+    near = bands.frequency < max(2 * layout.kappa, *(high for _, high in layout.narrow_lines), 0)
+    if not source.pumped and near.any():
+        level = float(np.average(bands.stokes[0, near], weights=bands.count[near]))
+    dark = detector.traces[-1].spectrum if detector.has_dark else None
+    return aliased_share(spectrum, dark, level)
+
+
+def _band(layout: Layout, seen: Bins, passed: float, *, calibrated: bool) -> Range:
+    """The user's, or else the layout's as far as the detector has `passed` the vacuum."""
+    low, high = layout.band
+    if not layout.chosen:
+        spare = max(_FEWEST_BINS * seen.resolution - (high - low), 0)
+        low, high = max(low - spare / 2, 0), high + spare
+        if not layout.narrow_lines:
+            has_more = isinstance(seen, Swept) and calibrated
+            high = min(high * (_FARTHER if has_more else 1), passed)
+    return low, min(high, seen.passband or math.inf)
+
+
+def _in_common(spectra: list[tuple[Source, Periodogram | Swept]], band: Range) -> Range:
+    """The part of `band` in which the response and the dark noise are known.
+
+    A short pump-off trace only lacks the lowest bins, where a response is flat.
+    """
+    low, high = band
+    for source, spectrum in spectra:
+        if source.role == "dark" or (source.role == "off" and isinstance(spectrum, Swept)):
+            low, high = max(low, spectrum.at(0.5)), min(high, spectrum.frequency[-1])
+    return low, high
+
+
+def _in_bands(
+    source: Source,
+    spectrum: Periodogram | Swept,
+    layout: Layout,
+    band: Range,
+    row: int,
+    edges: Edges | None,
+) -> BandedTrace:
+    masked = masked_bins(spectrum, source.mask)
+    if isinstance(spectrum, Swept):
+        bands = in_swept_bands(spectrum, masked, layout, band)
+        why = (
+            "too few points lie where the oscillator shows; check the prior, the band and the spans"
+        )
+    else:
+        bands = in_bands(spectrum, masked, layout, band, edges if source.pumped else None)
+        why = "it is too short, " + ("or its band too narrow" if layout.chosen else "or masked out")
+    if (size := len(bands.frequency)) < _FEWEST_BANDS:
+        raise TooFewBands(f"{source.name} leaves {size} bands: {why}")
+    return BandedTrace(source, spectrum, bands, slice(row, row + size))
+
+
+def _check_dark(dark: BandedTrace, reference: BandedTrace) -> None:
+    lit = np.interp(dark.bands.frequency, reference.bands.frequency, reference.bands.stokes[0])
+    if np.median(dark.bands.stokes[0] / lit) > (0.98 if reference.source.role == "off" else 1.5):
+        raise InputError(
+            f"{dark.source.name} is no quieter than {reference.source.name}: are the files mixed "
+            "up, or were they taken on different ranges?"
         )
 
 
-def reference_of(traces: list[BandedTrace]) -> BandedTrace:
-    """The last one that sees light."""
-    return traces[-2] if traces[-1].source.role == "dark" else traces[-1]
+def _floor(spectrum: Bins, features: float, *, pumped: bool) -> tuple[float, float]:
+    """The vacuum's rough level, and the end of the pass band."""
+    power = spectrum.power
+    edge = int(np.clip(spectrum.index(features), 8, len(power) // 2))
+    level = float(np.median(power[edge * 2 // 3 : edge + 1]))
+    if not pumped:
+        level = max(level, float(np.median(power[1 : edge + 1])))
+    low_median = 1 - 0.3 / max(spectrum.count, 1)  # of a gamma law
+    level = max(level, 1e-12 * power[1:].mean()) / low_median
+    walls = np.unique(np.geomspace(edge, len(power) - 1, 25).astype(int))
+    means = np.add.reduceat(power[: walls[-1]], walls[:-1]) / np.diff(walls)
+    return level, spectrum.at(walls[1:][means > level / _STOP_BAND].max(initial=edge))

@@ -1,7 +1,7 @@
 """Which frequencies are fitted, and how finely."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 Range: TypeAlias = tuple[float, float]
@@ -23,18 +23,14 @@ class Layout:
         lines: the ranges in which the oscillator can shape the spectrum on the scale of κ.
         band: the range to fit.
         chosen: whether the user chose `band`. If not, it ends where the detector's passband does.
-        without_modes: whether other modes are looked for and left out.
         is_survey: whether it only serves to find κ.
-        is_narrowed: whether `band` was narrowed because the floor did not fit farther out.
     """
 
     kappa: float
     lines: tuple[Range, ...]
     band: Range
     chosen: bool
-    without_modes: bool = True
     is_survey: bool = False
-    is_narrowed: bool = False
 
     @classmethod
     def around(
@@ -67,14 +63,6 @@ class Layout:
         if line[0] <= whole[0]:
             line, whole = (0.0, line[1]), (0.0, whole[1])
         return cls(kappa, (line,), band or whole, band is not None)
-
-    def narrowed(self, factor: float) -> "Layout":
-        """With a band that reaches `factor` times less far from the lines."""
-        core = _CORE * self.kappa
-        ends = [(low + core, high - core) if low else (0.0, 0.0) for low, high in self.lines]
-        (low, high), first, last = self.band, min(map(min, ends)), max(map(max, ends))
-        band = first - (first - low) / factor, last + (high - last) / factor
-        return replace(self, band=band, is_narrowed=True)
 
     def suits(self, kappa: float) -> bool:
         """Whether the bands are about right for a line of this width."""

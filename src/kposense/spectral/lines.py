@@ -37,10 +37,6 @@ class Line(NamedTuple):
     significant: bool = False
     resolved: bool = True
 
-    def excess(self, frequency: Array) -> Array:
-        """The power that it adds."""
-        return self.height * self.floor / (1 + (2 * (frequency - self.centre) / self.width) ** 2)
-
 
 class _Window(NamedTuple):
     deviance: float
@@ -57,13 +53,22 @@ class _Window(NamedTuple):
 
 
 def find_lines(
-    spectrum: Bins, masked: NDArray[np.bool_], within: Range, *, dips: bool = False
+    spectrum: Bins,
+    masked: NDArray[np.bool_],
+    within: Range,
+    *,
+    dips: bool = False,
+    over: Array | float = 1.0,
 ) -> list[Line]:
-    """The significant lines `within` a range, from the most on; or the one that comes nearest."""
+    """The significant lines `within` a range, from the most on; or the one that comes nearest.
+
+    Args:
+        over: the power that is expected in each bin, by which the spectrum is divided.
+    """
     low, high = map(spectrum.index, within)
     # A neighbour just outside the range has to be known, or a wide window would take in both.
     begin, end = spectrum.index(within[0] / 2), spectrum.index(2 * within[1])
-    power = _bridged(spectrum.power, masked)
+    power = _bridged(spectrum.power / over, masked)
     sums = np.concatenate([[0], np.cumsum(power)])
     needed = 2 * math.log(max(high - low, 1) / _FALSE_ALARM) / spectrum.count
     found: list[_Window] = []

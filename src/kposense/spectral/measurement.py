@@ -25,14 +25,24 @@ SHORTEST_RECORD = 10  # in 1/κ
 
 
 class StatedInputs:
-    """A sensor and a jitter, which together hold the `INPUTS`."""
+    """A sensor and a jitter, which together hold the `INPUTS`, and their uncertainties."""
 
     sensor: Sensor
     jitter: float | None
+    uncertainties: Mapping[str, float]
 
     def stated(self, name: str) -> float:
         """The value of one of the `INPUTS`, which is a guess if it is free."""
         return self.jitter or 0.0 if name == "jitter" else getattr(self.sensor, name)
+
+    def uncertainty(self, name: str) -> float | None:
+        """That which was given for one of the `INPUTS`. With None it has the default."""
+        return self.uncertainties.get(name, 0.0 if name == "jitter" and self.jitter == 0 else None)
+
+    def is_left_out(self, name: str) -> bool:
+        """Whether nothing was said of the heat, χ or the jitter."""
+        is_optional = name in ("thermal", "chi", "jitter")
+        return is_optional and not self.stated(name) and self.uncertainty(name) is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +50,8 @@ class Measurement(StatedInputs):
     """One setting of the device.
 
     Attributes:
-        uncertainties: the standard deviation of any of the `INPUTS`, in its own unit.
+        uncertainties: the standard deviation of any of the `INPUTS`, in its own unit. A zero
+            makes it exact.
         mask: ranges of angular frequency to leave out.
         label: names the iteration in messages, if there are several.
         free: the inputs that are only guesses.
@@ -50,7 +61,7 @@ class Measurement(StatedInputs):
         offset: its detuning less ω, where its pump has another frequency than the first.
         pump_level: the pump's amplitude in any unit. A free ε is proportional to it.
         lo_phase: the local oscillator's phase from any zero. A free φ follows it.
-        ripple: the uncertainty of the pump's amplitude between its frequencies, as a share.
+        ripple: the uncertainty of the pump's amplitude between its settings, as a share.
         is_moved: whether its ε was calibrated at another frequency of the pump.
         dark: the electronics alone.
         jitter: the rms jitter of the local oscillator's phase, or None if nothing was said of it.

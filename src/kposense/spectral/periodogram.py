@@ -74,6 +74,10 @@ class Periodogram(Bins):
         return 2 * math.pi / (self.length * self.dt)
 
     @property
+    def step(self) -> float:
+        return self.dt
+
+    @property
     def rounding(self) -> float:
         return self.survey.quantum**2 / 12 * self.dt / self.binned
 

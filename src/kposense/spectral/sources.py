@@ -10,9 +10,9 @@ from kposense.spectra import Spectra
 from kposense.spectral.analyser import Swept, sidebands
 from kposense.spectral.down_conversion import Carrier, converted, folded
 from kposense.spectral.layout import FLOOR
-from kposense.spectral.measurement import Measurement, Role, amplitude_ratio, starts_in_vacuum
+from kposense.spectral.measurement import Measurement, Role, starts_in_vacuum
 from kposense.spectral.periodogram import Periodogram, periodogram
-from kposense.spectral.spurious import Mask
+from kposense.spectral.masks import Mask
 from kposense.spectral.survey import Survey, survey
 
 SPAN = 256  # the least duration of a segment, in 1/κ, where the records allow it
@@ -41,9 +41,7 @@ class Source(NamedTuple):
     Attributes:
         dt: the step, which is 0 for a spectrum.
         mask: as distances from the `carrier`, where there is one.
-        gain_std: how far its gain may differ from the pump-off trace's, in the power's logarithm.
         sideband: +1 or −1 for a spectrum above or below the carrier in its file, and else 0.
-        tones: those that only a fit has shown.
     """
 
     data: Survey | Swept
@@ -53,9 +51,7 @@ class Source(NamedTuple):
     role: Role
     name: str
     carrier: Carrier | None
-    gain_std: float
     sideband: int = 0
-    tones: tuple[float, ...] = ()
 
     @property
     def pumped(self) -> bool:
@@ -126,8 +122,7 @@ def sources_of(measurements: Sequence[Measurement], rate: float) -> list[list[So
 
 def _sources(measurement: Measurement, index: int, role: Role, rate: float) -> Iterator[Source]:
     data, name = getattr(measurement, role), measurement.name(role)
-    gain_std = 2 * math.log(amplitude_ratio(measurement.gain_std))
-    common = index, role, name, measurement.carrier, gain_std
+    common = index, role, name, measurement.carrier
     if isinstance(data, Spectra):
         centre = measurement.carrier.frequency if measurement.carrier else None
         for side, swept in sidebands(_rescaled(data, measurement), centre, name).items():

@@ -19,6 +19,24 @@ def vacuum(size: int) -> Array:
     return np.eye(size, 1)
 
 
+def logarithm(stokes: Array) -> Array:
+    """That of each matrix. Rounding may have taken its smaller power to zero, or below."""
+    s0, vector = np.maximum(stokes[..., :1, :], 1e-100), stokes[..., 1:, :]
+    if not vector.size:
+        return np.log(s0)
+    size = np.sqrt(np.sum(vector**2, axis=-2, keepdims=True)) + 1e-150
+    share = np.minimum(size / s0, 1 - 1e-14)
+    mean = np.log(s0) + np.log1p(-(share**2)) / 2
+    return np.concatenate([mean, np.arctanh(share) / size * vector], axis=-2)
+
+
+def exponential(stokes: Array) -> Array:
+    """The inverse of `logarithm`."""
+    mean, vector = np.exp(stokes[..., :1, :]), stokes[..., 1:, :]
+    size = np.sqrt(np.sum(vector**2, axis=-2, keepdims=True)) + 1e-150
+    return mean * np.concatenate([np.cosh(size), np.sinh(size) / size * vector], axis=-2)
+
+
 class Axes:
     """The principal axes of some spectral matrices."""
 

@@ -1,7 +1,7 @@
 """The steady spectrum of many trial devices at once, with or without Kerr."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,9 +100,9 @@ def _stokes(spectrum: Array | SpectralMatrix) -> Array:
     return np.stack([(ii + qq) / 2, (ii - qq) / 2, real, imag], axis=-2)
 
 
-def have_steady_state(settings: Sequence[Devices]) -> NDArray[np.bool_]:
-    """Which rows are below threshold at every one of the `settings`. With Kerr, all are."""
-    return np.all([(each.squared_pole > 0) | (each.chi != 0) for each in settings], axis=0)
+def have_steady_state(devices: Devices) -> NDArray[np.bool_]:
+    """Which of them are below threshold. With Kerr, all are."""
+    return (devices.squared_pole > 0) | (devices.chi != 0)
 
 
 def spectrum_findings(sensor: Sensor, omega: float, std: float) -> list[Finding]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from kposense.findings import Finding
+from kposense.findings import Finding, Kind
 
 MAY_BE_THE_START = "start", "change", "drift", "common", "records", "spectrum"
 DOES_NOT_FIT = "do not fit the model, so the posterior cannot be trusted"
@@ -97,7 +97,7 @@ def wrong_start(stated: str, other: str) -> Finding:
     """The finding for records that do not fit with their `stated` start, and do with the other."""
     words = cause("start", {"start": stated})
     text = f'the records {DOES_NOT_FIT}: {words}; with start="{other}" they fit'
-    return Finding("start", misfit=True, details={"start": stated, "fits": other}, text=text)
+    return Finding(Kind.START, misfit=True, details={"start": stated, "fits": other}, text=text)
 
 
 def likelier_start(omega: float, log_ratio: float) -> Finding:
@@ -108,7 +108,7 @@ def likelier_start(omega: float, log_ratio: float) -> Finding:
         f'the records fit start="vacuum" as well as start="steady", and then give {omega:.6g}; '
         "they are too short to tell, so check whether the drive came on as each record began"
     )
-    return Finding("start", details={"start": "steady", "fits": "vacuum"}, text=text)
+    return Finding(Kind.START, details={"start": "steady", "fits": "vacuum"}, text=text)
 
 
 def _which(details: Mapping[str, Any]) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kposense._kernels.jit import inlined, kernel
-from kposense.findings import Finding
+from kposense.findings import Finding, Kind
 from kposense.likelihood.checks.causes import cause
 from kposense.likelihood.checks.samples import constant_stretch
 from kposense.likelihood.checks.significance import Deviation
@@ -118,7 +118,7 @@ class RunningChecks(NamedTuple):
             defers: whether a finding that stands already is kept.
         """
         wait = max(_PROBATION * int(details.get("count", 0)), _SHORTEST_PROBATION * self.period)
-        found = Finding(kind, misfit=True, details=details, text=self._cause(kind, details))
+        found = Finding(Kind(kind), misfit=True, details=details, text=self._cause(kind, details))
         kept = self.misfit if self.misfit and defers else found
         return self._replace(misfit=kept, probation=max(wait, self.probation))
 

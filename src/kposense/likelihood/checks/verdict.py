@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kposense.findings import Finding
+from kposense.findings import Finding, Kind
 from kposense.likelihood.checks.causes import DOES_NOT_FIT, MAY_BE_THE_START, cause
 from kposense.likelihood.checks.samples import (
     clipped_share,
@@ -85,7 +85,7 @@ def misfit_findings(
     count, steps = data.records.dy.shape
     if count > steps and kind in MAY_BE_THE_START:
         text += f"; check too that dy, with {count} records of {steps} samples, is not transposed"
-    return [Finding(kind, misfit=True, details=details, text=text)]
+    return [Finding(Kind(kind), misfit=True, details=details, text=text)]
 
 
 def _failure(result: Result, places: list[int], allowed: float) -> Failure:

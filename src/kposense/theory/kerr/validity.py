@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from kposense._checks import InputError
-from kposense.findings import Finding
+from kposense.findings import Finding, Kind
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.theory.kerr.effective import kerr_drive_for_photons, kerr_photons
@@ -88,4 +88,4 @@ def bias_warnings(bias: float, std: float, cure: str) -> list[str]:
 
 def as_bias_findings(warnings: Iterable[str], bias: float) -> list[Finding]:
     """Those warnings, with the bound on the bias that they are about."""
-    return [Finding("kerr_bias", details={"bias": bias}, text=text) for text in warnings]
+    return [Finding(Kind.KERR_BIAS, details={"bias": bias}, text=text) for text in warnings]

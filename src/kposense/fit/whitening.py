@@ -8,9 +8,9 @@ import numpy as np
 from scipy import fft
 
 from kposense._checks import InputError, positive
-from kposense.inference.joint.resolution import resolved_fit
+from kposense.fit.resolution import resolved_fit
 from kposense.records import Array, Records
-from kposense.sensor import Sensor, in_kappa_units, require_homodyne
+from kposense.sensor import INPUTS, Sensor, in_kappa_units, require_homodyne
 from kposense.spectral.detectors import BandedTrace, Detector
 from kposense.spectral.layout import Range
 from kposense.spectral.measurement import Measurement
@@ -52,9 +52,10 @@ def calibrated(
             f"the paper's filter needs the whole device, but {measurement.free[0]} is not given; "
             "give it, or use `estimator: posterior`"
         )
-    resolved = resolved_fit([replace(measurement, uncertainties={})], prior, band)
-    (fit,), kappa = resolved.model.solve(resolved.optima.points[0]), measurement.sensor.kappa
-    detector = fit.detector
+    exact = replace(measurement, uncertainties=dict.fromkeys(INPUTS, 0.0))
+    fit, kappa = resolved_fit([exact], prior, band), measurement.sensor.kappa
+    (chain,) = fit.likelihood.chains
+    detector = chain.detector
     binned = max(1, int(_STEP / (kappa * measurement.dt)))
     dt, runs = binned * measurement.dt, _survey(detector.traces[0]).runs
     longest = max(run.stop - run.start for run in runs) // binned
@@ -65,8 +66,9 @@ def calibrated(
         raise InputError(f"{measurement.name()} gives over {_MOST_SAMPLES:.0e} calibrated samples")
 
     frequency = np.pi * np.arange(steps) / (steps * dt)
-    rows = detector.traces[0].rows
-    fitted = detector.frequency[rows], (fit.response + fit.floor)[0, rows] * detector.level
+    trace, values = detector.traces[0], fit.space.values(fit.best[np.newaxis])
+    vacuum = chain.vacuum_of(trace, values[..., 0]) + chain.floor[0, trace.rows]
+    fitted = trace.bands.frequency, vacuum * detector.level
     beyond = _bare_floor(detector, measurement.dt, binned, kappa, fitted[0][-1])
     known, floor = np.concatenate([fitted, beyond], axis=1)
     gain = math.sqrt(kappa) * dt * np.exp(-np.interp(frequency, known, np.log(floor)) / 2)

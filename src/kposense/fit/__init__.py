@@ -1,0 +1,1 @@
+"""The one fit of traces and spectra: its parameters, likelihood, search and verdict."""

@@ -1,0 +1,263 @@
+"""One detector: its response, its dark noise, and the residuals of its traces.
+
+    mean = response × light + dark noise + the digitiser's rounding
+
+The logarithms of the response and of the dark noise are smooth curves, of the detail that the
+pump-off and the dark trace show. Without a pump-off trace the response is a gain and a slope, beside
+the low-pass of `fit.model`, and the discrepancy takes the rest.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from kposense.fit.model import gain, light
+from kposense.fit.parameters import PARAMETERS, ROWS
+from kposense.fit.processes import Family, root_of
+from kposense.fit.residuals import Block, Residuals, running_median
+from kposense.fit.space import named
+from kposense.records import Array
+from kposense.spectral.detectors import BandedTrace, Detector
+from kposense.spectral.stokes import Axes, exponential, vacuum
+
+STEP = 1e-6  # of a finite difference, in a coordinate or a natural size
+_LEVEL, _SLOPE = 20.0, 1.0  # deviations of a curve's logarithm; the slope is 4 dB across the band
+_SUPPLE = 0.1  # the size of a curve at every length, until there is a fit
+_BLURRED = 0.1  # past this change by the resolution, the model is not taken at the bands' centres
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The logarithm of the response or of the dark noise.
+
+    Attributes:
+        spline: from its values at the bands of the trace that shows it, to those at all bands.
+        trend: the covariance of its level and its slope.
+        best: at all bands.
+    """
+
+    spline: Array
+    trend: Array
+    family: Family | None
+    variances: Array
+    best: Array
+
+    @classmethod
+    def through(
+        cls, trace: BandedTrace, detector: Detector, power: Array, *, is_measured: bool
+    ) -> "Curve":
+        """Starting from `power`, which is given in the bands of the `trace`."""
+        nodes = trace.bands.frequency
+        spline = CubicSpline(nodes, np.eye(len(nodes)))(
+            np.clip(detector.frequency, *nodes[[0, -1]])
+        )
+        across = (nodes - nodes.mean()) / np.ptp(nodes)
+        trend = _LEVEL**2 + (not is_measured) * _SLOPE**2 * np.outer(across, across)
+        family = Family.over_frequency(nodes, nodes)
+        variances = np.full(len(family.correlations), _SUPPLE**2)
+        start = np.interp(detector.frequency, nodes, np.log(running_median(power)))
+        if is_measured:
+            return cls(spline, trend, family, variances, start)
+        return cls(spline, trend, None, variances, np.full_like(start, start.min()))
+
+    @cached_property
+    def columns(self) -> Array:
+        """What each standard normal coefficient adds, shaped (coefficients, bands)."""
+        if not self.family:
+            return self.trend_columns
+        return np.vstack(
+            [self.trend_columns, (self.spline @ root_of(self.family.covariance(self.variances))).T]
+        )
+
+    @cached_property
+    def trend_columns(self) -> Array:
+        """Those of the level and the slope."""
+        return (self.spline @ root_of(self.trend)[:, -2:]).T
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A detector, as the fit knows it so far.
+
+    Attributes:
+        traces: its own, among those of the whole fit.
+        curves: the response and, with a dark trace, the dark noise.
+        shares: of each curve in the mean, shaped (curves, kinds, bands).
+        correction: what the quick model lacks of the exact one, as a share of the light's power.
+            It is quick since it takes Kerr as an effective device and, if `sharp`, no leakage.
+    """
+
+    detector: Detector
+    traces: slice
+    curves: tuple[Curve, ...]
+    shares: Array
+    residuals: Residuals
+    correction: Array
+    sharp: bool = True
+
+    @classmethod
+    def before_a_fit(cls, detector: Detector, first: int, discrepancy: float) -> "Chain":
+        """With supple curves, and a `discrepancy` of that size at every length."""
+        shot, power = detector.reference, detector.stokes[0]
+        curves = []
+        if detector.has_dark:
+            dark = detector.traces[-1]
+            unrounded = np.maximum(power - detector.rounding, 0.05 * power)[dark.rows]
+            curves = [Curve.through(dark, detector, unrounded, is_measured=True)]
+        floor = _floor(detector, curves)
+        lit = np.maximum(power - floor[0], 0.05 * power)
+        curves.insert(
+            0, Curve.through(shot, detector, lit[shot.rows], is_measured=detector.calibrated)
+        )
+        blocks = [
+            Block(
+                t.rows,
+                Family.over_frequency(t.bands.frequency, detector.frequency)
+                if t.source.pumped
+                else None,
+            )
+            for t in detector.traces
+        ]
+        variances = np.full(len(curves[0].variances), discrepancy**2)
+        variances[3] += not detector.calibrated  # the low-pass is not known yet
+        residuals = Residuals.before_a_fit(detector.stokes, detector.count, blocks, variances)
+        of_light = np.where(np.arange(len(power)) < shot.rows.stop, lit / power, 0)
+        shares = np.array([of_light, 1 - of_light][: len(curves)])[:, np.newaxis] * vacuum(
+            len(floor)
+        )
+        traces = slice(first, first + len(detector.traces))
+        return cls(
+            detector, traces, tuple(curves), shares, residuals, np.zeros_like(floor)
+        )._linked()
+
+    def for_another_model(self, discrepancy: float) -> "Chain":
+        """As before a fit, but with the detail of its curves, and this first `discrepancy`."""
+        new = Chain.before_a_fit(self.detector, self.traces.start, discrepancy)
+        curves = [
+            replace(c, variances=old.variances)
+            for c, old in zip(new.curves, self.curves, strict=True)
+        ]
+        return replace(new, curves=tuple(curves))._linked()
+
+    @cached_property
+    def response(self) -> Array:
+        """In each band."""
+        return np.exp(self.curves[0].best)
+
+    @cached_property
+    def floor(self) -> Array:
+        """The dark noise and the rounding, shaped (kinds, bands)."""
+        return _floor(self.detector, list(self.curves[1:]))
+
+    def mean_of(self, trace: BandedTrace, values: Array) -> Array:
+        """Of one trace, shaped (trials, kinds, bands), from values shaped (parameters, trials)."""
+        quick = light(trace, self.detector, named(values), sharp=self.sharp)
+        quick += self.correction[:, trace.rows] * quick[:, :1]
+        return quick * self.response[trace.rows] + self.floor[:, trace.rows]
+
+    def slopes_of(self, trace: BandedTrace, values: Array, names: Sequence[str]) -> Array:
+        """Those of `mean_of` in some parameters, shaped (trials, names, kinds, bands)."""
+        moved = np.repeat(values[..., np.newaxis], 1 + len(names), axis=-1)
+        steps = np.zeros(moved.shape[1:])
+        for k, name in enumerate(names, 1):
+            steps[:, k] = STEP * PARAMETERS[name].size(named(values))
+            moved[ROWS[name], :, k] += steps[:, k]
+        means = self.mean_of(trace, moved.reshape(len(values), -1))
+        means = means.reshape(*steps.shape, *means.shape[1:])
+        return (means[:, 1:] - means[:, :1]) / steps[:, 1:, np.newaxis, np.newaxis]
+
+    def vacuum_of(self, trace: BandedTrace, values: Array) -> Array:
+        """The power that the vacuum gives in one trace, at a single trial."""
+        return gain(trace, self.detector, named(values)) * self.response[trace.rows]
+
+    def mean(self, values: Array) -> Array:
+        """Of all its bands, from the values of the whole fit."""
+        own = zip(self.detector.traces, np.moveaxis(values[..., self.traces], -1, 0), strict=True)
+        return np.concatenate([self.mean_of(*each) for each in own], axis=-1)
+
+    def left_by(self, mean: Array) -> Array:
+        """The residuals of a `mean`, with the best curves put back, as they are integrated out."""
+        return self.residuals.of(mean) + self._of_curves
+
+    def corrected_at(self, values: Array) -> "Chain":
+        """With the quick model made exact at a single trial."""
+
+        def lit(**options: bool) -> Array:
+            own = zip(
+                self.detector.traces, np.moveaxis(values[..., self.traces], -1, 0), strict=True
+            )
+            return np.hstack([light(t, self.detector, named(v), **options)[0] for t, v in own])
+
+        quick, blurred = lit(sharp=True), lit(sharp=False)
+        exact = lit(sharp=False, exact=True) if named(values)["chi"].any() else blurred
+        rows = slice(self.detector.reference.rows.stop)
+        blur = Axes(quick[:, rows]).whitened((blurred - quick)[:, rows])
+        sharp = bool(np.abs(blur).max() < _BLURRED)
+        quick = quick if sharp else blurred
+        return replace(self, correction=(exact - quick) / np.maximum(quick[0], 1e-100), sharp=sharp)
+
+    def moved_to(self, values: Array, slopes: Array) -> "Chain":
+        """With the best curves at a single trial, new weights, and that prediction as reference.
+
+        Args:
+            slopes: what each standard normal error of the parameters adds to the residuals.
+        """
+        left = self.left_by(self.mean(values))[0]
+        pulls, curves = self.residuals.pulls(left), []
+        for curve, share in zip(self.curves, self.shares, strict=True):
+            best = curve.columns @ np.sum(share * pulls, axis=0) @ curve.columns
+            curves.append(replace(curve, best=best))
+        chain = replace(self, curves=tuple(curves)).corrected_at(values)
+        mean = Axes(chain.mean(values)[0])
+        of_dark = chain.floor - self.detector.rounding * vacuum(len(left))
+        shares = mean.whitened(np.array([mean.stokes - chain.floor, of_dark][: len(curves)]))
+        residuals = replace(
+            self.residuals,
+            reference=mean.coloured(exponential(self.residuals.discrepancy(pulls))),
+            weights=self.residuals.reweighted(left, slopes),
+        )
+        return replace(chain, shares=shares, residuals=residuals)._linked()
+
+    def by_evidence(self, left: Array, slopes: Array) -> "Chain":
+        """With the sizes and lengths that the residuals ask for, of one process after the other.
+
+        Args:
+            left: the residuals if the parameters had no error.
+            slopes: as for `moved_to`.
+        """
+        chain = self
+        for k, (curve, share) in enumerate(zip(self.curves, self.shares, strict=True)):
+            if curve.family:
+                rest = [c.trend_columns if c is curve else c.columns for c in chain.curves]
+                others = replace(chain.residuals, curves=np.vstack([self._spread(rest), slopes]))
+                nodes = others.whitened(curve.spline.T[:, np.newaxis] * share)
+                variances = curve.family.variances(nodes @ nodes.T, nodes @ others.whitened(left))
+                curves = (
+                    *chain.curves[:k],
+                    replace(curve, variances=variances),
+                    *chain.curves[k + 1 :],
+                )
+                chain = replace(chain, curves=curves)
+        residuals = chain._linked().residuals
+        mixture = residuals.mixture_by_evidence(left, slopes)
+        return replace(chain, residuals=replace(residuals, mixture=mixture))
+
+    @cached_property
+    def _of_curves(self) -> Array:
+        return np.einsum("cb,ckb->kb", [curve.best for curve in self.curves], self.shares)
+
+    def _spread(self, columns: list[Array]) -> Array:
+        """From the columns of each curve to their changes of the residuals."""
+        return np.vstack([c[:, np.newaxis] * s for c, s in zip(columns, self.shares, strict=True)])
+
+    def _linked(self) -> "Chain":
+        curves = self._spread([curve.columns for curve in self.curves])
+        return replace(self, residuals=replace(self.residuals, curves=curves))
+
+
+def _floor(detector: Detector, dark: list[Curve]) -> Array:
+    rounding = detector.rounding * vacuum(len(detector.stokes))
+    return sum((np.exp(curve.best) * detector.dark_balance for curve in dark), rounding)

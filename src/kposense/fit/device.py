@@ -1,0 +1,164 @@
+"""What a fit says of the device: its values and their errors, the squeezing, and the next drive's."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kposense.fit.departures import DECIBELS
+from kposense.fit.marginal import Marginal
+from kposense.fit.model import emitted
+from kposense.fit.parameters import DRIVE_ERROR, ROWS, default_errors
+from kposense.fit.search import Fit
+from kposense.fit.space import Unknown, devices_of, named
+from kposense.inference.calibration import Calibration
+from kposense.records import Array
+from kposense.sensor import DEVICE, INPUTS
+from kposense.spectral.stokes import Axes
+
+_UNDETERMINED = 0.5  # a standard deviation over the value's natural size
+_BOUNDLESS = 1e-3  # the share of the vague priors' information that is kept where they must not act
+
+
+class FittedDevice(NamedTuple):
+    """The free and the uncertain inputs, each in the first trace that has it.
+
+    Attributes:
+        covariance: of ω, and then of the `values`.
+        undetermined: the free ones that are not known to within half of their natural size.
+    """
+
+    unknowns: list[Unknown]
+    values: Array
+    covariance: Array
+    undetermined: list[str]
+
+
+class Level(NamedTuple):
+    """A power over the vacuum's in dB, its standard deviation, and its angular frequency."""
+
+    value: float
+    std: float
+    frequency: float
+
+
+def fitted_device(fit: Fit, valleys: Marginal, std: float) -> FittedDevice:
+    """`std` is the error bar of ω."""
+    space, best = fit.space, fit.best[np.newaxis]
+    columns = [k for k in space.movable.tolist() if space.unknowns[k].name in INPUTS]
+    unknowns = [space.unknowns[k] for k in columns]
+    rows, traces = [ROWS[each.name] for each in unknowns], [_first(fit, u) for u in unknowns]
+
+    def inputs(points: Array) -> Array:
+        return space.values(points)[rows, :, traces].T
+
+    values, covariance = inputs(best)[0], valleys.covariance(inputs, fit.best)
+    deviations = np.sqrt(np.diag(covariance))
+    slopes = (inputs(best + 1e-6 * np.eye(best.size)) - values).T / 1e-6
+    local = np.sqrt(np.abs(np.diag(slopes @ _unbounded_covariance(fit, in_prior=True) @ slopes.T)))
+    sizes = [
+        u.parameter.size(named(space.values(best)[:, 0, k]))
+        for u, k in zip(unknowns, traces, strict=True)
+    ]
+    is_open = np.maximum(deviations[1:], local) > _UNDETERMINED * np.array(sizes)
+    names = [u.name for u, lacks in zip(unknowns, is_open, strict=True) if u.freedom and lacks]
+
+    # The root of a value has an infinite slope at zero, so its error is that of the chord.
+    roots, spreads = np.array([1 / each.parameter.power for each in unknowns]), deviations[1:]
+    ends = np.maximum(
+        np.abs(values) + np.outer([-1, 1], np.maximum(spreads, 1e-12 * np.abs(values) + 1e-300)), 0
+    )
+    chords = np.diff(ends**roots, axis=0)[0] / np.diff(ends, axis=0)[0]
+    factors = np.append(std / deviations[0], chords)
+    values = np.sign(values) * np.abs(values) ** roots
+    return FittedDevice(
+        unknowns, values, covariance * np.outer(factors, factors), [*dict.fromkeys(names)]
+    )
+
+
+def is_degenerate(fit: Fit) -> bool:
+    """Whether the free values can make up for a change of ω as large as the prior."""
+    free = math.sqrt(abs(_unbounded_covariance(fit, in_prior=False)[0, 0]))
+    alone = fit.likelihood.information(fit.best[np.newaxis])[0, 0, 0] ** -0.5
+    return bool(fit.space.free) and free > max(np.ptp(fit.space.bounds[:, 0]) / 2, 10 * alone)
+
+
+def extremes(fit: Fit, valleys: Marginal) -> tuple[Level | None, Level | None]:
+    """The lowest power if it is under the vacuum's, and the highest if it is over.
+
+    They are of the measured quadratures at any frequency from zero on, without the dark noise. The
+    spectrum of a sideband is a mean over all quadratures, and gives neither.
+    """
+    space = fit.space
+
+    def decibels(points: Array, trace: int, frequency: Array) -> Array:
+        stokes = emitted(space.places[trace].trace, space.of_trace(points, trace), frequency)
+        return DECIBELS * np.log(np.maximum(Axes(stokes).powers, 1e-30))
+
+    places = []
+    for k in space.pumped:
+        trace = space.places[k].trace
+        if space.sensor(fit.best, k).epsilon and not trace.source.sideband:
+            frequency = np.append(0, trace.bands.frequency)
+            levels = decibels(fit.best[np.newaxis], k, frequency)[0]
+            places += [
+                (level, k, axis, frequency[band]) for (axis, band), level in np.ndenumerate(levels)
+            ]
+
+    def level(value: float, trace: int, axis: int, frequency: float) -> Level:
+        variance = valleys.covariance(
+            lambda x: decibels(x, trace, np.array([frequency]))[:, axis], fit.best
+        )[1, 1]
+        return Level(float(value), math.sqrt(variance), float(frequency))
+
+    lowest, highest = min(places, default=(0,)), max(places, default=(0,))
+    return level(*lowest) if lowest[0] < 0 else None, level(*highest) if highest[0] > 0 else None
+
+
+def calibration_of(fit: Fit, valleys: Marginal, std: float, undetermined: list[str]) -> Calibration:
+    """The errors of ε and κ in the last measurement, which the next drive is set against."""
+    space, trace = fit.space, fit.space.pumped[-1]
+    last, sensor = space.places[trace].measurement, space.sensor(fit.best, trace)
+
+    def drive_and_width(points: Array) -> Array:
+        devices = devices_of(space.of_trace(points, trace))
+        return np.column_stack([devices.epsilon, devices.kappa])
+
+    fitted = {name: getattr(sensor, name) for name in last.free if name in DEVICE}
+    nominal = [fitted.get(name, last.stated(name)) for name in ("epsilon", "kappa")]
+    offsets = drive_and_width(fit.best[np.newaxis])[0] - nominal
+    joint = valleys.covariance(drive_and_width, fit.best)
+    factors = np.array([std / math.sqrt(joint[0, 0]), 1, 1])
+    joint *= np.outer(factors, factors)
+
+    errors = default_errors({name: last.stated(name) for name in INPUTS}) | {**last.uncertainties}
+    of_epsilon = (
+        math.sqrt(joint[1, 1]) if "epsilon" in {*fitted} - {*undetermined} else errors["epsilon"]
+    )
+    of_kappa = math.sqrt(joint[2, 2]) if "kappa" in fitted else errors["kappa"]
+    share = last.drive_error or DRIVE_ERROR * ("epsilon" not in last.uncertainties)
+    drive = fitted.get("epsilon", last.sensor.epsilon if share else 0.0)
+    if share and not drive:  # a share of a drive that was off
+        of_epsilon, drive, joint[1, 1] = share, 1.0, share**2
+    return Calibration(
+        space.prior,
+        (of_epsilon, of_kappa),
+        drive,
+        (float(offsets[0]), float(offsets[1])),
+        joint,
+        fitted,
+        tuple(undetermined),
+        last.offset,
+    )
+
+
+def _first(fit: Fit, unknown: Unknown) -> int:
+    return next(k for k in fit.space.pumped if unknown.sizes[k])
+
+
+def _unbounded_covariance(fit: Fit, *, in_prior: bool) -> Array:
+    """From Fisher's matrix. It is huge for a value that others can make up for."""
+    vague = fit.space.vague_information
+    shares = np.where([bool(each.freedom) for each in fit.space.unknowns], _BOUNDLESS, 1)
+    shares[0] = 1 if in_prior else _BOUNDLESS
+    return np.linalg.inv(fit.likelihood.newton_terms(fit.best[np.newaxis])[1][0] + vague * shares)

@@ -1,0 +1,73 @@
+"""The light that one trace is expected to hold, but for the detector's smooth response.
+
+    (oscillator + 1/f noise), through the mixer, × gain × low-pass
+
+The oscillator's spectrum is averaged over the jitter. The 1/f noise is F (κ/ν)^`flicker_slope`, with
+F = 0.003 (e^`flicker` − 1). The detector has the low-pass
+
+    1 / [1 + (s/c)² + (s/e)^2m],    with ln c = `corner`, ln e = `edge` and ln m = `order`,
+
+in which s = sin(ν dt/2), over its value in the highest band. That is one pole and a steep filter,
+periodic as a sampled spectrum is. It cannot rise, and so cannot stand in for a resonance.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from kposense.fit.parameters import Values
+from kposense.fit.space import devices_of
+from kposense.records import Array
+from kposense.spectral.detectors import BandedTrace, Detector
+from kposense.spectral.mixer import through_chain
+from kposense.spectral.stokes import vacuum
+from kposense.theory.steady_spectrum import steady_spectra, with_jitter
+
+_FLICKER = 0.003
+
+
+def emitted(trace: BandedTrace, values: Values, frequency: Array, *, exact: bool = False) -> Array:
+    """The oscillator's Stokes parameters over the vacuum's, shaped (trials, 1 or 4, frequencies).
+
+    Args:
+        exact: whether Kerr is solved for, as `steady_spectra` explains.
+    """
+    source, devices = trace.source, devices_of(values)
+    spectra = partial(steady_spectra, iq=trace.is_iq or bool(source.sideband), exact=exact)
+    stokes = with_jitter(spectra, devices, frequency, np.sqrt(np.maximum(values["jitter"], 0)))
+    return stokes[:, :1] + source.side * stokes[:, 3:] if source.sideband else stokes
+
+
+def light(
+    trace: BandedTrace, detector: Detector, values: Values, *, sharp: bool, exact: bool = False
+) -> Array:
+    """In each band, shaped (trials, 1 or 4, bands).
+
+    Args:
+        sharp: whether the spectrum is taken at the bands' centres, which is ten times quicker.
+    """
+    bands, unit = trace.bands, vacuum(len(detector.stokes))
+    column = {name: value[:, np.newaxis] for name, value in values.items()}
+    stokes = np.zeros((len(values["omega"]), len(unit), len(bands.frequency)))
+    if trace.source.role == "dark":
+        return stokes
+    if values["epsilon"].any() or values["thermal"].any():
+        spectra = partial(emitted, trace, values, exact=exact)
+        stokes = spectra(bands.frequency) if sharp else bands.expected(spectra)
+    else:
+        stokes += unit
+    rise = (column["scale"] / bands.frequency) ** column["flicker_slope"]
+    stokes[:, 0] += _FLICKER * np.expm1(column["flicker"]) * rise
+    if detector.is_iq:
+        stokes = through_chain(stokes, bands.frequency / detector.frequency.max(), values)
+    return stokes * gain(trace, detector, column)[:, np.newaxis]
+
+
+def gain(trace: BandedTrace, detector: Detector, values: Values) -> Array:
+    """The trace's gain times the low-pass, for values that are columns."""
+    frequency = np.append(trace.bands.frequency, detector.frequency.max())
+    sine = frequency * np.sinc(frequency * trace.spectrum.step / (2 * np.pi))
+    logarithm = np.log(sine[:-1] / sine[-1])
+    pole = np.exp(2 * (logarithm - values["corner"]))
+    edge = np.exp(2 * np.exp(values["order"]) * (logarithm - values["edge"]))
+    return np.exp(values["gain"]) / (1 + pole + edge)

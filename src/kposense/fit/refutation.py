@@ -1,0 +1,134 @@
+"""The one test of what was stated: that a value is as given, and that it stayed so.
+
+Each is held to a prior, which is its uncertainty or the drift that would do no harm. The data refutes
+it if setting it free lowers the deviance by more than chance would.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from kposense.findings import Finding, Kind
+from kposense.fit.chain import Chain
+from kposense.fit.likelihood import Likelihood
+from kposense.fit.optimise import minimise
+from kposense.fit.parameters import NORMAL, PARAMETERS, ROWS
+from kposense.fit.search import Fit, best_fit, settled
+from kposense.fit.space import Space, Unknown, named
+from kposense.records import Array
+from kposense.spectral.stokes import vacuum
+
+_CHANCE = 7e-4  # of each test, which adds up to a false alarm on about one data set in 200
+_LOOSE = 0.5  # the width of the prior of a value that is set free, in its natural size
+_AS_GOOD = 4.0  # a value that saves this much less than the best one is named too
+_DRIFTING = {"omega": "frequency", "gain": "power", "phi": "phase", "jitter": ""}
+
+
+def is_refuted(saving: float, freedom: int = 1) -> bool:
+    """Whether setting so many values free saves more deviance than chance would."""
+    return bool(chdtrc(freedom, max(saving, 0)) < _CHANCE)
+
+
+def refuted_values(fit: Fit, *, thorough: bool) -> Iterator[Finding]:
+    """Set all stated values free, and then each alone.
+
+    The discrepancy is that of the first fit, so that it cannot stand in for a wrong value.
+
+    Args:
+        thorough: whether the first fit is searched for anew.
+    """
+    claimed = [each for each in fit.space.unknowns if each.is_claimed]
+    space = _loosened(fit.space, claimed)
+    loose = settled(
+        replace(fit.likelihood, space=space), fit.layout, fit.optima.points, fit.evidence
+    )
+    if thorough:
+        loose = min(
+            loose,
+            best_fit(fit.anew(space), fit.layout, fit.evidence),
+            key=lambda each: each.evidence,
+        )
+    starts = np.array([fit.best, loose.best])
+
+    def refit(freed: list[Unknown]) -> tuple[float, Array]:
+        likelihood = replace(loose.likelihood, space=_loosened(fit.space, freed))
+        points, deviances = minimise(likelihood, starts, tolerance=0.1).ranked()
+        return float(deviances[0]), points[0]
+
+    as_stated, _ = refit([])
+    if not is_refuted(as_stated - loose.optima.deviances[0]):
+        return
+    savings, values = {}, {}
+    for name in dict.fromkeys(each.name for each in claimed):
+        freed = [each for each in claimed if each.name == name]
+        deviance, point = refit(freed)
+        value = space.of_trace(point[np.newaxis], freed[0].traces[0])[name][0]
+        savings[name], values[name] = as_stated - deviance, value ** (1 / PARAMETERS[name].power)
+    best = max(savings.values())
+    if is_refuted(best):
+        named = sorted(savings, key=savings.__getitem__, reverse=True)
+        mending = {name: values[name] for name in named if savings[name] > best - _AS_GOOD}
+        yield Finding(Kind.REFUTED, True, {"values": mending})
+
+
+def drifts(fit: Fit, std: float) -> Iterator[Finding]:
+    """Compare the stretches of each trace. `std` is the error bar of ω, half of which is allowed."""
+    values = fit.space.values(fit.best[np.newaxis])
+    savings: list[tuple[float, int, str]] = []
+    for chain in fit.likelihood.chains:
+        for k in range(chain.traces.start, chain.traces.stop):
+            allowed = _allowed_drifts(fit.space, fit.best, k) | {"omega": std / 2}
+            savings += _changes(chain, k - chain.traces.start, values[..., k], allowed)
+    refuted = [each for each in savings if is_refuted(each[0] - 2 * np.log(len(savings)), each[1])]
+    if refuted:
+        yield Finding(Kind.DRIFT, True, {"of": max(refuted, key=lambda e: e[0] - e[1])[2]})
+
+
+def _loosened(space: Space, freed: list[Unknown]) -> Space:
+    def loosen(unknown: Unknown) -> Unknown:
+        if not any(unknown is each for each in freed):
+            return unknown
+        return unknown._replace(width=max(unknown.width, _LOOSE), tails=NORMAL)
+
+    return replace(space.changed(loosen), correlations={} if freed else space.correlations)
+
+
+def _allowed_drifts(space: Space, best: Array, trace: int) -> dict[str, float]:
+    """The gain may move as between two traces, and the phase as far as the jitter has it."""
+    values = space.of_trace(best[np.newaxis], trace)
+    unknowns = [space.unknowns[k] for k in space.columns("jitter")]
+    variance = float(values["jitter"][0]) + sum(
+        min(u.width, 0.25) * u.sizes[trace] for u in unknowns
+    )
+    gain = PARAMETERS["gain"].given(space.places[trace]) or 0.0
+    return {"gain": gain, "phi": variance**0.5, "jitter": variance}
+
+
+def _changes(
+    chain: Chain, number: int, values: Array, allowed: dict[str, float]
+) -> Iterator[tuple[float, int, str]]:
+    """The deviance that a trend or any change of each value would save, its freedom, and a name."""
+    trace, residuals = chain.detector.traces[number], chain.residuals
+    stretches, rows = len(trace.bands.counts), trace.rows
+    if stretches < 2:
+        return
+    slopes = residuals.relative(chain.slopes_of(trace, values, list(_DRIFTING))[0], rows)
+    slopes[1] = vacuum(len(chain.floor))
+    measured = residuals.relative(trace.bands.stretches / chain.detector.level, rows)
+    measured -= residuals.relative(residuals.measured[:, rows], rows)
+    precisions = trace.bands.counts / trace.bands.count * residuals.precision[rows]
+    pulls = np.einsum("ckb,skb,sb->sc", slopes, measured, precisions)
+    information = np.einsum("ckb,dkb,sb->scd", slopes, slopes, precisions)
+    widths = np.array([allowed[name] for name in _DRIFTING])
+    # What each stretch says of one value, if all of them move by what is allowed.
+    blurred = np.eye(len(widths)) + information * widths**2
+    pulls = np.linalg.solve(blurred, pulls[..., np.newaxis])[..., 0]
+    sizes = np.sqrt(np.einsum("scc->sc", np.linalg.solve(blurred, information)))
+    for name, pull, size in zip(_DRIFTING.values(), pulls.T, sizes.T, strict=True):
+        if name and size.all():
+            scores = pull / size
+            steady, rising = np.linalg.qr(np.column_stack([size, size * np.arange(stretches)]))[0].T
+            yield (rising @ scores) ** 2, 1, name
+            yield scores @ scores - (steady @ scores) ** 2, stretches - 1, name

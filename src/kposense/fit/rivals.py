@@ -1,0 +1,86 @@
+"""The usual mistakes. Each is undone, the bands are fitted again, and the evidence is compared."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kposense.findings import Finding, Kind
+from kposense.fit.resolution import likelihood_of
+from kposense.fit.search import DECISIVE, Fit, best_fit
+from kposense.spectral.detectors import Detector
+from kposense.spectral.layout import Range
+from kposense.spectral.measurement import Measurement
+
+
+def better_rival(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[Finding]:
+    """The best of them, if it fits decisively better. It has to show the oscillator, if it has one."""
+    noise = fit.evidence + fit.lead
+    found = [
+        (evidence, finding)
+        for evidence, finding in _rivals(fit, measurements)
+        if evidence < fit.evidence - DECISIVE
+        if finding.kind is Kind.PUMP_OFF or evidence < noise - DECISIVE
+    ]
+    if found:
+        yield min(found, key=lambda each: each[0])[1]
+
+
+def _rivals(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[tuple[float, Finding]]:
+    space, detectors = fit.space, [each.detector for each in fit.likelihood.chains]
+
+    def refit(
+        changed: Sequence[Measurement] = measurements,
+        wired: list[Detector] = detectors,
+        prior: Range = space.prior,
+        factor: float = 1.0,
+    ) -> Fit:
+        layout = replace(fit.layout, kappa=factor * fit.layout.kappa)
+        return best_fit(likelihood_of(changed, wired, layout, prior), layout, fit.evidence)
+
+    is_driven = any(each.sensor.epsilon or "epsilon" in each.free for each in measurements)
+    if is_driven and "epsilon" not in space.free:
+        undriven = best_fit(fit.anew(space.without("epsilon")), fit.layout, fit.evidence)
+        yield min(undriven.evidence, fit.evidence + fit.lead), Finding(Kind.PUMP_OFF, True)
+    if any(each.is_iq for each in detectors):
+        conjugated = [each.conjugated() for each in detectors]
+        yield refit(wired=conjugated).evidence, Finding(Kind.CONJUGATE, True)
+    if "kappa" not in space.free and not fit.layout.narrow_lines:  # which show their own scale
+        for factor in (2 * math.pi, 1 / (2 * math.pi)):
+            scaled = [_scaled(each, factor) for each in measurements]
+            rival = refit(
+                scaled, prior=(factor * space.prior[0], factor * space.prior[1]), factor=factor
+            )
+            yield rival.evidence, Finding(Kind.TWO_PI, True, {"larger": factor > 1})
+    if is_driven and "phi" not in space.free:
+        for name, zero in (("phi", 0.0), ("the detuning", math.pi / 2)):
+            turned = [
+                replace(m, sensor=replace(m.sensor, phi=zero - m.sensor.phi)) for m in measurements
+            ]
+            yield refit(turned).evidence, Finding(Kind.SIGN, True, {"of": name})
+    wider = refit(prior=_wider(space.prior, space.scale))
+    omega = float(wider.best[0]) * space.scale
+    if not space.prior[0] <= omega <= space.prior[1]:
+        yield wider.evidence, Finding(Kind.EDGE, True, {"omega": omega, "kappa": space.scale})
+
+
+def _scaled(measurement: Measurement, factor: float) -> Measurement:
+    """With every rate that much larger."""
+    rates = {name: factor * measurement.stated(name) for name in ("kappa", "epsilon", "chi")}
+    errors = {
+        name: error * factor if name in rates else error
+        for name, error in measurement.uncertainties.items()
+    }
+    sensor = replace(measurement.sensor, **rates)
+    return replace(
+        measurement, sensor=sensor, uncertainties=errors, offset=factor * measurement.offset
+    )
+
+
+def _wider(prior: Range, kappa: float) -> Range:
+    """As far again on both sides, without crossing zero, where the mirror image lies."""
+    low, high = prior
+    reach = max(high - low, kappa)
+    below = max(low - reach, 0.0) if low >= 0 else low - reach
+    return below, min(high + reach, 0.0) if high <= 0 else high + reach

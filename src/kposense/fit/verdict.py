@@ -1,0 +1,141 @@
+"""Whether the number can be used.
+
+A departure from the model is no fault, since the error bar covers it. The verdict is bad if
+
+1. the data itself is spoilt: clipped, coarsely rounded, or not steady;
+2. a rival account of it fits decisively better;
+3. the line cannot be told from another, or from a tone;
+4. the data refutes a stated value; or
+5. the resonance does not explain the data.
+
+Only the first of these is reported, since it may cause the others.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+
+import numpy as np
+
+from kposense.findings import Finding, Kind
+from kposense.fit.departures import has_departure, other_lines, unexplained_share
+from kposense.fit.refutation import drifts, refuted_values
+from kposense.fit.resolution import blur
+from kposense.fit.rivals import better_rival
+from kposense.fit.search import Fit
+from kposense.fit.space import devices_of
+from kposense.inference.density import Posterior
+from kposense.spectral.detectors import BandedTrace
+from kposense.spectral.measurement import Measurement, starts_in_vacuum
+from kposense.spectral.periodogram import Periodogram
+from kposense.spectral.sources import SETTLING
+
+CLIPPED = 1e-3  # the share of samples at the rails
+UNEXPLAINED = 0.1  # the mean square of the departure over that of the resonance
+_BLURRED = 0.25
+
+
+def judge(
+    fit: Fit, measurements: Sequence[Measurement], found: Posterior, *, steady: bool = True
+) -> list[Finding]:
+    """The misfit if there is one, and then what else a user should know.
+
+    Args:
+        found: the posterior of ω.
+        steady: false if a drift was taken out of the bands. The periodogram then still shows the
+            line wherever it has been.
+    """
+    traces = [place.trace for place in fit.space.places]
+    of_data = [finding for trace in traces for finding in _of_trace(trace)]
+    lines = list(other_lines(fit, steady=steady))
+    is_explained = not fit.detected or unexplained_share(fit) < UNEXPLAINED
+    is_doubted = not fit.detected or not is_explained or found.at_edge or has_departure(fit)
+    refuted = list(refuted_values(fit, thorough=is_doubted)) if fit.detected else []
+    misfits = chain(
+        (each for each in of_data if each.misfit),
+        drifts(fit, found.std),
+        better_rival(fit, measurements) if is_doubted or refuted else [],
+        (each for each in lines if each.misfit),
+        _unresolved(fit),
+        refuted,
+        [] if is_explained else [Finding(Kind.SPECTRUM, True, _wiring(fit))],
+    )
+    findings = list(islice(misfits, 1))
+    if not fit.detected and not findings:
+        findings.append(Finding(Kind.NOISE))
+    notes = [each for each in (*lines, *of_data, *_assumed(fit, measurements)) if not each.misfit]
+    return findings + _one_of_each(notes)
+
+
+def _of_trace(trace: BandedTrace) -> Iterator[Finding]:
+    """The digitiser's faults, or a doubt about the averages."""
+    spectrum, named = trace.spectrum, {"trace": trace.source.name}
+    if not isinstance(spectrum, Periodogram):
+        yield from spectrum.findings
+        return
+    survey = spectrum.survey
+    if survey.clipped > CLIPPED:
+        yield Finding(Kind.CLIPPED, True, {**named, "share": survey.clipped})
+    if survey.quantum > 1.5 * survey.spread:
+        yield Finding(Kind.ROUNDING, True, named)
+    if survey.missing or spectrum.used < 0.7:
+        yield Finding(Kind.GAPS, details={**named, "share": spectrum.used * (1 - survey.missing)})
+
+
+def _unresolved(fit: Fit) -> Iterator[Finding]:
+    """A free κ that is under the resolution, as a tone's is, or at the end of its search."""
+    space, trace = fit.space, fit.space.pumped[0]
+    if not fit.detected or "kappa" not in space.free:
+        return
+    devices = devices_of(space.of_trace(fit.best[np.newaxis], trace))
+    centre = math.sqrt(max(devices.squared_pole[0], 0))
+    finest = min(place.trace.spectrum.narrowest for place in space.places)
+    (column,) = space.columns("kappa")
+    is_wide = fit.best[column] == space.bounds[1, column]
+    if is_wide or devices.kappa[0] < finest:
+        frequency = space.places[trace].trace.in_file(centre)
+        yield Finding(
+            Kind.UNRESOLVED, True, {"frequency": frequency, "width": finest, "wide": is_wide}
+        )
+
+
+def _wiring(fit: Fit) -> dict[str, bool]:
+    detectors = [each.detector for each in fit.likelihood.chains]
+    return {
+        "iq": any(each.is_iq for each in detectors),
+        "calibrated": all(each.calibrated for each in detectors),
+    }
+
+
+def _assumed(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[Finding]:
+    if fit.detected and blur(fit) > _BLURRED:
+        words = "the resolution blurs the spectrum's narrowest line, so the error bars are rough"
+        cure = "take longer records or a narrower resolution bandwidth, or lower the drive"
+        yield Finding(Kind.NOTE, text=f"{words}: {cure}")
+    for measurement in measurements:
+        for data in measurement.data.values():
+            yield from (Finding(Kind.NOTE, text=text) for text in data.warnings)
+        if starts_in_vacuum(measurement.on):
+            words = f"starts from the vacuum, so up to {SETTLING}/kappa of each record is left out"
+            rest = "and the rest taken for steady; kp.posterior is exact for it"
+            yield Finding(Kind.NOTE, text=f"{measurement.name()} {words} {rest}")
+        if not measurement.off:
+            yield Finding(Kind.NO_PUMP_OFF, details={"trace": measurement.name()})
+
+
+def _one_of_each(findings: list[Finding]) -> list[Finding]:
+    """The first of each kind or text. Its details say of how many more traces it holds."""
+    alike: dict[tuple[Kind, str], list[Finding]] = {}
+    for finding in findings:
+        alike.setdefault((finding.kind, finding.text), []).append(finding)
+    return [
+        replace(
+            first,
+            details={
+                **first.details,
+                "more": len({f.details.get("trace") for f in (first, *rest)}) - 1,
+            },
+        )
+        for first, *rest in alike.values()
+    ]

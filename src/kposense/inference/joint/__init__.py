@@ -1,1 +1,0 @@
-"""One fit of the frequency, the device and the detector. Private: use the names in `kposense`."""
