@@ -32,9 +32,9 @@ _DEVICE = {
     "epsilon": "the parametric drive",
     "phi": "the phase of the quadrature or of I, such as 6deg; a bare number is in radians",
     "eta": "the efficiency, from the resonator to the digitiser",
-    "thermal": "the photons in the undriven resonator (default 0)",
+    "thermal": "the photons in the undriven resonator (default 0 ± 0.03; a stated 0 is exact)",
     "chi": "the Kerr coefficient (default 0)",
-    "jitter": "the rms jitter of the local oscillator's phase, such as 30mrad (default 0)",
+    "jitter": "the rms jitter of the local oscillator's phase, such as 30mrad (a stated 0 is exact)",
 }
 
 
@@ -85,18 +85,21 @@ def add_lab_arguments(
     add("--prior", nargs=2, metavar=("LOW", "HIGH"), help="bounds on the detuning")
     add("--band", nargs=2, metavar=("LOW", "HIGH"), help="fit only these frequencies of the file")
     add("--pump-frequency", metavar="RATE", help="to report the resonator's own frequency")
-    add("--pump-power", metavar="DBM", help="to report the threshold, or scale a saved epsilon")
-    add("--pump-ripple", metavar="DB", help="the uncertainty of its level between its frequencies")
+    add("--pump-power", metavar="POWER", help="in dBm, W, mW or uW: gives the threshold, and scales epsilon")
+    add("--pump-ripple", metavar="DB", help="its uncertainty between the pump's settings (default 0.1dB)")
     add("--lo-phase", metavar="PHASE", help="the local oscillator's, which turns a saved phi")
     add("--intermediate", metavar="RATE", help="where half the pump's frequency lies in the file")
-    add("--mask", action="append", metavar="RATE", help="a tone to leave out, or LOW..HIGH")
+    add("--mask", action="append", metavar="RATE", help="a frequency to leave out, or LOW..HIGH")
     words = "eta counts the aliased noise already, or there is none"
     add("--no-aliasing", dest="aliasing", action="store_false", default=None, help=words)
     add_reading_arguments(parser)
     add("--plot", metavar="FILE", help=f"draw {plotted}")
     add("--save", metavar="YAML", help="write the fitted device, as a file for --settings")
     add("--json", action="store_true", help="print JSON, for other programs")
-    errors = parser.add_argument_group("standard uncertainties, as a value or a percentage of it")
+    errors = parser.add_argument_group(
+        "standard uncertainties, as a value or a percentage of it",
+        "Each has a default, which the report shows. A zero makes a value exact.",
+    )
     for name in _DEVICE:
         errors.add_argument(f"--{name}-std", metavar="VALUE")
     words = f"of the gain with the pump on, against that with it off (default {GAIN_STD}dB)"
@@ -181,5 +184,5 @@ def finish(arguments: argparse.Namespace, outcome: Outcome, text: str) -> int:
     if arguments.plot and outcome.found:
         from kposense.plotting.verdict import plot_verdict  # matplotlib is slow to import
 
-        plot_verdict(outcome.found, arguments.plot, units=outcome.settings[-1].units)
+        plot_verdict(outcome.found, arguments.plot, units=outcome.settings[0].units)
     return BAD_FIT if outcome.found and not outcome.found.fit_ok else 0

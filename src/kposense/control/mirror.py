@@ -4,7 +4,6 @@ With ε unknown, one side measures its distance to threshold far better than ω.
 two sides' distances gives ω, whatever ε and κ are.
 """
 
-import math
 from dataclasses import replace
 
 from kposense.control.basis import basis_for_drive, with_moved_pump
@@ -17,7 +16,7 @@ _LEAST_DETUNING = 0.25  # in κ
 
 
 def mirrored_settings(
-    found: Posterior, sensor: Sensor, *, max_photons: float, risk: float, ripple: float | None
+    found: Posterior, sensor: Sensor, *, max_photons: float, risk: float, ripple: float
 ) -> tuple[NextSettings, float]:
     """Settings that are safe on both sides, and how far to raise the pump's frequency.
 
@@ -27,7 +26,7 @@ def mirrored_settings(
     basis = basis_for_drive(found, sensor)
     detuning = basis.posterior.mean
     critical = float(critical_drive(detuning, basis.sensor.kappa))
-    other_side = with_moved_pump(found, -2 * detuning, ripple or 0.0, critical)
+    other_side = with_moved_pump(found, -2 * detuning, ripple, critical)
     here, there = (
         next_settings(side, sensor, max_photons=max_photons, risk=risk / 2)
         for side in (found, other_side)
@@ -37,12 +36,6 @@ def mirrored_settings(
     notes = [*here.warnings, *there.warnings]
     if abs(detuning) < _LEAST_DETUNING * driven.kappa:
         notes.append("the detuning is so small that its other side adds little; detune further")
-    if ripple is None and driven.epsilon:
-        room = 20 * math.log10(critical / driven.epsilon)
-        notes.append(
-            f"this takes the pump to be equally strong at both frequencies; {room:.2f} dB more "
-            "would reach threshold, so state its ripple"
-        )
     return NextSettings(
         driven,
         min(here.threshold_risk + there.threshold_risk, 1.0),

@@ -3,8 +3,8 @@
     mean = response × light + dark noise + the digitiser's rounding
 
 The logarithms of the response and of the dark noise are smooth curves, of the detail that the
-pump-off and the dark trace show. Without a pump-off trace the response is a gain and a slope, beside
-the low-pass of `fit.model`, and the discrepancy takes the rest.
+pump-off and the dark trace show. The response's is drawn about the low-pass of `fit.model`. Without
+a pump-off trace it has only a level and a slope beside that, and the discrepancy takes the rest.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from kposense.fit.model import gain, light
+from kposense.fit.model import light, low_pass
 from kposense.fit.parameters import PARAMETERS, ROWS
 from kposense.fit.processes import Family, root_of
 from kposense.fit.residuals import Block, Residuals, running_median
@@ -171,16 +171,24 @@ class Chain:
 
     def vacuum_of(self, trace: BandedTrace, values: Array) -> Array:
         """The power that the vacuum gives in one trace, at a single trial."""
-        return gain(trace, self.detector, named(values)) * self.response[trace.rows]
+        return np.exp(named(values)["gain"]) * self.response[trace.rows]
 
     def mean(self, values: Array) -> Array:
         """Of all its bands, from the values of the whole fit."""
         own = zip(self.detector.traces, np.moveaxis(values[..., self.traces], -1, 0), strict=True)
         return np.concatenate([self.mean_of(*each) for each in own], axis=-1)
 
-    def left_by(self, mean: Array) -> Array:
-        """The residuals of a `mean`, with the best curves put back, as they are integrated out."""
-        return self.residuals.of(mean) + self._of_curves
+    def left_by(self, values: Array, mean: Array | None = None) -> Array:
+        """The residuals of each trial, with the curves at their priors' means.
+
+        The low-pass acts through the `shares`, as a curve does, so that one can make up for the
+        other exactly.
+
+        Args:
+            mean: that of these `values`, if it is at hand.
+        """
+        of_curves = self._of_curves - self._low_pass(values)[:, np.newaxis] * self.shares[0]
+        return self.residuals.of(self.mean(values) if mean is None else mean) + of_curves
 
     def corrected_at(self, values: Array) -> "Chain":
         """With the quick model made exact at a single trial."""
@@ -205,10 +213,10 @@ class Chain:
         Args:
             slopes: what each standard normal error of the parameters adds to the residuals.
         """
-        left = self.left_by(self.mean(values))[0]
+        left = self.left_by(values)[0]
         pulls, curves = self.residuals.pulls(left), []
-        for curve, share in zip(self.curves, self.shares, strict=True):
-            best = curve.columns @ np.sum(share * pulls, axis=0) @ curve.columns
+        for curve, share, best in zip(self.curves, self.shares, (self._low_pass(values)[0], 0), strict=False):
+            best += curve.columns @ np.sum(share * pulls, axis=0) @ curve.columns
             curves.append(replace(curve, best=best))
         chain = replace(self, curves=tuple(curves)).corrected_at(values)
         mean = Axes(chain.mean(values)[0])
@@ -248,6 +256,9 @@ class Chain:
     @cached_property
     def _of_curves(self) -> Array:
         return np.einsum("cb,ckb->kb", [curve.best for curve in self.curves], self.shares)
+
+    def _low_pass(self, values: Array) -> Array:
+        return low_pass(self.detector, named(values[..., self.traces.start]))
 
     def _spread(self, columns: list[Array]) -> Array:
         """From the columns of each curve to their changes of the residuals."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from kposense.fit.chain import Chain
 from kposense.fit.resolution import may_be_the_resonator, pole_range
 from kposense.fit.search import DECISIVE, Fit
 from kposense.records import Array
-from kposense.spectral.lines import Line, find_lines
+from kposense.spectral.lines import find_lines
 from kposense.spectral.masks import masked_bins
 from kposense.spectral.stokes import logarithm
 
@@ -18,7 +19,17 @@ DECIBELS = 10 / math.log(10)  # for each unit of a power's logarithm
 _ENOUGH = 300  # values, past which a band counts no more in a mean over the bands
 _STRONG = 1.5  # a resonance over this logarithm allows no larger departure
 _FAINT = 0.25  # over the floor: a line under 1 dB is left to the discrepancy
+_OWN = 10  # a line across which the model peaks by this factor is the misfit of that peak
 _RIVAL = 0.05  # another line with this share of the resonator's height may be the one that is meant
+
+
+class OtherLine(NamedTuple):
+    """A line at that frequency of the file. A tone's `width` is 0, and its `error` the resolution."""
+
+    centre: float
+    width: float
+    error: float
+    is_rival: bool
 
 
 def discrepancy(fit: Fit) -> float:
@@ -62,60 +73,38 @@ def unexplained_share(fit: Fit) -> float:
 
 def other_lines(fit: Fit, *, steady: bool) -> Iterator[Finding]:
     """Name the lines that the model lacks. It is a misfit if one may be the one that is meant."""
-    values, space = fit.space.values(fit.best[np.newaxis]), fit.space
-    named: list[tuple[float, float, float]] = []
+    named: list[OtherLine] = []
     for chain in fit.likelihood.chains:
-        mean = chain.mean(values)[0, 0]
-        for k, trace in enumerate(chain.detector.traces, chain.traces.start):
-            measurement, spectrum = space.places[k].measurement, trace.spectrum
-            band = chain.detector.band
-            low, high = pole_range(measurement, space.prior, band if fit.layout.chosen else None)
-            logarithms = np.interp(
-                spectrum.frequency, trace.bands.frequency, np.log(mean[trace.rows])
-            )
-            expected, masked = np.exp(logarithms), masked_bins(spectrum, trace.source.mask)
-            within = min(low, band[0]), max(high, band[1])
-            found = find_lines(spectrum, masked, within, over=expected)
-            found = [
-                e
-                for e in found
-                if e.significant and e.height > _FAINT and (steady or not e.resolved)
+        for k in range(chain.traces.start, chain.traces.stop):
+            named += [
+                line
+                for line in _lines_of(fit, chain, k)
+                if steady or not line.width
+                if all(abs(line.centre - each.centre) > line.error + each.error for each in named)
             ]
-            for line in found:
-                if all(
-                    abs(trace.in_file(line.centre) - at) > line.width + width
-                    for at, _, width in named
-                ):
-                    named.append(
-                        (trace.in_file(line.centre), line.width * line.resolved, line.width)
-                    )
-            if trace.source.pumped and fit.detected:
-                kappa = None if "kappa" in measurement.free else space.sensor(fit.best, k).kappa
-                least = _RIVAL * np.ptp(mean[trace.rows])
-                rivals = [
-                    line
-                    for line in found
-                    if low < line.centre < high and may_be_the_resonator(line, kappa)
-                    if line.height * _floor_at(line, spectrum.frequency, expected)
-                    > least * chain.detector.level
-                ]
-                if rivals:
-                    yield Finding(
-                        Kind.SEVERAL_LINES,
-                        True,
-                        _details([(trace.in_file(e.centre), e.width, e.width) for e in rivals]),
-                    )
-    if named:
-        yield Finding(Kind.LINE, details=_details(named))
+    if rivals := [line for line in named if line.is_rival]:
+        yield Finding(Kind.SEVERAL_LINES, True, {"lines": rivals})
+    if others := [line for line in named if not line.is_rival]:
+        yield Finding(Kind.LINE, details={"lines": others})
 
 
-def _floor_at(line: Line, frequency: Array, expected: Array) -> float:
-    return line.floor * float(np.interp(line.centre, frequency, expected))
-
-
-def _details(lines: list[tuple[float, float, float]]) -> dict[str, tuple[float, ...]]:
-    """The width of a tone is 0, and its `errors` is the resolution."""
-    return dict(zip(("centres", "widths", "errors"), zip(*lines, strict=True), strict=True))
+def _lines_of(fit: Fit, chain: Chain, number: int) -> Iterator[OtherLine]:
+    """Those by which the spectrum of one trace, bin by bin, lies over the model."""
+    space, values = fit.space, fit.space.values(fit.best[np.newaxis])
+    trace, detector, measurement, _ = space.places[number]
+    spectrum, mean = trace.spectrum, chain.mean_of(trace, values[..., number])[0, 0]
+    expected = np.exp(np.interp(spectrum.frequency, trace.bands.frequency, np.log(mean)))
+    low, high = pole_range(measurement, space.prior, detector.band if fit.layout.chosen else None)
+    within = min(low, detector.band[0]), max(high, detector.band[1])
+    kappa = None if "kappa" in measurement.free else space.sensor(fit.best, number).kappa
+    for line in find_lines(spectrum, masked_bins(spectrum, trace.source.mask), within, over=expected):
+        floor = np.interp(line.centre + line.width * np.array([-0.5, 0, 0.5]), spectrum.frequency, expected)
+        is_own = line.resolved and floor[1] > _OWN * floor.min()
+        if line.significant and line.height > _FAINT and not is_own:
+            is_high = line.height * line.floor * floor[1] > _RIVAL * np.ptp(mean) * detector.level
+            could_be = low < line.centre < high and may_be_the_resonator(line, kappa)
+            is_rival = trace.source.pumped and fit.detected and is_high and could_be
+            yield OtherLine(trace.in_file(line.centre), line.width * line.resolved, line.width, is_rival)
 
 
 def _pumped_rows(chain: Chain) -> slice:
@@ -123,5 +112,5 @@ def _pumped_rows(chain: Chain) -> slice:
 
 
 def _smooth_departure(fit: Fit, chain: Chain) -> Array:
-    left = chain.left_by(chain.mean(fit.space.values(fit.best[np.newaxis])))[0]
+    left = chain.left_by(fit.space.values(fit.best[np.newaxis]))[0]
     return chain.residuals.discrepancy(chain.residuals.pulls(left))

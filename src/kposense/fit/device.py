@@ -1,4 +1,4 @@
-"""What a fit says of the device: its values and their errors, the squeezing, and the next drive's."""
+"""What a fit says of the device: its values, the threshold, and the next drive's errors."""
 
 import math
 from typing import NamedTuple
@@ -7,14 +7,13 @@ import numpy as np
 
 from kposense.fit.departures import DECIBELS
 from kposense.fit.marginal import Marginal
-from kposense.fit.model import emitted
-from kposense.fit.parameters import DRIVE_ERROR, ROWS, default_errors
+from kposense.fit.parameters import ROWS, drive_share, errors_of
 from kposense.fit.search import Fit
 from kposense.fit.space import Unknown, devices_of, named
 from kposense.inference.calibration import Calibration
 from kposense.records import Array
 from kposense.sensor import DEVICE, INPUTS
-from kposense.spectral.stokes import Axes
+from kposense.theory.threshold import critical_drive
 
 _UNDETERMINED = 0.5  # a standard deviation over the value's natural size
 _BOUNDLESS = 1e-3  # the share of the vague priors' information that is kept where they must not act
@@ -32,14 +31,6 @@ class FittedDevice(NamedTuple):
     values: Array
     covariance: Array
     undetermined: list[str]
-
-
-class Level(NamedTuple):
-    """A power over the vacuum's in dB, its standard deviation, and its angular frequency."""
-
-    value: float
-    std: float
-    frequency: float
 
 
 def fitted_device(fit: Fit, valleys: Marginal, std: float) -> FittedDevice:
@@ -80,39 +71,18 @@ def is_degenerate(fit: Fit) -> bool:
     """Whether the free values can make up for a change of ω as large as the prior."""
     free = math.sqrt(abs(_unbounded_covariance(fit, in_prior=False)[0, 0]))
     alone = fit.likelihood.information(fit.best[np.newaxis])[0, 0, 0] ** -0.5
-    return bool(fit.space.free) and free > max(np.ptp(fit.space.bounds[:, 0]) / 2, 10 * alone)
+    return bool(fit.space.free and free > max(np.ptp(fit.space.bounds[:, 0]) / 2, 10 * alone))
 
 
-def extremes(fit: Fit, valleys: Marginal) -> tuple[Level | None, Level | None]:
-    """The lowest power if it is under the vacuum's, and the highest if it is over.
+def threshold_margin(fit: Fit, valleys: Marginal) -> tuple[float, float]:
+    """The dB by which the first trace's pump is under threshold, and their standard deviation."""
 
-    They are of the measured quadratures at any frequency from zero on, without the dark noise. The
-    spectrum of a sideband is a mean over all quadratures, and gives neither.
-    """
-    space = fit.space
+    def margin(points: Array) -> Array:
+        devices = devices_of(fit.space.of_trace(points, fit.space.pumped[0]))
+        ratio = critical_drive(devices.omega, devices.kappa) / np.maximum(devices.epsilon, 1e-100)
+        return 2 * DECIBELS * np.log(ratio)[:, np.newaxis]
 
-    def decibels(points: Array, trace: int, frequency: Array) -> Array:
-        stokes = emitted(space.places[trace].trace, space.of_trace(points, trace), frequency)
-        return DECIBELS * np.log(np.maximum(Axes(stokes).powers, 1e-30))
-
-    places = []
-    for k in space.pumped:
-        trace = space.places[k].trace
-        if space.sensor(fit.best, k).epsilon and not trace.source.sideband:
-            frequency = np.append(0, trace.bands.frequency)
-            levels = decibels(fit.best[np.newaxis], k, frequency)[0]
-            places += [
-                (level, k, axis, frequency[band]) for (axis, band), level in np.ndenumerate(levels)
-            ]
-
-    def level(value: float, trace: int, axis: int, frequency: float) -> Level:
-        variance = valleys.covariance(
-            lambda x: decibels(x, trace, np.array([frequency]))[:, axis], fit.best
-        )[1, 1]
-        return Level(float(value), math.sqrt(variance), float(frequency))
-
-    lowest, highest = min(places, default=(0,)), max(places, default=(0,))
-    return level(*lowest) if lowest[0] < 0 else None, level(*highest) if highest[0] > 0 else None
+    return margin(fit.best[np.newaxis]).item(), math.sqrt(valleys.covariance(margin, fit.best)[1, 1])
 
 
 def calibration_of(fit: Fit, valleys: Marginal, std: float, undetermined: list[str]) -> Calibration:
@@ -131,12 +101,11 @@ def calibration_of(fit: Fit, valleys: Marginal, std: float, undetermined: list[s
     factors = np.array([std / math.sqrt(joint[0, 0]), 1, 1])
     joint *= np.outer(factors, factors)
 
-    errors = default_errors({name: last.stated(name) for name in INPUTS}) | {**last.uncertainties}
+    errors, share = errors_of(last), drive_share(last)
     of_epsilon = (
         math.sqrt(joint[1, 1]) if "epsilon" in {*fitted} - {*undetermined} else errors["epsilon"]
     )
     of_kappa = math.sqrt(joint[2, 2]) if "kappa" in fitted else errors["kappa"]
-    share = last.drive_error or DRIVE_ERROR * ("epsilon" not in last.uncertainties)
     drive = fitted.get("epsilon", last.sensor.epsilon if share else 0.0)
     if share and not drive:  # a share of a drive that was off
         of_epsilon, drive, joint[1, 1] = share, 1.0, share**2

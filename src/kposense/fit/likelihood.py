@@ -1,7 +1,8 @@
 """The deviance of all the traces and the priors, and its derivatives, at many points at once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -43,7 +44,7 @@ class Likelihood:
         rows = np.flatnonzero(is_steady)
         for some in (rows[k : k + _BATCH] for k in range(0, len(rows), _BATCH)):
             for chain in self.chains:
-                left = chain.left_by(chain.mean(values[:, some]))
+                left = chain.left_by(values[:, some])
                 total[some] += np.sum(chain.residuals.whitened(left) ** 2, axis=1)
         return np.where(is_steady & np.isfinite(total), total, np.inf)
 
@@ -57,18 +58,12 @@ class Likelihood:
         moved = np.repeat(points[:, np.newaxis], 1 + len(movable), axis=1)
         moved[:, 1 + np.arange(len(movable)), movable] += steps
         values = self.space.values(moved.reshape(-1, points.shape[1]))
-        values = values.reshape(len(values), count, 1 + len(movable), -1)
-        matters = np.any(values != values[:, :, :1], axis=(0, 1))
-        matters[0] = True
+        by_step = values.reshape(len(values), count, 1 + len(movable), -1)
         for chain in self.chains:
-            means = np.empty((*moved.shape[:2], *chain.detector.stokes.shape))
-            for k, trace in enumerate(chain.detector.traces, chain.traces.start):
-                own = chain.mean_of(trace, values[:, :, matters[:, k], k].reshape(len(values), -1))
-                own = own.reshape(count, -1, *own.shape[1:])
-                means[..., trace.rows] = own[
-                    :, np.cumsum(matters[:, k]) * matters[:, k] - matters[:, k]
-                ]
-            left = chain.left_by(means)
+            traces = enumerate(chain.detector.traces, chain.traces.start)
+            means = [_where_changed(partial(chain.mean_of, t), by_step[..., k]) for k, t in traces]
+            left = chain.left_by(values, np.concatenate(means, axis=-1))
+            left = left.reshape(count, -1, *left.shape[1:])
             yield left[:, 0], (left[:, :1] - left[:, 1:]) / steps[..., np.newaxis, np.newaxis]
 
     def newton_terms(self, points: Array) -> tuple[Array, Array]:
@@ -89,7 +84,7 @@ class Likelihood:
         """−2 ln of the evidence by Laplace's method, at the point to which it was `adapted`."""
         values, points = self.space.values(point[np.newaxis]), point[np.newaxis]
         total = sum(
-            c.residuals.evidence_deviance(c.left_by(c.mean(values))[0]) for c in self.chains
+            c.residuals.evidence_deviance(c.left_by(values)[0]) for c in self.chains
         )
         before = self.space.prior_terms(0 * points)[1] + self.space.vague_information
         volumes = np.linalg.slogdet(np.vstack([self.information(points), before]))[1]
@@ -126,3 +121,15 @@ class Likelihood:
             own = np.flatnonzero(slopes.any(axis=(1, 2)))
             errors = np.tensordot(root_of(covariance[np.ix_(own, own)]).T, slopes[own], 1)
             yield left - np.tensordot(step, slopes, 1), errors
+
+
+def _where_changed(function: Callable[[Array], Array], values: Array) -> Array:
+    """`function` of `values` shaped (parameters, points, steps), with a row for each trial.
+
+    A step that leaves the values as at the first is not computed again.
+    """
+    is_new = np.any(values != values[..., :1], axis=(0, 1))
+    is_new[0] = True
+    results = function(values[..., is_new].reshape(len(values), -1))
+    by_step = results.reshape(values.shape[1], -1, *results.shape[1:])
+    return by_step[:, np.where(is_new, np.cumsum(is_new) - 1, 0)].reshape(-1, *results.shape[1:])

@@ -1,9 +1,9 @@
-"""The light that one trace is expected to hold, but for the detector's smooth response.
+"""The light that one trace is expected to hold, and the low-pass that a detector is expected to have.
 
-    (oscillator + 1/f noise), through the mixer, × gain × low-pass
+    (oscillator + 1/f noise), through the mixer, × gain
 
 The oscillator's spectrum is averaged over the jitter. The 1/f noise is F (κ/ν)^`flicker_slope`, with
-F = 0.003 (e^`flicker` − 1). The detector has the low-pass
+F = 0.003 (e^`flicker` − 1). The low-pass is
 
     1 / [1 + (s/c)² + (s/e)^2m],    with ln c = `corner`, ln e = `edge` and ln m = `order`,
 
@@ -60,14 +60,14 @@ def light(
     stokes[:, 0] += _FLICKER * np.expm1(column["flicker"]) * rise
     if detector.is_iq:
         stokes = through_chain(stokes, bands.frequency / detector.frequency.max(), values)
-    return stokes * gain(trace, detector, column)[:, np.newaxis]
+    return stokes * np.exp(column["gain"])[:, np.newaxis]
 
 
-def gain(trace: BandedTrace, detector: Detector, values: Values) -> Array:
-    """The trace's gain times the low-pass, for values that are columns."""
-    frequency = np.append(trace.bands.frequency, detector.frequency.max())
-    sine = frequency * np.sinc(frequency * trace.spectrum.step / (2 * np.pi))
-    logarithm = np.log(sine[:-1] / sine[-1])
-    pole = np.exp(2 * (logarithm - values["corner"]))
-    edge = np.exp(2 * np.exp(values["order"]) * (logarithm - values["edge"]))
-    return np.exp(values["gain"]) / (1 + pole + edge)
+def low_pass(detector: Detector, values: Values) -> Array:
+    """Its logarithm, shaped (trials, bands)."""
+    frequency, step = detector.frequency, detector.reference.spectrum.step
+    sine = frequency * np.sinc(frequency * step / (2 * np.pi))
+    logarithm = np.log(sine / sine[frequency.argmax()])
+    corner, edge, order = (values[name][:, np.newaxis] for name in ("corner", "edge", "order"))
+    pole, steep = np.exp(2 * (logarithm - corner)), np.exp(2 * np.exp(order) * (logarithm - edge))
+    return -np.log1p(pole + steep)

@@ -16,7 +16,7 @@ from kposense.records import Array
 from kposense.sensor import INPUTS
 from kposense.spectral.aliasing import UNCERTAINTY
 from kposense.spectral.detectors import BandedTrace, Detector
-from kposense.spectral.measurement import MOST_JITTER, Measurement, amplitude_ratio
+from kposense.spectral.measurement import MOST_JITTER, Measurement, StatedInputs, amplitude_ratio
 from kposense.theory.threshold import critical_drive
 
 # The parameters by name, and the `CONSTANTS`. Each is a number, or an array over trials and traces.
@@ -25,7 +25,8 @@ Values: TypeAlias = Mapping[str, Any]
 # The linewidth that the bands resolve, the currents, and the highest free ε over the threshold.
 CONSTANTS = ("scale", "currents", "reach")
 NORMAL, HEAVY, CAUCHY = 1e9, 5.0, 1.0  # Student's degrees of freedom
-DRIVE_ERROR = 0.01  # the default share, which holds at any other drive too
+_DRIVE_ERROR = 0.01  # the default share, which holds at any other drive too
+RIPPLE = amplitude_ratio(0.1) - 1  # the default share of the pump's amplitude
 _ANY = -math.inf, math.inf
 
 
@@ -195,7 +196,7 @@ _TABLE = (
     Parameter(
         "ripple",
         _pump_setting,
-        lambda _: amplitude_ratio(0.1) - 1,
+        lambda _: RIPPLE,
         HEAVY,
         given=lambda place: place.measurement.ripple,
         limits=lambda _: (-0.9, math.inf),
@@ -204,7 +205,7 @@ _TABLE = (
     _input(
         "epsilon",
         _is_driven,
-        error=lambda v: DRIVE_ERROR * v["epsilon"],
+        error=lambda v: _DRIVE_ERROR * v["epsilon"],
         size=lambda v: np.maximum(v["epsilon"], v["kappa"] / 2),
         limits=_positive("epsilon"),
         freedom=Freedom(
@@ -321,11 +322,21 @@ PARAMETERS = {each.name: each for each in _TABLE}
 ROWS = {name: row for row, name in enumerate((*PARAMETERS, *CONSTANTS))}
 
 
-def default_errors(stated: Mapping[str, float]) -> dict[str, float]:
-    """The scale of each input's default prior, from the `stated` values of all the inputs."""
-    rows = [PARAMETERS[name] for name in INPUTS]
-    values = {row.name: stated[row.name] ** row.power for row in rows}
+def default_scales(inputs: StatedInputs) -> dict[str, float]:
+    """That of the default prior of each input, of the ripple and of the drift."""
+    rows = [PARAMETERS[name] for name in (*INPUTS, "ripple", "drift")]
+    values = {row.name: inputs.stated(row.name) ** row.power if row.name in INPUTS else 0.0 for row in rows}
     return {
-        row.name: (values[row.name] + row.error(values)) ** (1 / row.power) - stated[row.name]
+        row.name: (values[row.name] + row.error(values)) ** (1 / row.power) - values[row.name] ** (1 / row.power)
         for row in rows
     }
+
+
+def errors_of(inputs: StatedInputs) -> dict[str, float]:
+    """The uncertainties that were given, and the default scales of the others."""
+    return default_scales(inputs) | {**inputs.uncertainties}
+
+
+def drive_share(inputs: StatedInputs) -> float:
+    """The error of ε as a share of any drive. It is 0 if a fixed error was given."""
+    return inputs.drive_error or _DRIVE_ERROR * (inputs.uncertainty("epsilon") is None)

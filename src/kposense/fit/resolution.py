@@ -180,20 +180,21 @@ def _first_layouts(
         layouts.append(Layout.around(width, centres, farthest, band))
     if not kappa:
         is_resolved = any(line.resolved for line in lines)
-        layouts.insert(is_resolved, _survey(groups, farthest, band))
+        layouts.insert(is_resolved, _survey(groups, prior, farthest, band))
     yield from layouts
 
 
-def _survey(groups: list[list[Source]], farthest: float, band: Range | None) -> Layout:
+def _survey(groups: list[list[Source]], prior: Range, farthest: float, band: Range | None) -> Layout:
     """For a broad line of any width.
 
-    Without a pump-off trace, one far broader than the prior cannot be told from a low-pass.
+    Without a pump-off trace, one far broader than the prior cannot be told from a low-pass, so it
+    is looked for only if the prior holds zero.
     """
     calibrated = all(any(source.role == "off" for source in group) for group in groups)
     top = min(group[0].top for group in groups)
     is_locked = farthest < _LOCKED * top
     layout = Layout.around((_LOCKED * top if is_locked else farthest) / 6, [0.0], farthest, band)
-    top = top if calibrated or is_locked else 8 * farthest
+    top = top if calibrated or is_locked or prior[0] <= 0 <= prior[1] else 8 * farthest
     return replace(layout, band=band or (0.0, top), is_survey=True)
 
 

@@ -99,6 +99,12 @@ class Space:
         """The names of the free inputs."""
         return [each.name for each in self.unknowns[1:] if each.freedom]
 
+    @property
+    def defaults(self) -> list[str]:
+        """The names of those in the budget that have their default prior."""
+        acting = [each for each in self.unknowns if each.width and each.tails != NORMAL]
+        return [*dict.fromkeys(each.name for each in acting if each.parameter.budget)]
+
     @cached_property
     def pumped(self) -> list[int]:
         """The traces with the pump on, in the order of their measurements."""

@@ -7,6 +7,7 @@ from kposense._checks import InputError
 from kposense.control.basis import before_any_data
 from kposense.control.mirror import mirrored_settings
 from kposense.control.next_settings import NextSettings, next_settings
+from kposense.fit.parameters import RIPPLE, drive_share, errors_of
 from kposense.inference.density import Posterior
 from kposense.lab.result import Estimate
 from kposense.lab.settings import PHASES, Settings
@@ -29,7 +30,7 @@ def advise(settings: Settings, found: Estimate | None) -> NextSettings:
     )
     if not settings.mirror:
         return next_settings(known, sensor, **limits)
-    chosen, rise = mirrored_settings(known, sensor, ripple=settings.ripple, **limits)
+    chosen, rise = mirrored_settings(known, sensor, ripple=_ripple(settings), **limits)
     if (pump := (settings.pump_frequency or 0.0) + rise) <= 0:
         raise InputError("the other side lies at a negative pump frequency: check pump_frequency")
     return Mirrored(**vars(chosen), pump_frequency=pump)
@@ -49,12 +50,16 @@ def check_for_advice(settings: Settings, *, has_data: bool) -> None:
         )
 
 
+def _ripple(settings: Settings) -> float:
+    return RIPPLE if settings.ripple is None else settings.ripple
+
+
 def _knowledge(settings: Settings, found: Estimate | None) -> Posterior:
-    """The estimate's posterior or, before any trace, the prior with the stated uncertainties."""
+    """The estimate's posterior or, before any trace, the prior with the device's errors."""
     if found:
         return found.posterior
-    errors, share = settings.uncertainties(), settings.drive_error
-    if settings.is_moved and settings.ripple:
-        share = math.hypot(share or 0.0, settings.ripple)
-    stated = share or errors.get("epsilon", 0.0), errors.get("kappa", 0.0)
+    errors, share = errors_of(settings), drive_share(settings)
+    if settings.is_moved:
+        share = math.hypot(share, _ripple(settings))
+    stated = share or errors["epsilon"], errors["kappa"]
     return before_any_data(settings.prior, stated, drive=1.0 if share else 0.0)

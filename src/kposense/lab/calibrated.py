@@ -47,7 +47,7 @@ def read_device(path: str | os.PathLike[str]) -> Device:
         floor = parsed_floor(values["noise_floor"]) if "noise_floor" in values else None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    errors = settings.uncertainties()
+    errors = settings.uncertainties
     covariances = {(name, name): error**2 for name, error in errors.items()}
     for (one, other), correlation in settings.correlations:
         covariances[one, other] = covariances[other, one] = (
@@ -67,6 +67,7 @@ def device_of(found: "Estimate") -> Device:
     names, notes = list(enumerate(found.device, 1)), found._detector
     covariances = {(a, b): float(found.covariance[i, j]) for i, a in names for j, b in names}
     values = {"jitter": notes.jitter} | {name: each["value"] for name, each in found.device.items()}
+    values["thermal"] = found.sensor.thermal  # which is 0 if it was left out
     return Device.with_errors(found.sensor, values, covariances, notes.floor, notes.is_eta_fitted)
 
 

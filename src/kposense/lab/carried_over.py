@@ -1,7 +1,6 @@
 """What a device's stated values become at another pump or phase, and how their errors correlate."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,7 @@ from kposense.spectral.measurement import detuning_offsets, is_same_pump
 
 def pump_power(values: Layer) -> tuple[float | None, float]:
     """The power in dBm if there is one, and by how much it exceeds that at which ε was stated."""
-    parse = partial(units.parse_decibels, unit="dBm")
-    return _with_rise(values, "pump_power", POWER_OF_EPSILON, "epsilon", parse)
+    return _with_rise(values, "pump_power", POWER_OF_EPSILON, "epsilon", units.parse_power)
 
 
 def lo_phase(values: Layer) -> tuple[float | None, float]:

@@ -1,17 +1,17 @@
 """The frequency from measured traces, in Python: on arrays, or on files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from kposense._checks import InputError, finite, interval, non_negative
+from kposense._checks import InputError, finite, interval
 from kposense.instruments.options import Options
 from kposense.lab.opening import Opener
 from kposense.lab.result import Estimate, pooled_estimate
-from kposense.lab.units import Units, parse_decibels
+from kposense.lab.units import Units, parse_decibels, parse_power, parse_ripple
 from kposense.sensor import Sensor
 from kposense.spectra import Scale
 from kposense.spectral.layout import Range
@@ -41,7 +41,7 @@ def estimate(
     dtype: DTypeLike | None = None,
     intermediate: float | None = None,
     pump_frequency: Sequence[float] | None = None,
-    pump_power: Sequence[float] | None = None,
+    pump_power: Sequence[float | str] | None = None,
     lo_phase: Sequence[float] | None = None,
     pump_ripple: float | None = None,
     dark: Any = None,
@@ -55,9 +55,10 @@ def estimate(
 ) -> Estimate:
     """Fit the steady spectrum to traces or spectra of any gain, as `kposense estimate` does.
 
-    A band of n values with the mean power P adds n (P/μ + ln μ) to −ln p, where μ is the detector's
-    response times the oscillator's spectrum, plus its own noise. ω, the detector, and each free or
-    uncertain value are fitted together, and ω's posterior is that of the best device at each ω.
+    The model is the detector's response times the oscillator's spectrum, plus the detector's own
+    noise and a smooth discrepancy. Whatever can move ω is fitted with it and integrated out: the
+    error of each stated value, the heat, the local oscillator's jitter and drift, and the pump's
+    ripple. Each has a default prior, which `uncertainties` overrules.
 
     Rates are angular and in the reciprocal of the unit of time, so in rad/s for a scope's files
     and for spectra.
@@ -73,8 +74,9 @@ def estimate(
         dt: the step, where the traces have none.
         channel: which channel of the files, by name or number.
         uncertainties: standard deviations by the sensor's field, such as {"epsilon": 0.01}; or a
-            list with those of each sensor. Each error is common to all sensors.
-        mask: angular frequencies or (low, high) ranges to leave out, beside the tones it finds.
+            list with those of each sensor. Each error is common to all sensors. A zero makes a
+            value exact. A `thermal` of 0 without one counts as left out.
+        mask: angular frequencies or (low, high) ranges to leave out. A tone needs none.
         free: the fields of the sensor to fit, such as ("kappa", "eta"). Their values are then only
             guesses, and need not be good ones. Each is common to all sensors.
         band: the range (low, high) of angular frequencies to fit.
@@ -86,12 +88,13 @@ def estimate(
             then converted to I and Q. The sensor is heterodyne, as for complex traces.
         pump_frequency: of each sensor, angular. ω and the prior are then the first one's detuning,
             and each of the pump's frequencies has a free φ of its own.
-        pump_power: of each sensor, in dBm. A free ε goes as its root.
+        pump_power: of each sensor, in dBm or as text such as "1.3 mW". A free ε goes as its root.
         lo_phase: of each sensor, in radians. It is an offset on a free φ.
-        pump_ripple: the uncertainty of the pump's level between its frequencies, in dB.
+        pump_ripple: the uncertainty of the pump's level between its settings, in dB. The default
+            is 0.1.
         dark: like `pump_off`, of the electronics alone. η then leaves their noise out.
         jitter: the rms jitter of the local oscillator in radians, or "free". "jitter" can also be
-            named in `free` and in `uncertainties`.
+            named in `free` and in `uncertainties`. A zero rules out jitter and drift.
         gain_std: how far the gain may differ between the pump on and off, in dB.
         aliasing: false if η counts the aliased noise already, as one that was fitted does.
         spectrum: "power", "amplitude" or "dB", for files of spectra that do not say so.
@@ -101,8 +104,8 @@ def estimate(
 
     Returns:
         `omega`, `std`, `interval` and the `budget`; the fitted `device`, its `covariance` and what
-        is `undetermined`; `fit_ok` and `warnings`; the `posterior`, the `spectra` and the
-        `squeezing`.
+        is `undetermined`; `fit_ok` and `warnings`; the `posterior`, the `spectra`, the
+        `discrepancy`, the `squeezing` and the `natural_frequency`.
 
     Example:
         >>> import kposense as kp
@@ -139,11 +142,10 @@ def described(arguments: Mapping[str, Any]) -> tuple[list[Measurement], Range, R
     channels = given.pump_off_channel, given.dark_channel
     opened = [opener.open(each, reading, centre, channels) for each in zip(*data, strict=True)]
     errors = _one_each(given.uncertainties, count, "uncertainties")
-    pumps, powers, phases = (
-        _numbers(arguments[name], count, name)
-        for name in ("pump_frequency", "pump_power", "lo_phase")
-    )
-    offsets, ripple = detuning_offsets(pumps), given.pump_ripple
+    offsets = detuning_offsets(_numbers(given.pump_frequency, count, "pump_frequency"))
+    phases = _numbers(given.lo_phase, count, "lo_phase")
+    powers = _numbers(given.pump_power, count, "pump_power", lambda name, x: parse_power(x, name))
+    ripple = None if given.pump_ripple is None else parse_ripple(given.pump_ripple)
     measurements = [
         Measurement(
             opened[k].on,
@@ -159,26 +161,20 @@ def described(arguments: Mapping[str, Any]) -> tuple[list[Measurement], Range, R
             gain_std=parse_decibels(given.gain_std, "gain_std", "dB"),
             aliasing=given.aliasing,
             offset=offsets[k],
-            pump_level=None
-            if (power := powers[k]) is None
-            else _amplitude(power, "pump_power", "dBm"),
+            pump_level=None if (power := powers[k]) is None else amplitude_ratio(power),
             lo_phase=phases[k],
-            ripple=None
-            if ripple is None
-            else _amplitude(non_negative("pump_ripple", ripple), "pump_ripple", "dB") - 1,
+            ripple=ripple,
         )
         for k in range(count)
     ]
     return measurements, prior, band
 
 
-def _amplitude(level: float, name: str, unit: str) -> float:
-    return amplitude_ratio(parse_decibels(level, name, unit))
-
-
-def _numbers(values: Any, count: int, name: str) -> list[float | None]:
+def _numbers(
+    values: Any, count: int, name: str, read: Callable[[str, Any], float] = finite
+) -> list[float | None]:
     listed = _one_each(values.tolist() if isinstance(values, np.ndarray) else values, count, name)
-    return [None if each is None else finite(name, each) for each in listed]
+    return [None if each is None else read(name, each) for each in listed]
 
 
 def _one_each(value: Any, count: int, name: str) -> list[Any]:

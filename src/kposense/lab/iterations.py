@@ -42,7 +42,7 @@ def _measurement(entry: SheetEntry, opener: Opener) -> Measurement:
         replace(
             settings.sensor, detection="heterodyne" if is_heterodyne(on, carrier) else "homodyne"
         ),
-        settings.uncertainties(),
+        settings.uncertainties,
         settings.mask,
         label="" if entry.number is None else f"iteration {entry.number}",
         free=settings.free,

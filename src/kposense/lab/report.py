@@ -6,13 +6,14 @@ from typing import Any
 
 from kposense._display import with_error
 from kposense.control.next_settings import NextSettings
+from kposense.fit.parameters import default_scales
 from kposense.lab.advice import Mirrored
 from kposense.lab.pump_power import power_change, threshold_power
 from kposense.lab.result import Estimate, Fitted
 from kposense.lab.settings import RATES, Settings
 from kposense.lab.units import Units
 from kposense.spectra import Spectra
-from kposense.spectral.measurement import Measured, Measurement
+from kposense.spectral.measurement import Measured, Measurement, StatedInputs
 
 _FIELDS = ("kappa", "eta", "thermal", "chi", "epsilon", "phi", "jitter")
 
@@ -32,18 +33,22 @@ def estimate_fields(found: Estimate, settings: Settings) -> dict[str, Any]:
         "budget": {name: number(shift) for name, shift in found.budget.items()},
         "resonator": None if resonator is None else number(resonator),
         "device": {
-            name: {
-                key: number(x) if name.split()[0] in RATES else x
-                for key, x in dict[str, Any](each).items()
-            }
+            name: _converted(each, settings.units, *each) if name.split()[0] in RATES else each
             for name, each in found.device.items()
         },
         "undetermined": list(found.undetermined),
         "threshold_power": threshold_power(found, settings),
         "quality": _quality(found, settings),
-        "squeezing": found.squeezing,
-        "anti_squeezing": found.anti_squeezing,
+        "natural_frequency": _converted(_natural(found, settings), settings.units, "value", "std"),
+        "discrepancy": found.discrepancy,
+        "squeezing": _converted(found.squeezing, settings.units, "frequency"),
+        "anti_squeezing": _converted(found.anti_squeezing, settings.units, "frequency"),
     }
+
+
+def _converted(fields: Mapping[str, Any] | None, units: Units, *rates: str) -> Any:
+    """With the fields that are angular `rates` as numbers in the user's unit."""
+    return fields and {key: units.number(x) if key in rates else x for key, x in fields.items()}
 
 
 def next_fields(chosen: NextSettings, settings: Settings) -> dict[str, Any]:
@@ -78,7 +83,7 @@ def full_report(
     Args:
         settings: of each measurement or, before any, the one set.
     """
-    lines = understood(settings[-1], measurements)
+    lines = understood(settings[-1], measurements, found)
     lines += _estimate_lines(found, settings[0]) if found else []
     lines += _next_lines(chosen, found, settings[-1]) if chosen else []
     return lines + [f"warning: {warning}" for warning in all_warnings(found, chosen, notes)]
@@ -92,14 +97,14 @@ def all_warnings(
     return list(dict.fromkeys([*said, *notes]))
 
 
-def understood(settings: Settings, measurements: Sequence[Measurement]) -> list[str]:
+def understood(settings: Settings, measurements: Sequence[Measurement], found: Estimate | None) -> list[str]:
     """The inputs as they were read, each also in the form that was not typed."""
     units = settings.units
     rows = [("prior", " to ".join(map(units.rate, settings.prior)))]
     rows += [("band", " to ".join(map(units.rate, settings.band or ())))]
     if not measurements:
         rows += [
-            _field(n, settings.stated(n), settings.uncertainties(), units) for n in _FIELDS[:4]
+            _field(n, settings.stated(n), settings.uncertainties, units) for n in _FIELDS[:4]
         ]
     before: list[tuple[str, str]] = []
     for each in measurements:
@@ -117,7 +122,24 @@ def understood(settings: Settings, measurements: Sequence[Measurement]) -> list[
         rows += [(each.label or each.name().removeprefix("the "), _extent(each.on, each, units))]
         rows += [(f"  {name}", text) for name, text in now if (name, text) not in before]
         before = now
+    rows += [("default errors", _defaults(measurements[-1] if measurements else settings, found, units))]
     return section("Understood" if units.family else "Understood (bare rates are angular)", rows)
+
+
+def _defaults(inputs: StatedInputs, found: Estimate | None, units: Units) -> str:
+    """The scale of each default prior that acts. Before a fit, those are the threshold's."""
+    unstated = [name for name in ("kappa", "epsilon") if inputs.uncertainty(name) is None]
+    scales, texts = default_scales(inputs), []
+    for name in found._fit.fit.space.defaults if found else unstated:
+        if name in ("phi", "jitter", "drift"):
+            texts.append(f"{name} {units.phase(scales[name], digits=2)}")
+        elif name == "ripple":
+            texts.append(f"pump ripple {20 * math.log10(1 + scales[name]):.2g} dB")
+        elif value := inputs.stated(name):
+            texts.append(f"{name} {scales[name] / abs(value):.0%}")
+        elif scales[name]:
+            texts.append(f"{name} {scales[name]:.2g}")
+    return ", ".join(texts)
 
 
 def _conditions(measurement: Measurement, units: Units) -> list[tuple[str, str]]:
@@ -130,7 +152,7 @@ def _conditions(measurement: Measurement, units: Units) -> list[tuple[str, str]]
     if measurement.offset:
         rows += [("detuning", f"the first one's, plus {units.rate(measurement.offset)}")]
     if measurement.pump_level is not None:
-        rows += [("pump power", f"{20 * math.log10(measurement.pump_level):.6g} dBm")]
+        rows += [("pump power", units.power(20 * math.log10(measurement.pump_level)))]
     if measurement.lo_phase is not None:
         rows += [("LO phase", units.phase(measurement.lo_phase))]
     return rows
@@ -145,22 +167,26 @@ def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
     ]
     if is_known and (resonator := _resonator(found, settings)) is not None:
         rows += [("resonator", units.with_error(resonator, std))]
+    if natural := _natural(found, settings):
+        rows += [("natural", f"{units.with_error(natural['value'], natural['std'])}  (the detuning is the damped frequency)")]
     if quality := _quality(found, settings):
         rows += [("Q", with_error(quality["value"], quality["std"]))]
     if threshold := threshold_power(found, settings):
-        rows += [("threshold", f"{with_error(threshold['value'], threshold['std'])} dBm")]
+        rows += [("threshold", units.power(threshold["value"], error=threshold["std"]))]
     for name, level in (("squeezing", found.squeezing), ("anti-squeezing", found.anti_squeezing)):
         if level and abs(level["value"]) > 2 * level["std"]:
-            rows += [(name, f"{with_error(level['value'], level['std'])} dB")]
+            place = units.rate(level["frequency"], error=found.sensor.kappa / 10)
+            rows += [(name, f"{with_error(level['value'], level['std'])} dB at {place}")]
+    rows += [("discrepancy", f"{found.discrepancy:.2f} dB rms" * (found.discrepancy >= 0.005))]
     rows += [("fit", "good" if found.fit_ok else "BAD: do not use this number")]
-    shares = {"noise": found.std_statistical, **found.budget}
+    shares = {"noise": found.std_statistical, **found._main_shares()}
     budget = [
         (name, f"{units.rate(size, error=abs(size)):>12}  {(size / std) ** 2:>4.0%}")
         for name, size in sorted(shares.items(), key=lambda share: -abs(share[1]))
     ]
     title = "Budget (shift for one deviation up, share of the variance)"
     device = device_rows(found, units)
-    sections = [("Estimate", rows), ("Fitted device", device), (title, budget * bool(found.budget))]
+    sections = [("Estimate", rows), ("Fitted device", device), (title, budget * (len(budget) > 1))]
     return [line for each in sections if each[1] for line in section(*each)]
 
 
@@ -198,7 +224,7 @@ def _next_lines(chosen: NextSettings, found: Estimate | None, settings: Settings
     ]
     power, change = power_fields(chosen, found, settings).values()
     if power is not None:
-        rows.insert(1, ("pump power", f"{power:.3f} dBm"))
+        rows.insert(1, ("pump power", units.power(power)))
     elif change is not None and "epsilon" in settings.free:
         rows.insert(1, ("pump power", f"{change:+.3f} dB on that of the last trace"))
     if isinstance(chosen, Mirrored):
@@ -220,18 +246,17 @@ def _resonator(found: Estimate, settings: Settings) -> float | None:
     )
 
 
+def _natural(found: Estimate, settings: Settings) -> Fitted | None:
+    """With a pump's frequency, the signal has been through a mixer."""
+    return found.natural_frequency if settings.pump_frequency is None else None
+
+
 def _quality(found: Estimate, settings: Settings) -> Fitted | None:
-    """The resonator's frequency over a fitted κ. With no pump and no mixer, ω is that frequency."""
-    if (
-        "kappa" not in found.device
-        or not found.fit_ok
-        or {"omega", "kappa"} & {*found.undetermined}
-    ):
+    """The resonator's own frequency over a fitted κ."""
+    if "kappa" not in found.device or not found.fit_ok or {"omega", "kappa"} & {*found.undetermined}:
         return None
-    frequency, kappa = _resonator(found, settings), found.device["kappa"]
-    if frequency is None and not found.sensor.epsilon and found.sensor.currents == 1:
-        frequency = abs(found.omega)
-    if frequency is None:
+    natural, kappa = _natural(found, settings), found.device["kappa"]
+    if (frequency := natural["value"] if natural else _resonator(found, settings)) is None:
         return None
     quality = frequency / kappa["value"]
     return Fitted(value=quality, std=quality * kappa["std"] / kappa["value"])

@@ -10,10 +10,10 @@ import numpy as np
 from kposense._display import as_html, as_text, estimate_rows, plotting, with_error
 from kposense.fit.chain import Chain
 from kposense.fit.departures import discrepancy
-from kposense.fit.device import Level, extremes
 from kposense.fit.residuals import normal_scores
 from kposense.fit.result import JointFit, joint_fit
 from kposense.fit.space import named
+from kposense.fit.squeezing import Level, extremes
 from kposense.inference.density import Posterior
 from kposense.lab.detector import DetectorNotes, detector_notes
 from kposense.lab.units import Units
@@ -83,6 +83,8 @@ class Estimate:
         undetermined: the names that the data cannot fix, with "omega" among them if it is one.
         sensor: the fitted device of the last traces.
         discrepancy: the rms, in dB, by which the data departs from the model beyond its noise.
+        natural_frequency: √(ω² + κ²/4), which is what is quoted for a resonator that is sampled
+            directly. None with a pump or with I and Q, or after a misfit.
         squeezing, anti_squeezing: the model's lowest and highest power from zero frequency on, over
             the vacuum's, in dB. None where it is not on that side of 0 dB, or after a misfit.
     """
@@ -101,6 +103,7 @@ class Estimate:
     undetermined: tuple[str, ...]
     sensor: Sensor
     discrepancy: float
+    natural_frequency: Fitted | None
     squeezing: Extreme | None
     anti_squeezing: Extreme | None
     _fit: JointFit = field(kw_only=True)
@@ -125,6 +128,8 @@ class Estimate:
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = estimate_rows(self.omega, self.std, self.interval, self.fit_ok)
+        if natural := self.natural_frequency:
+            rows += [("natural frequency", with_error(natural["value"], natural["std"]))]
         if shares := self._main_shares():
             rows += [("error from noise", f"{self.std_statistical:.2g}")]
             rows += [(f"error from {name}", f"{size:+.2g}") for name, size in shares.items()]
@@ -178,11 +183,25 @@ def estimate_of(joint: JointFit, measurements: Sequence[Measurement], units: Uni
         joint.undetermined,
         sensor,
         discrepancy(fit),
+        _natural_frequency(joint, sensor) if has_levels else None,
         lowest,
         highest,
         _fit=joint,
         _detector=detector_notes(measurements),
     )
+
+
+def _natural_frequency(joint: JointFit, sensor: Sensor) -> Fitted | None:
+    space, is_direct = joint.fit.space, not sensor.epsilon and sensor.currents == 1
+    if not is_direct or "kappa" in joint.undetermined:
+        return None
+
+    def natural(points: Array) -> Array:
+        values = space.of_trace(points, space.pumped[0])
+        return np.hypot(values["omega"], values["kappa"] / 2)[:, np.newaxis]
+
+    variance = joint.marginal.covariance(natural, joint.fit.best)[1, 1]
+    return Fitted(value=natural(joint.fit.best[np.newaxis]).item(), std=math.sqrt(variance))
 
 
 def _extreme(level: Level | None) -> Extreme | None:

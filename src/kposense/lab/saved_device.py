@@ -126,7 +126,6 @@ def _conditions(first: Settings) -> Iterator[tuple[str, Any]]:
 def _device(found: "Estimate", first: Settings) -> dict[str, Any]:
     """The error of ε is a share, so that it carries over to another drive."""
     content: dict[str, Any] = {}
-    always = ["epsilon", "phi"] + ["jitter"] * (first.jitter is not None)
     for name in INPUTS:
         if name in found.undetermined and first.is_fitted(name):
             content[name] = "free"
@@ -137,8 +136,10 @@ def _device(found: "Estimate", first: Settings) -> dict[str, Any]:
             content[f"{name}_std"] = (
                 f"{100 * std / value:.10g} %" if is_share else _typed(name, std, first)
             )
-        elif (value := first.stated(name)) or name in always:
-            content[name] = _typed(name, value, first)
+        elif not first.is_left_out(name):
+            content[name] = _typed(name, first.stated(name), first)
+            if first.uncertainty(name) == 0:
+                content[f"{name}_std"] = 0
     if not first.aliasing or {"eta", "thermal"} & {*first.free}:  # which took that noise in
         content["aliasing"] = False
     columns = {name: k for k, name in enumerate(found.device, 1) if f"{name}_std" in content}

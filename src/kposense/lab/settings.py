@@ -24,7 +24,7 @@ from kposense.lab.layers import (
 )
 from kposense.lab.units import Rate, Units
 from kposense.sensor import DEVICE, INPUTS, Sensor
-from kposense.spectral.measurement import GAIN_STD, StatedInputs, amplitude_ratio
+from kposense.spectral.measurement import GAIN_STD, OPTIONAL, StatedInputs, amplitude_ratio
 
 FORMAT_VERSION, SAVED_VERSION = 1, 3  # 2 added the keys of a saved device, and 3 its noise_floor
 SPREADS = tuple(f"{name}_std" for name in INPUTS)
@@ -43,7 +43,7 @@ KEYS += (
 )
 FILES = ("pump_off", "dark")
 PHASES = ("phi", "jitter")
-_UNSTATED = dict.fromkeys(DEVICE, "free") | {"thermal": "0", "chi": "0", "jitter": "0"}
+_UNSTATED = dict.fromkeys(DEVICE, "free") | dict.fromkeys(OPTIONAL, "0")
 RATES = ("kappa", "epsilon", "chi")
 
 
@@ -55,7 +55,7 @@ class Settings(StatedInputs):
         spreads: the uncertainty of fields of the sensor, and whether it is a share of the value.
         free: the fields that are to be fitted, for which `sensor` holds a guess.
         pump_power: in dBm.
-        ripple: the uncertainty of the pump's amplitude between its frequencies, as a share.
+        ripple: the uncertainty of the pump's amplitude between its settings, as a share.
         offset: the detuning less that of the sheet's first row.
         is_moved: whether the device was saved at another frequency of the pump.
         jitter: None if nothing is said of it, and a guess if it is free.
@@ -90,8 +90,8 @@ class Settings(StatedInputs):
     aliasing: bool = True
 
     def is_fitted(self, name: str) -> bool:
-        """Whether an input is free or uncertain."""
-        return name in self.free or bool(self.uncertainties().get(name))
+        """Whether an input is free, or stated with any uncertainty."""
+        return name in self.free or (self.uncertainty(name) != 0 and not self.is_left_out(name))
 
     @property
     def drive_error(self) -> float | None:
@@ -99,8 +99,9 @@ class Settings(StatedInputs):
         shares = {name: size for name, size, relative in self.spreads if relative}
         return shares.get("epsilon")
 
+    @property
     def uncertainties(self) -> dict[str, float]:
-        """The standard deviations in the fields' own units."""
+        """The standard deviations that were given, in the fields' own units."""
         return {
             name: size * abs(self.stated(name)) if relative else size
             for name, size, relative in self.spreads
@@ -183,6 +184,8 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
             size = value_of(values[key], "" if relative else name, key)
             size *= stronger if name == "epsilon" and not relative else 1
             spreads.append((name, non_negative(key, size), relative))
+        elif name in OPTIONAL and name in values and not value_of(values[name], name, name):
+            spreads.append((name, 0.0, False))  # a stated zero is exact
     masks = [[rate(end, "mask") for end in _ends(entry)] for entry in _listed(values.get("mask"))]
     lowest = -math.inf if "intermediate" in values else 0
     if any(len(mask) not in (1, 2) or min(mask) < lowest for mask in masks):
@@ -205,8 +208,7 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     options |= {key: str(values[key]) for key in values.keys() & [f"{k}_channel" for k in FILES]}
     options |= {key: truth(key, values[key]) for key in ("mirror", "aliasing") if key in values}
     if "pump_ripple" in values:
-        ripple = units.parse_decibels(values["pump_ripple"], "pump_ripple", "dB")
-        options["ripple"] = amplitude_ratio(non_negative("pump_ripple", ripple)) - 1
+        options["ripple"] = units.parse_ripple(values["pump_ripple"])
     for key, check in (("max_photons", positive), ("risk", probability)):
         if key in values:
             options[key] = check(key, units.parse_number(values[key], key))
@@ -217,7 +219,7 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     return Settings(
         replace(sensor, epsilon=sensor.epsilon * stronger, phi=sensor.phi + turn),
         interval(prior),
-        Units(family, _has_degrees(values)),
+        Units(family, _has_degrees(values), "dBm" if power is None else units.power_unit(values["pump_power"])),
         tuple(spreads),
         is_moved=carried_over.is_moved(values) and "epsilon" not in free,
         reading=Options.of({**values, "dt": dt}),

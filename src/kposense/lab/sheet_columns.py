@@ -44,9 +44,9 @@ _ALIASES = {
     **{"χ": "chi", "phase": "phi", "iter": "iteration"},
 }
 _UNIT = re.compile(
-    r"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s*/\s*|_|\s+(?:in\s+)?)([kMG]?Hz|deg|m?rad|dBm|[num]s))"
+    r"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s*/\s*|_|\s+(?:in\s+)?)([kMG]?Hz|deg|m?rad|dBm|[muµμn]?W|[num]s))"
 )
-_BY_UNIT = {"dbm": "pump_power", "hz": "pump_frequency", "deg": "lo_phase"}
+_BY_UNIT = {"dbm": "pump_power", "mw": "pump_power", "hz": "pump_frequency", "deg": "lo_phase"}
 _REMARKS = {  # cells that cannot be the setting after which their column is titled
     "iq": r"[^\s,;]+",
     "dark": r"[^./\\]+|[-+]?[\d.,]+\s*(dbm?|[mu]?[va])?",

@@ -66,7 +66,7 @@ def track_report(
             found, units
         ),
     }
-    lines = understood(settings[-1], measurements)
+    lines = understood(settings[-1], measurements, found.calibration)
     lines += [line for title, rows in sections.items() if rows for line in section(title, rows)]
     return lines + [f"warning: {each}" for each in dict.fromkeys([*found.warnings, *notes])]
 

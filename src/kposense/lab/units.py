@@ -3,10 +3,11 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
-from kposense._checks import InputError, finite, plausible, time_span
-from kposense._display import rounded
+from kposense._checks import InputError, finite, non_negative, plausible, time_span
+from kposense._display import rounded, with_error
+from kposense.spectral.measurement import amplitude_ratio
 
 Typed: TypeAlias = str | float
 Family: TypeAlias = Literal["Hz", "rad/s", ""]
@@ -15,6 +16,7 @@ _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s
 _TWO_PI = re.compile(r"2\s*[*×x·]?\s*(?:pi|π)\s*[*×x·]\s*", re.IGNORECASE)
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9}
 _SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
+_MILLIWATTS = {"W": 1e3, "mW": 1.0, **dict.fromkeys(("uW", "µW", "μW"), 1e-3), "nW": 1e-6}
 _RADIANS = {
     **dict.fromkeys(("", "rad", "radian", "radians"), 1.0),
     **dict.fromkeys(("deg", "degree", "degrees", "°", "º"), math.pi / 180),
@@ -86,6 +88,27 @@ def parse_decibels(text: Typed, name: str, unit: str) -> float:
     return value
 
 
+def parse_power(text: Typed, name: str = "a power") -> float:
+    """Read "1.3 mW", "-20dBm" or a bare number of dBm, and return dBm."""
+    value, unit = _split(text, name, "-20dBm")
+    if unit.lower() in ("", "dbm"):
+        return parse_decibels(text, name, "dBm")
+    if unit not in _MILLIWATTS or value <= 0:
+        raise InputError(f"{name} is {text!r}, but it takes dBm, or W, mW or µW above zero")
+    return 10 * math.log10(value * _MILLIWATTS[unit])
+
+
+def parse_ripple(text: Typed) -> float:
+    """Read the pump's ripple in dB, and return it as a share of the amplitude."""
+    decibels = non_negative("pump_ripple", parse_decibels(text, "pump_ripple", "dB"))
+    return amplitude_ratio(decibels) - 1
+
+
+def power_unit(text: Typed) -> str:
+    """That of a power which `parse_power` reads."""
+    return unit if (unit := unit_of(text)) in _MILLIWATTS else "dBm"
+
+
 def unit_of(text: Typed, name: str = "a value") -> str:
     """Whatever follows the number."""
     return _split(_TWO_PI.sub("", text) if isinstance(text, str) else text, name, "1")[1]
@@ -93,10 +116,11 @@ def unit_of(text: Typed, name: str = "a value") -> str:
 
 @dataclass(frozen=True)
 class Units:
-    """How the user writes rates and phases, and so how they are written back."""
+    """How the user writes rates, phases and powers, and so how they are written back."""
 
     family: Family = ""
     degrees: bool = False
+    power_unit: str = "dBm"
 
     def number(self, rate: float) -> float:
         """An angular rate as a number of Hz or rad/s."""
@@ -120,6 +144,15 @@ class Units:
     def with_error(self, rate: float, error: float) -> str:
         """Write a rate and its standard deviation, to two digits of the latter."""
         return f"{self.rate(rate, error=error)} ± {self.rate(error, error=error)}"
+
+    def power_number(self, dbm: Any) -> Any:
+        """A power in dBm, or an array of them, in the `power_unit`."""
+        return dbm if self.power_unit == "dBm" else 10 ** (dbm / 10) / _MILLIWATTS[self.power_unit]
+
+    def power(self, dbm: float, *, error: float = 0.0) -> str:
+        """Write a power so that `parse_power` reads it back, and any `error`, which is in dB."""
+        value, low, high = (self.power_number(dbm + step) for step in (0, -error / 2, error / 2))
+        return f"{with_error(value, high - low) if error else f'{value:.6g}'} {self.power_unit}"
 
     def time(self, time: float) -> str:
         """Write a time, which is bare if the rates are."""

@@ -73,7 +73,7 @@ def _of_one(finding: Finding, units: Units) -> str:
         case Kind.DRIFT:
             return _DRIFTS[details["of"]]
         case Kind.LINE:
-            return f"the fit gives no weight to {_lines(details, units)}"
+            return f"the model lacks {_lines(details, units)}; the error bar allows for that"
         case Kind.SEVERAL_LINES:
             others = _lines(details, units)
             return (
@@ -115,20 +115,18 @@ def _lines(details: Mapping[str, Any], units: Units) -> str:
         f"a line at {units.rate(at, error=width)} ({units.rate(width, error=width)} wide)"
         if width
         else f"a spurious tone at {units.rate(at, error=3 * error)}"
-        for at, width, error in zip(*map(details.get, ("centres", "widths", "errors")), strict=True)
+        for at, width, error, _ in details["lines"]
     ]
     rest = len(names) - _MOST_NAMED
     return _listed(names[:_MOST_NAMED] + [f"{rest} more"] * (rest > 0))
 
 
 def _scatter(details: Mapping[str, Any]) -> str:
-    """Where a spectrum's averages come from its scatter."""
+    """Where a spectrum's scatter contradicts its stated averages."""
     name, points = details["trace"], details["points"]
     averages = float(f"{details['averages']:.2g}")
     seen = f"{averages:g} averages"
     seen += f", and {points:.2g} neighbouring points count as one" if points > 1.3 else ""
-    if "stated" not in details:
-        return f"{name} states no number of averages; its scatter gives {seen}"
     used = "the given number, which is more cautious," if details["kept"] else "the scatter"
     return (
         f"{name} has {details['stated']:g} averages, but its scatter gives {seen}, as a video "

@@ -150,14 +150,13 @@ def _scatter(
 ) -> tuple[Scatter, list[Finding]]:
     """The stated scatter of the `mean` sweep where the points bear it out, and else their own."""
     seen, sweeps = measured_scatter(mean), len(spectra.values)
-    details = {"trace": name, "averages": seen.averages / sweeps, "points": seen.correlated}
     width = 2 * math.pi * spectra.rbw / spacing if spectra.rbw else None
     if seen.averages > _NOISELESS:
         if spectra.averages is None:
             raise InputError(f"{name} shows no noise, from which to tell its averages: give them")
         return Scatter.behind_filter(spectra.averages * sweeps, width or 0.0), []
     if spectra.averages is None:
-        return seen, [Finding(Kind.SCATTER, details=details)]
+        return seen, []
     averages = spectra.averages * sweeps
     # A swept analyser's points may be independent, however wide its filter is.
     options = [Scatter(averages, 0.0)]
@@ -167,5 +166,6 @@ def _scatter(
     if abs(excess) < max(2.5 * uncertainty(stated, len(mean)), 0.15):
         return stated, []
     is_kept = excess < 0 and not spectra.averages_from_file
+    details = {"trace": name, "averages": seen.averages / sweeps, "points": seen.correlated}
     details |= {"stated": spectra.averages, "kept": is_kept}
     return stated if is_kept else seen, [Finding(Kind.SCATTER, details=details)]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,7 @@ Role: TypeAlias = Literal["on", "off", "dark"]
 ROLES: tuple[Role, ...] = "on", "off", "dark"
 
 GAIN_STD = 0.1  # in dB: how far the gain with the pump on is taken to differ from that with it off
+OPTIONAL = "thermal", "chi", "jitter"  # the inputs that are 0 if they are left out
 MOST_SAMPLES = 10**10
 MOST_RECORDS = 10**6
 MOST_JITTER = 1.0
@@ -29,7 +30,16 @@ class StatedInputs:
 
     sensor: Sensor
     jitter: float | None
-    uncertainties: Mapping[str, float]
+
+    if TYPE_CHECKING:
+
+        @property
+        def uncertainties(self) -> Mapping[str, float]:
+            """The standard deviations that were given."""
+
+        @property
+        def drive_error(self) -> float | None:
+            """The uncertainty of ε as a share of it, if it was stated so."""
 
     def stated(self, name: str) -> float:
         """The value of one of the `INPUTS`, which is a guess if it is free."""
@@ -41,8 +51,7 @@ class StatedInputs:
 
     def is_left_out(self, name: str) -> bool:
         """Whether nothing was said of the heat, χ or the jitter."""
-        is_optional = name in ("thermal", "chi", "jitter")
-        return is_optional and not self.stated(name) and self.uncertainty(name) is None
+        return name in OPTIONAL and not self.stated(name) and self.uncertainty(name) is None
 
 
 @dataclass(frozen=True, eq=False)
