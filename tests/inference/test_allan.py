@@ -4,7 +4,7 @@ import allantools
 import numpy as np
 import pytest
 
-from kposense.inference.tracking.allan import allan_deviation, degrees_of_freedom
+from kposense.tracking.allan import allan_deviation, degrees_of_freedom
 
 
 def test_it_equals_the_overlapping_deviation_of_allantools():

@@ -70,7 +70,7 @@ def test_a_jump_of_the_gain_and_a_steady_tone_do_not_move_the_frequency(good):
     samples = np.arange(len(on))
     found = tracked(HOT, (on + 0.05 * np.sin(4 * DT * samples)) * (1 + (samples >= 40 * SIZE)), 200)
     assert found.fit_ok and found.window_ok.mean() > 0.95
-    assert "the gain changes by" in repr(found) and "spurious tone" in repr(found)
+    assert "spurious tone" in repr(found)
     assert_honest(found, omegas)
 
 

@@ -85,8 +85,16 @@ def add_lab_arguments(
     add("--prior", nargs=2, metavar=("LOW", "HIGH"), help="bounds on the detuning")
     add("--band", nargs=2, metavar=("LOW", "HIGH"), help="fit only these frequencies of the file")
     add("--pump-frequency", metavar="RATE", help="to report the resonator's own frequency")
-    add("--pump-power", metavar="POWER", help="in dBm, W, mW or uW: gives the threshold, and scales epsilon")
-    add("--pump-ripple", metavar="DB", help="its uncertainty between the pump's settings (default 0.1dB)")
+    add(
+        "--pump-power",
+        metavar="POWER",
+        help="in dBm, W, mW or uW: gives the threshold, and scales epsilon",
+    )
+    add(
+        "--pump-ripple",
+        metavar="DB",
+        help="its uncertainty between the pump's settings (default 0.1dB)",
+    )
     add("--lo-phase", metavar="PHASE", help="the local oscillator's, which turns a saved phi")
     add("--intermediate", metavar="RATE", help="where half the pump's frequency lies in the file")
     add("--mask", action="append", metavar="RATE", help="a frequency to leave out, or LOW..HIGH")

@@ -155,7 +155,7 @@ class Chain:
     def mean_of(self, trace: BandedTrace, values: Array) -> Array:
         """Of one trace, shaped (trials, kinds, bands), from values shaped (parameters, trials)."""
         quick = light(trace, self.detector, named(values), sharp=self.sharp)
-        quick += self.correction[:, trace.rows] * quick[:, :1]
+        quick += self.correction[..., trace.rows] * quick[:, :1]
         return quick * self.response[trace.rows] + self.floor[:, trace.rows]
 
     def slopes_of(self, trace: BandedTrace, values: Array, names: Sequence[str]) -> Array:
@@ -190,6 +190,10 @@ class Chain:
         of_curves = self._of_curves - self._low_pass(values)[:, np.newaxis] * self.shares[0]
         return self.residuals.of(self.mean(values) if mean is None else mean) + of_curves
 
+    def discrepancy(self, values: Array) -> Array:
+        """Its best estimate at a single trial."""
+        return self.residuals.discrepancy(self.residuals.pulls(self.left_by(values)[0]))
+
     def corrected_at(self, values: Array) -> "Chain":
         """With the quick model made exact at a single trial."""
 
@@ -215,7 +219,9 @@ class Chain:
         """
         left = self.left_by(values)[0]
         pulls, curves = self.residuals.pulls(left), []
-        for curve, share, best in zip(self.curves, self.shares, (self._low_pass(values)[0], 0), strict=False):
+        for curve, share, best in zip(
+            self.curves, self.shares, (self._low_pass(values)[0], 0), strict=False
+        ):
             best += curve.columns @ np.sum(share * pulls, axis=0) @ curve.columns
             curves.append(replace(curve, best=best))
         chain = replace(self, curves=tuple(curves)).corrected_at(values)

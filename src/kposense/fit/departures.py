@@ -97,14 +97,20 @@ def _lines_of(fit: Fit, chain: Chain, number: int) -> Iterator[OtherLine]:
     low, high = pole_range(measurement, space.prior, detector.band if fit.layout.chosen else None)
     within = min(low, detector.band[0]), max(high, detector.band[1])
     kappa = None if "kappa" in measurement.free else space.sensor(fit.best, number).kappa
-    for line in find_lines(spectrum, masked_bins(spectrum, trace.source.mask), within, over=expected):
-        floor = np.interp(line.centre + line.width * np.array([-0.5, 0, 0.5]), spectrum.frequency, expected)
+    for line in find_lines(
+        spectrum, masked_bins(spectrum, trace.source.mask), within, over=expected
+    ):
+        floor = np.interp(
+            line.centre + line.width * np.array([-0.5, 0, 0.5]), spectrum.frequency, expected
+        )
         is_own = line.resolved and floor[1] > _OWN * floor.min()
         if line.significant and line.height > _FAINT and not is_own:
             is_high = line.height * line.floor * floor[1] > _RIVAL * np.ptp(mean) * detector.level
             could_be = low < line.centre < high and may_be_the_resonator(line, kappa)
             is_rival = trace.source.pumped and fit.detected and is_high and could_be
-            yield OtherLine(trace.in_file(line.centre), line.width * line.resolved, line.width, is_rival)
+            yield OtherLine(
+                trace.in_file(line.centre), line.width * line.resolved, line.width, is_rival
+            )
 
 
 def _pumped_rows(chain: Chain) -> slice:
@@ -112,5 +118,4 @@ def _pumped_rows(chain: Chain) -> slice:
 
 
 def _smooth_departure(fit: Fit, chain: Chain) -> Array:
-    left = chain.left_by(fit.space.values(fit.best[np.newaxis]))[0]
-    return chain.residuals.discrepancy(chain.residuals.pulls(left))
+    return chain.discrepancy(fit.space.values(fit.best[np.newaxis]))

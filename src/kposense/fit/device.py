@@ -82,7 +82,9 @@ def threshold_margin(fit: Fit, valleys: Marginal) -> tuple[float, float]:
         ratio = critical_drive(devices.omega, devices.kappa) / np.maximum(devices.epsilon, 1e-100)
         return 2 * DECIBELS * np.log(ratio)[:, np.newaxis]
 
-    return margin(fit.best[np.newaxis]).item(), math.sqrt(valleys.covariance(margin, fit.best)[1, 1])
+    return margin(fit.best[np.newaxis]).item(), math.sqrt(
+        valleys.covariance(margin, fit.best)[1, 1]
+    )
 
 
 def calibration_of(fit: Fit, valleys: Marginal, std: float, undetermined: list[str]) -> Calibration:

@@ -83,9 +83,7 @@ class Likelihood:
     def evidence_deviance(self, point: Array) -> float:
         """−2 ln of the evidence by Laplace's method, at the point to which it was `adapted`."""
         values, points = self.space.values(point[np.newaxis]), point[np.newaxis]
-        total = sum(
-            c.residuals.evidence_deviance(c.left_by(values)[0]) for c in self.chains
-        )
+        total = sum(c.residuals.evidence_deviance(c.left_by(values)[0]) for c in self.chains)
         before = self.space.prior_terms(0 * points)[1] + self.space.vague_information
         volumes = np.linalg.slogdet(np.vstack([self.information(points), before]))[1]
         return float(total + self.space.prior_deviance(point) + volumes[0] - volumes[1])

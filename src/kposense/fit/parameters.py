@@ -325,9 +325,13 @@ ROWS = {name: row for row, name in enumerate((*PARAMETERS, *CONSTANTS))}
 def default_scales(inputs: StatedInputs) -> dict[str, float]:
     """That of the default prior of each input, of the ripple and of the drift."""
     rows = [PARAMETERS[name] for name in (*INPUTS, "ripple", "drift")]
-    values = {row.name: inputs.stated(row.name) ** row.power if row.name in INPUTS else 0.0 for row in rows}
+    values = {
+        row.name: inputs.stated(row.name) ** row.power if row.name in INPUTS else 0.0
+        for row in rows
+    }
     return {
-        row.name: (values[row.name] + row.error(values)) ** (1 / row.power) - values[row.name] ** (1 / row.power)
+        row.name: (values[row.name] + row.error(values)) ** (1 / row.power)
+        - values[row.name] ** (1 / row.power)
         for row in rows
     }
 

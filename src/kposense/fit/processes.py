@@ -50,13 +50,16 @@ class Family:
     def _roots(self) -> Array:
         return np.linalg.cholesky(self.correlations + 1e-10 * np.eye(self.correlations.shape[1]))
 
-    def variances(self, information: Array, pull: Array) -> Array:
-        """Those that data asks for, whose log-likelihood is pull·f − f·information·f/2."""
+    def variances(self, information: Array, pull: Array, usual: float = math.inf) -> Array:
+        """Those that data asks for, whose log-likelihood is pull·f − f·information·f/2.
+
+        `usual` is as for `by_evidence`.
+        """
         strengths, axes = np.linalg.eigh(self._roots.mT @ information @ self._roots)
         pulls = np.einsum("lna,ln->la", axes, pull @ self._roots)[:, np.newaxis]
         gains = SIZES[:, np.newaxis] ** 2 * np.maximum(strengths, 0)[:, np.newaxis]
         explained = SIZES[:, np.newaxis] ** 2 * pulls**2 / (1 + gains)
-        return by_evidence(np.sum(np.log1p(gains) - explained, axis=-1)).variances
+        return by_evidence(np.sum(np.log1p(gains) - explained, axis=-1), usual).variances
 
 
 class Mixture(NamedTuple):

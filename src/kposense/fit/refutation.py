@@ -12,11 +12,10 @@ from scipy.special import chdtrc
 
 from kposense.findings import Finding, Kind
 from kposense.fit.chain import Chain
-from kposense.fit.likelihood import Likelihood
 from kposense.fit.optimise import minimise
-from kposense.fit.parameters import NORMAL, PARAMETERS, ROWS
+from kposense.fit.parameters import NORMAL, PARAMETERS
 from kposense.fit.search import Fit, best_fit, settled
-from kposense.fit.space import Space, Unknown, named
+from kposense.fit.space import Space, Unknown
 from kposense.records import Array
 from kposense.spectral.stokes import vacuum
 

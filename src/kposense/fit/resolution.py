@@ -184,7 +184,9 @@ def _first_layouts(
     yield from layouts
 
 
-def _survey(groups: list[list[Source]], prior: Range, farthest: float, band: Range | None) -> Layout:
+def _survey(
+    groups: list[list[Source]], prior: Range, farthest: float, band: Range | None
+) -> Layout:
     """For a broad line of any width.
 
     Without a pump-off trace, one far broader than the prior cannot be told from a low-pass, so it

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from kposense.findings import Finding, Kind
 from kposense.fit.resolution import likelihood_of
 from kposense.fit.search import DECISIVE, Fit, best_fit

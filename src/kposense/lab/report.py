@@ -97,15 +97,15 @@ def all_warnings(
     return list(dict.fromkeys([*said, *notes]))
 
 
-def understood(settings: Settings, measurements: Sequence[Measurement], found: Estimate | None) -> list[str]:
+def understood(
+    settings: Settings, measurements: Sequence[Measurement], found: Estimate | None
+) -> list[str]:
     """The inputs as they were read, each also in the form that was not typed."""
     units = settings.units
     rows = [("prior", " to ".join(map(units.rate, settings.prior)))]
     rows += [("band", " to ".join(map(units.rate, settings.band or ())))]
     if not measurements:
-        rows += [
-            _field(n, settings.stated(n), settings.uncertainties, units) for n in _FIELDS[:4]
-        ]
+        rows += [_field(n, settings.stated(n), settings.uncertainties, units) for n in _FIELDS[:4]]
     before: list[tuple[str, str]] = []
     for each in measurements:
         now = [("pump off", _extent(each.off, each, units) if each.off else "none")]
@@ -122,7 +122,9 @@ def understood(settings: Settings, measurements: Sequence[Measurement], found: E
         rows += [(each.label or each.name().removeprefix("the "), _extent(each.on, each, units))]
         rows += [(f"  {name}", text) for name, text in now if (name, text) not in before]
         before = now
-    rows += [("default errors", _defaults(measurements[-1] if measurements else settings, found, units))]
+    rows += [
+        ("default errors", _defaults(measurements[-1] if measurements else settings, found, units))
+    ]
     return section("Understood" if units.family else "Understood (bare rates are angular)", rows)
 
 
@@ -168,7 +170,12 @@ def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
     if is_known and (resonator := _resonator(found, settings)) is not None:
         rows += [("resonator", units.with_error(resonator, std))]
     if natural := _natural(found, settings):
-        rows += [("natural", f"{units.with_error(natural['value'], natural['std'])}  (the detuning is the damped frequency)")]
+        rows += [
+            (
+                "natural",
+                f"{units.with_error(natural['value'], natural['std'])}  (the detuning is the damped frequency)",
+            )
+        ]
     if quality := _quality(found, settings):
         rows += [("Q", with_error(quality["value"], quality["std"]))]
     if threshold := threshold_power(found, settings):
@@ -253,7 +260,11 @@ def _natural(found: Estimate, settings: Settings) -> Fitted | None:
 
 def _quality(found: Estimate, settings: Settings) -> Fitted | None:
     """The resonator's own frequency over a fitted κ."""
-    if "kappa" not in found.device or not found.fit_ok or {"omega", "kappa"} & {*found.undetermined}:
+    if (
+        "kappa" not in found.device
+        or not found.fit_ok
+        or {"omega", "kappa"} & {*found.undetermined}
+    ):
         return None
     natural, kappa = _natural(found, settings), found.device["kappa"]
     if (frequency := natural["value"] if natural else _resonator(found, settings)) is None:

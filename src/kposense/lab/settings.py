@@ -219,7 +219,11 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     return Settings(
         replace(sensor, epsilon=sensor.epsilon * stronger, phi=sensor.phi + turn),
         interval(prior),
-        Units(family, _has_degrees(values), "dBm" if power is None else units.power_unit(values["pump_power"])),
+        Units(
+            family,
+            _has_degrees(values),
+            "dBm" if power is None else units.power_unit(values["pump_power"]),
+        ),
         tuple(spreads),
         is_moved=carried_over.is_moved(values) and "epsilon" not in free,
         reading=Options.of({**values, "dt": dt}),

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from kposense._display import as_html, as_text, plotting
-from kposense.findings import Finding
-from kposense.inference.tracking.allan import Allan, allan_deviation
-from kposense.inference.tracking.fit import TrackFit, track_fit
-from kposense.inference.tracking.plan import given_size, records_of
+from kposense.findings import Finding, Kind
 from kposense.lab.result import Estimate, Fitted, estimate_of
 from kposense.lab.track_wording import NOTES, worded_for_track
 from kposense.lab.units import Units
 from kposense.records import Array
 from kposense.spectral.layout import Range
 from kposense.spectral.measurement import Measurement
+from kposense.tracking.allan import Allan, allan_deviation
+from kposense.tracking.fit import TrackFit, track_fit
+from kposense.tracking.plan import given_size, records_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,11 +152,15 @@ def _of_fits(fits: Sequence[TrackFit]) -> Iterator[Finding]:
 def _of_windows(faults: np.ndarray) -> Iterator[Finding]:
     if counts := Counter(faults[faults != ""].tolist()):
         is_most = counts.total() - counts["gap"] > (len(faults) - counts["gap"]) / 2
-        yield Finding("bad windows", is_most, {"counts": counts, "total": len(faults)})
+        yield Finding(Kind.BAD_WINDOWS, is_most, {"counts": counts, "total": len(faults)})
 
 
 def _of_records(measurements: Sequence[Measurement]) -> Iterator[Finding]:
     if (count := sum(len(records_of(each)) for each in measurements)) > 1:
-        yield Finding("records", details={"count": count})
+        words = f"the {count:,} records are taken to follow each other without a pause"
+        missing = "any pause is missing from the times and from the Allan deviation"
+        yield Finding(Kind.NOTE, text=f"{words}; {missing}")
     if len(measurements) > 1:
-        yield Finding("iterations")
+        words = "each iteration is calibrated by itself, so a step between two may be no real one"
+        rest = "std_common is the largest, and the Allan deviation does not reach across them"
+        yield Finding(Kind.NOTE, text=f"{words}; {rest}")

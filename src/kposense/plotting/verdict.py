@@ -83,7 +83,9 @@ def _draw_panels(panels: list[Axes], found: Estimate, units: Units) -> None:
 
 def _dots(found: Estimate) -> Iterator[tuple[Spectrum, dict[str, Any]]]:
     count = sum(each.pumped for each in found.spectra)
-    colours = iter(SERIES if count <= len(SERIES) else colormaps["turbo"](np.linspace(0.05, 0.95, count)))
+    colours = iter(
+        SERIES if count <= len(SERIES) else colormaps["turbo"](np.linspace(0.05, 0.95, count))
+    )
     for each in found.spectra:
         colour = next(colours) if each.pumped else GREY
         colour = "0.15" if each.name.startswith("the dark") else colour
@@ -125,7 +127,12 @@ def _has_power_curve(found: Estimate) -> bool:
     fit = found._fit.fit
     has_powers = all(place.measurement.pump_level for place in fit.space.places)
     is_known = found.squeezing or found.anti_squeezing
-    return bool(is_locked(fit) and has_powers and is_known and not {"epsilon", "kappa"} & {*found.undetermined})
+    return bool(
+        is_locked(fit)
+        and has_powers
+        and is_known
+        and not {"epsilon", "kappa"} & {*found.undetermined}
+    )
 
 
 def _draw_squeezing(axes: Axes, found: Estimate, units: Units, size: float, name: str) -> None:
@@ -133,12 +140,17 @@ def _draw_squeezing(axes: Axes, found: Estimate, units: Units, size: float, name
     fit, pumped = found._fit.fit, [each for each in found.spectra if each.pumped]
     low, high = np.quantile(pumped[0].frequency, [0, _LOWEST_BANDS])
     places = [fit.space.places[k] for k in fit.space.pumped]
-    powers = {place.trace.source.name: 20 * np.log10(place.measurement.pump_level or 1) for place in places}
+    powers = {
+        place.trace.source.name: 20 * np.log10(place.measurement.pump_level or 1)
+        for place in places
+    }
     threshold = powers[places[0].trace.source.name] + threshold_margin(fit, found._fit.marginal)[0]
     shares = np.linspace(0.1 if units.power_unit == "dBm" else 0.01, 0.98, 200)
     curves = against_drive(fit, shares, pumped[0].frequency[pumped[0].frequency <= high])
     x = units.power_number(threshold + 20 * np.log10(shares))
-    for curve, colour, label in zip(curves, (RED, BLUE), ("anti-squeezed", "squeezed"), strict=True):
+    for curve, colour, label in zip(
+        curves, (RED, BLUE), ("anti-squeezed", "squeezed"), strict=True
+    ):
         axes.plot(x, _decibels(curve), color=colour, label=label)
     for each in pumped:
         if (rows := each.frequency <= high).any():
@@ -147,7 +159,9 @@ def _draw_squeezing(axes: Axes, found: Estimate, units: Units, size: float, name
     axes.axhline(0, color=GREY, lw=0.6)
     axes.axvline(units.power_number(threshold), color=GREY, ls="--", lw=0.8, label="threshold")
     axes.set(xlabel=f"pump power ({units.power_unit})", ylabel="over the vacuum's (dB)")
-    axes.set_title(f"Measured (dots) and model (lines), from {low / size:.3g} to {high / size:.3g} {name}")
+    axes.set_title(
+        f"Measured (dots) and model (lines), from {low / size:.3g} to {high / size:.3g} {name}"
+    )
     axes.legend(**_BESIDE)
 
 

@@ -10,9 +10,9 @@ from kposense.spectra import Spectra
 from kposense.spectral.analyser import Swept, sidebands
 from kposense.spectral.down_conversion import Carrier, converted, folded
 from kposense.spectral.layout import FLOOR
+from kposense.spectral.masks import Mask
 from kposense.spectral.measurement import Measurement, Role, starts_in_vacuum
 from kposense.spectral.periodogram import Periodogram, periodogram
-from kposense.spectral.masks import Mask
 from kposense.spectral.survey import Survey, survey
 
 SPAN = 256  # the least duration of a segment, in 1/κ, where the records allow it

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter
 
 from kposense._checks import InputError
 from kposense._progress import progress
@@ -37,7 +36,6 @@ from kposense.spectral.windows import Indices, Windows, run_starts
 from kposense.traces import Samples
 
 _MOST_VALUES = 1 << 28  # in the bands of all the windows, which is 2 GB
-_SMOOTH = 9  # bins in the running median, which a tone does not move
 
 
 class Stretches(NamedTuple):
@@ -47,15 +45,17 @@ class Stretches(NamedTuple):
         stokes: the mean Stokes parameters of each, shaped (stretches, 1 or 4, bands).
         segments: how many segments each holds, which is 0 in a gap.
         count: how many independent values one segment adds to each band.
+        places: the middle of each, as a share of the trace.
     """
 
     stokes: Array
     segments: Array
     count: Array  # type: ignore[assignment]
+    places: Array = np.empty(0)
 
     def rows(self, index: np.ndarray | slice) -> "Stretches":
         """Some of them."""
-        return Stretches(self.stokes[index], self.segments[index], self.count)
+        return Stretches(self.stokes[index], self.segments[index], self.count, self.places[index])
 
     def merged(self, size: int) -> "Stretches":
         """Each `size` in a row as one."""
@@ -65,7 +65,8 @@ class Stretches(NamedTuple):
         sums = np.add.reduceat(self.stokes * self.segments[:, np.newaxis, np.newaxis], firsts)
         segments = np.add.reduceat(self.segments, firsts)
         sums /= np.maximum(segments, 1)[:, np.newaxis, np.newaxis]
-        return Stretches(sums, segments, self.count)
+        places = np.add.reduceat(self.places, firsts) / np.diff(firsts, append=len(self.places))
+        return Stretches(sums, segments, self.count, places)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +76,6 @@ class Spectrogram:
     Attributes:
         stretches: the `parts` of the first window, then those of the second, and so on.
         mean: the periodogram of them all.
-        steadiness: the share of its segments that each bin of `mean` is worth. It is under 1 where
-            the power changes with time, as where a line passes by.
     """
 
     windows: Windows
@@ -84,25 +83,15 @@ class Spectrogram:
     stretches: Stretches
     edges: Edges
     mean: Periodogram
-    steadiness: Array
-
-    def for_finding_tones(self) -> Periodogram:
-        """`mean`, with no more scatter than a steady trace has, since that would pass for tones."""
-        power = np.maximum(self.mean.power, 1e-300)
-        smooth = median_filter(power, _SMOOTH, mode="nearest")
-        factor = (smooth + (power - smooth) * np.sqrt(self.steadiness)) / power
-        return replace(self.mean, stretches=self.mean.stretches * factor)
 
     def in_bands_of(self, detector: Detector) -> Stretches:
         """The stretches in the bands and the unit of a detector that was made with `edges`."""
-        bands, rows = detector.traces[0].bands, detector.traces[0].rows
-        first, after = self.edges
+        bands, (first, after) = detector.traces[0].bands, self.edges
         centres = (first + after - 1) / 2
         kept = np.isin(centres, np.round(2 * bands.frequency / self.mean.resolution) / 2)
         stokes = self.stretches.stokes.compress(kept, axis=-1)
         stokes /= detector.level
-        stokes += detector.stokes[:, rows] - bands.stokes / detector.level  # uneven dark noise
-        return Stretches(stokes, self.stretches.segments, self.stretches.count[kept])
+        return self.stretches._replace(stokes=stokes, count=self.stretches.count[kept])
 
 
 class _Pieces(NamedTuple):
@@ -153,33 +142,29 @@ def spectrogram(
     window = np.repeat(np.arange(len(in_window)), in_window.astype(int))
     rank = np.arange(total) - (np.cumsum(in_window) - in_window)[window]
     part = window * parts + (rank * parts // in_window[window]).astype(int)
-    stokes, squares, done = np.zeros(shape), np.zeros(sums.shape[-1]), 0
+    stokes, done = np.zeros(shape), 0
     bins = slice(first.min(initial=1), after.max(initial=1))
     with progress(f"the windows of {source.name}", "segments", total) as advance:
         for segments in (s for each in pieces for s in _segments(each, sampling, length)):
             sidebands = sidebands_of(segments)
             sums += summed_stokes(sidebands)
             own = summed_stokes([each[:, np.newaxis, bins] for each in sidebands])
-            squares[bins] += np.einsum("ij,ij->j", own[:, 0], own[:, 0])
             rows, firsts = np.unique(part[done : done + len(own)], return_index=True)
             in_bands = band_sums(own, first - bins.start, after - bins.start)
             stokes[rows] += np.add.reduceat(in_bands, firsts)
             done += len(own)
             advance(len(own))
 
-    # An exponential variable's mean square is twice its squared mean.
-    steadiness = np.ones(len(squares))
-    np.divide(2 * sums[0, 0] ** 2, total * squares, out=steadiness, where=squares > 0)
     counts, scale = np.bincount(part, minlength=len(stokes)), density_scale(found, step, length)
     stokes *= scale / (after - first)
     stokes /= np.maximum(counts, 1)[:, np.newaxis, np.newaxis]
+    places = (np.arange(len(stokes)) + 0.5) / len(stokes)
     return Spectrogram(
         windows,
         parts,
-        Stretches(stokes, counts.astype(float), EFFICIENCY * (after - first)),
+        Stretches(stokes, counts.astype(float), EFFICIENCY * (after - first), places),
         (first, after),
         replace(mean, stretches=sums * (scale / total)),
-        np.minimum(steadiness, 1),
     )
 
 

@@ -4,14 +4,15 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.special import chdtrc
 
-from kposense.inference.tracking.duration import decisive_deviance, least_times, segment_time
-from kposense.inference.tracking.estimates import Estimates, estimates
-from kposense.inference.tracking.pump_loss import without_pump
-from kposense.likelihood.whittle_windows import WindowLikelihood, batches
+from kposense.fit.residuals import normal_scores
 from kposense.records import Array
 from kposense.spectral.layout import Range
 from kposense.spectral.spectrogram import Stretches
 from kposense.spectral.stokes import Axes
+from kposense.tracking.duration import decisive_deviance, least_times, segment_time
+from kposense.tracking.estimates import Estimates, estimates
+from kposense.tracking.pump_loss import without_pump
+from kposense.tracking.windows import WindowLikelihood, batches
 
 Faults = dict[str, np.ndarray]  # which stretches have each fault, from the likeliest cause on
 
@@ -95,10 +96,9 @@ def _misfit_probabilities(
     squares, freedom = np.empty((3, len(found.node))), np.ones((3, len(found.node)))
     order = np.argsort(found.node, kind="stable")
     nodes, firsts = np.unique(found.node[order], return_index=True)
-    members, powers = (
-        np.split(order, firsts[1:]),
-        table.model.sensor.currents * len(stretches.count),
-    )
+    members, currents = np.split(order, firsts[1:]), table.model.sensor.currents
+    powers, shares = currents * len(stretches.count), np.sqrt(table.model.count / stretches.count)
+    counted = currents * np.sum(shares**2)
     for some in batches(len(nodes), 8 * table.mean[0].size):
         slopes = table.model.slopes(table.omega[nodes[some]], _SUSPECTS)
         for node, rows, own in zip(nodes[some], members[some], slopes, strict=True):
@@ -106,11 +106,12 @@ def _misfit_probabilities(
             fitted, tested = _directions(table, node, own, axes)
             for few in (rows[each] for each in batches(len(rows), 8 * table.mean[0].size)):
                 scores = _normal_scores(axes, stretches.rows(few), found.gain[few])
+                scores = (scores * shares).reshape(len(few), -1)
                 scores -= scores @ fitted @ fitted.T
                 squares[0, few] = np.sum(scores[:, :powers] ** 2, axis=1)
                 squares[1, few] = scores[:, :powers].max(axis=1) ** 2
                 squares[2, few] = np.sum((scores @ tested) ** 2, axis=1)
-            freedom[0, rows], freedom[2, rows] = powers - 2, max(1, tested.shape[1])
+            freedom[0, rows], freedom[2, rows] = counted - 2, max(1, tested.shape[1])
     if relative_to is not None:
         usual = freedom.copy()
         usual[1] = 2 * np.log(powers)
@@ -123,7 +124,8 @@ def _directions(
     table: WindowLikelihood, node: int, slopes: Array, axes: Axes
 ) -> tuple[Array, Array]:
     """Orthonormal columns: those that ω and the gain take up, and those of the suspects."""
-    rows = np.vstack([table.slope[node], slopes[1:], table.bend[node]])
+    kappa = table.model.sensor.kappa
+    rows = np.vstack([kappa * table.slope[node], slopes[1:], kappa**2 * table.bend[node]])
     stokes = rows.reshape(len(rows), *axes.stokes.shape)
     on_axes = np.concatenate([axes.along(stokes) / np.sqrt(axes.currents), axes.across(stokes)], 1)
     columns = on_axes.reshape(len(rows), -1).T
@@ -135,9 +137,9 @@ def _directions(
 
 
 def _normal_scores(axes: Axes, stretches: Stretches, gains: Array) -> Array:
-    """Of the powers along the axes, by Wilson and Hilferty's cube root, and of their coherence."""
+    """Of the powers along the axes, and of their coherence."""
     stokes = stretches.stokes / gains[:, np.newaxis, np.newaxis]
     count = stretches.segments[:, np.newaxis, np.newaxis] * stretches.count
-    along = 3 * np.sqrt(count) * (np.cbrt(axes.along(stokes) / axes.powers) - 1 + 1 / (9 * count))
+    along = normal_scores(axes.along(stokes) / axes.powers, count)
     across = np.sqrt(2 * count / np.prod(axes.powers, axis=0)) * axes.across(stokes)
-    return np.concatenate([along, across], axis=1).reshape(len(stokes), -1)
+    return np.concatenate([along, across], axis=1)

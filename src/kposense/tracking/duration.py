@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kposense.inference.joint.resolution import DECISIVE
-from kposense.likelihood.whittle_windows import WindowLikelihood, batches
+from kposense.fit.search import DECISIVE
+from kposense.fit.space import devices_of, named
 from kposense.records import Array
 from kposense.spectral.periodogram import Periodogram
 from kposense.spectral.spectrogram import Stretches
+from kposense.tracking.windows import WindowLikelihood, batches
 
 LIFETIMES = 15  # of the slowest mode's amplitude
 _SKEW = 0.25  # the share by which the error bar may change across itself
@@ -31,7 +32,7 @@ def decisive_deviance(table: WindowLikelihood) -> float:
 
 def segment_time(table: WindowLikelihood) -> float:
     """The time that one segment stands for."""
-    spectrum = table.model.chain.detector.traces[0].spectrum
+    spectrum = table.model.trace.spectrum
     assert isinstance(spectrum, Periodogram)
     return spectrum.length * spectrum.dt
 
@@ -39,7 +40,7 @@ def segment_time(table: WindowLikelihood) -> float:
 def least_times(table: WindowLikelihood, nodes: np.ndarray) -> dict[str, Array]:
     """The least window at some nodes, by each of the conditions that it has to meet."""
     sensor, segment = table.model.sensor, segment_time(table)
-    pole = table.model.likelihood.settings(table.omega[nodes])[0].devices.squared_pole
+    pole = devices_of(named(table.model.at(table.omega[nodes]))).squared_pole
     pole = np.maximum(pole / sensor.kappa**2, _NEAREST_POLE if sensor.chi else 1e-12)
     slowest = sensor.kappa * (0.5 - np.sqrt(np.maximum(0.25 - pole, 0)))
     leads = [

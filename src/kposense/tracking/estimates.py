@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kposense.likelihood.whittle_windows import WindowLikelihood, batches
 from kposense.records import Array
 from kposense.spectral.spectrogram import Stretches
 from kposense.spectral.windows import Indices
+from kposense.tracking.windows import WindowLikelihood, batches
 
 _FAR = 6.0  # standard deviations, past which probability belongs to no normal peak
 _MOST_BIAS = 0.5  # in standard deviations; a larger correction would not be of first order

@@ -7,23 +7,30 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kposense._checks import InputError
-from kposense.findings import Finding
-from kposense.inference.joint.fit import JointFit, concluded
-from kposense.inference.joint.optimise import minimise
-from kposense.inference.joint.resolution import Resolved, folded_band, resolved_fit
-from kposense.inference.tracking import checks, duration, systematics
-from kposense.inference.tracking.calibration import (
+from kposense.findings import Finding, Kind
+from kposense.fit.resolution import folded_band, resolved_fit
+from kposense.fit.result import JointFit, concluded
+from kposense.fit.search import Fit
+from kposense.fit.verdict import CLIPPED
+from kposense.records import Array
+from kposense.spectral.detectors import TooFewBands
+from kposense.spectral.layout import Range
+from kposense.spectral.measurement import Measurement, amplitude_ratio
+from kposense.spectral.spectrogram import Stretches, spectrogram
+from kposense.spectral.survey import Survey
+from kposense.spectral.windows import clipped_shares, windows_of
+from kposense.theory.steady_spectrum import spectrum_findings
+from kposense.tracking import checks, duration, systematics
+from kposense.tracking.calibration import (
     Blocks,
     Spectra,
     TrackCalibration,
     calibrated,
-    gain_scatter,
     table_at,
-    with_tones,
 )
-from kposense.inference.tracking.duration import Duration
-from kposense.inference.tracking.estimates import Estimates, estimates
-from kposense.inference.tracking.plan import (
+from kposense.tracking.duration import Duration
+from kposense.tracking.estimates import Estimates, estimates
+from kposense.tracking.plan import (
     MARGIN,
     WindowPlan,
     chosen_size,
@@ -31,23 +38,13 @@ from kposense.inference.tracking.plan import (
     layout_for,
     records_of,
 )
-from kposense.likelihood.whittle_windows import WindowLikelihood
-from kposense.records import Array
-from kposense.spectral.banding import TooFewBands
-from kposense.spectral.layout import Range
-from kposense.spectral.measurement import Measurement, amplitude_ratio
-from kposense.spectral.spectrogram import Stretches, spectrogram
-from kposense.spectral.survey import Survey
-from kposense.spectral.trace_checks import CLIPPED
-from kposense.spectral.windows import clipped_shares, windows_of
+from kposense.tracking.windows import WindowLikelihood
 
 _READINGS = 5  # of the trace, at most
 _FIRST_BLOCKS = 32  # at least, since one burst can mislead the fit of the mean spectrum
 _FEWEST_FOR_RIVALS = 8  # windows, that a longer one against a second peak has to leave
-_STEADY = 0.7  # a tone of the whole trace counts where the power is at least this steady
 _PUMP_STEP = 0.01  # in dB
 _STRETCHED = 0.05  # the error in the scale of all changes that is worth a warning
-_GAIN_CHANGE = 0.01  # of the power's logarithm; a smaller one is not named
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,23 +108,22 @@ class _Planner:
     def total(self) -> float:
         return sum(map(len, records_of(self.measurement))) * self.measurement.dt
 
-    def first(self, whole: Resolved) -> WindowPlan:
+    def first(self, whole: Fit) -> WindowPlan:
         """From the fit of the mean spectrum."""
-        model, point = whole.model.rough, whole.optima.points[0]
-        trace, kappa = model.likelihood.detectors[0].traces[0], model.sensors(point)[0].kappa
-        omega = np.full(3, point[0] * model.parameters.scale)
+        trace, kappa = whole.space.places[0].trace, whole.space.sensor(whole.best, 0).kappa
+        omega = np.full(3, whole.best[0] * whole.space.scale)
         near = max(self.prior[0], omega[0] - kappa), min(self.prior[1], omega[0] + kappa)
-        count = trace.bands.count / trace.spectrum.count
-        table = table_at(model, point, omega, Stretches(np.empty(0), np.ones(1), count), near)
+        segment = Stretches(np.empty(0), np.ones(1), trace.bands.count / trace.spectrum.count)
+        table = table_at(whole.likelihood, whole.best, omega, segment, near, is_rough=True)
         least = duration.shortest(table, omega)
         most = max(self.total / (MARGIN * _FIRST_BLOCKS), duration.LIFETIMES * 2 / kappa)
         return self._of(table, omega[0], least._replace(time=min(least.time, most)))
 
     def after(self, found: TrackCalibration, blocks: Blocks) -> WindowPlan:
         """From a calibration."""
-        model, point = found.fit.model, found.fit.optima.points[0]
-        stretches = blocks.in_bands_of(model.likelihood.detectors[0])
-        table = table_at(model, point, found.quantiles, stretches, blocks.prior)
+        fit = found.fit
+        stretches = blocks.in_bands_of(fit.space.places[0].detector)
+        table = table_at(fit.likelihood, fit.best, found.quantiles, stretches, blocks.prior)
         rivals = duration.without_rivals(table, found.quantiles[1])
         others = [rivals] if rivals.time < self.total / _FEWEST_FOR_RIVALS else []
         least = duration.shortest(table, found.quantiles)
@@ -143,9 +139,9 @@ class _Planner:
         return WindowPlan(layout, searched, min(least.time, self.total), size, reason)
 
 
-def _read(measurement: Measurement, whole: Resolved, plan: WindowPlan) -> tuple[Blocks, Spectra]:
+def _read(measurement: Measurement, whole: Fit, plan: WindowPlan) -> tuple[Blocks, Spectra]:
     """The blocks of the trace, and the mean spectra of it and of the pump-off and dark traces."""
-    trace, *others = whole.model.likelihood.detectors[0].traces
+    trace, *others = whole.space.places[0].detector.traces
     source, records, dt = trace.source, records_of(measurement), measurement.dt
     assert isinstance(source.data, Survey)
     windows = windows_of(records, plan.size)
@@ -154,7 +150,7 @@ def _read(measurement: Measurement, whole: Resolved, plan: WindowPlan) -> tuple[
 
     shares = clipped_shares(records, source.data, windows)
     is_measured = read.stretches.segments.reshape(len(shares), -1).any(axis=1)
-    is_clipped, mean = shares > CLIPPED, read.for_finding_tones()
+    is_clipped, mean = shares > CLIPPED, read.mean
     if is_clipped[is_measured].mean() < 0.5:
         survey = replace(mean.survey, clipped=float(shares[~is_clipped].mean()))
         mean = replace(mean, survey=survey)
@@ -165,11 +161,8 @@ def _read(measurement: Measurement, whole: Resolved, plan: WindowPlan) -> tuple[
         measurement, read, plan.merged(dt), np.repeat(is_clipped, read.parts), plan.searched
     )
 
-    # The long segments of the whole trace show tones that a window's are too coarse for.
-    layout = whole.model.likelihood.layout
-    tones = trace.spurious.tones if layout.suits(plan.layout.kappa) else []
-    tones = [each for each in tones if read.steadiness[round(mean.index(each))] > _STEADY]
-    spectra: Spectra = [(with_tones(source, tones), mean)]
+    layout = whole.layout
+    spectra: Spectra = [(source, mean)]
     for each in others:
         is_alike = (
             each.source.sampling(plan.layout.highest)[1:]
@@ -184,14 +177,15 @@ def _read(measurement: Measurement, whole: Resolved, plan: WindowPlan) -> tuple[
 
 def _tracked(blocks: Blocks, found: TrackCalibration, plan: WindowPlan, prior: Range) -> TrackFit:
     measurement, read = blocks.measurement, blocks.spectrogram
-    fit = concluded(found.fit, [measurement], drifting=True)
-    point, scale = _central_point(fit), fit.model.parameters.scale
+    fit = concluded(found.fit, [found.fit.space.places[0].measurement], steady=False)
+    point, scale = _central_point(fit), fit.fit.space.scale
     quantiles = found.quantiles - found.quantiles[1] + point[0] * scale
-    parts = read.in_bands_of(fit.model.likelihood.detectors[0])
+    parts = read.in_bands_of(fit.fit.space.places[0].detector)
     windows = parts.merged(read.parts)
     is_measured = windows.segments > 0
     measured = windows if is_measured.all() else windows.rows(is_measured)
-    table = table_at(fit.model, point, quantiles, measured, plan.searched)
+    table = table_at(fit.fit.likelihood.adapted(point), point, quantiles, measured, plan.searched)
+    measured = found.drift.undone(table, measured)
     each = estimates(table, measured)
 
     own = checks.window_faults(table, measured, each, plan.searched)
@@ -204,12 +198,16 @@ def _tracked(blocks: Blocks, found: TrackCalibration, plan: WindowPlan, prior: R
     window, is_good = plan.size * measurement.dt, faults[is_measured] == ""
     stretch = systematics.scale_error(fit, table, quantiles)
     wander = np.std(each.omega[is_good]) if is_good.any() else 0.0
-    common = math.hypot(systematics.common_std(fit, table, point[0] * scale), stretch * wander)
+    common = math.hypot(
+        systematics.common_std(fit, table, parts.count, quantiles[1]),
+        systematics.readings(table, quantiles[1:2], ["phi"]).item() * found.drift.variance**0.5,
+        stretch * wander,
+    )
     findings = list(_against_all_windows(fit, found, table, quantiles[1], window))
     is_trusted = fit.posterior.fit_ok and not findings
     if is_trusted and is_good.any():
         good = Estimates(*(column[is_good] for column in each))
-        findings += _caveats(table, good, measured.segments[is_good], stretch)
+        findings += _caveats(table, good, stretch)
     findings += _of_plan(plan, prior, window)
     starts = read.windows.starts * measurement.dt
     return TrackFit(window, starts, omega, std, common, faults, is_trusted, fit, tuple(findings))
@@ -217,14 +215,12 @@ def _tracked(blocks: Blocks, found: TrackCalibration, plan: WindowPlan, prior: R
 
 def _central_point(fit: JointFit) -> Array:
     """The best device. Where ω is undetermined, that may put it at the prior's very edge."""
-    if "omega" not in fit.undetermined or not fit.model.parameters.unknowns:
-        return fit.best
-    model, best = fit.model.rough, fit.best[np.newaxis]
-    start = best.copy()
-    start[0, 0] = fit.posterior.quantile([0.5])[0] / model.parameters.scale
-    start = model.parameters.with_line_at(start, model.parameters.squared_pole(best))
-    points, deviances = minimise(model, start, hold_omega=True)
-    return points[0] if deviances[0] < model.deviance(best)[0] + 4 else fit.best
+    if "omega" not in fit.undetermined:
+        return fit.fit.best
+    points, deviances = fit.marginal.deepest
+    points = points[deviances < deviances[0] + 4]
+    median = fit.posterior.quantile([0.5])[0] / fit.fit.space.scale
+    return points[np.abs(points[:, 0] - median).argmin()]
 
 
 def _first_faults(
@@ -256,36 +252,37 @@ def _against_all_windows(
         return
     least = duration.shortest(table, np.array([omega])).time
     if not found.fit.detected:
-        yield Finding("nothing to track", misfit=True)
+        yield Finding(Kind.NOISE, True, text="the trace shows no resonance to track")
     elif window < least:
-        yield Finding("short windows", True, {"least": least, "good": MARGIN * least})
+        yield Finding(Kind.SHORT_WINDOWS, True, {"least": least, "good": MARGIN * least})
     elif not found.is_settled:
-        yield Finding("unsettled", misfit=True)
+        words = "the fit of the device does not settle once the drift is taken out"
+        cure = "give more of the device, or a calibration from a steady trace"
+        yield Finding(Kind.DRIFT, True, text=f"{words}: {cure}")
     elif len(fit.posterior.peaks) > 1 and "omega" not in fit.undetermined:
-        yield Finding("rival tracks", misfit=True)
+        words = "the whole trace fits more than one frequency, and so does each window"
+        yield Finding(Kind.SEVERAL_LINES, True, text=f"{words}: narrow the prior, as to one sign")
 
 
-def _caveats(
-    table: WindowLikelihood, good: Estimates, segments: Array, stretch: float
-) -> Iterator[Finding]:
+def _caveats(table: WindowLikelihood, good: Estimates, stretch: float) -> Iterator[Finding]:
     model, median = table.model, np.median(good.omega, keepdims=True)
     if model.sensor.epsilon:
         rise = model.sensor.epsilon * (amplitude_ratio(_PUMP_STEP) - 1)
         typical = table.omega[duration.nearest_nodes(table, median)]
         shift = float(systematics.readings(table, typical, ["epsilon"])[0, 0] * rise)
         details = {"decibels": _PUMP_STEP, "shift": shift, "std": float(np.median(good.std))}
-        yield Finding("pump drift", details=details)
+        yield Finding(Kind.PUMP_DRIFT, details=details)
     if stretch > _STRETCHED:
-        yield Finding("stretched", details={"share": stretch})
-    if (scatter := gain_scatter(table, good, segments)) > _GAIN_CHANGE:
-        yield Finding("gain changes", details={"decibels": 10 / math.log(10) * scatter})
+        words = f"the calibration leaves the size of every change uncertain by {stretch:.0%}"
+        yield Finding(Kind.NOTE, text=f"{words}, and the Allan deviation: give more of the device")
     if model.sensor.chi:  # which is strongest nearest to threshold
         nearest = np.abs(good.omega + model.offset).argmin()
-        yield from model.likelihood.findings(float(good.omega[nearest]), float(good.std[nearest]))
+        omega, std = float(good.omega[nearest]), float(good.std[nearest])
+        yield from spectrum_findings(model.sensor, omega + model.offset, std)
 
 
 def _of_plan(plan: WindowPlan, prior: Range, window: float) -> Iterator[Finding]:
     if plan.reason:
-        yield Finding("chosen window", details={"window": window, "reason": plan.reason})
+        yield Finding(Kind.CHOSEN_WINDOW, details={"window": window, "reason": plan.reason})
     if plan.searched != prior:
-        yield Finding("searched", details={"range": plan.searched})
+        yield Finding(Kind.SEARCHED, details={"range": plan.searched})

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kposense._checks import InputError, time_span
-from kposense.inference.tracking.duration import Duration
 from kposense.sensor import Sensor
 from kposense.spectral.down_conversion import folded
 from kposense.spectral.layout import BASEBAND, NARROW, Layout, Range
@@ -14,6 +13,7 @@ from kposense.spectral.measurement import SHORTEST_RECORD, Measurement
 from kposense.spectral.periodogram import FLANK, SHORTEST
 from kposense.spectral.sources import SPAN
 from kposense.traces import Samples, Traces
+from kposense.tracking.duration import Duration
 
 MOST_WINDOWS = 1_000_000
 MARGIN = 3  # a window that is chosen is so many times the least one, or more

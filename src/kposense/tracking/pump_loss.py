@@ -3,15 +3,13 @@
 One window may hardly tell the two apart, so the evidence of successive windows is added up.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from kposense.inference.tracking.estimates import Estimates, estimates
-from kposense.likelihood.whittle_windows import WindowLikelihood, tabulated
 from kposense.records import Array
 from kposense.spectral.layout import Range
 from kposense.spectral.spectrogram import Stretches
+from kposense.tracking.estimates import Estimates, estimates
+from kposense.tracking.windows import WindowLikelihood, tabulated
 
 _LEAD = 7.0  # in ln p, over a run of windows; with the pump on, about one in e⁷ starts such a run
 
@@ -20,11 +18,9 @@ def without_pump(
     table: WindowLikelihood, stretches: Stretches, found: Estimates, prior: Range
 ) -> np.ndarray:
     """Which stretches fit decisively better with no drive, at any ω of the prior."""
-    model, sensor = table.model, table.model.sensor
-    if not (sensor.epsilon and sensor.thermal):
+    if not table.model.sensor.epsilon:
         return np.zeros(len(found.omega), bool)
-    undriven = replace(model.likelihood, sensors=[replace(sensor, epsilon=0.0, chi=0.0)])
-    rival = tabulated(replace(model, likelihood=undriven), prior, stretches.segments.max())
+    rival = tabulated(table.model.without("epsilon", "chi"), prior, stretches.segments.max())
     return _in_a_leading_run(estimates(rival, stretches).evidence - found.evidence)
 
 

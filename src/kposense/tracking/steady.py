@@ -13,15 +13,15 @@ Two things keep the device unbiased.
   the change of the device that they ask for is found at each block's own ω, and carried over.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from kposense.likelihood.whittle_windows import WindowLikelihood, batches
 from kposense.records import Array
+from kposense.sensor import INPUTS
 from kposense.spectral.spectrogram import Stretches
 from kposense.spectral.stokes import Axes, vacuum
+from kposense.tracking.windows import WindowLikelihood, batches, beyond_omega_and_gain
 
 _EM_STEPS, _SAMPLED = 20, 2000  # for the distribution of ω, and the most blocks that it rests on
 _RARE = 1e-5  # a node with less of the time is left out
@@ -33,8 +33,7 @@ class SteadyStretch(NamedTuple):
 
     Attributes:
         quantiles: of ω over the blocks, at 10%, 50% and 90%.
-        step, information: the change of the device and the chain that the blocks ask for, and
-            Fisher's matrix of it.
+        step, information: the change of the device that the blocks ask for, and Fisher's matrix of it.
     """
 
     stokes: Array
@@ -43,11 +42,10 @@ class SteadyStretch(NamedTuple):
     information: Array
 
 
-def steady_spectrum(
-    table: WindowLikelihood, blocks: Stretches, names: Sequence[str]
-) -> SteadyStretch:
-    """Take the drift out of `blocks`. `names` are the values of the device that may be wrong."""
+def steady_spectrum(table: WindowLikelihood, blocks: Stretches) -> SteadyStretch:
+    """Take the drift out of `blocks`."""
     model, total = table.model, blocks.segments.sum()
+    names = [name for name in INPUTS if name != "chi" or model.sensor.chi]
     shares, sums, gain = _sorted_by_frequency(table, blocks)
     ranks = np.searchsorted(np.cumsum(shares), [0.1, 0.5, 0.9])
     nodes, median = np.flatnonzero(shares > _RARE), ranks[1:2]
@@ -59,20 +57,19 @@ def steady_spectrum(
     own = residuals - (scores * table.variance[nodes])[:, np.newaxis] * table.own_slope[nodes]
     shift = shares @ scores / (shares @ (1 / table.variance[nodes]))  # as at the prior's edge
 
-    at_median = model.slopes(table.omega[median], names, chain=True)
+    at_median = model.slopes(table.omega[median], names)
     # A weak prior keeps a step that the bands cannot see within a natural size.
-    prior = np.sum(at_median[0, 2:] ** 2, axis=1) / np.sum(model.weights**2) + 1e-30
-    prior[: len(names)] = 1
-    information, pull = np.diag(prior), np.zeros(len(prior))
+    prior = np.eye(len(names))
+    information, pull = prior.copy(), np.zeros(len(names))
     for rows in batches(len(nodes), at_median.size):
-        slopes = _beyond_omega_and_gain(model.slopes(table.omega[nodes[rows]], names, chain=True))
+        slopes = beyond_omega_and_gain(model.slopes(table.omega[nodes[rows]], names))
         weighted = total * shares[rows, np.newaxis, np.newaxis] * slopes
         information += np.sum(weighted @ slopes.mT, axis=0)
         pull += np.einsum("nsr,nr->s", weighted, own[rows])
     step = np.linalg.solve(information, pull)
 
-    (slopes,), pooled = _beyond_omega_and_gain(at_median), shares @ own
-    seen = np.linalg.solve(total * slopes @ slopes.T + np.diag(prior), total * slopes @ pooled)
+    (slopes,), pooled = beyond_omega_and_gain(at_median), shares @ own
+    seen = np.linalg.solve(total * slopes @ slopes.T + prior, total * slopes @ pooled)
     pooled += (step - seen) @ slopes
     along = table.own_slope[median[0]]
     pooled += (shift - pooled @ along * table.variance[median[0]]) * along
@@ -111,13 +108,6 @@ def _distribution(table: WindowLikelihood, blocks: Stretches) -> Array:
 def _normalised(logarithms: Array) -> Array:
     values = np.exp(np.maximum(logarithms - logarithms.max(axis=1, keepdims=True), -200))
     return values / values.sum(axis=1, keepdims=True)
-
-
-def _beyond_omega_and_gain(slopes: Array) -> Array:
-    """The parts of the other slopes that the first two cannot match."""
-    fitted, others = slopes[:, :2], slopes[:, 2:]
-    normal = fitted @ fitted.mT + 1e-12 * np.eye(2)
-    return others - np.linalg.solve(normal, fitted @ others.mT).mT @ fitted
 
 
 def _kept_positive(plain: Array, corrected: Array) -> Array:

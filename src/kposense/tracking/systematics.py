@@ -4,33 +4,35 @@ import math
 
 import numpy as np
 
-from kposense.inference.joint.fit import JointFit
-from kposense.inference.tracking.duration import nearest_nodes
-from kposense.likelihood.whittle_windows import WindowLikelihood
+from kposense.fit.result import JointFit
 from kposense.records import Array
 from kposense.sensor import DEVICE
+from kposense.tracking.duration import nearest_nodes
+from kposense.tracking.windows import WindowLikelihood
 
 
-def common_std(fit: JointFit, table: WindowLikelihood, omega: float) -> float:
+def common_std(fit: JointFit, table: WindowLikelihood, count: Array, omega: float) -> float:
     """The whole trace's error, less the share of the windows' own noise.
 
     Args:
+        count: the independent values that a segment adds to each band.
         omega: the frequency of the steady spectrum at the device of the `table`.
     """
-    segments = table.model.chain.detector.traces[0].bands.count.sum() / table.model.count.sum()
+    segments = table.model.trace.bands.count[0] / count[0]
     noise = table.variance[nearest_nodes(table, np.array([omega]))[0]] / segments
-    return math.sqrt(max(fit.covariance[0, 0] - noise, 0) + (fit.values[0] - omega) ** 2)
+    return math.sqrt(max(fit.posterior.std**2 - noise, 0) + (fit.posterior.mean - omega) ** 2)
 
 
 def scale_error(fit: JointFit, table: WindowLikelihood, quantiles: Array) -> float:
     """The share by which the device's errors may stretch all changes of ω. It is at most 1."""
-    unknowns = fit.model.parameters.unknowns
+    unknowns = fit.device.unknowns
     columns = [k for k, each in enumerate(unknowns, 1) if each.name in DEVICE]
     low, high = nearest_nodes(table, quantiles[[0, -1]])
     omegas = table.omega[[max(low - 1, table.first[low]), min(high + 1, table.last[high])]]
     shifts = readings(table, omegas, [unknowns[k - 1].name for k in columns])
     slopes = (shifts[1] - shifts[0]) / (omegas[1] - omegas[0])
-    return min(1.0, math.sqrt(abs(slopes @ fit.covariance[np.ix_(columns, columns)] @ slopes)))
+    covariance = fit.device.covariance[np.ix_(columns, columns)]
+    return min(1.0, math.sqrt(abs(slopes @ covariance @ slopes)))
 
 
 def readings(table: WindowLikelihood, omegas: Array, names: list[str]) -> Array:

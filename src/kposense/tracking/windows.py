@@ -1,4 +1,4 @@
-"""Whittle's likelihood of many windows at one device and chain, each with its own ω and gain.
+"""The fit's likelihood for many windows at one device and detector, each with its own ω and gain.
 
 It is linear in a window's bands P but for the gain g, whose best value has a closed form:
 
@@ -14,24 +14,25 @@ then its squared length.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
 from kposense._checks import InputError
-from kposense.likelihood.trials import Trials
-from kposense.likelihood.whittle import WhittleLikelihood
-from kposense.likelihood.whittle_response import ResponseFit
+from kposense.fit.chain import Chain
+from kposense.fit.model import light
+from kposense.fit.parameters import PARAMETERS, ROWS
+from kposense.fit.space import named
 from kposense.records import Array
-from kposense.sensor import Sensor
+from kposense.sensor import Sensor, with_values
+from kposense.spectral.detectors import BandedTrace
 from kposense.spectral.layout import Range
 from kposense.spectral.spectrogram import Stretches
-from kposense.spectral.stokes import Axes, vacuum
+from kposense.spectral.stokes import Axes, exponential, vacuum
 from kposense.spectral.windows import Indices
 from kposense.theory.threshold import critical_frequency
 
-_STEP = 1e-6  # of a finite difference, in a value's natural size
 _MARGIN = 1e-4  # in κ, between threshold and the nearest node
 _WIDEST, _FINEST = 0.1, 0.7  # the nodes' spacing: in κ, and in a window's standard deviations
 _MOST_NODES = 2048  # beyond those that the linewidth needs
@@ -50,26 +51,26 @@ class WindowModel:
     """What one trace's bands are expected to hold at any ω.
 
     Attributes:
-        likelihood: of a single measurement, whose stated sensor is the fitted one.
-        chain: the fit of its detector.
-        count: how many independent values a segment adds to each band.
+        chain: the fitted detector, whose first trace it is.
+        values, sensor: the fitted parameters of that trace, and its device.
+        offset: its own detuning less ω.
+        count: how many independent values a segment adds to each band. A tone's counts for none.
+        discrepancy: the logarithm of the factor by which the trace departs from the model.
         anchors: three rising ω across the drift, at which a model with Kerr is exact.
     """
 
-    likelihood: WhittleLikelihood
-    chain: ResponseFit
+    chain: Chain
+    values: Array
+    sensor: Sensor
+    offset: float
     count: Array
+    discrepancy: Array
     anchors: Array
 
     @property
-    def sensor(self) -> Sensor:
-        """The device."""
-        return self.likelihood.sensors[0]
-
-    @property
-    def offset(self) -> float:
-        """The trace's own detuning less ω."""
-        return float(self.likelihood.conditions[0].offset)
+    def trace(self) -> BandedTrace:
+        """Its bands."""
+        return self.chain.detector.traces[0]
 
     @cached_property
     def weights(self) -> Array:
@@ -81,17 +82,32 @@ class WindowModel:
         """The whitened slope in the gain's logarithm."""
         return (vacuum(self.sensor.currents**2) * self.weights).ravel()
 
+    def at(self, omegas: Array) -> Array:
+        """The values, shaped (parameters, omegas)."""
+        values = np.repeat(self.values[:, np.newaxis], len(omegas), axis=1)
+        values[ROWS["omega"]] = omegas + self.offset
+        return values
+
+    def without(self, *names: str) -> "WindowModel":
+        """With these values of the device at zero."""
+        values = self.values.copy()
+        values[[ROWS[name] for name in names]] = 0
+        sensor = with_values(self.sensor, dict.fromkeys(names, 0.0))
+        return replace(self, values=values, sensor=sensor)
+
     def mean(self, omegas: Array) -> Array:
         """μ, shaped (omegas, 1 or 4, bands)."""
-        cells = 5 * self.chain.detector.traces[0].bands.cells.size * self.sensor.currents**2
-        parts = [omegas[rows] for rows in batches(len(omegas), cells)]
-        return np.concatenate([self._mean(self.likelihood.settings(some)[0]) for some in parts])
+        means = []
+        for rows in batches(len(omegas), 5 * self.trace.bands.cells.size * len(self.discrepancy)):
+            correction = self._kerr_correction(omegas[rows])
+            chain = replace(self.chain, sharp=False, correction=correction)
+            means.append(chain.mean_of(self.trace, self.at(omegas[rows])))
+        return Axes(np.concatenate(means)).coloured(exponential(self.discrepancy))
 
-    def without_oscillator(self) -> Array:
-        """μ of the vacuum, as a single trial."""
-        (trials,) = self.likelihood.settings(self.anchors[:1])
-        trials.devices.epsilon[:] = trials.devices.thermal[:] = 0
-        return self._mean(trials, corrected=False)
+    @cached_property
+    def quick(self) -> Chain:
+        """The detector with the model taken at the bands' centres, which serves for changes."""
+        return replace(self.chain, sharp=True, correction=0 * self.chain.correction)
 
     def whitened(self, mean: Array, changes: Array) -> Array:
         """`changes` of `mean`, with their last two axes as one."""
@@ -99,56 +115,30 @@ class WindowModel:
         return whitened.reshape(*whitened.shape[:-2], -1)
 
     def size_of(self, name: str) -> float:
-        """A large but sensible change of a value of the device or the mixer."""
-        sensor = self.sensor
-        sizes = dict.fromkeys(("omega", "kappa", "epsilon"), sensor.kappa)
-        sizes |= {"eta": sensor.eta, "thermal": sensor.thermal + 0.5, "chi": sensor.kappa / 100}
-        return sizes.get(name, 1.0)
+        """A large but sensible change of a parameter."""
+        return float(PARAMETERS[name].size(named(self.values)))
 
-    def slopes(self, omegas: Array, names: Sequence[str], *, chain: bool = False) -> Array:
-        """Whitened slopes, shaped (omegas, 2 + names + the `chain`'s parameters, residuals).
+    def slopes(self, omegas: Array, names: Sequence[str]) -> Array:
+        """Whitened slopes in ω, in the gain and in `names`, shaped (omegas, 2 + names, residuals).
 
-        The first two are those in ω and in the gain. Each value counts in its `size_of`, and the
-        jitter by its square. They are taken at the bands' centres, which is ten times quicker.
+        Each value counts in its `size_of`.
         """
-        mean = self._mean(self.likelihood.settings(omegas)[0], sharp=True)
-        changes: list[Array] = []
-        for name in ("omega", *names):
-            (trials,) = self.likelihood.settings(omegas)
-            values, step = trials.column(name), _STEP * self.size_of(name)
-            values[:] = np.sqrt(values**2 + step) if name == "jitter" else values + step
-            changes.append((self._mean(trials, sharp=True) - mean) / _STEP)
-        changes.insert(1, mean)
-        columns = [self.whitened(mean[:, np.newaxis], np.stack(changes, axis=1))]
-        if chain:
-            fit, rows, unit = self.chain, self._rows, vacuum(mean.shape[1])
-            of_curve = np.reshape(fit.chain.curve_slopes(fit.parameters), (-1, fit.chain.size))
-            of_floor = fit.chain.floor_slopes(fit.parameters)[0]
-            lit, dark = mean - fit.floor[0, rows] * unit, np.broadcast_to(unit, mean.shape)
-            parts = (
-                self.whitened(mean, change)[:, np.newaxis] * np.tile(each[rows].T, len(unit))
-                for change, each in ((lit, of_curve), (dark, of_floor))
-            )
-            columns.append(np.add(*parts))
-        return np.concatenate(columns, axis=1)
+        values, names = self.at(omegas), ["omega", *names]
+        mean = self.quick.mean_of(self.trace, values)
+        sizes = np.reshape([self.size_of(name) for name in names], (-1, 1, 1))
+        changes = sizes * self.quick.slopes_of(self.trace, values, names)
+        return self.whitened(mean[:, np.newaxis], np.insert(changes, 1, mean, axis=1))
 
-    @property
-    def _rows(self) -> slice:
-        return self.chain.detector.traces[0].rows
+    def _kerr_correction(self, omegas: Array) -> Array:
+        if not self.sensor.chi:
+            return self.quick.correction
+        return self._corrections(np.clip(omegas, *self.anchors[[0, -1]]))
 
     @cached_property
-    def _kerr_corrections(self) -> BarycentricInterpolator:
-        corrected = self.likelihood.corrected_at(self.likelihood.settings(self.anchors))
-        return BarycentricInterpolator(self.anchors, corrected.corrections[self.chain.detector])
-
-    def _mean(self, trials: Trials, *, sharp: bool = False, corrected: bool = True) -> Array:
-        likelihood, detector = replace(self.likelihood.rough, sharp=sharp), self.chain.detector
-        if self.sensor.chi and corrected:
-            omegas = np.clip(trials.devices.omega - self.offset, *self.anchors[[0, -1]])
-            likelihood = replace(likelihood, corrections={detector: self._kerr_corrections(omegas)})
-        shapes = likelihood.shapes(detector, [trials])[..., self._rows]
-        response, floor = self.chain.response[0, self._rows], self.chain.floor[0, self._rows]
-        return shapes * response + floor * vacuum(shapes.shape[1])
+    def _corrections(self) -> BarycentricInterpolator:
+        lit = partial(light, self.trace, self.chain.detector, named(self.at(self.anchors)))
+        quick, exact = lit(sharp=False), lit(sharp=False, exact=True)
+        return BarycentricInterpolator(self.anchors, (exact - quick) / quick[:, :1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,7 +245,8 @@ class WindowLikelihood:
     @cached_property
     def _terms(self) -> tuple[Array, Array, float]:
         """n μ⁻¹/N, Σ n ln det μ and N. The vacuum comes after the nodes."""
-        axes = Axes(np.concatenate([self.mean, self.model.without_oscillator()]))
+        of_vacuum = self.model.without("epsilon", "thermal", "chi").mean(self.omega[:1])
+        axes = Axes(np.concatenate([self.mean, of_vacuum]))
         squares = self.model.weights**2
         inverses = axes.whitened(vacuum(self.mean.shape[1])) * squares / squares.sum()
         logarithms = np.log(axes.powers).sum(axis=1) @ self.model.count
@@ -273,6 +264,13 @@ def tabulated(model: WindowModel, prior: Range, segments: float) -> WindowLikeli
     return WindowLikelihood(model, omega, first, last, model.mean(omega))
 
 
+def beyond_omega_and_gain(slopes: Array) -> Array:
+    """The parts of the other `WindowModel.slopes` that the first two cannot match."""
+    fitted, others = slopes[:, :2], slopes[:, 2:]
+    normal = fitted @ fitted.mT + 1e-12 * np.eye(2)
+    return others - np.linalg.solve(normal, fitted @ others.mT).mT @ fitted
+
+
 def _below_threshold(model: WindowModel, prior: Range) -> list[Range]:
     least = critical_frequency(model.sensor) + _MARGIN * model.sensor.kappa
     if model.sensor.chi or least < 0:
@@ -288,9 +286,9 @@ def _nodes(model: WindowModel, low: float, high: float, segments: float) -> Arra
     near_ends = np.geomspace(min(_MARGIN * kappa, width / 8), min(kappa, width / 2), 16)
     coarse = np.linspace(low, high, 2 + math.ceil(2 * width / kappa))
     coarse = np.unique(np.concatenate([coarse, low + near_ends, high - near_ends]))
-    slopes = model.slopes((coarse[1:] + coarse[:-1]) / 2, ())[:, 0]
-    steps = np.diff(coarse) / kappa
+    slopes = model.slopes((coarse[1:] + coarse[:-1]) / 2, ())[:, 0] / model.size_of("omega")
+    steps = np.diff(coarse)
     by_noise = steps * np.sqrt(segments) * np.linalg.norm(slopes, axis=1) / _FINEST
     by_noise *= _MOST_NODES / max(by_noise.sum(), _MOST_NODES)
-    rank = np.append(0, np.cumsum(np.hypot(by_noise, steps / _WIDEST)))
+    rank = np.append(0, np.cumsum(np.hypot(by_noise, steps / (_WIDEST * kappa))))
     return np.interp(np.linspace(0, rank[-1], max(math.ceil(rank[-1]), 8) + 1), rank, coarse)
