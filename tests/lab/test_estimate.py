@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from kposense.inference.joint.whitening import calibrated
 from lab_bench import LOSSY, PRIOR, SCOPE, bad_traces, fitted, rippled, tone, traces
 
 import kposense as kp
+from kposense.fit.whitening import calibrated
 from kposense.spectral.measurement import Measurement
 from kposense.traces import Traces
 

@@ -34,7 +34,7 @@ _DEVICE = {
     "eta": "the efficiency, from the resonator to the digitiser",
     "thermal": "the photons in the undriven resonator (default 0 ± 0.03; a stated 0 is exact)",
     "chi": "the Kerr coefficient (default 0)",
-    "jitter": "the rms jitter of the local oscillator's phase, such as 30mrad (a stated 0 is exact)",
+    "jitter": "the rms jitter of the local oscillator's phase, such as 30mrad (0 is exact)",
 }
 
 

@@ -24,7 +24,7 @@ _RIVAL = 0.05  # another line with this share of the resonator's height may be t
 
 
 class OtherLine(NamedTuple):
-    """A line at that frequency of the file. A tone's `width` is 0, and its `error` the resolution."""
+    """A line at a frequency of the file. A tone has no `width`, and the resolution as `error`."""
 
     centre: float
     width: float

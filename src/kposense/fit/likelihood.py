@@ -89,7 +89,7 @@ class Likelihood:
         return float(total + self.space.prior_deviance(point) + volumes[0] - volumes[1])
 
     def adapted(self, point: Array) -> "Likelihood":
-        """One round in which each detector follows the best point: its curves, weights and sizes."""
+        """One round in which the curves, weights and sizes of each detector follow this point."""
         values = self.space.values(point[np.newaxis])
         errors = zip(self.chains, self._errors(point), strict=True)
         moved = replace(self, chains=[chain.moved_to(values, each[1]) for chain, each in errors])

@@ -1,9 +1,9 @@
 """The marginal posterior of ω, and the errors of all that follows from the unknowns.
 
 At each ω the other unknowns are fitted anew, and integrated out by Laplace's method. Those at one ω
-are found from those at the last, so the valley of each optimum is followed in both directions, until
-it is ruled out or the prior ends. That holds its shape however far from normal it is. Where several
-valleys pass over one ω, the most probable counts.
+are found from those at the last, so the valley of each optimum is followed in both directions,
+until it is ruled out or the prior ends. That holds its shape however far from normal it is. Where
+several valleys pass over one ω, the most probable counts.
 """
 
 import math
@@ -132,7 +132,7 @@ def marginal(likelihood: Likelihood, optima: Optima) -> Marginal:
         if not (going := [branch for branch in branches if not branch.has_ended(best)]):
             break
         guesses = np.clip([branch.guesses() for branch in going], *likelihood.space.bounds)
-        deviances = likelihood.deviance(np.vstack(guesses)).reshape(guesses.shape[:2])
+        deviances = likelihood.deviance(np.concatenate(guesses)).reshape(guesses.shape[:2])
         starts = guesses[np.arange(len(going)), deviances.argmin(axis=1)]
         reached = minimise(likelihood, starts, hold_omega=True, tolerance=0.05, steps=15)
         is_steady = np.isfinite(reached.deviances)[:, np.newaxis]

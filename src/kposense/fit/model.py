@@ -1,9 +1,9 @@
-"""The light that one trace is expected to hold, and the low-pass that a detector is expected to have.
+"""The light that is expected in one trace, and the low-pass that is expected of a detector.
 
     (oscillator + 1/f noise), through the mixer, × gain
 
-The oscillator's spectrum is averaged over the jitter. The 1/f noise is F (κ/ν)^`flicker_slope`, with
-F = 0.003 (e^`flicker` − 1). The low-pass is
+The oscillator's spectrum is averaged over the jitter. The 1/f noise is F (κ/ν)^`flicker_slope`,
+with F = 0.003 (e^`flicker` − 1). The low-pass is
 
     1 / [1 + (s/c)² + (s/e)^2m],    with ln c = `corner`, ln e = `edge` and ln m = `order`,
 
@@ -48,7 +48,7 @@ def light(
     """
     bands, unit = trace.bands, vacuum(len(detector.stokes))
     column = {name: value[:, np.newaxis] for name, value in values.items()}
-    stokes = np.zeros((len(values["omega"]), len(unit), len(bands.frequency)))
+    stokes: Array = np.zeros((len(values["omega"]), len(unit), len(bands.frequency)))
     if trace.source.role == "dark":
         return stokes
     if values["epsilon"].any() or values["thermal"].any():

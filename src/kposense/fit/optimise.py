@@ -39,7 +39,7 @@ def minimise(
     tolerance: float = 0.01,
     steps: int = 40,
 ) -> Optima:
-    """Descend from each of `starts`, until a step can lower the deviance by less than `tolerance`."""
+    """Descend from each of `starts`, until no step can lower the deviance by `tolerance`."""
     lower, upper = likelihood.space.bounds
     points = np.clip(starts, lower, upper)
     deviances, radii = likelihood.deviance(points), np.full(len(points), _RADIUS)

@@ -104,7 +104,7 @@ def _input(name: str, group: Callable[[Place], Hashable], **columns: Any) -> Par
         value, error = place.measurement.stated(name), place.measurement.uncertainty(name)
         return None if error is None else (value + error) ** power - value**power
 
-    row = {
+    row: dict[str, Any] = {
         "tails": HEAVY,
         "stated": lambda place: place.measurement.stated(name) ** power if group(place) else 0.0,
         "given": given,

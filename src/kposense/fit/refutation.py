@@ -1,7 +1,7 @@
 """The one test of what was stated: that a value is as given, and that it stayed so.
 
-Each is held to a prior, which is its uncertainty or the drift that would do no harm. The data refutes
-it if setting it free lowers the deviance by more than chance would.
+Each is held to a prior, which is its uncertainty or the drift that would do no harm. The data
+refutes it if setting it free lowers the deviance by more than chance would.
 """
 
 from collections.abc import Iterator
@@ -31,9 +31,10 @@ def is_refuted(saving: float, freedom: int = 1) -> bool:
 
 
 def refuted_values(fit: Fit, *, thorough: bool) -> Iterator[Finding]:
-    """Set all stated values free, and then each alone.
+    """Set all stated values free and, if that mends the fit, each alone.
 
-    The discrepancy is that of the first fit, so that it cannot stand in for a wrong value.
+    Each fit has its own discrepancy, and their evidence is compared. So a wrong value does not pass
+    for a discrepancy, nor a discrepancy for a wrong value.
 
     Args:
         thorough: whether the first fit is searched for anew.
@@ -44,27 +45,20 @@ def refuted_values(fit: Fit, *, thorough: bool) -> Iterator[Finding]:
         replace(fit.likelihood, space=space), fit.layout, fit.optima.points, fit.evidence
     )
     if thorough:
-        loose = min(
-            loose,
-            best_fit(fit.anew(space), fit.layout, fit.evidence),
-            key=lambda each: each.evidence,
-        )
+        searched = best_fit(fit.anew(space), fit.layout, fit.evidence)
+        loose = min(loose, searched, key=lambda each: each.evidence)
     starts = np.array([fit.best, loose.best])
-
-    def refit(freed: list[Unknown]) -> tuple[float, Array]:
-        likelihood = replace(loose.likelihood, space=_loosened(fit.space, freed))
-        points, deviances = minimise(likelihood, starts, tolerance=0.1).ranked()
-        return float(deviances[0]), points[0]
-
-    as_stated, _ = refit([])
-    if not is_refuted(as_stated - loose.optima.deviances[0]):
+    as_stated = minimise(replace(loose.likelihood, space=fit.space), starts, tolerance=0.1)
+    if not is_refuted(as_stated.deviances.min() - loose.optima.deviances[0]):
         return
     savings, values = {}, {}
     for name in dict.fromkeys(each.name for each in claimed):
         freed = [each for each in claimed if each.name == name]
-        deviance, point = refit(freed)
-        value = space.of_trace(point[np.newaxis], freed[0].traces[0])[name][0]
-        savings[name], values[name] = as_stated - deviance, value ** (1 / PARAMETERS[name].power)
+        likelihood = replace(loose.likelihood, space=_loosened(fit.space, freed))
+        alone = settled(likelihood, fit.layout, starts, fit.evidence)
+        value = space.of_trace(alone.best[np.newaxis], freed[0].traces[0])[name][0]
+        savings[name] = fit.evidence - alone.evidence
+        values[name] = value ** (1 / PARAMETERS[name].power)
     best = max(savings.values())
     if is_refuted(best):
         named = sorted(savings, key=savings.__getitem__, reverse=True)
@@ -73,7 +67,7 @@ def refuted_values(fit: Fit, *, thorough: bool) -> Iterator[Finding]:
 
 
 def drifts(fit: Fit, std: float) -> Iterator[Finding]:
-    """Compare the stretches of each trace. `std` is the error bar of ω, half of which is allowed."""
+    """Compare the stretches of each trace. ω may move by half of its error bar `std`."""
     values = fit.space.values(fit.best[np.newaxis])
     savings: list[tuple[float, int, str]] = []
     for chain in fit.likelihood.chains:
@@ -91,7 +85,7 @@ def _loosened(space: Space, freed: list[Unknown]) -> Space:
             return unknown
         return unknown._replace(width=max(unknown.width, _LOOSE), tails=NORMAL)
 
-    return replace(space.changed(loosen), correlations={} if freed else space.correlations)
+    return replace(space.changed(loosen), correlations={})
 
 
 def _allowed_drifts(space: Space, best: Array, trace: int) -> dict[str, float]:

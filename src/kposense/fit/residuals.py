@@ -2,10 +2,10 @@
 
     ln(measured) = ln(model) + smooth curves that its traces share + discrepancy + noise
 
-A band of n values follows a gamma law, or Wishart's for I and Q, which is Whittle's likelihood. That
-is taken to second order about a reference spectrum, as in Fisher's scoring. The curves are then
-integrated out exactly, and what is left is a sum of squares. The fit moves the reference until it is
-its own best prediction, where the slope of that sum is the slope of Whittle's.
+A band of n values follows a gamma law, or Wishart's for I and Q, which is Whittle's likelihood.
+That is taken to second order about a reference spectrum, as in Fisher's scoring. The curves are
+then integrated out exactly, and what is left is a sum of squares. The fit moves the reference until
+it is its own best prediction, where the slope of that sum is the slope of Whittle's.
 
 The discrepancy is the model's own error, and each trace with the pump on has its own. A band that
 lies far from what all the others predict is an outlier, such as a tone, and loses its weight.
@@ -64,7 +64,7 @@ class Residuals:
     def before_a_fit(
         cls, measured: Array, count: Array, blocks: Sequence[Block], variances: Array
     ) -> "Residuals":
-        """About the data itself. A band that stands out from its neighbours starts with no weight."""
+        """About the data itself. A band that stands out from its neighbours has no weight."""
         smooth = np.concatenate([running_median(measured[0, rows]) for rows, _ in blocks])
         ratio = (measured[0] / smooth)[np.newaxis]
         weights = _weights(_deviances(ratio, 1 / (1 / count + _CURVED**2)), 1)
@@ -195,7 +195,7 @@ class Residuals:
 
     @cached_property
     def _principal(self) -> tuple[Array, Array, Array]:
-        """The mixtures of the curves that are felt, whitened to unit length, and their variances."""
+        """The felt mixtures of the curves, the same whitened to unit length, and their variances."""
         own = self._without_discrepancy(self.curves)
         strengths, mixtures = np.linalg.eigh(own @ own.T)
         felt = strengths > _FELT**2

@@ -7,13 +7,14 @@ from dataclasses import replace
 from kposense.findings import Finding, Kind
 from kposense.fit.resolution import likelihood_of
 from kposense.fit.search import DECISIVE, Fit, best_fit
+from kposense.sensor import with_values
 from kposense.spectral.detectors import Detector
 from kposense.spectral.layout import Range
 from kposense.spectral.measurement import Measurement
 
 
 def better_rival(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[Finding]:
-    """The best of them, if it fits decisively better. It has to show the oscillator, if it has one."""
+    """The best of them, if it fits decisively better. One with an oscillator has to show it."""
     noise = fit.evidence + fit.lead
     found = [
         (evidence, finding)
@@ -70,7 +71,7 @@ def _scaled(measurement: Measurement, factor: float) -> Measurement:
         name: error * factor if name in rates else error
         for name, error in measurement.uncertainties.items()
     }
-    sensor = replace(measurement.sensor, **rates)
+    sensor = with_values(measurement.sensor, rates)
     return replace(
         measurement, sensor=sensor, uncertainties=errors, offset=factor * measurement.offset
     )

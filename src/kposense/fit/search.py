@@ -1,8 +1,8 @@
 """The best fit of given bands, from no starting values.
 
-The stated device is tried at every node of ω, and so are devices that are drawn from the whole range
-of each free value. The most promising are followed down to their minima. Then the detectors adapt
-to the best of those, and the search is made once more.
+The stated device is tried at every node of ω, and so are devices that are drawn from the whole
+range of each free value. The most promising are followed down to their minima. Then the detectors
+adapt to the best of those, and the search is made once more.
 """
 
 import math

@@ -154,7 +154,7 @@ class Space:
 
     def guesses(self, omegas: Array) -> Array:
         """The points of the stated values and the user's guesses, at each of `omegas`."""
-        points = np.zeros((len(omegas), len(self.unknowns)))
+        points: Array = np.zeros((len(omegas), len(self.unknowns)))
         points[:, 0] = omegas / self.scale
         for column, unknown in enumerate(self.unknowns):
             if column and unknown.freedom:

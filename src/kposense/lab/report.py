@@ -170,12 +170,8 @@ def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
     if is_known and (resonator := _resonator(found, settings)) is not None:
         rows += [("resonator", units.with_error(resonator, std))]
     if natural := _natural(found, settings):
-        rows += [
-            (
-                "natural",
-                f"{units.with_error(natural['value'], natural['std'])}  (the detuning is the damped frequency)",
-            )
-        ]
+        text = units.with_error(natural["value"], natural["std"])
+        rows += [("natural", f"{text}  (the detuning is the damped frequency)")]
     if quality := _quality(found, settings):
         rows += [("Q", with_error(quality["value"], quality["std"]))]
     if threshold := threshold_power(found, settings):

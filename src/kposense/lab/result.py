@@ -228,7 +228,7 @@ def _spectra(joint: JointFit, chain: Chain) -> Iterator[Spectrum]:
         stokes, floor = np.array([detector.stokes, means])[..., rows], chain.floor[:, rows]
         if source.role == "dark":
             of_shot = chain.vacuum_of(shot, values[..., k - 1])
-            vacuum = np.interp(frequency, shot.bands.frequency, of_shot)
+            vacuum: Array = np.interp(frequency, shot.bands.frequency, of_shot)
             stokes, floor = stokes[:, :1], 0 * floor
         else:
             vacuum = chain.vacuum_of(trace, values[..., k])

@@ -1,7 +1,7 @@
 """One page on an estimate: the measured spectrum over the model's, the residuals, the posterior.
 
-With a locked cavity whose pump's power is known, the squeezing against that power takes the place of
-the posterior, which is then only the prior.
+With a locked cavity whose pump's power is known, the squeezing against that power takes the place
+of the posterior, which is then only the prior.
 """
 
 import os

@@ -11,9 +11,9 @@ from kposense.sensor import Sensor
 from kposense.theory.elementwise import finite_array
 
 
-def critical_drive(omega: ArrayLike, kappa: float = 1.0) -> Array:
+def critical_drive(omega: ArrayLike, kappa: ArrayLike = 1.0) -> Array:
     """The threshold ε_c = √(ω² + κ²/4), with no check of the input."""
-    return np.hypot(omega, kappa / 2)
+    return np.hypot(omega, np.divide(kappa, 2))
 
 
 def critical_frequency(sensor: Sensor) -> float:

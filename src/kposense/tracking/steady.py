@@ -33,7 +33,7 @@ class SteadyStretch(NamedTuple):
 
     Attributes:
         quantiles: of ω over the blocks, at 10%, 50% and 90%.
-        step, information: the change of the device that the blocks ask for, and Fisher's matrix of it.
+        step, information: the change of the device that the blocks ask for, and its information.
     """
 
     stokes: Array
