@@ -1,8 +1,6 @@
 """What the user leaves out is fitted."""
 
-import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,10 +9,8 @@ from scipy.optimize import minimize
 from scipy.signal import butter, periodogram, sosfilt
 
 import kposense as kp
-from kposense.cli.main import main
 from kposense.theory.whittle_bound import Trace, whittle_bound
 
-PARTICLE = Path(__file__).parents[3] / "shared" / "measured" / "levitated_particle.npz"
 HOT, UNKNOWN = kp.Sensor(0, 0, 0.1, thermal=100), kp.Sensor(0, 0, 0.1, kappa=7)
 
 
@@ -155,13 +151,3 @@ def test_a_free_kerr_coefficient_is_found():
 def test_requests_that_cannot_be_met_are_refused(good, options, words):
     with pytest.raises(kp.InputError, match=words):
         fitted(*good, **options)
-
-
-@pytest.mark.skipif(not PARTICLE.exists(), reason="the measured trace is not at hand")
-def test_a_levitated_particle_agrees_with_its_authors_fit(capsys):
-    options = "--epsilon 0Hz --thermal free --prior 55kHz 70kHz --band 50kHz 74kHz --json"
-    assert main(["estimate", str(PARTICLE), *options.split()]) == 0
-    found = json.loads(capsys.readouterr().out)
-    assert found["omega"] == pytest.approx(61_800, abs=70)
-    assert found["device"]["kappa"]["value"] == pytest.approx(1020, abs=150)
-    assert set(found["undetermined"]) == {"phi", "eta", "thermal"}

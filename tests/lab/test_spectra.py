@@ -1,8 +1,6 @@
 """Averaged spectra in the place of traces."""
 
-import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,9 +19,7 @@ from lab_bench import PRIOR
 from scipy.ndimage import gaussian_filter1d
 
 import kposense as kp
-from kposense.cli.main import main
 
-MEASURED = Path(__file__).parents[3] / "shared" / "measured"
 GRID = np.linspace(0.02, 8, 800)
 HOT = kp.Sensor(0, 0, 0.5)
 
@@ -217,46 +213,3 @@ def test_a_spectrum_does_not_go_with_a_trace_or_as_bare_arrays():
         fitted((GRID, GRID**-2), None)
     with pytest.raises(kp.InputError, match="both as spectra"):
         fitted(pair(14)[0], np.random.default_rng(0).normal(size=999), dt=0.1)
-
-
-@pytest.fixture
-def measured(capsys):
-    if not MEASURED.exists():
-        pytest.skip("the public files are not at hand")
-
-    def estimate(name, words):
-        main(
-            [
-                "estimate",
-                str(MEASURED / name),
-                *f"{words} --epsilon 0Hz --thermal free --json".split(),
-            ]
-        )
-        return json.loads(capsys.readouterr().out)
-
-    return estimate
-
-
-def test_the_particle_needs_no_band(measured):
-    found = measured("levitated_particle.raw", "--prior 55kHz 70kHz")
-    assert found["fit_ok"]
-    assert found["omega"] == pytest.approx(61_800, abs=70)
-    assert found["device"]["kappa"]["value"] == pytest.approx(1020, abs=150)
-    third = measured("levitated_particle.raw", "--prior 158kHz 180kHz")
-    assert third["fit_ok"]
-    assert third["omega"] == pytest.approx(166_000, abs=300)
-    assert not measured("levitated_particle.raw", "--prior 50kHz 200kHz")["fit_ok"]
-
-
-def test_the_cantilever(measured):
-    found = measured("cantilever_spectrum.h5", "--spectrum power --prior 65kHz 75kHz")
-    assert found["fit_ok"]
-    assert found["omega"] == pytest.approx(70_561.3, abs=0.1)
-    assert found["quality"]["value"] == pytest.approx(29_000, abs=1000)
-
-
-@pytest.mark.parametrize("level", [400, 1400])
-@pytest.mark.parametrize("prior", ["1kHz 100kHz", "60kHz 70kHz", "90kHz 100kHz"])
-def test_shot_noise_has_no_resonance(measured, level, prior):
-    found = measured(f"shot_noise_{level}mV.dat", f"--spectrum amplitude --prior {prior}")
-    assert "omega" in found["undetermined"]

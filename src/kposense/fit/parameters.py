@@ -134,8 +134,7 @@ def _is_pumped(place: Place) -> bool:
 
 
 def _is_driven(place: Place) -> bool:
-    measurement = place.measurement
-    return _is_pumped(place) and bool(measurement.sensor.epsilon or "epsilon" in measurement.free)
+    return _is_pumped(place) and place.measurement.is_driven
 
 
 def _pump_setting(place: Place) -> Hashable:

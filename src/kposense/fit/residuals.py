@@ -195,7 +195,7 @@ class Residuals:
 
     @cached_property
     def _principal(self) -> tuple[Array, Array, Array]:
-        """The felt mixtures of the curves, the same whitened to unit length, and their variances."""
+        """The felt mixtures of the curves, those whitened to unit length, and their variances."""
         own = self._without_discrepancy(self.curves)
         strengths, mixtures = np.linalg.eigh(own @ own.T)
         felt = strengths > _FELT**2

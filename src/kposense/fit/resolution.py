@@ -50,7 +50,7 @@ def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range 
             fit = fit_in_bands(measurements, detectors_of(groups, layout, span), layout, prior)
             if not fit.detected:
                 break
-            fitted = layout if known else _fitted_layout(fit, farthest, band)
+            fitted = layout if known else _fitted_layout(fit, farthest)
             if layout.is_survey or not layout.suits(fitted.kappa):
                 layout, span = fitted, SPAN / fitted.kappa
             elif (longer := _longer_span(fit, span)) is not None:
@@ -180,7 +180,10 @@ def _first_layouts(
         layouts.append(Layout.around(width, centres, farthest, band))
     if not kappa:
         is_resolved = any(line.resolved for line in lines)
-        layouts.insert(is_resolved, _survey(groups, prior, farthest, band))
+        layouts.insert(is_resolved, survey := _survey(groups, prior, farthest, band))
+        # The wings of a hot line at zero pass for a stop band, but only they show it.
+        if prior[0] <= 0 <= prior[1] and not band and not any(m.is_driven for m in measurements):
+            layouts.append(replace(survey, chosen=True))
     yield from layouts
 
 
@@ -221,8 +224,8 @@ def _narrow_line(
     return line if line.centre > NARROW * (kappa or line.width) else None
 
 
-def _fitted_layout(fit: Fit, farthest: float, band: Range | None) -> Layout:
-    space = fit.space
+def _fitted_layout(fit: Fit, farthest: float) -> Layout:
+    space, band = fit.space, fit.layout.band if fit.layout.chosen else None
     shown = [
         devices_of(space.of_trace(fit.best[np.newaxis], k))
         for k, place in enumerate(space.places)

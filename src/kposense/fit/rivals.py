@@ -38,7 +38,7 @@ def _rivals(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[tuple[flo
         layout = replace(fit.layout, kappa=factor * fit.layout.kappa)
         return best_fit(likelihood_of(changed, wired, layout, prior), layout, fit.evidence)
 
-    is_driven = any(each.sensor.epsilon or "epsilon" in each.free for each in measurements)
+    is_driven = any(each.is_driven for each in measurements)
     if is_driven and "epsilon" not in space.free:
         undriven = best_fit(fit.anew(space.without("epsilon")), fit.layout, fit.evidence)
         yield min(undriven.evidence, fit.evidence + fit.lead), Finding(Kind.PUMP_OFF, True)

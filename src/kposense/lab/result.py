@@ -193,7 +193,7 @@ def estimate_of(joint: JointFit, measurements: Sequence[Measurement], units: Uni
 
 def _natural_frequency(joint: JointFit, sensor: Sensor) -> Fitted | None:
     space, is_direct = joint.fit.space, not sensor.epsilon and sensor.currents == 1
-    if not is_direct or "kappa" in joint.undetermined:
+    if not is_direct or {"omega", "kappa"} & {*joint.undetermined}:
         return None
 
     def natural(points: Array) -> Array:

@@ -24,8 +24,8 @@ def plot_track(
     notes = [line for text in shown for line in textwrap.wrap(text, 125, initial_indent="• ")]
     with figure(path, height=6 + 0.15 * len(notes)) as page:
         draw_track(found, list(page.subplots(2, 1)), units=units)
-        verdict = "the model fits" if found.fit_ok else "THE MODEL DOES NOT FIT"
-        title = f"{found.window_ok.sum():,} of {len(found.time):,} windows are good: {verdict}"
+        title = f"{found.window_ok.sum():,} of {len(found.time):,} windows are good"
+        title += "" if found.fit_ok else ": BAD, do not use these numbers"
         page.suptitle(title, color=GREEN if found.fit_ok else DARK_RED)
         page.supxlabel(literal("\n".join(notes)), x=0.02, ha="left", fontsize=8, color="0.2")
 

@@ -52,12 +52,12 @@ def plot_estimate(found: Estimate, ax: Axes | Sequence[Axes] | None) -> Axes:
 
 
 def _headline(found: Estimate, units: Units) -> tuple[str, str]:
-    verdict = "the model fits" if found.fit_ok else "THE MODEL DOES NOT FIT"
+    verdict = "good" if found.fit_ok else "BAD, do not use this number"
     symbol = "ω/2π" if units.family == "Hz" else "ω"
     is_known = "omega" not in found.undetermined
     answer = f"= {units.with_error(found.omega, found.std)}" if is_known else "is undetermined"
     if not is_known and is_locked(found._fit.fit):
-        return f"Locked cavity: {verdict}", GREEN if found.fit_ok else DARK_RED
+        return f"Line at zero detuning: {verdict}", GREEN if found.fit_ok else DARK_RED
     return f"{symbol} {answer}: {verdict}", GREEN if found.fit_ok and is_known else DARK_RED
 
 
@@ -87,9 +87,9 @@ def _dots(found: Estimate) -> Iterator[tuple[Spectrum, dict[str, Any]]]:
         SERIES if count <= len(SERIES) else colormaps["turbo"](np.linspace(0.05, 0.95, count))
     )
     for each in found.spectra:
-        colour = next(colours) if each.pumped else GREY
-        colour = "0.15" if each.name.startswith("the dark") else colour
-        yield each, {"color": colour, "ms": 2.5, "alpha": 0.8 if each.pumped else 0.35, "mew": 0}
+        colour = next(colours) if each.pumped else "0.7"
+        colour = "0.1" if each.name.startswith("the dark") else colour
+        yield each, {"color": colour, "ms": 2.5, "alpha": 0.8, "mew": 0}
 
 
 def _draw_spectra(spectrum: Axes, found: Estimate, size: float) -> None:

@@ -147,6 +147,11 @@ class Measurement(StatedInputs):
         return self.aliasing and not {"eta", "thermal"} & {*self.free}
 
     @property
+    def is_driven(self) -> bool:
+        """Whether the pump is on, or may be."""
+        return bool(self.sensor.epsilon) or "epsilon" in self.free
+
+    @property
     def may_be_hot(self) -> bool:
         """Whether the resonator may show a line with the pump off."""
         return bool(
@@ -279,10 +284,9 @@ def _check_span(measurement: Measurement, spectra: Spectra, prior: tuple[float, 
     near, far = folded((ends[0], ends[1]), measurement.centre, both_sides=False)
     least, farthest = folded(measurement.detunings(prior), 0.0, both_sides=False)
     is_known = "kappa" not in measurement.free
-    is_pumped = bool(measurement.sensor.epsilon) or "epsilon" in measurement.free
     # The oscillator shows up to a few κ from its line, and it is not in a narrow span far away.
     reach = 4 * measurement.sensor.kappa if is_known else 10 * (far - near)
-    if near > farthest + reach or (far < least and not is_pumped):
+    if near > farthest + reach or (far < least and not measurement.is_driven):
         raise InputError(
             f"{measurement.name()} does not hold the frequencies of the prior: check the units, "
             "and give the intermediate frequency if half the pump's does not lie at zero"

@@ -1,0 +1,137 @@
+"""Faults that labs have and do not state. With default settings the error bar covers them."""
+
+from dataclasses import replace
+
+import numpy as np
+import population
+import pytest
+from chain_bench import DIM, LOSSY, POINTS, QUADRATURES, SQUEEZER, Chain, fitted_traces
+from population import DT, PRIOR, Faults
+
+import kposense as kp
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+FREE = "kappa", "epsilon", "phi", "eta"
+
+
+def near_threshold(detection):
+    return kp.Sensor(0.94 * kp.critical_drive(1), 2.74, 0.2, detection=detection)
+
+
+def assert_right(found, omega):
+    assert found.fit_ok, found.warnings
+    assert abs(found.omega - omega) < 3 * found.std
+
+
+def estimated(stated, true, omega, seed, faults=Faults(), prior=PRIOR, **options):  # noqa: B008
+    on, off = faults.pair(true, omega, seed)
+    return kp.estimate(on, stated, prior, dt=DT, **{"pump_off": off} | options)
+
+
+@pytest.mark.parametrize("kind", population.KINDS)
+def test_devices_with_all_the_faults_at_once(kind):
+    """A few of those that `benchmarks/lab_population.py` counts."""
+    is_good, _, errors = np.transpose([population.outcome(kind, seed) for seed in range(5)])
+    assert is_good.all()
+    assert 0.3 < np.sqrt(np.mean(errors**2)) < 1.7
+
+
+@pytest.mark.parametrize(
+    ("sensor", "chain", "options"),
+    [
+        (DIM, Chain(jitter=np.radians(20)), {}),
+        (SQUEEZER, Chain(jitter=0.05), {}),
+        (SQUEEZER, Chain(dark=0.01, knee=0.3), {"mask": [(0, 0.1)]}),
+    ],
+)
+def test_jitter_and_flicker(sensor, chain, options):
+    assert_right(*fitted_traces(sensor, chain, 1, **options))
+
+
+def test_heat():
+    sensor = replace(LOSSY, eta=0.7)
+    found = estimated(sensor, replace(sensor, thermal=0.03), 1, 2)
+    assert_right(found, 1)
+    assert len(found.warnings) <= 2
+
+
+def test_a_spur_is_named_and_not_taken_for_the_resonance():
+    true = kp.Sensor(0.9, 0.3, 0.05, detection="heterodyne")
+    on, off = Faults().pair(true, -1, 3)
+    spur = 10 ** (-23 / 20) * on.std() * np.exp(2.31j * population.TIME)
+    found = kp.estimate(on + spur, true, (-2.5, 2.5), dt=DT, pump_off=off + spur, free=FREE)
+    assert_right(found, -1)
+    assert abs(found.device["kappa"]["value"] - 1) < 3 * found.device["kappa"]["std"] < 0.5
+    assert "tone at 2.31" in found.warnings[0]
+
+
+def test_a_slow_drift_of_the_local_oscillator_is_no_misfit():
+    true = near_threshold("heterodyne")
+    assert_right(estimated(true, true, 1, 4, Faults(drift=0.02), free=FREE), 1)
+
+
+@pytest.mark.parametrize("detection", ["homodyne", "heterodyne"])
+def test_a_drift_of_the_local_oscillator_is_not_tracked_as_one_of_the_frequency(detection):
+    true = near_threshold(detection)
+    on, off = Faults(drift=0.1).pair(true, 1, 5)
+    found = kp.track(on, true, PRIOR, 1000, dt=DT, pump_off=off)
+    assert found.fit_ok
+    assert found.window_ok.mean() > 0.9
+    ramp, variance = np.polyfit(found.time, found.omega, 1, w=1 / found.std, cov="unscaled")
+    assert abs(ramp[0]) < 2.5 * np.sqrt(variance[0, 0])
+
+
+@pytest.mark.parametrize(("kappa", "has_pump_off"), [(0.7, False), (0.8, True), (0.5, True)])
+def test_a_wrong_linewidth_is_covered_or_refuted_alike_by_estimate_and_track(kappa, has_pump_off):
+    (on, off), stated = Faults().pair(LOSSY, 1, 6), replace(LOSSY, kappa=kappa, epsilon=1.009)
+    options = {"dt": DT, "pump_off": off if has_pump_off else None}
+    found = kp.estimate(on, stated, PRIOR, **options)
+    track = kp.track(on, stated, PRIOR, 2000, **options)
+    assert found.fit_ok == track.fit_ok
+    if found.fit_ok:
+        assert abs(found.omega - 1) < 3 * found.std
+        assert abs(track.omega.mean() - 1) < 3 * track.std_common
+    else:
+        assert "kappa = " in found.warnings[0]
+
+
+def test_a_pump_is_seen_at_the_exceptional_point():
+    sensor = kp.Sensor(1, 0, 0.7)
+    sensor = replace(sensor, phi=float(kp.optimal_phase(sensor, 1)))
+    found = estimated(sensor, sensor, 1, 7)
+    assert_right(found, 1)
+    assert not found.warnings
+    chosen, blind = (kp.next_settings(each, sensor, max_photons=5) for each in (found, PRIOR))
+    assert chosen.sensor.epsilon > 1.1 * blind.sensor.epsilon
+
+
+def test_the_posterior_stays_inside_the_prior():
+    errors = {"phi": 0.05, "eta": 0.05, "epsilon": 0.01}
+    found, omega = fitted_traces(SQUEEZER, Chain(), 8, uncertainties=errors)
+    assert 0 <= found.interval[0] < omega < found.interval[1] <= 0.3
+    assert (found.posterior.omega[[0, -1]] == (0, 0.3)).all()
+
+
+def test_a_flat_posterior_has_the_deviation_of_a_uniform_law():
+    assert kp.Posterior(np.array([0.0, 1]), np.ones(2)).std == pytest.approx(12**-0.5)
+
+
+def test_powers_that_are_stated_to_2_percent_give_a_locked_cavity_s_drive():
+    generator, powers = np.random.default_rng(9), np.repeat([1.0, 2, 4], 2)
+    drives = 0.5 * np.sqrt(powers / 6 * np.repeat([1.02, 0.98, 1.02], 2))  # threshold is at 6 mW
+    sensors = [replace(s, epsilon=e) for s, e in zip(QUADRATURES * 3, drives, strict=True)]
+    on = [Chain().spectrum(each, 0, "on", POINTS, 2000, generator) for each in sensors]
+    found = kp.estimate(
+        on,
+        QUADRATURES * 3,
+        (-1e-3, 1e-3),
+        pump_off=Chain().spectrum(SQUEEZER, 0, "off", POINTS, 2000, generator),
+        pump_power=[f"{each} mW" for each in powers],
+        free=("kappa", "epsilon", "eta"),
+    )
+    assert found.fit_ok
+    assert len(found.warnings) <= 2
+    epsilon = found.device["epsilon"]
+    assert abs(epsilon["value"] - drives[0]) < 3 * epsilon["std"] < 0.01
+    assert found.anti_squeezing["frequency"] == 0
