@@ -99,7 +99,12 @@ def test_a_wrong_linewidth_is_covered_or_refuted_alike_by_estimate_and_track(kap
 def test_a_pump_is_seen_at_the_exceptional_point():
     sensor = kp.Sensor(1, 0, 0.7)
     sensor = replace(sensor, phi=float(kp.optimal_phase(sensor, 1)))
-    found = estimated(sensor, sensor, 1, 7)
+    # The spectrum is within 0.3 dB of the vacuum's there, so it takes a long trace.
+    on, off = (
+        kp.simulate(each, 1, 400_000, DT, seed=k, start="steady").dy
+        for k, each in enumerate([sensor, replace(sensor, epsilon=0)])
+    )
+    found = kp.estimate(on, sensor, PRIOR, dt=DT, pump_off=off)
     assert_right(found, 1)
     assert not found.warnings
     chosen, blind = (kp.next_settings(each, sensor, max_photons=5) for each in (found, PRIOR))

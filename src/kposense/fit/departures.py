@@ -9,7 +9,7 @@ import numpy as np
 from kposense.findings import Finding, Kind
 from kposense.fit.chain import Chain
 from kposense.fit.resolution import may_be_the_resonator, pole_range
-from kposense.fit.search import DECISIVE, Fit
+from kposense.fit.search import FAINT, Fit
 from kposense.records import Array
 from kposense.spectral.lines import find_lines
 from kposense.spectral.masks import masked_bins
@@ -18,7 +18,6 @@ from kposense.spectral.stokes import logarithm
 DECIBELS = 10 / math.log(10)  # for each unit of a power's logarithm
 _ENOUGH = 300  # values, past which a band counts no more in a mean over the bands
 _STRONG = 1.5  # a resonance over this logarithm allows no larger departure
-_FAINT = 0.25  # over the floor: a line under 1 dB is left to the discrepancy
 _OWN = 10  # a line across which the model peaks by this factor is the misfit of that peak
 _RIVAL = 0.05  # another line with this share of the resonator's height may be the one that is meant
 
@@ -36,7 +35,7 @@ def discrepancy(fit: Fit) -> float:
     """The rms of the smooth departure from the model, in dB."""
     squares, weights = [], []
     for chain in fit.likelihood.chains:
-        rows = _pumped_rows(chain)
+        rows = chain.detector.pumped_rows
         squares.append(np.sum(_smooth_departure(fit, chain)[:, rows] ** 2, axis=0))
         weights.append(np.minimum(chain.detector.count[rows], _ENOUGH))
     return DECIBELS * math.sqrt(
@@ -44,27 +43,14 @@ def discrepancy(fit: Fit) -> float:
     )
 
 
-def has_departure(fit: Fit) -> bool:
-    """Whether the data clearly departs from the model, smoothly or in many bands."""
-    for chain in fit.likelihood.chains:
-        departure = _smooth_departure(fit, chain)
-        if np.sum(departure**2 * chain.residuals.precision) > DECISIVE:
-            return True
-        if np.mean(chain.residuals.weights[_pumped_rows(chain)]) < 0.9:
-            return True
-    return False
-
-
 def unexplained_share(fit: Fit) -> float:
     """The mean square of the departure over that of the resonance, where the resonance shows."""
-    points, missed, whole = fit.best[np.newaxis], 0.0, 0.0
-    for chain in fit.likelihood.chains:
-        residuals, rows = chain.residuals, _pumped_rows(chain)
-        mean = residuals.of(chain.mean(fit.space.values(points)))[0]
-        alone = residuals.of(chain.mean(fit.space.without("epsilon", "thermal").values(points)))[0]
+    missed = whole = 0.0
+    for chain, change in zip(fit.likelihood.chains, fit.resonances, strict=True):
+        residuals, rows = chain.residuals, chain.detector.pumped_rows
         outlying = (1 - residuals.weights) * logarithm(residuals.relative(residuals.measured))
         departure = np.sum((_smooth_departure(fit, chain) + outlying) ** 2, axis=0)[rows]
-        resonance = np.minimum(np.sum((alone - mean) ** 2, axis=0)[rows], _STRONG**2)
+        resonance = np.minimum(change[rows], _STRONG) ** 2
         weights = resonance * np.minimum(residuals.count[rows], _ENOUGH)
         missed += weights @ np.minimum(departure, resonance)
         whole += weights @ resonance
@@ -104,17 +90,13 @@ def _lines_of(fit: Fit, chain: Chain, number: int) -> Iterator[OtherLine]:
             line.centre + line.width * np.array([-0.5, 0, 0.5]), spectrum.frequency, expected
         )
         is_own = line.resolved and floor[1] > _OWN * floor.min()
-        if line.significant and line.height > _FAINT and not is_own:
+        if line.significant and line.height > FAINT and not is_own:
             is_high = line.height * line.floor * floor[1] > _RIVAL * np.ptp(mean) * detector.level
             could_be = low < line.centre < high and may_be_the_resonator(line, kappa)
             is_rival = trace.source.pumped and fit.detected and is_high and could_be
             yield OtherLine(
                 trace.in_file(line.centre), line.width * line.resolved, line.width, is_rival
             )
-
-
-def _pumped_rows(chain: Chain) -> slice:
-    return slice(max(each.rows.stop for each in chain.detector.traces if each.source.pumped))
 
 
 def _smooth_departure(fit: Fit, chain: Chain) -> Array:

@@ -8,7 +8,7 @@ several valleys pass over one ω, the most probable counts.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,7 +18,8 @@ from scipy.interpolate import PchipInterpolator
 from kposense.fit.chain import STEP
 from kposense.fit.likelihood import Likelihood
 from kposense.fit.optimise import Optima, minimise
-from kposense.fit.space import Space
+from kposense.fit.parameters import CAUCHY
+from kposense.fit.space import Space, Unknown
 from kposense.inference.density import Posterior
 from kposense.inference.search import posterior_of
 from kposense.records import Array
@@ -27,6 +28,7 @@ _RULED_OUT = 6.0  # standard deviations, which are the root of the deviance over
 _RISE, _STEEPEST = 1.0, 2.5  # standard deviations in a step: the aim, and the most
 _FEWEST_STEPS, _MOST_STEPS = 12, 80  # across the prior, and in one direction
 _FINEST = 1e-3  # of the first step
+_FAR = 3.0  # natural sizes from a stated value
 
 
 class Valley(NamedTuple):
@@ -119,9 +121,12 @@ def marginal(likelihood: Likelihood, optima: Optima) -> Marginal:
     """Follow the valleys of `optima`, of which the first is the best."""
     (low, *_), (high, *_) = likelihood.space.bounds
     longest, best = (high - low) / _FEWEST_STEPS, optima.deviances[0]
-    branches = []
+    branches, starts = (
+        [],
+        Optima(*map(np.concatenate, zip(optima, _in_the_tails(likelihood, optima), strict=True))),
+    )
     for point, deviance, information in zip(
-        *optima, likelihood.information(optima.points), strict=True
+        *starts, likelihood.information(starts.points), strict=True
     ):
         step = min(_RISE * math.sqrt(np.linalg.inv(information)[0, 0]), longest / 2)
         branches += [
@@ -133,8 +138,8 @@ def marginal(likelihood: Likelihood, optima: Optima) -> Marginal:
             break
         guesses = np.clip([branch.guesses() for branch in going], *likelihood.space.bounds)
         deviances = likelihood.deviance(np.concatenate(guesses)).reshape(guesses.shape[:2])
-        starts = guesses[np.arange(len(going)), deviances.argmin(axis=1)]
-        reached = minimise(likelihood, starts, hold_omega=True, tolerance=0.05, steps=15)
+        chosen = guesses[np.arange(len(going)), deviances.argmin(axis=1)]
+        reached = minimise(likelihood, chosen, hold_omega=True, tolerance=0.05, steps=15)
         is_steady = np.isfinite(reached.deviances)[:, np.newaxis]
         informations = likelihood.information(np.where(is_steady, reached.points, optima.points[0]))
         for branch, *found in zip(going, *reached, informations, strict=True):
@@ -148,6 +153,28 @@ def marginal(likelihood: Likelihood, optima: Optima) -> Marginal:
         if len(points) > 1:
             valleys.append(Valley(points, deviances, np.linalg.inv(informations[:, 1:, 1:])))
     return Marginal(likelihood.space, valleys)
+
+
+def _in_the_tails(likelihood: Likelihood, optima: Optima) -> Optima:
+    """The minimum at which a prior with very heavy tails is given up, if there is one.
+
+    It is shallow but wide, so it can hold much of the posterior, and no descent leads to it.
+    """
+    space = likelihood.space
+    far = [each for each in space.unknowns if each.width and each.tails < CAUCHY]
+    if not far:
+        return optima.rows(slice(0))
+
+    def pinned(unknown: Unknown) -> Unknown:
+        place = min(_FAR, unknown.bounds[1])
+        return unknown._replace(bounds=(place, place)) if unknown is far[0] else unknown
+
+    held = minimise(
+        replace(likelihood, space=space.changed(pinned)), optima.points[:1], tolerance=0.1
+    )
+    found = minimise(likelihood, held.points, hold_omega=True, tolerance=0.05)
+    column = space.columns(far[0].name)[0]
+    return found.rows(np.isfinite(found.deviances) & (found.points[:, column] > _FAR / 4))
 
 
 @dataclass

@@ -24,9 +24,11 @@ Values: TypeAlias = Mapping[str, Any]
 
 # The linewidth that the bands resolve, the currents, and the highest free ε over the threshold.
 CONSTANTS = ("scale", "currents", "reach")
-NORMAL, HEAVY, CAUCHY = 1e9, 5.0, 1.0  # Student's degrees of freedom
+# Student's degrees of freedom. A variance has the last if its root has Cauchy's tails.
+NORMAL, HEAVY, CAUCHY, ROOT_CAUCHY = 1e9, 5.0, 1.0, 0.5
 _DRIVE_ERROR = 0.01  # the default share, which holds at any other drive too
 RIPPLE = amplitude_ratio(0.1) - 1  # the default share of the pump's amplitude
+_UNLOCKED = 0.5  # rad: a jitter that is this much over the stated one would have been noticed
 _ANY = -math.inf, math.inf
 
 
@@ -264,9 +266,9 @@ _TABLE = (
         "jitter",
         _is_driven,
         error=lambda v: 0.5 * v["jitter"] or 0.06**2,
-        tails=CAUCHY,
+        tails=ROOT_CAUCHY,
         size=lambda v: np.maximum(3 * v["jitter"], 0.2**2),
-        limits=lambda _: (0.0, MOST_JITTER**2),
+        limits=lambda v: (0.0, min(v["jitter"] ** 0.5 + _UNLOCKED, MOST_JITTER) ** 2),
         freedom=Freedom(
             np.expm1,
             np.log1p,

@@ -30,6 +30,7 @@ from kposense.spectral.stokes import Axes, exponential, logarithm, vacuum
 _OUTLYING = 5e-5  # the chance that noise takes a band as far as where its weight is halved
 _USUAL = 0.07  # 0.3 dB: the most by which measured spectra tend to depart from the model
 _LEAST_WEIGHT = 1e-7
+_FARTHEST = 8.0  # the logarithm by which a band's prediction may differ from the reference
 _NEIGHBOURS, _CURVED = 7, 0.08  # bands in a running median, and its error at the top of a line
 _FELT = 0.1  # a curve that moves the residuals by fewer deviations is left out
 
@@ -125,7 +126,7 @@ class Residuals:
         """
         pulls = self.pulls(residuals)
         spread = 1 / replace(self, curves=np.concatenate([self.curves, slopes]))._diagonal
-        predicted = self._observed - pulls * spread
+        predicted = np.clip(self._observed - pulls * spread, -_FARTHEST, _FARTHEST)
         unsure = np.maximum(spread - 1 / self.precision, 0).mean(axis=0) * self._currents
         ratio = self.relative(self.measured)
         ratio = Axes(exponential(predicted)).whitened(ratio)
@@ -138,17 +139,16 @@ class Residuals:
         columns = np.concatenate([curves, slopes, residuals[np.newaxis]]) * root
         flat = columns.reshape(len(columns), -1)
         plain = flat @ flat.T + np.diag(np.append(np.ones(len(columns) - 1), 1e-9))
-        products = np.zeros((len(self.mixture.variances), len(SIZES), *plain.shape)) + plain
-        volumes = np.zeros(products.shape[:2])
+        strengths, along = [], []
         for rows, family in self.blocks:
             if family:
-                scaled = family.correlations * np.outer(root[rows], root[rows])
-                strengths, axes = np.linalg.eigh(scaled)
-                gains = SIZES[:, np.newaxis] ** 2 * np.maximum(strengths, 0)[:, np.newaxis]
-                along = np.einsum("ckb,lba->lack", columns[..., rows], axes, optimize=True)
-                outer = (along @ along.mT).reshape(*strengths.shape, -1)
-                products -= (gains / (1 + gains) @ outer).reshape(products.shape)
-                volumes += len(self.measured) * np.log1p(gains).sum(axis=-1)
+                own, axes = np.linalg.eigh(family.correlations * np.outer(root[rows], root[rows]))
+                strengths += [np.maximum(own, 0)] * len(self.measured)
+                along += [axes.mT @ each for each in np.moveaxis(columns[..., rows], 0, -1)]
+        gains = SIZES[:, np.newaxis] ** 2 * np.hstack(strengths)[:, np.newaxis]
+        lengths = zip(np.hstack(along), gains / (1 + gains), strict=True)
+        products = plain - np.array([[a.T * w @ a for w in shares] for a, shares in lengths])
+        volumes = np.log1p(gains).sum(axis=-1)
         return by_evidence(volumes + _integrated(products) - _integrated(plain), _USUAL)
 
     @cached_property

@@ -15,12 +15,11 @@ from kposense.spectral.measurement import Measurement
 
 def better_rival(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[Finding]:
     """The best of them, if it fits decisively better. One with an oscillator has to show it."""
-    noise = fit.evidence + fit.lead
     found = [
         (evidence, finding)
         for evidence, finding in _rivals(fit, measurements)
         if evidence < fit.evidence - DECISIVE
-        if finding.kind is Kind.PUMP_OFF or evidence < noise - DECISIVE
+        if finding.kind is Kind.PUMP_OFF or evidence < fit.evidence_alone - DECISIVE
     ]
     if found:
         yield min(found, key=lambda each: each[0])[1]
@@ -41,7 +40,8 @@ def _rivals(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[tuple[flo
     is_driven = any(each.is_driven for each in measurements)
     if is_driven and "epsilon" not in space.free:
         undriven = best_fit(fit.anew(space.without("epsilon")), fit.layout, fit.evidence)
-        yield min(undriven.evidence, fit.evidence + fit.lead), Finding(Kind.PUMP_OFF, True)
+        evidence = min(undriven.evidence, fit.evidence_alone) + fit.resolving
+        yield evidence, Finding(Kind.PUMP_OFF, True)
     if any(each.is_iq for each in detectors):
         conjugated = [each.conjugated() for each in detectors]
         yield refit(wired=conjugated).evidence, Finding(Kind.CONJUGATE, True)

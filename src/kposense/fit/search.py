@@ -20,6 +20,7 @@ from kposense.spectral.layout import BASEBAND, Layout
 from kposense.theory.threshold import critical_frequency
 
 DECISIVE = 10  # a lead in deviance that chance gives a wrong model under once in 1,000 times
+FAINT = 0.25  # over the floor: a line under 1 dB is left to the discrepancy
 _NODES_A_LINEWIDTH = 16
 _DRAWS, _FOLLOWED = 96, 3  # for each free value, and once more for all the uncertain ones
 _RIVALS, _RIVAL_DEVIANCE = 6, 30.0  # minima that are kept, and how much worse they may be
@@ -52,19 +53,52 @@ class Fit:
         return self.optima.points[0]
 
     @cached_property
-    def lead(self) -> float:
-        """How far its evidence is ahead of that of the detectors alone."""
-        space = self.space.without("epsilon", "thermal", "chi")
-        alone = self.anew(space, _ANY_SHAPE)
-        return (
-            settled(alone, self.layout, self.best[np.newaxis], self.evidence).evidence
-            - self.evidence
+    def evidence_alone(self) -> float:
+        """That of the detectors without the oscillator, but for a heat that is merely possible."""
+        is_hot = any(place.measurement.may_be_hot for place in self.space.places)
+        space = self.space.without("epsilon", "chi", *["thermal"] * is_hot)
+        start = self.best[np.newaxis]
+        return settled(self.anew(space, _ANY_SHAPE), self.layout, start, self.evidence).evidence
+
+    @cached_property
+    def resolving(self) -> float:
+        """What the evidence pays for fixing ω to less than a linewidth.
+
+        That is no further chance for noise to pass for a line, so it does not count against one.
+        """
+        information = self.likelihood.information(self.best[np.newaxis])[0, 0, 0]
+        return math.log(max(information / (2 * math.pi), 1))
+
+    @cached_property
+    def has_departure(self) -> bool:
+        """Whether the data clearly departs from the model, smoothly or in many bands."""
+        values = self.space.values(self.best[np.newaxis])
+        return any(
+            np.sum(chain.discrepancy(values) ** 2 * chain.residuals.precision) > DECISIVE
+            or np.mean(chain.residuals.weights[chain.detector.pumped_rows]) < 0.9
+            for chain in self.likelihood.chains
         )
 
-    @property
+    @cached_property
+    def resonances(self) -> list[Array]:
+        """For each detector, the logarithm by which the oscillator changes each band."""
+        spaces, points = (
+            (self.space, self.space.without("epsilon", "thermal")),
+            self.best[np.newaxis],
+        )
+        changes = []
+        for chain in self.likelihood.chains:
+            fitted, alone = (chain.residuals.of(chain.mean(s.values(points))[0]) for s in spaces)
+            changes.append(np.linalg.norm(alone - fitted, axis=0))
+        return changes
+
+    @cached_property
     def detected(self) -> bool:
-        """Whether the data shows the oscillator."""
-        return self.lead > DECISIVE
+        """Whether the data shows the oscillator. A faint line of free width may be a departure."""
+        is_faint = max(each.max() for each in self.resonances) < FAINT
+        if is_faint and "kappa" in self.space.free and self.has_departure:
+            return False
+        return self.evidence_alone - self.evidence + self.resolving > DECISIVE
 
     def anew(self, space: Space, discrepancy: float = FIRST_DISCREPANCY) -> Likelihood:
         """The same bands before any fit, with other unknowns."""

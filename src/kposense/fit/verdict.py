@@ -19,7 +19,7 @@ from itertools import chain, islice
 import numpy as np
 
 from kposense.findings import Finding, Kind
-from kposense.fit.departures import has_departure, other_lines, unexplained_share
+from kposense.fit.departures import other_lines, unexplained_share
 from kposense.fit.refutation import drifts, refuted_values
 from kposense.fit.resolution import blur
 from kposense.fit.rivals import better_rival
@@ -50,7 +50,7 @@ def judge(
     of_data = [finding for trace in traces for finding in _of_trace(trace)]
     lines = list(other_lines(fit, steady=steady))
     is_explained = not fit.detected or unexplained_share(fit) < UNEXPLAINED
-    is_doubted = not fit.detected or not is_explained or found.at_edge or has_departure(fit)
+    is_doubted = not fit.detected or not is_explained or found.at_edge or fit.has_departure
     refuted = list(refuted_values(fit, thorough=is_doubted)) if fit.detected else []
     misfits = chain(
         (each for each in of_data if each.misfit),

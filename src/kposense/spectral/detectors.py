@@ -92,6 +92,11 @@ class Detector:
         return self.traces[0].is_iq
 
     @property
+    def pumped_rows(self) -> slice:
+        """The bands of the traces with the pump on."""
+        return slice(max(each.rows.stop for each in self.traces if each.source.pumped))
+
+    @property
     def has_dark(self) -> bool:
         """Whether it has a dark trace."""
         return self.traces[-1].source.role == "dark"
