@@ -59,15 +59,17 @@ def unexplained_share(fit: Fit) -> float:
 
 def other_lines(fit: Fit, *, steady: bool) -> Iterator[Finding]:
     """Name the lines that the model lacks. It is a misfit if one may be the one that is meant."""
+    found = [
+        line
+        for chain in fit.likelihood.chains
+        for k in range(chain.traces.start, chain.traces.stop)
+        for line in _lines_of(fit, chain, k)
+        if steady or not line.width
+    ]
     named: list[OtherLine] = []
-    for chain in fit.likelihood.chains:
-        for k in range(chain.traces.start, chain.traces.stop):
-            named += [
-                line
-                for line in _lines_of(fit, chain, k)
-                if steady or not line.width
-                if all(abs(line.centre - each.centre) > line.error + each.error for each in named)
-            ]
+    for line in sorted(found, key=lambda each: not each.is_rival):
+        if all(abs(line.centre - each.centre) > line.error + each.error for each in named):
+            named.append(line)
     if rivals := [line for line in named if line.is_rival]:
         yield Finding(Kind.SEVERAL_LINES, True, {"lines": rivals})
     if others := [line for line in named if not line.is_rival]:
@@ -82,7 +84,7 @@ def _lines_of(fit: Fit, chain: Chain, number: int) -> Iterator[OtherLine]:
     expected = np.exp(np.interp(spectrum.frequency, trace.bands.frequency, np.log(mean)))
     low, high = pole_range(measurement, space.prior, detector.band if fit.layout.chosen else None)
     within = min(low, detector.band[0]), max(high, detector.band[1])
-    kappa = None if "kappa" in measurement.free else space.sensor(fit.best, number).kappa
+    kappa = None if "kappa" in measurement.free else measurement.sensor.kappa
     for line in find_lines(
         spectrum, masked_bins(spectrum, trace.source.mask), within, over=expected
     ):

@@ -18,8 +18,8 @@ from scipy.interpolate import PchipInterpolator
 from kposense.fit.chain import STEP
 from kposense.fit.likelihood import Likelihood
 from kposense.fit.optimise import Optima, minimise
-from kposense.fit.parameters import CAUCHY
-from kposense.fit.space import Space, Unknown
+from kposense.fit.parameters import NORMAL
+from kposense.fit.space import Space
 from kposense.inference.density import Posterior
 from kposense.inference.search import posterior_of
 from kposense.records import Array
@@ -28,7 +28,6 @@ _RULED_OUT = 6.0  # standard deviations, which are the root of the deviance over
 _RISE, _STEEPEST = 1.0, 2.5  # standard deviations in a step: the aim, and the most
 _FEWEST_STEPS, _MOST_STEPS = 12, 80  # across the prior, and in one direction
 _FINEST = 1e-3  # of the first step
-_FAR = 3.0  # natural sizes from a stated value
 
 
 class Valley(NamedTuple):
@@ -121,10 +120,7 @@ def marginal(likelihood: Likelihood, optima: Optima) -> Marginal:
     """Follow the valleys of `optima`, of which the first is the best."""
     (low, *_), (high, *_) = likelihood.space.bounds
     longest, best = (high - low) / _FEWEST_STEPS, optima.deviances[0]
-    branches, starts = (
-        [],
-        Optima(*map(np.concatenate, zip(optima, _in_the_tails(likelihood, optima), strict=True))),
-    )
+    branches, starts = [], _starts(likelihood, optima)
     for point, deviance, information in zip(
         *starts, likelihood.information(starts.points), strict=True
     ):
@@ -155,26 +151,22 @@ def marginal(likelihood: Likelihood, optima: Optima) -> Marginal:
     return Marginal(likelihood.space, valleys)
 
 
-def _in_the_tails(likelihood: Likelihood, optima: Optima) -> Optima:
-    """The minimum at which a prior with very heavy tails is given up, if there is one.
+def _starts(likelihood: Likelihood, optima: Optima) -> Optima:
+    """The `optima`, and the minima at which one stated value is grossly wrong.
 
-    It is shallow but wide, so it can hold much of the posterior, and no descent leads to it.
+    Such a minimum is shallow but wide. It can hold much of the posterior, and no descent finds it.
     """
-    space = likelihood.space
-    far = [each for each in space.unknowns if each.width and each.tails < CAUCHY]
-    if not far:
-        return optima.rows(slice(0))
-
-    def pinned(unknown: Unknown) -> Unknown:
-        place = min(_FAR, unknown.bounds[1])
-        return unknown._replace(bounds=(place, place)) if unknown is far[0] else unknown
-
-    held = minimise(
-        replace(likelihood, space=space.changed(pinned)), optima.points[:1], tolerance=0.1
-    )
-    found = minimise(likelihood, held.points, hold_omega=True, tolerance=0.05)
-    column = space.columns(far[0].name)[0]
-    return found.rows(np.isfinite(found.deviances) & (found.points[:, column] > _FAR / 4))
+    space, found = likelihood.space, [optima]
+    for column, unknown in enumerate(space.unknowns):
+        for far in unknown.parameter.far if unknown.tails != NORMAL else ():
+            unknowns = list(space.unknowns)
+            unknowns[column] = unknown._replace(bounds=(np.clip(far, *unknown.bounds),) * 2)
+            pinned = replace(likelihood, space=replace(space, unknowns=tuple(unknowns)))
+            held = minimise(pinned, optima.points[:1], tolerance=0.2)
+            if held.deviances[0] < optima.deviances[0] + _RULED_OUT**2:
+                own = minimise(likelihood, held.points, hold_omega=True, tolerance=0.05)
+                found.append(own.rows(own.points[:, column] / far > 0.25))
+    return Optima(*map(np.concatenate, zip(*found, strict=True)))
 
 
 @dataclass

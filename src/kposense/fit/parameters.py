@@ -82,6 +82,7 @@ class Parameter:
         is_claimed: whether the user stated it, so that the data can refute it.
         budget: its entry in the budget. Without one it counts as statistical.
         power: the value is that power of what the user states.
+        far: gross errors that the default prior's tails allow, in units of `size`.
     """
 
     name: str
@@ -96,6 +97,14 @@ class Parameter:
     is_claimed: Callable[[Place], bool] = lambda _: False
     budget: str = ""
     power: int = 1
+    far: tuple[float, ...] = ()
+
+    def __reduce__(self) -> tuple[Callable[[str], "Parameter"], tuple[str]]:
+        return _named, (self.name,)
+
+
+def _named(name: str) -> Parameter:
+    return PARAMETERS[name]
 
 
 def _input(name: str, group: Callable[[Place], Hashable], **columns: Any) -> Parameter:
@@ -190,6 +199,8 @@ _TABLE = (
         _is_lit,
         error=lambda v: 0.04 * v["kappa"],
         size=lambda v: v["kappa"],
+        tails=CAUCHY,
+        far=(-0.5, 1.0),
         limits=_positive("kappa"),
         freedom=Freedom(np.exp, np.log, lambda v: v["scale"]),
     ),
@@ -267,6 +278,7 @@ _TABLE = (
         _is_driven,
         error=lambda v: 0.5 * v["jitter"] or 0.06**2,
         tails=ROOT_CAUCHY,
+        far=(3.0,),
         size=lambda v: np.maximum(3 * v["jitter"], 0.2**2),
         limits=lambda v: (0.0, min(v["jitter"] ** 0.5 + _UNLOCKED, MOST_JITTER) ** 2),
         freedom=Freedom(

@@ -12,6 +12,7 @@ from scipy.special import chdtrc
 
 from kposense.findings import Finding, Kind
 from kposense.fit.chain import Chain
+from kposense.fit.likelihood import Likelihood
 from kposense.fit.optimise import minimise
 from kposense.fit.parameters import NORMAL, PARAMETERS
 from kposense.fit.search import Fit, best_fit, settled
@@ -33,31 +34,36 @@ def is_refuted(saving: float, freedom: int = 1) -> bool:
 def refuted_values(fit: Fit, *, thorough: bool) -> Iterator[Finding]:
     """Set all stated values free and, if that mends the fit, each alone.
 
-    Each fit has its own discrepancy, and their evidence is compared. So a wrong value does not pass
-    for a discrepancy, nor a discrepancy for a wrong value.
+    The priors' heavy tails keep the number right, and are no part of what was stated. A value is
+    refuted if the data prefers another in spite of the discrepancy, or in the place of it.
 
     Args:
         thorough: whether the first fit is searched for anew.
     """
     claimed = [each for each in fit.space.unknowns if each.is_claimed]
-    space = _loosened(fit.space, claimed)
-    loose = settled(
-        replace(fit.likelihood, space=space), fit.layout, fit.optima.points, fit.evidence
-    )
+
+    def freed(other: Fit, unknowns: list[Unknown]) -> Likelihood:
+        return replace(other.likelihood, space=_loosened(fit.space, unknowns))
+
+    loose = settled(freed(fit, claimed), fit.layout, fit.optima.points, fit.evidence)
     if thorough:
-        searched = best_fit(fit.anew(space), fit.layout, fit.evidence)
+        searched = best_fit(fit.anew(loose.space), fit.layout, fit.evidence)
         loose = min(loose, searched, key=lambda each: each.evidence)
     starts = np.array([fit.best, loose.best])
-    as_stated = minimise(replace(loose.likelihood, space=fit.space), starts, tolerance=0.1)
-    if not is_refuted(as_stated.deviances.min() - loose.optima.deviances[0]):
+
+    def least(likelihood: Likelihood) -> float:
+        return minimise(likelihood, starts, tolerance=0.1).deviances.min()
+
+    if not is_refuted(least(freed(loose, [])) - loose.optima.deviances[0]):
         return
+    stated = settled(freed(fit, []), fit.layout, starts, fit.evidence)
     savings, values = {}, {}
     for name in dict.fromkeys(each.name for each in claimed):
-        freed = [each for each in claimed if each.name == name]
-        likelihood = replace(loose.likelihood, space=_loosened(fit.space, freed))
-        alone = settled(likelihood, fit.layout, starts, fit.evidence)
-        value = space.of_trace(alone.best[np.newaxis], freed[0].traces[0])[name][0]
-        savings[name] = fit.evidence - alone.evidence
+        own = [each for each in claimed if each.name == name]
+        alone = settled(freed(loose, own), fit.layout, starts, stated.evidence)
+        in_spite = stated.optima.deviances[0] - least(freed(stated, own)) - 2 * (len(own) - 1)
+        savings[name] = max(in_spite, stated.evidence - alone.evidence)
+        value = alone.space.of_trace(alone.best[np.newaxis], own[0].traces[0])[name][0]
         values[name] = value ** (1 / PARAMETERS[name].power)
     best = max(savings.values())
     if is_refuted(best):
@@ -81,11 +87,10 @@ def drifts(fit: Fit, std: float) -> Iterator[Finding]:
 
 def _loosened(space: Space, freed: list[Unknown]) -> Space:
     def loosen(unknown: Unknown) -> Unknown:
-        if not any(unknown is each for each in freed):
-            return unknown
-        return unknown._replace(width=max(unknown.width, _LOOSE), tails=NORMAL)
+        width = max(unknown.width, _LOOSE * any(unknown is each for each in freed))
+        return unknown._replace(width=width, tails=NORMAL) if unknown.is_claimed else unknown
 
-    return replace(space.changed(loosen), correlations={})
+    return replace(space.changed(loosen), correlations={} if freed else space.correlations)
 
 
 def _allowed_drifts(space: Space, best: Array, trace: int) -> dict[str, float]:

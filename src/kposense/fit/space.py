@@ -28,7 +28,7 @@ class Unknown(NamedTuple):
 
     Attributes:
         width, tails: of the prior of x. A width of 0 holds it at the stated value.
-        freedom, offsets: if it is free. `sizes` then holds the ratios.
+        offsets: if it is free. `sizes` then holds the ratios.
     """
 
     parameter: Parameter
@@ -37,13 +37,18 @@ class Unknown(NamedTuple):
     width: float
     tails: float = NORMAL
     is_claimed: bool = False
-    freedom: Freedom | None = None
+    is_free: bool = False
     offsets: Array = np.zeros(1)
 
     @property
     def name(self) -> str:
         """That of its parameter."""
         return self.parameter.name
+
+    @property
+    def freedom(self) -> Freedom | None:
+        """That of its parameter, if it is free."""
+        return self.parameter.freedom if self.is_free else None
 
     @property
     def traces(self) -> np.ndarray:
@@ -210,7 +215,7 @@ class Space:
         """With these parameters at zero."""
         stated = self.stated.copy()
         stated[[ROWS[name] for name in names]] = 0
-        space = self.changed(lambda u: u._replace(width=0, freedom=None) if u.name in names else u)
+        space = self.changed(lambda u: u._replace(width=0, is_free=False) if u.name in names else u)
         return replace(space, stated=stated)
 
     @cached_property
@@ -292,7 +297,7 @@ def _free(row: Parameter, places: list[Place], bounds: Mapping[str, Range]) -> I
         ratios = np.zeros(len(places))
         ratios[traces] = [freedom.ratio(places[k]) for k in traces]
         own = bounds.get(row.name, freedom.bounds)
-        yield Unknown(row, ratios / ratios.max(), own, math.inf, freedom=freedom, offsets=offsets)
+        yield Unknown(row, ratios / ratios.max(), own, math.inf, is_free=True, offsets=offsets)
 
 
 def _uncertain(row: Parameter, places: list[Place], stated: Array) -> Iterator[Unknown]:

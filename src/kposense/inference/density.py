@@ -18,6 +18,8 @@ from kposense.records import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_COARSE = 32  # nodes
+
 _EDGE = 0.1  # of the highest density; a normal curve falls to this at 2.1 deviations
 _LEAST_PEAK = 0.01  # the least probability of a peak that counts
 _VALLEY = 0.5  # two peaks are one unless the density between falls under this share of the lower
@@ -183,10 +185,12 @@ class Posterior:
         return np.concatenate([[0], areas / areas[-1]])
 
     def _moment(self, about: float, order: int) -> float:
-        """By Simpson's rule, which is exact up to order 2 for a density that is linear."""
+        """A fine grid samples a smooth density, and a coarse one is linear between its nodes."""
         ends = self.density * (self.omega - about) ** order
+        if len(self.omega) > _COARSE:
+            return float(np.trapezoid(ends, self.omega))
         middles = midpoints(self.density) * midpoints(self.omega - about) ** order
-        return float(np.diff(self.omega) @ (midpoints(ends) + 2 * middles) / 3)
+        return float(np.diff(self.omega) @ (midpoints(ends) + 2 * middles) / 3)  # Simpson's rule
 
     def _maximum_near(self, i: int) -> float:
         """The top of the parabola through a local maximum and its two neighbours."""
