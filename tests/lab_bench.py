@@ -27,6 +27,10 @@ def fitted(on, off, sensor=LOSSY, prior=PRIOR, **options):
     return kp.estimate(on, sensor, prior, pump_off=off, **{"dt": SCOPE.dt} | options)
 
 
+def exact_but(*names):
+    return {name: 0.0 for name in EXACT if name not in names}
+
+
 def rippled(trace, kind):
     """Behind a steep filter with 0.5 dB of ripple, or a cable that echoes 5% after 2/κ."""
     if kind == "echo":

@@ -7,7 +7,7 @@ import pytest
 from chain_bench import DIM, DT, LOSSY, PLACES, SQUEEZER, Chain, emitted, fitted_traces
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lab_bench import IDEAL, PRIOR, traces
+from lab_bench import EXACT, IDEAL, PRIOR, traces
 
 import kposense as kp
 from kposense.simulation.scope import Scope
@@ -15,8 +15,6 @@ from kposense.spectral.aliasing import aliased_share
 from kposense.spectral.periodogram import periodogram
 from kposense.spectral.survey import survey
 from kposense.theory.steady_spectrum import Devices, steady_spectra, with_jitter
-
-FLICKER = Chain(dark=0.01, knee=0.3)
 
 
 def said(found, words):
@@ -39,25 +37,14 @@ def test_jitter_is_the_mean_over_a_normal_phase(jitter, phi, omega, thermal):
     assert mixed[0, 0] == pytest.approx(emitted(sensor, omega, nu, jitter), rel=1e-6)
 
 
-def test_jitter_is_named_where_it_matters_and_fitted_where_it_is_given():
-    chain = Chain(jitter=0.05)
-    ignored, omega = fitted_traces(SQUEEZER, chain, 1)
-    assert ignored.omega - omega > 5 * ignored.std
-    assert said(ignored, "--jitter")
-    for options in ({"jitter": 0.05}, {"jitter": 0.04, "uncertainties": {"jitter": 0.01}}):
-        found, _ = fitted_traces(SQUEEZER, chain, 1, **options)
-        assert is_right(found, omega)
-        assert not said(found, "--jitter")
-    assert found.budget["jitter"] < 0
-    assert not said(fitted_traces(LOSSY, Chain(), 1, samples=1 << 18)[0], "jitter")
-
-
-def test_one_row_s_dark_trace_does_not_silence_the_warning_of_another():
-    (omega, prior), generator = PLACES[SQUEEZER], np.random.default_rng(16)
-    roles = "on", "on", "off", "dark"
-    *on, off, dark = (FLICKER.trace(SQUEEZER, omega, r, 1 << 19, DT, generator) for r in roles)
-    options = {"dt": DT, "pump_off": [off, off[::-1]], "mask": [(0, 0.1)], "aliasing": False}
-    assert said(kp.estimate(on, [SQUEEZER] * 2, prior, dark=[dark, None], **options), "--dark")
+@pytest.mark.parametrize(("jitter", "error"), [(0.05, 0.0), (0.04, 0.01)])
+def test_a_stated_jitter_enters_the_fit_and_the_budget(jitter, error):
+    errors = EXACT | {"jitter": error}
+    found, omega = fitted_traces(
+        SQUEEZER, Chain(jitter=0.05), 1, jitter=jitter, uncertainties=errors
+    )
+    assert is_right(found, omega)
+    assert (found.budget.get("jitter", 0) < 0) == bool(error)
 
 
 def test_a_free_jitter_leaves_only_a_limit_on_a_small_detuning():
@@ -65,8 +52,7 @@ def test_a_free_jitter_leaves_only_a_limit_on_a_small_detuning():
     assert found.interval[0] < 0.005 < omega < found.interval[1] < 0.06
 
 
-def test_a_large_jitter_is_warned_of_or_found():
-    assert said(fitted_traces(DIM, Chain(jitter=0.35), 0)[0], "--jitter")
+def test_a_large_jitter_is_found():
     found, omega = fitted_traces(DIM, Chain(jitter=0.35), 3, jitter="free")
     assert is_right(found, omega)
     assert abs(found.device["jitter"]["value"] - 0.35) < 3 * found.device["jitter"]["std"]
@@ -99,15 +85,10 @@ def test_q_may_lag_i():
     assert is_right(kp.estimate(on, sensor, PRIOR, dt=0.05, pump_off=off, aliasing=False), 1)
 
 
-def test_without_a_dark_trace_a_masked_rise_is_warned_of():
-    assert said(fitted_traces(SQUEEZER, FLICKER, 6, mask=[(0, 0.1)])[0], "--dark")
-
-
 @pytest.mark.parametrize("roles", [("on",), ("on", "off")])
 def test_noise_that_rises_at_low_frequency_is_fitted(roles):
     found, omega = fitted_traces(LOSSY, Chain(dark=0.03, knee=3.0), 7, roles, samples=1 << 19)
     assert is_right(found, omega)
-    assert said(found, "rises at low frequency")
 
 
 def test_a_small_change_of_gain_fits_unless_it_is_ruled_out():
@@ -118,15 +99,16 @@ def test_a_small_change_of_gain_fits_unless_it_is_ruled_out():
     assert "differ in gain" in strict.warnings[0]
 
 
-def test_other_modes_are_left_out_and_named_unless_they_are_masked():
+def test_other_lines_are_covered_and_named_unless_they_are_masked():
     chain = Chain(modes=((1.7, 0.03, 5), (6, 0.3, 3)))
     found, omega = fitted_traces(LOSSY, chain, 9)
     assert is_right(found, omega)
-    (named,) = said(found, "other modes")
+    (named,) = said(found, "the model lacks")
     assert " 1.7" in named or " 1.69" in named
     assert " 6.0" in named or " 5.9" in named
     masked, _ = fitted_traces(LOSSY, chain, 9, mask=[(1.2, 2.2)])
-    assert said(masked, "another mode")
+    (named,) = said(masked, "the model lacks")
+    assert named.count("a line at") == 1
 
 
 def hot_lines(heights, generator, tone=0.0):
@@ -140,7 +122,7 @@ def hot_lines(heights, generator, tone=0.0):
     ("heights", "tone", "fit_ok", "words"),
     [
         ((300, 100), 0, False, "several lines"),
-        ((300, 3), 0, True, "weaker"),
+        ((300, 3), 0, True, "lacks a line at 90"),
         ((30, 0), 3, True, "tone"),
     ],
 )
@@ -172,12 +154,11 @@ def test_the_aliased_share_behind_one_pole():
 def test_aliased_noise_does_not_bias_an_ideal_detector():
     scope = Scope(0.1, 4.0, finer=4)
     on, off = traces(IDEAL, 60_000, 12, scope=scope)
-    ignored, found = (
-        kp.estimate(on, IDEAL, PRIOR, dt=0.1, pump_off=off, aliasing=each) for each in (False, True)
-    )
+    options = {"dt": 0.1, "pump_off": off, "uncertainties": EXACT}
+    ignored, found = (kp.estimate(on, IDEAL, PRIOR, aliasing=a, **options) for a in (False, True))
     assert not is_right(ignored, 1)
     assert is_right(found, 1)
-    assert said(found, "aliased")
+    assert found.budget["aliasing"]
 
 
 def test_past_the_kerr_rule_towards_threshold_the_interval_holds_the_prior():
@@ -185,7 +166,7 @@ def test_past_the_kerr_rule_towards_threshold_the_interval_holds_the_prior():
     on, off = traces(sensor, 400, 13, n=16)
     found = kp.estimate(on, sensor, PRIOR, dt=DT, pump_off=off)
     assert said(found, "does not hold")
-    assert found.interval[0] < PRIOR[0] < PRIOR[1] - 0.01 < found.interval[1]
+    assert found.interval == pytest.approx(PRIOR, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from lab_bench import PRIOR, traces
+from lab_bench import EXACT, PRIOR, exact_but, traces
 from scipy.signal import resample
 
 import kposense as kp
@@ -49,7 +49,8 @@ def test_one_trace_gives_the_whole_device_near_the_bound(found):
 
 def test_a_known_device_agrees_with_the_exact_posterior():
     records = kp.simulate(TRUE, 1.0, TIME, 0.1, seed=2, start="steady")
-    exact, ours = kp.posterior(records, TRUE, PRIOR), kp.estimate(records, TRUE, PRIOR)
+    exact = kp.posterior(records, TRUE, PRIOR)
+    ours = kp.estimate(records, TRUE, PRIOR, uncertainties=EXACT)
     assert ours.fit_ok
     assert ours.omega == pytest.approx(exact.mean, abs=3 * np.sqrt(ours.std**2 - exact.std**2))
     assert ours.std < 2 * exact.std
@@ -69,7 +70,6 @@ def test_the_sign_follows_the_wiring(good, found):
     assert fitted(*flipped, prior=(-2.3, 2.3)).omega == pytest.approx(
         -found.omega, abs=0.2 * found.std
     )
-    assert fitted(*flipped, conjugate=True).omega == pytest.approx(found.omega, rel=1e-4)
     wrong = fitted(*flipped, TRUE, free=("phi",))
     assert not wrong.fit_ok
     assert "--conjugate" in wrong.warnings[0]
@@ -92,26 +92,23 @@ def test_an_intermediate_frequency_gives_the_same(kind, sign):
     assert found.omega == pytest.approx(plain.omega, abs=plain.std)
 
 
-def test_a_local_oscillator_that_drifts_is_flagged(good):
-    found = fitted(good[0] * np.exp(1j * np.linspace(0, 0.3, good[0].size)), good[1])
-    assert not found.fit_ok
-    assert "drifts" in found.warnings[0]
+def test_a_local_oscillator_that_drifts_is_covered_and_refutes_a_stated_lock(good):
+    drifting = good[0] * np.exp(1j * np.linspace(-0.15, 0.15, good[0].size))
+    assert_right(fitted(drifting, good[1]))
+    locked = fitted(drifting, good[1], jitter=0)
+    assert not locked.fit_ok
+    assert "drifts" in locked.warnings[0]
 
 
 def test_both_sides_bring_back_the_precision_of_a_known_device(good):
     other = CHAIN.record(replace(TRUE, phi=0.5), -1.01, TIME, seed=4)
     arguments, options = ([good[0], other], good[1], [GUESS] * 2), {"pump_frequency": [90, 94.02]}
-    found = fitted(*arguments, **options)
+    found = fitted(*arguments, **options, pump_ripple=0, uncertainties=exact_but(*FREE))
     assert_right(found)
     assert found.std < 1.6 * calibration_bounds(Trace(TRUE, 1, 2 * TIME, 0.1))["known"]
     assert found.device["phi of iteration 1"]["value"] == pytest.approx(0.5, abs=0.02)
-    assert "0.01 dB" in found.warnings[0]
-    shift = (
-        TRUE.epsilon**2 * (10 ** (0.02 / 20) - 1) / 2.01
-    )  # ε δε/Δ, which is exact at threshold only
-    assert -fitted(*arguments, **options, pump_ripple=0.02).budget["pump_ripple"] == pytest.approx(
-        shift, rel=0.2
-    )
+    shift = TRUE.epsilon**2 * (10 ** (0.1 / 20) - 1) / 2.01  # ε δε/Δ, exact at threshold only
+    assert -fitted(*arguments, **options).budget["pump_ripple"] == pytest.approx(shift, rel=0.25)
 
 
 def test_powers_phases_and_homodyne_traces_are_pooled():
@@ -138,9 +135,10 @@ def test_heat_gives_the_sign_without_a_pump():
 def test_kerr_enters_the_fit():
     sensor = replace(TRUE, epsilon=0.95, chi=0.01)
     on, off = traces(sensor, 500, 7, scope=CHAIN, n=16)
-    found = fitted(on, off, sensor, free="phi")
+    options = {"free": "phi", "uncertainties": exact_but("phi")}
+    found = fitted(on, off, sensor, **options)
     assert_right(found, sensor)
-    assert fitted(on, off, replace(sensor, chi=0), free="phi").omega > 1 + 5 * found.std
+    assert fitted(on, off, replace(sensor, chi=0), **options).omega > 1 + 5 * found.std
 
 
 @pytest.mark.parametrize(

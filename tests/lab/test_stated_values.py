@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from lab_bench import LOSSY, bad_traces, fitted, traces
+from lab_bench import EXACT, LOSSY, bad_traces, fitted, traces
 
 import kposense as kp
 
@@ -15,22 +15,14 @@ def named_kappa(found):
 
 
 def half_the_width(seed):
-    return fitted(bad_traces("half the width", 30_000, (8, seed))[0], None)
+    return fitted(bad_traces("half the width", 30_000, (8, seed))[0], None, uncertainties=EXACT)
 
 
-@pytest.mark.parametrize("seed", [0, 2, 4, 11])  # of those that pass the tests of the residuals
+@pytest.mark.parametrize("seed", range(3))
 def test_a_fitted_response_does_not_hide_a_linewidth_of_half_the_stated_one(seed):
     found = half_the_width(seed)
     assert not found.fit_ok
     assert named_kappa(found) == pytest.approx(0.5, abs=0.25)
-
-
-def test_a_weak_sign_of_a_wrong_linewidth_is_a_warning_with_its_effect():
-    found = half_the_width(6)
-    assert found.fit_ok
-    assert named_kappa(found) < 0.8
-    shift = float(re.search(r"move omega by ([\d.]+)", found.warnings[0])[1])
-    assert found.omega + shift == pytest.approx(1, abs=0.03)
 
 
 @pytest.mark.parametrize("free", [(), "thermal"])

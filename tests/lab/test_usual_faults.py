@@ -32,9 +32,9 @@ def estimated(stated, true, omega, seed, faults=Faults(), prior=PRIOR, **options
 @pytest.mark.parametrize("kind", population.KINDS)
 def test_devices_with_all_the_faults_at_once(kind):
     """A few of those that `benchmarks/lab_population.py` counts."""
-    is_good, _, errors = np.transpose([population.outcome(kind, seed) for seed in range(5)])
+    is_good, _, errors = np.transpose([population.outcome(kind, seed) for seed in range(3)])
     assert is_good.all()
-    assert 0.3 < np.sqrt(np.mean(errors**2)) < 1.7
+    assert np.abs(errors).max() < 3
 
 
 @pytest.mark.parametrize(

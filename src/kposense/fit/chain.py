@@ -7,6 +7,7 @@ pump-off and the dark trace show. The response's is drawn about the low-pass of 
 a pump-off trace it has only a level and a slope beside that, and the discrepancy takes the rest.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,6 +27,7 @@ from kposense.spectral.stokes import Axes, exponential, vacuum
 STEP = 1e-6  # of a finite difference, in a coordinate or a natural size
 _LEVEL, _SLOPE = 20.0, 1.0  # deviations of a curve's logarithm; the slope is 4 dB across the band
 _SUPPLE = 0.1  # the size of a curve at every length, until there is a fit
+_MOST_GROWTH = 4.0  # of what the effective device lacks, before it is taken anew
 _BLURRED = 0.1  # past this change by the resolution, the model is not taken at the bands' centres
 
 
@@ -86,8 +88,9 @@ class Chain:
         traces: its own, among those of the whole fit.
         curves: the response and, with a dark trace, the dark noise.
         shares: of each curve in the mean, shaped (curves, kinds, bands).
-        correction: what the quick model lacks of the exact one, as a share of the light's power.
-            It is quick since it takes Kerr as an effective device and, if `sharp`, no leakage.
+        lacking: what the quick model lacks of the exact one, as shares of the light's power. It is
+            quick since it has no leakage if it is `sharp`, and takes Kerr as an effective device.
+        chi: that at which the second of those was taken. It grows as χ².
     """
 
     detector: Detector
@@ -95,8 +98,9 @@ class Chain:
     curves: tuple[Curve, ...]
     shares: Array
     residuals: Residuals
-    correction: Array
+    lacking: tuple[Array, Array]
     sharp: bool = True
+    chi: float = math.inf
 
     @classmethod
     def before_a_fit(cls, detector: Detector, first: int, discrepancy: float) -> "Chain":
@@ -130,7 +134,7 @@ class Chain:
         )
         traces = slice(first, first + len(detector.traces))
         return cls(
-            detector, traces, tuple(curves), shares, residuals, np.zeros_like(floor)
+            detector, traces, tuple(curves), shares, residuals, (0 * floor, 0 * floor)
         )._linked()
 
     def for_another_model(self, discrepancy: float) -> "Chain":
@@ -155,7 +159,9 @@ class Chain:
     def mean_of(self, trace: BandedTrace, values: Array) -> Array:
         """Of one trace, shaped (trials, kinds, bands), from values shaped (parameters, trials)."""
         quick = light(trace, self.detector, named(values), sharp=self.sharp)
-        quick += self.correction[..., trace.rows] * quick[:, :1]
+        leakage, of_kerr = (each[..., trace.rows] for each in self.lacking)
+        growth = np.minimum((values[ROWS["chi"]] / self.chi) ** 2, _MOST_GROWTH)
+        quick += (leakage + growth[:, np.newaxis, np.newaxis] * of_kerr) * quick[:, :1]
         return quick * self.response[trace.rows] + self.floor[:, trace.rows]
 
     def slopes_of(self, trace: BandedTrace, values: Array, names: Sequence[str]) -> Array:
@@ -204,12 +210,15 @@ class Chain:
             return np.hstack([light(t, self.detector, named(v), **options)[0] for t, v in own])
 
         quick, blurred = lit(sharp=True), lit(sharp=False)
-        exact = lit(sharp=False, exact=True) if named(values)["chi"].any() else blurred
+        chi = float(np.abs(named(values)["chi"]).max())
+        exact = lit(sharp=False, exact=True) if chi else blurred
         rows = slice(self.detector.reference.rows.stop)
         blur = Axes(quick[:, rows]).whitened((blurred - quick)[:, rows])
         sharp = bool(np.abs(blur).max() < _BLURRED)
         quick = quick if sharp else blurred
-        return replace(self, correction=(exact - quick) / np.maximum(quick[0], 1e-100), sharp=sharp)
+        power = np.maximum(quick[0], 1e-100)
+        lacking = (blurred - quick) / power, (exact - blurred) / power
+        return replace(self, lacking=lacking, sharp=sharp, chi=chi or math.inf)
 
     def moved_to(self, values: Array, slopes: Array) -> "Chain":
         """With the best curves at a single trial, new weights, and that prediction as reference.

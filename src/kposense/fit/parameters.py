@@ -296,7 +296,7 @@ _TABLE = (
     Parameter(
         "off_shift",
         lambda place: place.role == "off" and place.measurement.off,
-        lambda v: v["kappa"],
+        lambda v: v["scale"],
         CAUCHY,
         size=lambda v: v["scale"],
     ),

@@ -17,11 +17,14 @@ from kposense.fit.optimise import minimise
 from kposense.fit.parameters import NORMAL, PARAMETERS
 from kposense.fit.search import Fit, best_fit, settled
 from kposense.fit.space import Space, Unknown
+from kposense.inference.density import Posterior
 from kposense.records import Array
 from kposense.spectral.stokes import vacuum
 
 _CHANCE = 7e-4  # of each test, which adds up to a false alarm on about one data set in 200
 _LOOSE = 0.5  # the width of the prior of a value that is set free, in its natural size
+_OCCAM = 5.0  # what the evidence charges for a free value, which the test by chance must not
+_COVERED = 3.0  # error bars
 _AS_GOOD = 4.0  # a value that saves this much less than the best one is named too
 _DRIFTING = {"omega": "frequency", "gain": "power", "phi": "phase", "jitter": ""}
 
@@ -31,13 +34,15 @@ def is_refuted(saving: float, freedom: int = 1) -> bool:
     return bool(chdtrc(freedom, max(saving, 0)) < _CHANCE)
 
 
-def refuted_values(fit: Fit, *, thorough: bool) -> Iterator[Finding]:
+def refuted_values(fit: Fit, found: Posterior, *, thorough: bool) -> Iterator[Finding]:
     """Set all stated values free and, if that mends the fit, each alone.
 
     The priors' heavy tails keep the number right, and are no part of what was stated. A value is
-    refuted if the data prefers another in spite of the discrepancy, or in the place of it.
+    refuted if the data prefers another in spite of the discrepancy. It is refuted too if the data
+    prefers another in the place of the discrepancy, and the error bar does not cover that.
 
     Args:
+        found: the posterior of ω.
         thorough: whether the first fit is searched for anew.
     """
     claimed = [each for each in fit.space.unknowns if each.is_claimed]
@@ -62,7 +67,9 @@ def refuted_values(fit: Fit, *, thorough: bool) -> Iterator[Finding]:
         own = [each for each in claimed if each.name == name]
         alone = settled(freed(loose, own), fit.layout, starts, stated.evidence)
         in_spite = stated.optima.deviances[0] - least(freed(stated, own)) - 2 * (len(own) - 1)
-        savings[name] = max(in_spite, stated.evidence - alone.evidence)
+        is_covered = abs(alone.best[0] * fit.space.scale - found.mean) < _COVERED * found.std
+        in_place = 0.0 if is_covered else stated.evidence - alone.evidence + _OCCAM
+        savings[name] = max(in_spite, in_place)
         value = alone.space.of_trace(alone.best[np.newaxis], own[0].traces[0])[name][0]
         values[name] = value ** (1 / PARAMETERS[name].power)
     best = max(savings.values())

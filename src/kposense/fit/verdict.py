@@ -32,7 +32,9 @@ from kposense.spectral.periodogram import Periodogram
 from kposense.spectral.sources import SETTLING
 
 CLIPPED = 1e-3  # the share of samples at the rails
-UNEXPLAINED = 0.1  # the mean square of the departure over that of the resonance
+# The mean square of the departure over that of the resonance. Past the first, other accounts of the
+# data are searched for, which takes several times as long as the fit.
+_DOUBTED, _UNEXPLAINED = 0.005, 0.1
 _BLURRED = 0.25
 
 
@@ -49,9 +51,9 @@ def judge(
     traces = [place.trace for place in fit.space.places]
     of_data = [finding for trace in traces for finding in _of_trace(trace)]
     lines = list(other_lines(fit, steady=steady))
-    is_explained = not fit.detected or unexplained_share(fit) < UNEXPLAINED
-    is_doubted = not fit.detected or not is_explained or found.at_edge or fit.has_departure
-    refuted = list(refuted_values(fit, thorough=is_doubted)) if fit.detected else []
+    unexplained = unexplained_share(fit) if fit.detected else 0.0
+    is_doubted = not fit.detected or found.at_edge or unexplained > _DOUBTED
+    refuted = list(refuted_values(fit, found, thorough=is_doubted)) if fit.detected else []
     misfits = chain(
         (each for each in of_data if each.misfit),
         drifts(fit, found.std),
@@ -59,7 +61,7 @@ def judge(
         (each for each in lines if each.misfit),
         _unresolved(fit),
         refuted,
-        [] if is_explained else [Finding(Kind.SPECTRUM, True, _wiring(fit))],
+        [Finding(Kind.SPECTRUM, True, _wiring(fit))] if unexplained > _UNEXPLAINED else [],
     )
     findings = list(islice(misfits, 1))
     if not fit.detected and not findings:

@@ -108,9 +108,10 @@ def _line(spectrum: Bins, power: Array, window: _Window, windows: list[_Window])
     excess = power[start:stop] - window.floor
     lower, median, upper = _quartiles(excess) + start
     bins = max(upper - lower, 0.5)  # a Lorentzian's full width is its interquartile range
-    width = bins * (spectrum.at(median + 0.5) - spectrum.at(median - 0.5))
+    spacing = spectrum.at(median + 0.5) - spectrum.at(median - 0.5)
+    width = bins * spacing
     height = 2 * excess.sum() / (math.pi * bins * window.floor)
-    resolved = width > _UNRESOLVED * spectrum.resolution
+    resolved = width > _UNRESOLVED * max(spectrum.resolution, spacing)
     return Line(spectrum.at(median), width, height, window.floor, True, resolved)
 
 

@@ -13,6 +13,8 @@ import numpy as np
 
 from kposense.records import Array
 
+_LEAST_SHARE = 1e-14  # of the larger power of a matrix, for the smaller
+
 
 def vacuum(size: int) -> Array:
     """The Stokes parameters of the vacuum, as a column of this `size`."""
@@ -25,7 +27,7 @@ def logarithm(stokes: Array) -> Array:
     if not vector.size:
         return np.log(s0)
     size = np.sqrt(np.sum(vector**2, axis=-2, keepdims=True)) + 1e-150
-    share = np.minimum(size / s0, 1 - 1e-14)
+    share = np.minimum(size / s0, 1 - _LEAST_SHARE)
     mean = np.log(s0) + np.log1p(-(share**2)) / 2
     return np.concatenate([mean, np.arctanh(share) / size * vector], axis=-2)
 
@@ -46,8 +48,9 @@ class Axes:
 
     @cached_property
     def powers(self) -> Array:
-        """The eigenvalues, from the largest on."""
-        return self.along(self.stokes)
+        """The eigenvalues, from the largest on. Rounding takes none to zero, or below."""
+        powers = self.along(self.stokes)
+        return np.maximum(powers, _LEAST_SHARE * powers[..., :1, :])
 
     def along(self, other: Array) -> Array:
         """The diagonal of `other` matrices on these axes, shaped (…, currents, frequencies)."""

@@ -99,15 +99,17 @@ class WindowModel:
         """μ, shaped (omegas, 1 or 4, bands)."""
         means = []
         for rows in batches(len(omegas), 5 * self.trace.bands.cells.size * len(self.discrepancy)):
-            correction = self._kerr_correction(omegas[rows])
-            chain = replace(self.chain, sharp=False, correction=correction)
+            no_leakage, of_kerr = self.quick.lacking
+            if self.sensor.chi:
+                of_kerr = self._corrections(np.clip(omegas[rows], *self.anchors[[0, -1]]))
+            chain = replace(self.chain, sharp=False, lacking=(no_leakage, of_kerr))
             means.append(chain.mean_of(self.trace, self.at(omegas[rows])))
         return Axes(np.concatenate(means)).coloured(exponential(self.discrepancy))
 
     @cached_property
     def quick(self) -> Chain:
         """The detector with the model taken at the bands' centres, which serves for changes."""
-        return replace(self.chain, sharp=True, correction=0 * self.chain.correction)
+        return replace(self.chain, sharp=True, lacking=(0 * self.chain.floor,) * 2)
 
     def whitened(self, mean: Array, changes: Array) -> Array:
         """`changes` of `mean`, with their last two axes as one."""
@@ -128,11 +130,6 @@ class WindowModel:
         sizes = np.reshape([self.size_of(name) for name in names], (-1, 1, 1))
         changes = sizes * self.quick.slopes_of(self.trace, values, names)
         return self.whitened(mean[:, np.newaxis], np.insert(changes, 1, mean, axis=1))
-
-    def _kerr_correction(self, omegas: Array) -> Array:
-        if not self.sensor.chi:
-            return self.quick.correction
-        return self._corrections(np.clip(omegas, *self.anchors[[0, -1]]))
 
     @cached_property
     def _corrections(self) -> BarycentricInterpolator:
