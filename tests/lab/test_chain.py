@@ -7,7 +7,7 @@ import pytest
 from chain_bench import DIM, DT, LOSSY, PLACES, SQUEEZER, Chain, emitted, fitted_traces
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lab_bench import EXACT, IDEAL, PRIOR, traces
+from lab_bench import EXACT, IDEAL, PRIOR, exact_but, traces
 
 import kposense as kp
 from kposense.simulation.scope import Scope
@@ -48,7 +48,8 @@ def test_a_stated_jitter_enters_the_fit_and_the_budget(jitter, error):
 
 
 def test_a_free_jitter_leaves_only_a_limit_on_a_small_detuning():
-    found, omega = fitted_traces(SQUEEZER, Chain(jitter=0.05), 2, jitter="free")
+    options = {"jitter": "free", "uncertainties": exact_but("jitter")}
+    found, omega = fitted_traces(SQUEEZER, Chain(jitter=0.05), 2, **options)
     assert found.interval[0] < 0.005 < omega < found.interval[1] < 0.06
 
 
@@ -91,12 +92,11 @@ def test_noise_that_rises_at_low_frequency_is_fitted(roles):
     assert is_right(found, omega)
 
 
-def test_a_small_change_of_gain_fits_unless_it_is_ruled_out():
-    drifted = Chain(gain=0.15)
-    assert is_right(*fitted_traces(LOSSY, drifted, 8))
-    strict, _ = fitted_traces(LOSSY, drifted, 8, gain_std=0)
-    assert not strict.fit_ok
-    assert "differ in gain" in strict.warnings[0]
+@pytest.mark.parametrize(("decibels", "gain_std"), [(0.15, 0.1), (0.15, 0), (0.8, 0.1)])
+def test_a_change_of_gain_is_covered_or_named(decibels, gain_std):
+    options = {"gain_std": gain_std, "uncertainties": EXACT}
+    found, omega = fitted_traces(LOSSY, Chain(gain=decibels), 8, **options)
+    assert is_right(found, omega) or (decibels > 0.5 and "differ in gain" in found.warnings[0])
 
 
 def test_other_lines_are_covered_and_named_unless_they_are_masked():

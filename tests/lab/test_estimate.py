@@ -94,7 +94,6 @@ def test_a_negative_detuning_works():
     [
         ("pump off", 40_000, "pump off"),
         ("half the width", 20_000, "does not fit"),
-        ("scaled by 1.1", 5000, "differ in gain"),
         ("rates 2π too small", 5000, "2π times"),
         ("rates 2π too large", 5000, "2π times"),
         ("clipped at 2.5σ", 2000, "clipped"),

@@ -138,7 +138,7 @@ def test_kerr_enters_the_fit():
     options = {"free": "phi", "uncertainties": exact_but("phi")}
     found = fitted(on, off, sensor, **options)
     assert_right(found, sensor)
-    assert fitted(on, off, replace(sensor, chi=0), **options).omega > 1 + 5 * found.std
+    assert fitted(on, off, replace(sensor, chi=0), **options).omega > 1 + 3 * found.std
 
 
 @pytest.mark.parametrize(

@@ -29,8 +29,9 @@ def test_a_fitted_response_does_not_hide_a_linewidth_of_half_the_stated_one(seed
 def test_a_hot_line_shows_a_linewidth_that_is_stated_too_high(free):
     hot = kp.Sensor(0, 0, 0.1, thermal=100)
     trace = kp.simulate(hot, 10, 2000, 0.05, seed=0, start="steady").dy
+    options = {"dt": 0.05, "free": free, "uncertainties": {"kappa": 0}}
     right, wrong = (
-        kp.estimate(trace, replace(hot, kappa=kappa), (7, 14), dt=0.05, free=free)
+        kp.estimate(trace, replace(hot, kappa=kappa), (7, 14), **options)
         for kappa in (1.0, 1.3)
     )
     assert (right.fit_ok, wrong.fit_ok) == (True, False)
@@ -45,8 +46,8 @@ def test_a_gain_that_truly_rises_is_not_blamed_on_the_linewidth():
     assert abs(found.omega - 1) < 3 * found.std
 
 
-def test_a_scale_of_2_pi_is_named_though_noise_raises_its_deviance():
-    on, _, dt = bad_traces("rates 2π too small", 5000, (10, 7))
+def test_a_scale_of_2_pi_is_named_without_a_pump_off_trace():
+    on, _, dt = bad_traces("rates 2π too small", 50_000, (10, 7))
     found = fitted(on, None, dt=dt)
     assert not found.fit_ok
     assert "2π times larger" in found.warnings[0]

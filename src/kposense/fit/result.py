@@ -65,7 +65,7 @@ def concluded(fit: Fit, measurements: Sequence[Measurement], *, steady: bool = T
         budget["kerr"] = math.sqrt(total.std**2 - found.std**2)
 
     device = fitted_device(fit, valleys, total.std)
-    is_open = is_degenerate(fit) or _fills_the_prior(plausible) or _fills_the_prior(total)
+    is_open = not shows or is_degenerate(fit) or any(map(_fills_the_prior, (plausible, total)))
     undetermined = ["omega"] * is_open + (
         device.undetermined if shows else [*dict.fromkeys(fit.space.free)]
     )
