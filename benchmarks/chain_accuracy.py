@@ -33,29 +33,25 @@ def case(sensor, chain, **options):
     return partial(fitted_traces, sensor, chain, **options)
 
 
-CASES = {  # how to make a trial, and the words of the warning that names an unstated defect
-    "50 mrad of jitter, not given": (case(SQUEEZER, SLIGHT), "--jitter"),
-    "50 mrad of jitter, given": (case(SQUEEZER, SLIGHT, jitter=0.05), None),
-    "50 mrad of jitter, free": (case(SQUEEZER, SLIGHT, jitter="free"), None),
-    "20° of jitter, not given": (case(DIM, STRONG), "jitter"),
-    "20° of jitter, free": (case(DIM, STRONG, jitter="free"), None),
-    "1/f noise, masked, no dark trace": (case(SQUEEZER, FLICKER, mask=[(0, 0.1)]), "--dark"),
-    "1/f noise, a dark trace": (case(SQUEEZER, FLICKER, roles=("on", "off", "dark")), None),
-    "1/f noise, no pump-off trace": (
-        case(LOSSY, Chain(dark=0.01, knee=3), roles=("on",)),
-        "--dark",
-    ),
-    "a change of gain by 0.05 dB": (case(LOSSY, Chain(gain=0.05)), None),
-    "a tone and another mode": (case(LOSSY, MODES), None),
-    "Welch's spectra": (partial(of_spectra, 1), None),
-    "Welch's spectra, padded fourfold": (partial(of_spectra, 4), None),
+CASES = {
+    "50 mrad of jitter, not given": case(SQUEEZER, SLIGHT),
+    "50 mrad of jitter, given": case(SQUEEZER, SLIGHT, jitter=0.05),
+    "50 mrad of jitter, free": case(SQUEEZER, SLIGHT, jitter="free"),
+    "20° of jitter, not given": case(DIM, STRONG),
+    "20° of jitter, free": case(DIM, STRONG, jitter="free"),
+    "1/f noise, masked, no dark trace": case(SQUEEZER, FLICKER, mask=[(0, 0.1)]),
+    "1/f noise, a dark trace": case(SQUEEZER, FLICKER, roles=("on", "off", "dark")),
+    "1/f noise, no pump-off trace": case(LOSSY, Chain(dark=0.01, knee=3), roles=("on",)),
+    "a change of gain by 0.05 dB": case(LOSSY, Chain(gain=0.05)),
+    "a tone and another mode": case(LOSSY, MODES),
+    "Welch's spectra": partial(of_spectra, 1),
+    "Welch's spectra, padded fourfold": partial(of_spectra, 4),
 }
 
 
-def trial(row, make, words, number):
+def trial(row, make, number):
     found, omega = make((row, number))
-    is_named = bool(words) and any(words in warning for warning in found.warnings)
-    return found.interval[0] <= omega <= found.interval[1], is_named, not found.fit_ok
+    return found.interval[0] <= omega <= found.interval[1], not found.fit_ok
 
 
 def squeezer(number):
@@ -69,14 +65,12 @@ def is_wanted(row):
     return not sys.argv[2:] or str(row) in sys.argv[2:]
 
 
-for row, (name, (make, words)) in enumerate(CASES.items()):
+for row, (name, make) in enumerate(CASES.items()):
     if is_wanted(row):
-        rows = harness.trials(partial(trial, row, make, words), TRIALS)
-        covered, named, flagged = np.transpose(rows)
-        harness.show(f"{name}: covered", covered.mean(), least=None if words else 0.92)
-        if words:
-            harness.show("  covered, or warned of by name", np.mean(covered | named), least=0.92)
-        harness.show("  flagged as bad", flagged.mean(), most=None if words else 0.02)
+        rows = harness.trials(partial(trial, row, make), TRIALS)
+        covered, flagged = np.transpose(rows)
+        harness.show(f"{name}: covered", covered.mean(), least=0.92)
+        harness.show("  flagged as bad", flagged.mean(), most=0.02)
 if is_wanted(len(CASES)):
     columns = np.transpose(harness.trials(squeezer, TRIALS))
     for k, (name, bound) in enumerate(bench.squeezer_bounds().items()):

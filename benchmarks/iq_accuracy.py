@@ -1,18 +1,17 @@
 """Self-calibration from I/Q traces: `kp.estimate` with κ, ε, φ and η free. Not timed.
 
 Usage: iq_accuracy.py [TRIALS [CASE…]]. The chain has one pole at 5κ, a mixer with up to 10% and 5°
-of imbalance, offsets and 8 bits. The pump-off trace is as long as the others together.
+of imbalance, offsets and 8 bits. The pump-off trace is as long as the others together. The
+heat, the jitter and the pump's ripple are stated as 0, as the bounds take them.
 """
 
 import sys
 from dataclasses import replace
-from unittest import mock
 
 import harness
 import numpy as np
 
 import kposense as kp
-from kposense.findings import Finding
 from kposense.simulation.scope import Scope
 from kposense.theory.whittle_bound import Trace, calibration_bounds
 
@@ -24,10 +23,7 @@ CASES = {  # the time, the least ε/ε_c, the highest η, and the case of `calib
     "both": (200_000, 0.9, 0.2, "known"),
     "short": (2000, 0.6, 0.5, None),
 }
-
-# Naming a misfit's cause has no say in the verdict.
-UNNAMED = Finding("misfit", misfit=True, text="the cause was not looked for")
-mock.patch("kposense.inference.joint.verdict.likely_cause", return_value=UNNAMED).start()
+EXACT = {"jitter": 0, "pump_ripple": 0, "uncertainties": {"thermal": 0}}
 
 
 def trial(case, number):
@@ -39,7 +35,7 @@ def trial(case, number):
     true = kp.Sensor(epsilon, draw(0, np.pi), eta, detection="heterodyne")
     scope = Scope(DT, 5.0, finer=1, q_gain=draw(0.9, 1.1), skew=np.radians(draw(-5, 5)))
     off = scope.record(replace(true, epsilon=0), omega, duration, seed=(*seed, 0))
-    options = {"dt": DT, "pump_off": off, "free": FREE}
+    options = {"dt": DT, "pump_off": off, "free": FREE} | EXACT
     if case == "both":  # the pump moves by 4ω, as far as a first trace has told ω
         rise = 4 * omega * draw(0.995, 1.005)
         sides = [(true, omega), (replace(true, phi=draw(0, np.pi)), omega - rise / 2)]

@@ -1,6 +1,7 @@
 """Bias, scatter and coverage of `kp.estimate` on simulated scope traces. Not timed.
 
-The scope has a gain, an offset, one pole at 5κ with its aliases, and 8 bits.
+The scope has a gain, an offset, one pole at 5κ with its aliases, and 8 bits. What is neither free
+nor uncertain is stated as exact.
 Usage: lab_accuracy.py [TRIALS [CASE…]], where a case is its number in `CASES`.
 """
 
@@ -30,6 +31,8 @@ def trial(sensor, case, number, *, pump_off=True, n=1, **options):
     on = scope.record(true, 1.0, DURATION / n, seed=(*seed, 0), n=n)
     off = scope.record(replace(true, epsilon=0), 1.0, DURATION / n, seed=(*seed, 1), n=n)
     off = off if pump_off else None
+    exact = {name: 0.0 for name in (*ERRORS, "jitter") if name not in options.get("free", ())}
+    options["uncertainties"] = exact | options.get("uncertainties", {})
     found = kp.estimate(on, sensor, PRIOR, dt=SCOPE.dt, pump_off=off, **options)
     return outcome(found, 1.0)
 

@@ -1,4 +1,6 @@
-"""How often `kp.estimate` flags good traces, and named bad ones. Not timed.
+"""How often `kp.estimate` flags good traces, and misleads on bad ones. Not timed.
+
+The device is stated as exact, which leaves the error bar the least room.
 
 Usage: lab_verdict.py [TRIALS] [good] [bad]. Each good case gets twice as many.
 """
@@ -7,15 +9,12 @@ import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import harness
 import numpy as np
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from lab_bench import IDEAL, LOSSY, bad_traces, fitted, rippled, traces
-
-from kposense.findings import Finding
+from lab_bench import EXACT, IDEAL, LOSSY, bad_traces, fitted, rippled, traces
 
 TRIALS = int(sys.argv[1]) if sys.argv[1:] else 200
 GOOD = [  # the sensor, κT, the records, and whether there is a pump-off trace
@@ -36,24 +35,24 @@ BAD = {  # κT with a pump-off trace, and without one; a fitted gain makes a wro
     "clipped at 2.5σ": (2_000, None),
     "drift of 0.1κ": (20_000, None),
 }
-
-# Naming the cause takes most of the time, and has no say in the verdict.
-UNNAMED = Finding("misfit", misfit=True, text="the cause was not looked for")
-mock.patch("kposense.inference.joint.verdict.likely_cause", return_value=UNNAMED).start()
+STEADY = "twice the width", "half the width", "scaled by 1.1"  # which still have ω = 1
 
 
 def flags_good(row, sensor, duration, n, pump_off, k):
     on, off = traces(sensor, duration, (row, k), n=n)
-    return not fitted(on, off if pump_off else None, sensor).fit_ok
+    return not fitted(on, off if pump_off else None, sensor, uncertainties=EXACT).fit_ok
 
 
 def flags_rippled(kind, k):
-    return not fitted(*(rippled(trace, kind) for trace in traces(LOSSY, 20_000, (99, k)))).fit_ok
+    on, off = (rippled(trace, kind) for trace in traces(LOSSY, 20_000, (99, k)))
+    return not fitted(on, off, uncertainties=EXACT).fit_ok
 
 
-def flags_bad(row, case, duration, pump_off, k):
+def is_caught(row, case, duration, pump_off, k):
     on, off, dt = bad_traces(case, duration, (row, k))
-    return not fitted(on, off if pump_off else None, dt=dt).fit_ok
+    found = fitted(on, off if pump_off else None, dt=dt, uncertainties=EXACT)
+    is_covered = case in STEADY and abs(found.omega - 1) < 3 * found.std
+    return not found.fit_ok or "omega" in found.undetermined or is_covered
 
 
 def share(count, flags, *arguments):
@@ -74,9 +73,11 @@ def bad():
     for row, (case, durations) in enumerate(BAD.items(), len(GOOD)):
         for duration, pump_off in zip(durations, (True, False), strict=True):
             if duration:
-                name = f"bad: {case}, {duration}/κ" + ", no pump-off" * (not pump_off)
-                flagged = share(TRIALS, flags_bad, row, case, duration, pump_off)
-                harness.show(name, flagged, least=0.99)
+                name = f"flagged or covered: {case}, {duration}/κ" + ", no pump-off" * (
+                    not pump_off
+                )
+                caught = share(TRIALS, is_caught, row, case, duration, pump_off)
+                harness.show(name, caught, least=0.99)
 
 
 for part in (good, bad):

@@ -38,7 +38,7 @@ def test_results_draw_on_given_or_new_axes(results):
 
 
 def test_results_print_to_their_error_and_escape_their_text(results):
-    assert f"omega {results[1].omega:.4f} ± " in " ".join(str(results[1]).split())
+    assert f"omega {results[1].omega:.3f} ± " in " ".join(str(results[1]).split())
     assert "95% interval" in results[1]._repr_html_()
     assert "&lt;b&gt;" in kp.Posterior([0, 1], [1, 1], ("<b>",))._repr_html_()
 

@@ -28,6 +28,8 @@ LAYERS = [
     "spectral",
     "likelihood",
     "inference",
+    "fit",
+    "tracking",
     "paper",
     "control",
     "instruments",

@@ -37,7 +37,7 @@ def call(example, tmp_path, monkeypatch, capsys):
 def test_hertz_in_gives_hertz_out(call):
     found = call(f"estimate {SECOND} --pump-frequency 12GHz --json")
     assert (found["unit"], found["fit_ok"]) == ("Hz", True)
-    assert abs(found["omega"] - TRUTH) < 3 * found["std"] < 4e4
+    assert abs(found["omega"] - TRUTH) < 3 * found["std"] < 2e5
     assert found["interval"][0] < found["omega"] < found["interval"][1]
     assert found["resonator"] == pytest.approx(6e9 + found["omega"], abs=1)
 
@@ -56,7 +56,7 @@ def test_the_text_echoes_the_inputs_and_the_budget(call, tmp_path):
     assert "2 MHz ± 0" not in text
     assert "× 2π = 1.25664e+07 rad/s" in text
     assert "Budget" in text
-    assert "statistical only" not in text
+    assert "default errors  kappa 4%, phi 2 deg, eta 8%" in text
     assert (tmp_path / "mes données" / "page.png").stat().st_size > 1e4
 
 
@@ -68,9 +68,10 @@ def test_a_bad_fit_still_prints_and_ends_with_status_3(call):
 
 
 def test_the_first_drive_is_safe_for_the_whole_prior(call):
-    first = call(f"next {DEVICE} --max-photons 5 --json")
+    first = call(f"next {DEVICE} --kappa-std 0 --epsilon-std 0 --max-photons 5 --json")
     assert first["epsilon"] == pytest.approx(math.hypot(1.4e6, 1e6) * (5 / 5.5) ** 0.5, rel=3e-3)
     assert (first["threshold_risk"], first["unit"]) == (0, "Hz")
+    assert call(f"next {DEVICE} --max-photons 5 --json")["epsilon"] < 0.99 * first["epsilon"]
 
 
 def test_uncertainty_and_kerr_lower_the_next_drive(call):
@@ -128,7 +129,7 @@ IQ = "--pump-off iq_off.npy --dt 8ns --prior 1MHz 5MHz"
 
 
 def test_both_sides_give_the_resonator_and_the_threshold_s_power(call):
-    found = call(f"estimate iq_sheet.csv {IQ} --json")
+    found = call(f"estimate iq_sheet.csv {IQ} --pump-ripple 0.01 --json")
     assert abs(found["resonator"] - 6e9 - TRUTH) < 3 * found["std"] < 1e4
     threshold = -20 + 20 * math.log10(math.hypot(TRUTH, 1e6) / 2.15e6)
     power = found["threshold_power"]
@@ -174,7 +175,7 @@ def test_a_stated_drive_follows_the_power_unless_the_row_has_its_own(call, tmp_p
     clean, sheet = call(f"estimate {SHEET} --json")["omega"], tmp_path / "mes données" / "sheet.csv"
     power = 20 * math.log10(2.15 / 1.64)
     sheet.write_text(f"file,pump_power,lo_phase (deg)\nfirst.csv,0,10\nsecond.csv,{power},64\n")
-    relative = call(f"estimate {SHEET} --epsilon 1.64MHz --phi 106deg --json")
+    relative = call(f"estimate {SHEET} --epsilon 1.64MHz --phi 106deg --pump-ripple 0 --json")
     assert relative["omega"] == pytest.approx(clean, rel=1e-9)
     rows = "first.csv,1.64MHz,106deg,low\nsecond.csv,2.15MHz,160deg,3 mW\n"
     sheet.write_text("file,epsilon,phi,pump_power\n" + rows)

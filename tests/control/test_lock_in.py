@@ -256,7 +256,7 @@ def test_a_saved_device_and_an_estimate_give_the_gain_and_their_errors(calibrate
             assert drive < kp.critical_drive(1.5) * KAPPA
             loop.update(chain.run(replace(IN_HERTZ, epsilon=drive), 50))
         results.append((loop.posterior.mean / KAPPA, loop.posterior.std / KAPPA))
-    assert results[0] == pytest.approx(results[1], rel=0.01)
+    assert results[0] == pytest.approx(results[1], rel=0.02)  # the searches start apart
     (mean, std), share = results[0], found.device["epsilon"]["std"] / found.sensor.epsilon
     assert loop.posterior.fit_ok
     assert abs(mean - 1.5) < 3 * std
@@ -282,7 +282,7 @@ def test_an_older_or_a_damaged_device_file(calibrated, tmp_path):
     assert in_hertz(kp.read_device(path), pump_off=traces).sensor.detection == "heterodyne"
     for old, new, cause in [
         ("segment: ", "segment: 1", "noise_floor is damaged"),
-        ("eta: 0.0001", "eta: free", "does not fix eta"),
+        ("\neta: ", "\neta: free #", "does not fix eta"),
         ("epsilon_std: ", "epsilon_std: 2", "knows the threshold to 2"),
     ]:
         path.write_text(text.replace(old, new))

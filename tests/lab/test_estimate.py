@@ -7,6 +7,7 @@ from lab_bench import EXACT, LOSSY, PRIOR, SCOPE, bad_traces, fitted, rippled, t
 import kposense as kp
 from kposense.fit.whitening import calibrated
 from kposense.spectral.measurement import Measurement
+from kposense.theory.spectrum import spectrum
 from kposense.traces import Traces
 
 
@@ -32,6 +33,12 @@ def test_gain_and_offset_make_no_difference(good):
     plain, scaled = fitted(*good), fitted(*(1e3 * trace - 70 for trace in good))
     assert scaled.omega == pytest.approx(plain.omega, abs=0.01 * plain.std)
     assert not plain.warnings
+
+
+def test_exact_values_add_no_error_to_the_anti_squeezing(good):
+    level = exact(*good).anti_squeezing
+    true = 10 * np.log10(spectrum(LOSSY, 1.0, level["frequency"]))
+    assert abs(level["value"] - true) < 3 * level["std"] < 0.3
 
 
 def test_without_a_pump_off_trace_it_fits_the_detector_and_warns(good):

@@ -30,7 +30,9 @@ def thermal_fit(samples, dt, prior, **options):
 
 @pytest.mark.parametrize("guess", [0.02, 30])
 def test_a_free_linewidth_needs_no_guess_and_costs_what_the_bound_says(good, guess):
-    found = fitted(*good, replace(LOSSY, kappa=guess), free="kappa", uncertainties=exact_but("kappa"))
+    found = fitted(
+        *good, replace(LOSSY, kappa=guess), free="kappa", uncertainties=exact_but("kappa")
+    )
     kappa = found.device["kappa"]
     assert found.fit_ok
     assert abs(found.omega - 1) < 3 * found.std

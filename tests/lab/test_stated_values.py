@@ -31,8 +31,7 @@ def test_a_hot_line_shows_a_linewidth_that_is_stated_too_high(free):
     trace = kp.simulate(hot, 10, 2000, 0.05, seed=0, start="steady").dy
     options = {"dt": 0.05, "free": free, "uncertainties": {"kappa": 0}}
     right, wrong = (
-        kp.estimate(trace, replace(hot, kappa=kappa), (7, 14), **options)
-        for kappa in (1.0, 1.3)
+        kp.estimate(trace, replace(hot, kappa=kappa), (7, 14), **options) for kappa in (1.0, 1.3)
     )
     assert (right.fit_ok, wrong.fit_ok) == (True, False)
     assert named_kappa(wrong) == pytest.approx(1, abs=0.15)

@@ -21,11 +21,10 @@ def test_the_program_finds_what_it_found(release, expected, capsys):
         assert now["values"][label] == {"shape": value["shape"], "some": some}, label
     assert now["estimates"].keys() == then["estimates"].keys()
     for label, (omega, std) in then["estimates"].items():
-        # Of the scope's traces, the release left in the aliased noise, and it tied the warm
-        # pump-off trace to ω. Each moved the answer by up to an error bar.
-        deviations = 0.5 if label.startswith("Records") else 2
-        assert now["estimates"][label][0] == pytest.approx(omega, abs=deviations * std), label
-        assert now["estimates"][label][1] == pytest.approx(std, rel=1 / 3), label
+        # The default errors of the stated values move the answer, and widen its error bar.
+        found, wider = now["estimates"][label]
+        assert found == pytest.approx(omega, abs=2 * max(std, wider)), label
+        assert wider > 2 / 3 * std, label
 
 
 @pytest.mark.parametrize("name", ["plain", "kerr_tracking"])

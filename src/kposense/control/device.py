@@ -112,7 +112,7 @@ class Apparatus(NamedTuple):
 
     @classmethod
     def _in_volts(cls, device: Device, floor: NoiseFloor, lock_in: Any) -> "Apparatus":
-        from kposense.inference.chain_fit import fitted_chain  # slow to import
+        from kposense.fit.lock_in import fitted_chain  # slow to import
 
         sensor, kappa = device.sensor, device.sensor.kappa
         order, tau = (0, 0.0) if lock_in is None else _filter(lock_in)

@@ -88,6 +88,8 @@ class Marginal:
     def _weighted(self) -> tuple[Array, Array, Array]:
         """The points that matter, their covariances, and the probability that each stands for."""
         points, _, covariances = map(np.concatenate, zip(*self.valleys, strict=True))
+        moves = np.less(*self.space.bounds[:, 1:])  # a held coordinate has a stand-in variance
+        covariances = covariances * np.outer(moves, moves)
         deviances = np.concatenate([each.deviances + each.volumes for each in self.valleys])
         cells = [np.convolve(np.diff(each.points[:, 0]), [0.5, 0.5]) for each in self.valleys]
         weights = np.concatenate(cells) * np.exp((deviances.min() - deviances) / 2)

@@ -68,7 +68,7 @@ class Residuals:
         """About the data itself. A band that stands out from its neighbours has no weight."""
         smooth = np.concatenate([running_median(measured[0, rows]) for rows, _ in blocks])
         ratio = (measured[0] / smooth)[np.newaxis]
-        weights = _weights(_deviances(ratio, 1 / (1 / count + _CURVED**2)), 1)
+        weights = _weights(whittle_deviances(ratio, 1 / (1 / count + _CURVED**2)), 1)
         reference = np.where(weights > 0.5, measured, measured / ratio)
         return cls(
             measured,
@@ -130,7 +130,7 @@ class Residuals:
         unsure = np.maximum(spread - 1 / self.precision, 0).mean(axis=0) * self._currents
         ratio = self.relative(self.measured)
         ratio = Axes(exponential(predicted)).whitened(ratio)
-        return _weights(_deviances(ratio, 1 / (1 / self.count + unsure)), len(self.measured))
+        return _weights(whittle_deviances(ratio, 1 / (1 / self.count + unsure)), len(self.measured))
 
     def mixture_by_evidence(self, residuals: Array, slopes: Array) -> Mixture:
         """That of the discrepancy. `slopes` are like `curves`, of the model's own parameters."""
@@ -159,7 +159,7 @@ class Residuals:
     @cached_property
     def deviances(self) -> Array:
         """Whittle's, of each band from the reference."""
-        return _deviances(self.relative(self.measured), self.count)
+        return whittle_deviances(self.relative(self.measured), self.count)
 
     @property
     def _currents(self) -> int:
@@ -239,7 +239,7 @@ def normal_scores(ratio: Array, count: Array) -> Array:
     return 3 * np.sqrt(count) * (np.cbrt(ratio) - 1 + 1 / (9 * count))
 
 
-def _deviances(ratio: Array, count: Array) -> Array:
+def whittle_deviances(ratio: Array, count: Array) -> Array:
     """Whittle's, 2n [tr r − ln det r − currents], of bands that are r times their expectation."""
     return 2 * count * Axes(ratio).currents * (ratio[0] - 1 - logarithm(ratio)[0])
 

@@ -16,16 +16,21 @@ from kposense.spectral.measurement import Measurement
 def better_rival(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[Finding]:
     """The best of them, if it fits decisively better. One with an oscillator has to show it."""
     found = [
-        (evidence, finding)
-        for evidence, finding in _rivals(fit, measurements)
-        if evidence < fit.evidence - DECISIVE
-        if finding.kind is Kind.PUMP_OFF or evidence < fit.evidence_alone - DECISIVE
+        (rival.evidence, finding)
+        for rival, finding in _rivals(fit, measurements)
+        if rival.evidence < fit.evidence
+        if rival.evidence - rival.resolving < fit.evidence_alone - DECISIVE
     ]
-    if found:
-        yield min(found, key=lambda each: each[0])[1]
+    if any(each.is_driven for each in measurements) and "epsilon" not in fit.space.free:
+        undriven = best_fit(fit.anew(fit.space.without("epsilon")), fit.layout, fit.evidence)
+        evidence = min(undriven.evidence, fit.evidence_alone) + fit.resolving
+        found.append((evidence, Finding(Kind.PUMP_OFF, True)))
+    evidence, finding = min(found, key=lambda each: each[0], default=(math.inf, None))
+    if finding and evidence < fit.evidence - DECISIVE:
+        yield finding
 
 
-def _rivals(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[tuple[float, Finding]]:
+def _rivals(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[tuple[Fit, Finding]]:
     space, detectors = fit.space, [each.detector for each in fit.likelihood.chains]
 
     def refit(
@@ -37,31 +42,26 @@ def _rivals(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[tuple[flo
         layout = replace(fit.layout, kappa=factor * fit.layout.kappa)
         return best_fit(likelihood_of(changed, wired, layout, prior), layout, fit.evidence)
 
-    is_driven = any(each.is_driven for each in measurements)
-    if is_driven and "epsilon" not in space.free:
-        undriven = best_fit(fit.anew(space.without("epsilon")), fit.layout, fit.evidence)
-        evidence = min(undriven.evidence, fit.evidence_alone) + fit.resolving
-        yield evidence, Finding(Kind.PUMP_OFF, True)
     if any(each.is_iq for each in detectors):
         conjugated = [each.conjugated() for each in detectors]
-        yield refit(wired=conjugated).evidence, Finding(Kind.CONJUGATE, True)
+        yield refit(wired=conjugated), Finding(Kind.CONJUGATE, True)
     if "kappa" not in space.free and not fit.layout.narrow_lines:  # which show their own scale
         for factor in (2 * math.pi, 1 / (2 * math.pi)):
             scaled = [_scaled(each, factor) for each in measurements]
             rival = refit(
                 scaled, prior=(factor * space.prior[0], factor * space.prior[1]), factor=factor
             )
-            yield rival.evidence, Finding(Kind.TWO_PI, True, {"larger": factor > 1})
-    if is_driven and "phi" not in space.free:
+            yield rival, Finding(Kind.TWO_PI, True, {"larger": factor > 1})
+    if any(each.is_driven for each in measurements) and "phi" not in space.free:
         for name, zero in (("phi", 0.0), ("the detuning", math.pi / 2)):
             turned = [
                 replace(m, sensor=replace(m.sensor, phi=zero - m.sensor.phi)) for m in measurements
             ]
-            yield refit(turned).evidence, Finding(Kind.SIGN, True, {"of": name})
+            yield refit(turned), Finding(Kind.SIGN, True, {"of": name})
     wider = refit(prior=_wider(space.prior, space.scale))
     omega = float(wider.best[0]) * space.scale
     if not space.prior[0] <= omega <= space.prior[1]:
-        yield wider.evidence, Finding(Kind.EDGE, True, {"omega": omega, "kappa": space.scale})
+        yield wider, Finding(Kind.EDGE, True, {"omega": omega, "kappa": space.scale})
 
 
 def _scaled(measurement: Measurement, factor: float) -> Measurement:

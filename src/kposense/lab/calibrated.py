@@ -66,7 +66,8 @@ def device_of(found: "Estimate") -> Device:
     _require_known(found.undetermined)
     names, notes = list(enumerate(found.device, 1)), found._detector
     covariances = {(a, b): float(found.covariance[i, j]) for i, a in names for j, b in names}
-    values = {"jitter": notes.jitter} | {name: each["value"] for name, each in found.device.items()}
+    values = {name: each["value"] for name, each in found.device.items()}
+    values["jitter"] = 0.0 if notes.jitter is None else values.get("jitter", notes.jitter)
     values["thermal"] = found.sensor.thermal  # which is 0 if it was left out
     return Device.with_errors(found.sensor, values, covariances, notes.floor, notes.is_eta_fitted)
 

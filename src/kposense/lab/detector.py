@@ -23,12 +23,12 @@ class DetectorNotes(NamedTuple):
     Attributes:
         floor: the last pump-off trace at zero intermediate frequency, if there is one.
         is_eta_fitted: whether η counts the aliased noise as a loss.
-        jitter: as stated.
+        jitter: as stated. None if it is left to its default prior.
     """
 
     floor: NoiseFloor | None = None
     is_eta_fitted: bool = False
-    jitter: float = 0.0
+    jitter: float | None = None
 
 
 def detector_notes(measurements: Sequence[Measurement]) -> DetectorNotes:
@@ -39,7 +39,10 @@ def detector_notes(measurements: Sequence[Measurement]) -> DetectorNotes:
             floor = noise_floor(each.off.records, each.dt, _MOST_SAMPLES)
             break
     is_fitted = not last.aliasing or bool({"eta", "thermal"} & {*last.free})
-    return DetectorNotes(floor, is_fitted, last.jitter or 0.0)
+    jitter = (
+        None if last.is_left_out("jitter") and "jitter" not in last.free else last.jitter or 0.0
+    )
+    return DetectorNotes(floor, is_fitted, jitter)
 
 
 def typed_floor(floor: NoiseFloor) -> dict[str, Any]:

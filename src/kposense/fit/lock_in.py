@@ -1,8 +1,9 @@
 """The gain of a lock-in and its digitiser's noise, from the spectrum of a pump-off trace. κ = 1.
 
 The model is the vacuum and the undriven thermal peak, at a frequency of its own, behind the stated
-filter. The window's leakage is part of it. A filter other than the stated one is refused here,
-since it would pass for another gain in the band of the signal.
+filter. The window's leakage is part of it. The loop's Kalman filters have no place for a
+discrepancy or a tone, so a trace with either is refused. Another filter than the stated one would
+pass for another gain in the band of the signal.
 """
 
 import math
@@ -13,6 +14,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from kposense._checks import InputError
+from kposense.fit.refutation import is_refuted
+from kposense.fit.residuals import whittle_deviances
 from kposense.inference.noise_floor import (
     FEWEST_SEGMENTS,
     LONGEST_SEGMENT,
@@ -32,7 +35,7 @@ _SHORTEST = 20  # time constants, and with heat 1/κ, in a segment
 _IGNORED = 1e-10  # of the highest power: no filter relies on a floor under this
 _ROUGHNESS = 0.02  # by which a real chain's power may stray from the model in a band
 _TIME_CONSTANT_SLACK = 0.005
-_SURE, _NEEDED = 5.0, 3.0  # deviations at which the model is refused, and at which a noise counts
+_SURE = 5.0  # deviations at which the model is refused
 _MOST_IMBALANCE = 0.03
 _IMAGES = np.arange(-2, 3)[:, np.newaxis]  # of the thermal peak, which falls off faster
 
@@ -60,7 +63,7 @@ def fitted_chain(
         freer = model.fit(fit.values, with_noise=True, with_tau=True)
         error = math.hypot(math.sqrt(freer.covariance[3, 3]), _TIME_CONSTANT_SLACK / _SURE)
         is_off = abs(freer.values[3] - fit.values[3]) > _SURE * error
-        if is_off and fit.deviance - freer.deviance > _NEEDED**2:
+        if is_off and is_refuted(fit.deviance - freer.deviance):
             raise InputError(_misfit(model, kappa))
     if not model.accepts(fit):
         raise InputError(_misfit(model, kappa))
@@ -126,7 +129,7 @@ def _misfit(stated: "_Model", kappa: float) -> str:
 
 
 class _Model:
-    """The mean power in each band, and its fit by the deviance of the gamma law."""
+    """The mean power in each band, and its fit by Whittle's deviance."""
 
     def __init__(self, floor: NoiseFloor, reduced: Sensor, lock_in: LockIn) -> None:
         self.floor, self.reduced, self.lock_in = floor, replace(reduced, epsilon=0.0), lock_in
@@ -159,7 +162,7 @@ class _Model:
         if not self.lock_in.order:
             return quiet
         noisy = self.fit(start, with_noise=True, with_tau=with_tau)
-        return noisy if quiet.deviance - noisy.deviance > _NEEDED**2 else quiet
+        return noisy if is_refuted(quiet.deviance - noisy.deviance) else quiet
 
     def fit(self, start: Array, *, with_noise: bool, with_tau: bool) -> _Fit:
         """The gain, any peak's frequency, and whatever else is asked for."""
@@ -197,8 +200,8 @@ class _Model:
         log_power, log_noise, peak, log_tau = values.tolist()
         model = math.exp(log_power) * (self._shape(peak, log_tau) + math.exp(log_noise))
         ratio = self._power / (model + self._ignored)
-        deviance = 2 * self._counts * np.maximum(ratio - 1 - np.log(ratio), 0)
-        return np.copysign(np.sqrt(deviance), ratio - 1)
+        deviances = whittle_deviances(ratio[np.newaxis], self._counts)
+        return np.copysign(np.sqrt(np.maximum(deviances, 0)), ratio - 1)
 
     def _shape(self, peak: float, log_tau: float) -> Array:
         """The power for a gain of 1 and no noise. The last is kept, since most steps share it."""
