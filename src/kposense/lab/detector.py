@@ -39,10 +39,8 @@ def detector_notes(measurements: Sequence[Measurement]) -> DetectorNotes:
             floor = noise_floor(each.off.records, each.dt, _MOST_SAMPLES)
             break
     is_fitted = not last.aliasing or bool({"eta", "thermal"} & {*last.free})
-    jitter = (
-        None if last.is_left_out("jitter") and "jitter" not in last.free else last.jitter or 0.0
-    )
-    return DetectorNotes(floor, is_fitted, jitter)
+    has_jitter = "jitter" in last.free or not last.is_left_out("jitter")
+    return DetectorNotes(floor, is_fitted, last.stated("jitter") if has_jitter else None)
 
 
 def typed_floor(floor: NoiseFloor) -> dict[str, Any]:

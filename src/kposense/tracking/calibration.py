@@ -156,10 +156,12 @@ def _settled(
         likelihood = likelihood_of([measurement], [detector], layout, prior)
         start = fit.space.placed(fit.best[np.newaxis], 0, quantiles[1] + measurement.offset)
         fit = settled(likelihood, layout, np.vstack([start, first.optima.points[1:]]))
+        before = moved
         if last is not None:
             change = steady.step - last.step
             moved = float(change @ steady.information @ change)
-        if moved < (_ROUGHLY if is_rough else _SETTLED):
+        is_stalled = before / 2 < moved < _UNSETTLED  # along values that make up for each other
+        if is_stalled or moved < (_ROUGHLY if is_rough else _SETTLED):
             break
         if fit.space.columns("jitter"):
             drift = drift.refined(table, typical)
