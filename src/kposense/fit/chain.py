@@ -17,14 +17,13 @@ from scipy.interpolate import CubicSpline
 
 from kposense.fit.model import light, low_pass
 from kposense.fit.parameters import PARAMETERS, ROWS
-from kposense.fit.processes import Family, root_of
+from kposense.fit.processes import LENGTHS, Family, root_of
 from kposense.fit.residuals import Block, Residuals, running_median
-from kposense.fit.space import named
+from kposense.fit.space import STEP, named
 from kposense.records import Array
 from kposense.spectral.detectors import BandedTrace, Detector
 from kposense.spectral.stokes import Axes, exponential, vacuum
 
-STEP = 1e-6  # of a finite difference, in a coordinate or a natural size
 _LEVEL, _SLOPE = 20.0, 1.0  # deviations of a curve's logarithm; the slope is 4 dB across the band
 _SUPPLE = 0.1  # the size of a curve at every length, until there is a fit
 _MOST_GROWTH = 4.0  # of what the effective device lacks, before it is taken anew
@@ -126,7 +125,7 @@ class Chain:
             for t in detector.traces
         ]
         variances = np.full(len(curves[0].variances), discrepancy**2)
-        variances[3] += not detector.calibrated  # the low-pass is not known yet
+        variances[LENGTHS.index(1 / 2)] += not detector.calibrated  # the low-pass is not known yet
         residuals = Residuals.before_a_fit(detector.stokes, detector.count, blocks, variances)
         of_light = np.where(np.arange(len(power)) < shot.rows.stop, lit / power, 0)
         shares = np.array([of_light, 1 - of_light][: len(curves)])[:, np.newaxis] * vacuum(

@@ -10,12 +10,11 @@ from kposense.findings import Finding, Kind
 from kposense.fit.chain import Chain
 from kposense.fit.resolution import may_be_the_resonator, pole_range
 from kposense.fit.search import FAINT, Fit
-from kposense.records import Array
 from kposense.spectral.lines import find_lines
 from kposense.spectral.masks import masked_bins
+from kposense.spectral.measurement import DECIBELS
 from kposense.spectral.stokes import logarithm
 
-DECIBELS = 10 / math.log(10)  # for each unit of a power's logarithm
 _ENOUGH = 300  # values, past which a band counts no more in a mean over the bands
 _STRONG = 1.5  # a resonance over this logarithm allows no larger departure
 _OWN = 10  # a line across which the model peaks by this factor is the misfit of that peak
@@ -36,7 +35,7 @@ def discrepancy(fit: Fit) -> float:
     squares, weights = [], []
     for chain in fit.likelihood.chains:
         rows = chain.detector.pumped_rows
-        squares.append(np.sum(_smooth_departure(fit, chain)[:, rows] ** 2, axis=0))
+        squares.append(np.sum(chain.discrepancy(fit.values)[:, rows] ** 2, axis=0))
         weights.append(np.minimum(chain.detector.count[rows], _ENOUGH))
     return DECIBELS * math.sqrt(
         np.average(np.concatenate(squares), weights=np.concatenate(weights))
@@ -49,7 +48,7 @@ def unexplained_share(fit: Fit) -> float:
     for chain, change in zip(fit.likelihood.chains, fit.resonances, strict=True):
         residuals, rows = chain.residuals, chain.detector.pumped_rows
         outlying = (1 - residuals.weights) * logarithm(residuals.relative(residuals.measured))
-        departure = np.sum((_smooth_departure(fit, chain) + outlying) ** 2, axis=0)[rows]
+        departure = np.sum((chain.discrepancy(fit.values) + outlying) ** 2, axis=0)[rows]
         resonance = np.minimum(change[rows], _STRONG) ** 2
         weights = resonance * np.minimum(residuals.count[rows], _ENOUGH)
         missed += weights @ np.minimum(departure, resonance)
@@ -78,7 +77,7 @@ def other_lines(fit: Fit, *, steady: bool) -> Iterator[Finding]:
 
 def _lines_of(fit: Fit, chain: Chain, number: int) -> Iterator[OtherLine]:
     """Those by which the spectrum of one trace, bin by bin, lies over the model."""
-    space, values = fit.space, fit.space.values(fit.best[np.newaxis])
+    space, values = fit.space, fit.values
     trace, detector, measurement, _ = space.places[number]
     spectrum, mean = trace.spectrum, chain.mean_of(trace, values[..., number])[0, 0]
     expected = np.exp(np.interp(spectrum.frequency, trace.bands.frequency, np.log(mean)))
@@ -99,7 +98,3 @@ def _lines_of(fit: Fit, chain: Chain, number: int) -> Iterator[OtherLine]:
             yield OtherLine(
                 trace.in_file(line.centre), line.width * line.resolved, line.width, is_rival
             )
-
-
-def _smooth_departure(fit: Fit, chain: Chain) -> Array:
-    return chain.discrepancy(fit.space.values(fit.best[np.newaxis]))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kposense.fit.departures import DECIBELS
 from kposense.fit.marginal import Marginal
 from kposense.fit.parameters import ROWS, drive_share, errors_of
 from kposense.fit.search import Fit
@@ -13,6 +12,7 @@ from kposense.fit.space import Unknown, devices_of, named
 from kposense.inference.calibration import Calibration
 from kposense.records import Array
 from kposense.sensor import DEVICE, INPUTS
+from kposense.spectral.measurement import DECIBELS
 from kposense.theory.threshold import critical_drive
 
 _UNDETERMINED = 0.5  # a standard deviation over the value's natural size
@@ -45,7 +45,8 @@ def fitted_device(fit: Fit, valleys: Marginal, std: float) -> FittedDevice:
 
     values, covariance = inputs(best)[0], valleys.covariance(inputs, fit.best)
     deviations = np.sqrt(np.diag(covariance))
-    slopes = (inputs(best + 1e-6 * np.eye(best.size)) - values).T / 1e-6
+    steps = space.steps(fit.best)
+    slopes = (inputs(best + np.diag(steps)) - values).T / steps
     local = np.sqrt(np.abs(np.diag(slopes @ _unbounded_covariance(fit, in_prior=True) @ slopes.T)))
     sizes = [
         u.parameter.size(named(space.values(best)[:, 0, k]))

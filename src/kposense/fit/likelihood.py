@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from kposense.fit.chain import STEP, Chain
+from kposense.fit.chain import Chain
 from kposense.fit.processes import root_of
 from kposense.fit.space import Space, devices_of, named
 from kposense.records import Array
@@ -54,7 +54,7 @@ class Likelihood:
         Those are shaped (points, coordinates, kinds, bands).
         """
         movable, count = self.space.movable, len(points)
-        steps = np.where(points + STEP > self.space.bounds[1], -STEP, STEP)[:, movable]
+        steps = self.space.steps(points)[:, movable]
         moved = np.repeat(points[:, np.newaxis], 1 + len(movable), axis=1)
         moved[:, 1 + np.arange(len(movable)), movable] += steps
         values = self.space.values(moved.reshape(-1, points.shape[1]))

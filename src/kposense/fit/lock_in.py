@@ -27,7 +27,7 @@ from kposense.inference.noise_floor import (
 from kposense.likelihood.lock_in import LockInChain
 from kposense.records import Array
 from kposense.sensor import Sensor
-from kposense.spectral.measurement import GAIN_STD, amplitude_ratio
+from kposense.spectral.measurement import DECIBELS, GAIN_STD
 from kposense.theory.lock_in import MOST_STAGES, LockIn, response, vacuum_correlation
 from kposense.theory.spectrum import reduced_spectrum
 
@@ -69,7 +69,7 @@ def fitted_chain(
         raise InputError(_misfit(model, kappa))
 
     log_power, log_noise, frequency, _ = fit.values.tolist()
-    noise, drift = math.exp(log_noise), 2 * math.log(amplitude_ratio(GAIN_STD))
+    noise, drift = math.exp(log_noise), GAIN_STD / DECIBELS
     at_zero = model.driven_by_heat(frequency, np.zeros(1)).item() + 1 + noise * model.lock_in.dt
     return LockInChain(
         order,

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from kposense.fit.chain import STEP
 from kposense.fit.likelihood import Likelihood
 from kposense.fit.optimise import Optima, minimise
 from kposense.fit.parameters import NORMAL
@@ -73,7 +72,7 @@ class Marginal:
         """
         points, covariances, weights = self._weighted
         points = best + self.space.differences(points, best)
-        steps = np.where(points + STEP > self.space.bounds[1], -STEP, STEP)[:, 1:, np.newaxis]
+        steps = self.space.steps(points)[:, 1:, np.newaxis]
         moved = points[:, np.newaxis] + steps * np.eye(len(best))[1:]
         here, ahead = function(points), function(moved.reshape(-1, len(best)))
         slopes = (ahead.reshape(*moved.shape[:2], -1) - here[:, np.newaxis]) / steps

@@ -16,7 +16,13 @@ from kposense.records import Array
 from kposense.sensor import INPUTS
 from kposense.spectral.aliasing import UNCERTAINTY
 from kposense.spectral.detectors import BandedTrace, Detector
-from kposense.spectral.measurement import MOST_JITTER, Measurement, StatedInputs, amplitude_ratio
+from kposense.spectral.measurement import (
+    DECIBELS,
+    MOST_JITTER,
+    Measurement,
+    StatedInputs,
+    amplitude_ratio,
+)
 from kposense.theory.threshold import critical_drive
 
 # The parameters by name, and the `CONSTANTS`. Each is a number, or an array over trials and traces.
@@ -156,8 +162,8 @@ def _pump_setting(place: Place) -> Hashable:
 
 def _later_trace(place: Place) -> Hashable:
     measurement = place.measurement
-    is_later = measurement is not place.first and measurement.uncertainty("jitter") != 0
-    return is_later and _is_driven(place) and measurement
+    is_locked = measurement.uncertainty("jitter") == 0 and "jitter" not in measurement.free
+    return measurement is not place.first and not is_locked and _is_driven(place) and measurement
 
 
 def _lacks_dark(place: Place) -> bool:
@@ -173,7 +179,7 @@ def _is_iq(place: Place) -> bool:
 
 
 def _threshold(values: Values) -> Any:
-    critical = values["kappa"] * critical_drive(values["omega"] / values["kappa"])
+    critical = critical_drive(values["omega"], values["kappa"])
     return values["reach"] * critical / (1 + values["ripple"])
 
 
@@ -314,7 +320,7 @@ _TABLE = (
         "gain",
         lambda place: _is_pumped(place) and place.detector.calibrated and place.trace.source.data,
         lambda _: 0.0,
-        given=lambda place: 2 * math.log(amplitude_ratio(place.measurement.gain_std)),
+        given=lambda place: place.measurement.gain_std / DECIBELS,
         is_claimed=lambda _: True,
     ),
     # The electronics' 1/f noise and the detector's low-pass, as `fit.model` defines them.

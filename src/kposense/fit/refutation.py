@@ -26,6 +26,7 @@ _LOOSE = 0.5  # the width of the prior of a value that is set free, in its natur
 _OCCAM = 5.0  # what the evidence charges for a free value, which the test by chance must not
 _COVERED = 3.0  # error bars
 _AS_GOOD = 4.0  # a value that saves this much less than the best one is named too
+# What may drift, and its name in a finding. The jitter may too, but is not tested.
 _DRIFTING = {"omega": "frequency", "gain": "power", "phi": "phase", "jitter": ""}
 
 
@@ -67,7 +68,7 @@ def refuted_values(fit: Fit, found: Posterior, *, thorough: bool) -> Iterator[Fi
         own = [each for each in claimed if each.name == name]
         alone = settled(freed(loose, own), fit.layout, starts, stated.evidence)
         in_spite = stated.optima.deviances[0] - least(freed(stated, own)) - 2 * (len(own) - 1)
-        is_covered = abs(alone.best[0] * fit.space.scale - found.mean) < _COVERED * found.std
+        is_covered = abs(alone.omega - found.mean) < _COVERED * found.std
         in_place = 0.0 if is_covered else stated.evidence - alone.evidence + _OCCAM
         savings[name] = max(in_spite, in_place)
         value = alone.space.of_trace(alone.best[np.newaxis], own[0].traces[0])[name][0]
@@ -81,12 +82,11 @@ def refuted_values(fit: Fit, found: Posterior, *, thorough: bool) -> Iterator[Fi
 
 def drifts(fit: Fit, std: float) -> Iterator[Finding]:
     """Compare the stretches of each trace. ω may move by half of its error bar `std`."""
-    values = fit.space.values(fit.best[np.newaxis])
     savings: list[tuple[float, int, str]] = []
     for chain in fit.likelihood.chains:
         for k in range(chain.traces.start, chain.traces.stop):
             allowed = _allowed_drifts(fit.space, fit.best, k) | {"omega": std / 2}
-            savings += _changes(chain, k - chain.traces.start, values[..., k], allowed)
+            savings += _changes(chain, k - chain.traces.start, fit.values[..., k], allowed)
     refuted = [each for each in savings if is_refuted(each[0] - 2 * np.log(len(savings)), each[1])]
     if refuted:
         yield Finding(Kind.DRIFT, True, {"of": max(refuted, key=lambda e: e[0] - e[1])[2]})
@@ -120,7 +120,7 @@ def _changes(
     if stretches < 2:
         return
     slopes = residuals.relative(chain.slopes_of(trace, values, list(_DRIFTING))[0], rows)
-    slopes[1] = vacuum(len(chain.floor))
+    slopes[list(_DRIFTING).index("gain")] = vacuum(len(chain.floor))
     measured = residuals.relative(trace.bands.stretches / chain.detector.level, rows)
     measured -= residuals.relative(residuals.measured[:, rows], rows)
     precisions = trace.bands.counts / trace.bands.count * residuals.precision[rows]

@@ -13,6 +13,7 @@ import numpy as np
 from kposense._checks import InputError
 from kposense.fit.likelihood import Likelihood
 from kposense.fit.model import emitted
+from kposense.fit.parameters import default_scales, errors_of
 from kposense.fit.search import Fit, best_fit
 from kposense.fit.space import devices_of, space_of
 from kposense.spectral.detectors import Detector, detectors_of
@@ -23,7 +24,6 @@ from kposense.spectral.masks import masked_bins
 from kposense.spectral.measurement import Measurement, check_scales
 from kposense.spectral.periodogram import Periodogram
 from kposense.spectral.sources import SPAN, Source, sources_of
-from kposense.theory.steady_spectrum import Devices, have_steady_state
 
 _SEARCHED = 1 << 20  # samples in a segment, in the search for a line of unknown width
 _OTHER_WIDTH = 4  # a line whose width differs from a stated κ by this factor is another one
@@ -37,7 +37,6 @@ def resolved_fit(measurements: Sequence[Measurement], prior: Range, band: Range 
     """Fit, until the bands and the segments suit the fitted line."""
     for measurement in measurements:
         check_scales(measurement, prior, band)
-        _check_threshold(measurement, measurement.detunings(prior))
     measurements = [_masked_outside(each, band) for each in measurements]
     band = folded_band(measurements, band)
     farthest = max(_sizes(each.detunings(prior))[1] for each in measurements)
@@ -69,7 +68,10 @@ def fit_in_bands(
     """The fit of just these bands."""
     fit = best_fit(likelihood_of(measurements, detectors, layout, prior), layout)
     if not math.isfinite(fit.evidence):
-        raise InputError("no frequency in the prior has a steady state at all these drives")
+        raise InputError(
+            "the drive is past threshold at every frequency of the prior, where an oscillator "
+            "without Kerr has no steady state"
+        )
     return fit
 
 
@@ -107,7 +109,7 @@ def pole_range(measurement: Measurement, prior: Range, band: Range | None) -> Ra
     """Where a narrow line can lie: at √(ω² − ε²), for any ω of the prior and any likely ε."""
     least, farthest = _sizes(measurement.detunings(prior))
     epsilon = measurement.sensor.epsilon
-    error = max(4 * measurement.uncertainties.get("epsilon", 0), 0.04 * epsilon)
+    error = 4 * max(errors_of(measurement)["epsilon"], default_scales(measurement)["epsilon"])
     weakest, strongest = max(epsilon - error, 0), epsilon + error
     if "epsilon" in measurement.free:
         weakest, strongest = 0, least
@@ -141,16 +143,6 @@ def _masked_outside(measurement: Measurement, band: Range | None) -> Measurement
     if band is None or measurement.dt or not measurement.carrier:
         return measurement
     return replace(measurement, mask=(*measurement.mask, (-math.inf, band[0]), (band[1], math.inf)))
-
-
-def _check_threshold(measurement: Measurement, prior: Range) -> None:
-    given = {name for name, error in measurement.uncertainties.items() if error}
-    adjustable = {*measurement.free, *given} & {"epsilon", "kappa", "chi"}
-    if not adjustable and not have_steady_state(Devices.at(measurement.sensor, prior)).any():
-        raise InputError(
-            f"the drive of {measurement.name()} is past threshold at every frequency of the "
-            "prior, where an oscillator without Kerr has no steady state"
-        )
 
 
 def _first_layouts(
@@ -231,7 +223,7 @@ def _fitted_layout(fit: Fit, farthest: float) -> Layout:
         for k, place in enumerate(space.places)
         if place.role == "on" or (place.role == "off" and place.measurement.may_be_hot)
     ]
-    poles = [math.sqrt(max(each.squared_pole[0], 0)) for each in shown]
+    poles = [float(each.pole[0]) for each in shown]
     return Layout.around(min(float(each.kappa[0]) for each in shown), poles, farthest, band)
 
 

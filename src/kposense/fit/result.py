@@ -39,8 +39,12 @@ class JointFit:
     budget: dict[str, float]
     device: FittedDevice
     undetermined: tuple[str, ...]
-    findings: tuple[Finding, ...]
     shows_resonance: bool
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The misfit if there is one, and then the warnings."""
+        return self.posterior._findings
 
 
 def joint_fit(measurements: Sequence[Measurement], prior: Range, band: Range | None) -> JointFit:
@@ -91,7 +95,6 @@ def concluded(fit: Fit, measurements: Sequence[Measurement], *, steady: bool = T
         budget,
         device,
         tuple(undetermined),
-        tuple(findings),
         shows,
     )
 
@@ -113,7 +116,7 @@ def _with_valleys(fit: Fit) -> tuple[Fit, Marginal]:
 
 def _kerr_findings(fit: Fit, std: float, *, shows_resonance: bool) -> list[Finding]:
     """A bright state is nearly as quiet as the vacuum, and the least |ω| leads there first."""
-    omega = fit.best[0] * fit.space.scale if shows_resonance else np.clip(0, *fit.space.prior)
+    omega = fit.omega if shows_resonance else np.clip(0, *fit.space.prior)
     return [
         finding
         for k in fit.space.pumped

@@ -59,9 +59,8 @@ def _rivals(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[tuple[Fit
             ]
             yield refit(turned), Finding(Kind.SIGN, True, {"of": name})
     wider = refit(prior=_wider(space.prior, space.scale))
-    omega = float(wider.best[0]) * space.scale
-    if not space.prior[0] <= omega <= space.prior[1]:
-        yield wider, Finding(Kind.EDGE, True, {"omega": omega, "kappa": space.scale})
+    if not space.prior[0] <= wider.omega <= space.prior[1]:
+        yield wider, Finding(Kind.EDGE, True, {"omega": wider.omega, "kappa": space.scale})
 
 
 def _scaled(measurement: Measurement, factor: float) -> Measurement:

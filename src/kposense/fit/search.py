@@ -52,6 +52,16 @@ class Fit:
         """The best point."""
         return self.optima.points[0]
 
+    @property
+    def omega(self) -> float:
+        """At the best point."""
+        return float(self.best[0]) * self.space.scale
+
+    @cached_property
+    def values(self) -> Array:
+        """At the best point, shaped (parameters, 1, traces)."""
+        return self.space.values(self.best[np.newaxis])
+
     @cached_property
     def evidence_alone(self) -> float:
         """That of the detectors without the oscillator, but for a heat that is merely possible."""
@@ -72,9 +82,8 @@ class Fit:
     @cached_property
     def has_departure(self) -> bool:
         """Whether the data clearly departs from the model, smoothly or in many bands."""
-        values = self.space.values(self.best[np.newaxis])
         return any(
-            np.sum(chain.discrepancy(values) ** 2 * chain.residuals.precision) > DECISIVE
+            np.sum(chain.discrepancy(self.values) ** 2 * chain.residuals.precision) > DECISIVE
             or np.mean(chain.residuals.weights[chain.detector.pumped_rows]) < 0.9
             for chain in self.likelihood.chains
         )

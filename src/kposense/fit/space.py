@@ -19,6 +19,7 @@ from kposense.spectral.layout import Range
 from kposense.spectral.measurement import Measurement
 from kposense.theory.steady_spectrum import Devices
 
+STEP = 1e-6  # of a finite difference, in a coordinate or a natural size
 _PAST_THRESHOLD = 1.5  # with Kerr, a free drive can reach this many times ε_c
 _VAGUE = 3.0  # the deviation that stands for the flat prior of a free coordinate
 
@@ -171,6 +172,10 @@ class Space:
         """The coordinates of one parameter that are not held."""
         return [k for k in self.movable.tolist() if self.unknowns[k].name == name]
 
+    def steps(self, points: Array) -> Array:
+        """Of a finite difference in each coordinate. They turn back at the upper bounds."""
+        return np.where(points + STEP > self.bounds[1], -STEP, STEP)
+
     def differences(self, points: Array, origin: Array) -> Array:
         """`points` − `origin`, by the shortest way where a coordinate has a period."""
         differences = points - origin
@@ -188,14 +193,12 @@ class Space:
         """The gradient of the priors' log-density, and a positive estimate of its curvature."""
         root = self._prior_root
         deviations = points @ root.T
-        weights = (self._tails + 1) / (self._tails + deviations**2)
+        weights = self._weights(deviations)
         return -(weights * deviations) @ root, root.T * weights[:, np.newaxis] @ root
 
     def prior_shifts(self, point: Array, covariances: Array) -> Array:
         """How far a value with these `covariances` moves as each prior rises by its deviation."""
-        deviations = self._prior_root @ point
-        weights = (self._tails + 1) / (self._tails + deviations**2)
-        return np.sqrt(weights) * (self._prior_root @ covariances)
+        return np.sqrt(self._weights(self._prior_root @ point)) * (self._prior_root @ covariances)
 
     @cached_property
     def vague_information(self) -> Array:
@@ -217,6 +220,10 @@ class Space:
         stated[[ROWS[name] for name in names]] = 0
         space = self.changed(lambda u: u._replace(width=0, is_free=False) if u.name in names else u)
         return replace(space, stated=stated)
+
+    def _weights(self, deviations: Array) -> Array:
+        """Student's prior pulls as a normal one would, times these."""
+        return (self._tails + 1) / (self._tails + deviations**2)
 
     @cached_property
     def _additions(self) -> Array:

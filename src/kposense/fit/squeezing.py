@@ -1,19 +1,19 @@
 """The squeezing of the fitted device: over the vacuum's power, and without the dark noise."""
 
 import math
-from typing import NamedTuple
+from typing import TypedDict
 
 import numpy as np
 
-from kposense.fit.departures import DECIBELS
 from kposense.fit.marginal import Marginal
 from kposense.fit.model import emitted
 from kposense.fit.search import Fit
 from kposense.records import Array
+from kposense.spectral.measurement import DECIBELS
 from kposense.spectral.stokes import Axes
 
 
-class Level(NamedTuple):
+class Extreme(TypedDict):
     """A power over the vacuum's in dB, its standard deviation, and its angular frequency."""
 
     value: float
@@ -21,7 +21,7 @@ class Level(NamedTuple):
     frequency: float
 
 
-def extremes(fit: Fit, valleys: Marginal) -> tuple[Level | None, Level | None]:
+def extremes(fit: Fit, valleys: Marginal) -> tuple[Extreme | None, Extreme | None]:
     """The lowest power if it is under the vacuum's, and the highest if it is over.
 
     They are of the measured quadratures at any frequency from zero on. The spectrum of
@@ -43,11 +43,11 @@ def extremes(fit: Fit, valleys: Marginal) -> tuple[Level | None, Level | None]:
                 (level, k, axis, frequency[band]) for (axis, band), level in np.ndenumerate(levels)
             ]
 
-    def level(value: float, trace: int, axis: int, frequency: float) -> Level:
+    def level(value: float, trace: int, axis: int, frequency: float) -> Extreme:
         variance = valleys.covariance(
             lambda x: decibels(x, trace, np.array([frequency]))[:, axis], fit.best
         )[1, 1]
-        return Level(float(value), math.sqrt(variance), float(frequency))
+        return Extreme(value=float(value), std=math.sqrt(variance), frequency=float(frequency))
 
     lowest, highest = min(places, default=(0,)), max(places, default=(0,))
     return level(*lowest) if lowest[0] < 0 else None, level(*highest) if highest[0] > 0 else None

@@ -11,7 +11,6 @@ A departure from the model is no fault, since the error bar covers it. The verdi
 Only the first of these is reported, since it may cause the others.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
@@ -91,12 +90,11 @@ def _unresolved(fit: Fit) -> Iterator[Finding]:
     if not fit.detected or "kappa" not in space.free:
         return
     devices = devices_of(space.of_trace(fit.best[np.newaxis], trace))
-    centre = math.sqrt(max(devices.squared_pole[0], 0))
     finest = min(place.trace.spectrum.narrowest for place in space.places)
-    (column,) = space.columns("kappa")
+    column = next(k for k in space.columns("kappa") if space.unknowns[k].freedom)
     is_wide = fit.best[column] == space.bounds[1, column]
     if is_wide or devices.kappa[0] < finest:
-        frequency = space.places[trace].trace.in_file(centre)
+        frequency = space.places[trace].trace.in_file(float(devices.pole[0]))
         yield Finding(
             Kind.UNRESOLVED, True, {"frequency": frequency, "width": finest, "wide": is_wide}
         )

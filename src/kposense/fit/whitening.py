@@ -66,7 +66,7 @@ def calibrated(
         raise InputError(f"{measurement.name()} gives over {_MOST_SAMPLES:.0e} calibrated samples")
 
     frequency = np.pi * np.arange(steps) / (steps * dt)
-    trace, values = detector.traces[0], fit.space.values(fit.best[np.newaxis])
+    trace, values = detector.traces[0], fit.values
     vacuum = chain.vacuum_of(trace, values[..., 0]) + chain.floor[0, trace.rows]
     fitted = trace.bands.frequency, vacuum * detector.level
     beyond = _bare_floor(detector, measurement.dt, binned, kappa, fitted[0][-1])

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from kposense._checks import InputError
 from kposense._kernels.jit import kernel
+from kposense.findings import Kind
 from kposense.inference.density import Posterior
 from kposense.inference.mesh import interpolated, remeshed
 from kposense.inference.mixing import mix
@@ -168,11 +169,11 @@ class Bank:
 
         A wrong gain or a filter can look like no pump, so that finding replaces no test's.
         """
-        if self.pump_off.log_odds > (0 if standing == "pump_off" else CONVINCING):
-            self.checks = self.checks.failing("pump_off", {}, defers=standing != "conjugate")
-        conjugate, needed = self.conjugate, 0 if standing == "conjugate" else CONVINCING
+        if self.pump_off.log_odds > (0 if standing == Kind.PUMP_OFF else CONVINCING):
+            self.checks = self.checks.failing(Kind.PUMP_OFF, {}, defers=standing != Kind.CONJUGATE)
+        conjugate, needed = self.conjugate, 0 if standing == Kind.CONJUGATE else CONVINCING
         if conjugate and conjugate.log_odds > needed and conjugate.over_vacuum > 0:
-            self.checks = self.checks.failing("conjugate", {}, defers=not conjugate.fits)
+            self.checks = self.checks.failing(Kind.CONJUGATE, {}, defers=not conjugate.fits)
 
     def _restart_filters(self, reduced: Sensor) -> None:
         self.pump_off = self.pump_off._replace(states=self.pump_off.states.copy())

@@ -13,7 +13,7 @@ from kposense.fit.departures import discrepancy
 from kposense.fit.residuals import normal_scores
 from kposense.fit.result import JointFit, joint_fit
 from kposense.fit.space import named
-from kposense.fit.squeezing import Level, extremes
+from kposense.fit.squeezing import Extreme, extremes
 from kposense.inference.density import Posterior
 from kposense.lab.detector import DetectorNotes, detector_notes
 from kposense.lab.units import Units
@@ -54,12 +54,6 @@ class Fitted(TypedDict):
 
     value: float
     std: float
-
-
-class Extreme(Fitted):
-    """A power over the vacuum's in dB, and the frequency at which the model has it."""
-
-    frequency: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -167,7 +161,7 @@ def estimate_of(joint: JointFit, measurements: Sequence[Measurement], units: Uni
     if "phi" in last.free:
         sensor = replace(sensor, phi=sensor.phi % math.pi)
     has_levels = found.fit_ok and joint.shows_resonance
-    lowest, highest = map(_extreme, extremes(fit, joint.marginal)) if has_levels else (None, None)
+    lowest, highest = extremes(fit, joint.marginal) if has_levels else (None, None)
     return Estimate(
         found.mean,
         found.std,
@@ -204,10 +198,6 @@ def _natural_frequency(joint: JointFit, sensor: Sensor) -> Fitted | None:
     return Fitted(value=natural(joint.fit.best[np.newaxis]).item(), std=math.sqrt(variance))
 
 
-def _extreme(level: Level | None) -> Extreme | None:
-    return level and Extreme(value=level.value, std=level.std, frequency=level.frequency)
-
-
 def _device(joint: JointFit) -> dict[str, Fitted]:
     """A second value of one name is named after its traces."""
     (unknowns, values, covariance, _), device = joint.device, dict[str, Fitted]()
@@ -221,7 +211,7 @@ def _device(joint: JointFit) -> dict[str, Fitted]:
 
 def _spectra(joint: JointFit, chain: Chain) -> Iterator[Spectrum]:
     """The traces of one detector and the best model, with the detector divided out."""
-    detector, values = chain.detector, joint.fit.space.values(joint.fit.best[np.newaxis])
+    detector, values = chain.detector, joint.fit.values
     means, shot = chain.mean(values)[0], chain.detector.reference
     for k, trace in enumerate(detector.traces, chain.traces.start):
         source, frequency, rows = trace.source, trace.bands.frequency, trace.rows

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from kposense.findings import Finding, Kind
-from kposense.fit.departures import DECIBELS
 from kposense.lab.units import Units
+from kposense.spectral.measurement import DECIBELS
 
 _MISFIT = "the spectrum does not fit the model: "
 _PLAIN = {  # the findings whose details need no unit

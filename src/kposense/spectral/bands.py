@@ -64,10 +64,6 @@ class Bands:
         """The mean Stokes parameters over the vacuum's power, shaped (devices, 1 or 4, bands)."""
         return (self._sampled(spectra, self.cells).swapaxes(0, 1) @ self.weights).swapaxes(0, 1)
 
-    def at_centres(self, spectra: Model) -> Array:
-        """The same without leakage and aliases, which is ten times quicker."""
-        return spectra(self.frequency)
-
     def blur(self, spectra: Model) -> float:
         """The largest share by which the window changes a band: small if the lines are resolved."""
         sharp = self._sampled(spectra, self.frequency)

@@ -22,6 +22,7 @@ OPTIONAL = "thermal", "chi", "jitter"  # the inputs that are 0 if they are left 
 MOST_SAMPLES = 10**10
 MOST_RECORDS = 10**6
 MOST_JITTER = 1.0
+DECIBELS = 10 / math.log(10)  # for each unit of a power's logarithm
 SHORTEST_RECORD = 10  # in 1/κ
 
 
@@ -60,7 +61,7 @@ class Measurement(StatedInputs):
 
     Attributes:
         uncertainties: the standard deviation of any of the `INPUTS`, in its own unit. A zero
-            makes it exact.
+            makes it exact, and one that is left out has its default.
         mask: ranges of angular frequency to leave out.
         label: names the iteration in messages, if there are several.
         free: the inputs that are only guesses.

@@ -55,6 +55,11 @@ class Devices(NamedTuple):
         """κ²/4 + ω² − ε². It vanishes at threshold, and a narrow line lies at its root."""
         return pole_product(self.omega / self.kappa, self.epsilon / self.kappa) * self.kappa**2
 
+    @property
+    def pole(self) -> Array:
+        """That root, or 0 past threshold."""
+        return np.sqrt(np.maximum(self.squared_pole, 0))
+
 
 def steady_spectra(devices: Devices, frequency: Array, *, iq: bool, exact: bool) -> Array:
     """The spectrum over the vacuum's, shaped (devices, 1, frequencies); or four Stokes parameters.

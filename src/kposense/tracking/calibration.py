@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kposense.fit.departures import DECIBELS
 from kposense.fit.likelihood import Likelihood
 from kposense.fit.refutation import is_refuted
 from kposense.fit.resolution import fit_in_bands, likelihood_of
@@ -20,7 +19,7 @@ from kposense.records import Array
 from kposense.spectral.analyser import Swept
 from kposense.spectral.detectors import Detector, banded
 from kposense.spectral.layout import Layout, Range
-from kposense.spectral.measurement import Measurement
+from kposense.spectral.measurement import DECIBELS, Measurement
 from kposense.spectral.periodogram import Periodogram
 from kposense.spectral.sources import Source
 from kposense.spectral.spectrogram import Spectrogram, Stretches
@@ -141,7 +140,7 @@ def _settled(
     """Its fit is the `first` if the blocks show no line."""
     fit, layout, prior = first, first.layout, first.space.prior
     _, detector, measurement, _ = fit.space.places[0]
-    quantiles = at_first = np.full(3, fit.best[0] * fit.space.scale)
+    quantiles = at_first = np.full(3, fit.omega)
     last: SteadyStretch | None = None
     moved = math.inf
     for _ in range(_ROUNDS):

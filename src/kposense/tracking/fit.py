@@ -111,7 +111,7 @@ class _Planner:
     def first(self, whole: Fit) -> WindowPlan:
         """From the fit of the mean spectrum."""
         trace, kappa = whole.space.places[0].trace, whole.space.sensor(whole.best, 0).kappa
-        omega = np.full(3, whole.best[0] * whole.space.scale)
+        omega = np.full(3, whole.omega)
         near = max(self.prior[0], omega[0] - kappa), min(self.prior[1], omega[0] + kappa)
         segment = Stretches(np.empty(0), np.ones(1), trace.bands.count / trace.spectrum.count)
         table = table_at(whole.likelihood, whole.best, omega, segment, near, is_rough=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 from kposense.findings import Finding, Kind
 
-MAY_BE_THE_START = "start", "change", "drift", "common", "records", "spectrum"
+MAY_BE_THE_START = Kind.START, Kind.CHANGE, Kind.DRIFT, Kind.COMMON, Kind.RECORDS, Kind.SPECTRUM
 DOES_NOT_FIT = "do not fit the model, so the posterior cannot be trusted"
 
 _DECISIVE = 5.4  # nats, which a wrong rival gains at a chance of 5e-4 at the most
@@ -13,89 +13,89 @@ _DECISIVE = 5.4  # nats, which a wrong rival gains at a chance of 5e-4 at the mo
 _ESTIMATE = "kp.estimate takes a trace of unknown gain, offset and response"
 
 _WORDS = {
-    "constant": (
+    Kind.CONSTANT: (
         "record {record} holds one value for {length} samples from sample {sample}, as after "
         "padding or a dropout; mark missing samples with NaN"
     ),
-    "outlier": (
+    Kind.OUTLIER: (
         "sample {sample} of record {record} lies {size:.3g} deviations from its prediction; mark "
         "spikes with NaN"
     ),
-    "clipped": (
+    Kind.CLIPPED: (
         "{share:.2%} of the samples lie at the highest or the lowest value, so the digitiser "
         "probably clipped; measure again with a wider range"
     ),
-    "variance": (
+    Kind.VARIANCE: (
         "the noise has {ratio:.4g} times the model's variance, so the gain is probably wrong; dy "
         f"must be scaled so that the vacuum's has variance dt, whereas {_ESTIMATE}"
     ),
-    "offset": (
+    Kind.OFFSET: (
         "the samples lie on average {mean:+.2g} deviations from their prediction, so dy probably "
         f"has an offset; subtract that of a long pump-off trace, or note that {_ESTIMATE}"
     ),
-    "correlation": (
+    Kind.CORRELATION: (
         "neighbouring innovations have a correlation of {correlation:+.2g}, so the signal has "
         f"probably passed a filter; dy must be the unfiltered current, whereas {_ESTIMATE}"
     ),
-    "zeros": (
+    Kind.ZEROS: (
         "{share:.2%} of the first samples are exactly zero, as after dropouts; mark missing "
         "samples with NaN"
     ),
-    "rounding": (
+    Kind.ROUNDING: (
         "the samples are rounded in steps of {step_size:.2g} deviations, whose noise fills the "
         "squeezing as another frequency would; measure again with a narrower range"
     ),
-    "neighbours": (
+    Kind.NEIGHBOURS: (
         "neighbouring records are correlated at equal times, as when dy is transposed or "
         "the rows have a signal in common; each must be a measurement of its own"
     ),
-    "skew": (
+    Kind.SKEW: (
         "the innovations of I and Q have a correlation of {correlation:+.2g}, so the mixer's two "
         f"phases are probably not 90° apart; correct that, or note that {_ESTIMATE}"
     ),
-    "line": (
+    Kind.LINE: (
         "there is a line at the angular frequency {frequency:.3g}, such as hum; remove its "
         "source, or use kp.estimate, which masks lines"
     ),
-    "drift": (
+    Kind.DRIFT: (
         "the slowest noise is {ratio:.3g} times the model's, as from an offset that drifts or "
         "differs between records; kp.estimate can mask the lowest frequencies"
     ),
-    "common": (
+    Kind.COMMON: (
         "the records have a signal in common, as from pickup that follows the trigger or from "
         "copies of one record; each must be a measurement of its own"
     ),
-    "records": (
+    Kind.RECORDS: (
         "{which} from the rest, as if taken at another gain, setting or frequency; give each "
         "setting a kp.Records and a kp.Sensor of its own"
     ),
-    "start": (
+    Kind.START: (
         'they do not begin as start="{start}" predicts; it is "vacuum" if the drive came on '
         'as each record began, and "steady" if long before'
     ),
-    "change": (
+    Kind.CHANGE: (
         'they change along their length, as with a wrong start="{start}", a pump that stops or a '
         "frequency that drifts; state the true start, or keep only the steady part"
     ),
-    "pump_off": (
+    Kind.PUMP_OFF: (
         "it shows no sign of the pump; check that the pump is on and that the light reaches the "
         "detector"
     ),
-    "spectrum": (
+    Kind.SPECTRUM: (
         "no frequency in the prior gives their spectrum; check the sensor's values, the prior, dt, "
         f"and that the pump was on, or note that {_ESTIMATE}"
     ),
 }
 
 
-def cause(kind: str, details: Mapping[str, Any]) -> str:
+def cause(kind: Kind, details: Mapping[str, Any]) -> str:
     """One clause for what a check saw, and one for what to do."""
     return _WORDS[kind].format(**details, which=_which(details))
 
 
 def wrong_start(stated: str, other: str) -> Finding:
     """The finding for records that do not fit with their `stated` start, and do with the other."""
-    words = cause("start", {"start": stated})
+    words = cause(Kind.START, {"start": stated})
     text = f'the records {DOES_NOT_FIT}: {words}; with start="{other}" they fit'
     return Finding(Kind.START, misfit=True, details={"start": stated, "fits": other}, text=text)
 

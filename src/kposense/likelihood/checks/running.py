@@ -36,21 +36,21 @@ _CONJUGATE = (
     "pass I − iQ, or check the signs of the prior and of phi"
 )
 _OF_VOLTS = {
-    "variance": (
+    Kind.VARIANCE: (
         "the noise has {ratio:.4g} times the calibrated variance, so the gain or the lock-in's "
         "filter has probably changed; take a new pump-off trace"
     ),
-    "offset": (
+    Kind.OFFSET: (
         "the samples lie on average {mean:+.2g} deviations from their prediction, so the offset "
         "has probably changed; take a new pump-off trace"
     ),
-    "correlation": (
+    Kind.CORRELATION: (
         "neighbouring innovations have a correlation of {correlation:+.2g}; check that the "
         "lock-in's filter and output rate are as stated, and then phi, the rest of the device and "
         "the prior"
     ),
-    "constant": "the output is stuck at one value; mark lost samples with NaN",
-    "outlier": "the output jumps by {size:.3g} deviations; mark spikes and lost samples with NaN",
+    Kind.CONSTANT: "the output is stuck at one value; mark lost samples with NaN",
+    Kind.OUTLIER: "the output jumps by {size:.3g} deviations; mark spikes and gaps with NaN",
 }
 
 
@@ -101,7 +101,7 @@ class RunningChecks(NamedTuple):
             if any(each.evidence >= _REPEATED_EVIDENCE for each in results):
                 _, kind, _, seen_as = likeliest([r for r in results if r.evidence > EVIDENCE])
                 details = seen_as | {"record": 0, "sample": first + int(seen_as.get("step", 0))}
-                is_spike = kind == "outlier" and details["size"] > _SPIKE
+                is_spike = kind == Kind.OUTLIER and details["size"] > _SPIKE
                 anew = self._replace(
                     sums=np.zeros_like(sums[:1]), failed="spike" if is_spike else kind
                 )
@@ -110,7 +110,7 @@ class RunningChecks(NamedTuple):
         return RunningChecks(period, calibrated_on, sums, self.misfit if left else None, left)
 
     def failing(
-        self, kind: str, details: dict[str, Any], *, defers: bool = False
+        self, kind: Kind, details: dict[str, Any], *, defers: bool = False
     ) -> "RunningChecks":
         """With a misfit standing, and its probation begun anew.
 
@@ -118,14 +118,14 @@ class RunningChecks(NamedTuple):
             defers: whether a finding that stands already is kept.
         """
         wait = max(_PROBATION * int(details.get("count", 0)), _SHORTEST_PROBATION * self.period)
-        found = Finding(Kind(kind), misfit=True, details=details, text=self._cause(kind, details))
+        found = Finding(kind, misfit=True, details=details, text=self._cause(kind, details))
         kept = self.misfit if self.misfit and defers else found
         return self._replace(misfit=kept, probation=max(wait, self.probation))
 
-    def _cause(self, kind: str, details: dict[str, Any]) -> str:
+    def _cause(self, kind: Kind, details: dict[str, Any]) -> str:
         if self.calibrated_on < math.inf and kind in _OF_VOLTS:
             return _OF_VOLTS[kind].format(**details)
-        return _CONJUGATE if kind == "conjugate" else cause(kind, details)
+        return _CONJUGATE if kind == Kind.CONJUGATE else cause(kind, details)
 
 
 @kernel
@@ -198,7 +198,7 @@ def _tests(
     results = []
     if len(dy):
         evidence, details = constant_stretch(dy[np.newaxis])
-        results.append(Failure(evidence, "constant", None, details))
+        results.append(Failure(evidence, Kind.CONSTANT, None, details))
 
     spans = np.minimum(1 << np.arange(len(sums).bit_length() + 1), len(sums))
     windows = np.cumsum(sums[::-1], axis=0)[spans - 1].reshape(-1, 4)
@@ -213,4 +213,4 @@ def _tests(
     count, _, squares, _ = sums[-math.ceil(len(z) / period) :, current].sum(axis=0)
     others = max((squares - size**2) / max(count - 1, 1), 1)
     evidence = Deviation(size / others**0.5, count).evidence()
-    return [*results, Failure(evidence, "outlier", None, {"step": step, "size": size})]
+    return [*results, Failure(evidence, Kind.OUTLIER, None, {"step": step, "size": size})]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kposense.findings import Kind
 from kposense.likelihood.checks.significance import (
     Deviation,
     chi_square_deviate,
@@ -29,7 +30,7 @@ class Result(NamedTuple):
         details: the numbers behind it. Frequencies are in κ, and times in steps.
     """
 
-    kind: str
+    kind: Kind
     deviation: Deviation
     place: int | None
     details: dict[str, Any]
@@ -65,7 +66,7 @@ def _moments(tallies: Sequence[Tally]) -> Iterator[Result]:
         tests = moment_deviates(count, total, squares, lagged)
         if crossed.any():
             deviates = crossed / np.sqrt(count) / np.maximum(squares / count, 1)
-            tests.append(("skew", deviates, "correlation", crossed / count))
+            tests.append((Kind.SKEW, deviates, "correlation", crossed / count))
         for kind, deviates, name, values in tests:
             worst = np.abs(deviates).argmax()
             deviation = Deviation(abs(deviates[worst]), tries * currents)
@@ -74,7 +75,7 @@ def _moments(tallies: Sequence[Tally]) -> Iterator[Result]:
 
 def moment_deviates(
     count: Array, total: Array, squares: Array, lagged: Array
-) -> list[tuple[str, Array, str, Array]]:
+) -> list[tuple[Kind, Array, str, Array]]:
     """The tests of Σ z, Σ z² and Σ zₖ zₖ₊₁ over `count` steps.
 
     Returns:
@@ -82,9 +83,9 @@ def moment_deviates(
     """
     ratio, correlation = squares / count, lagged / np.maximum(squares, 1e-300)
     return [
-        ("offset", total / np.sqrt(count * np.maximum(ratio, 1)), "mean", total / count),
-        ("variance", chi_square_deviate(squares, count), "ratio", ratio),
-        ("correlation", correlation * np.sqrt(count), "correlation", correlation),
+        (Kind.OFFSET, total / np.sqrt(count * np.maximum(ratio, 1)), "mean", total / count),
+        (Kind.VARIANCE, chi_square_deviate(squares, count), "ratio", ratio),
+        (Kind.CORRELATION, correlation * np.sqrt(count), "correlation", correlation),
     ]
 
 
@@ -97,7 +98,7 @@ def _neighbours(tallies: Sequence[Tally]) -> Iterator[Result]:
     for place, tries, (count, squares, beside, of_earlier) in _each_and_pooled(totals):
         if of_earlier:
             size = abs(beside) / math.sqrt(of_earlier * max(squares / count, 1))
-            yield Result("neighbours", Deviation(size, tries), place, {})
+            yield Result(Kind.NEIGHBOURS, Deviation(size, tries), place, {})
 
 
 def _shapes(tallies: Sequence[Tally]) -> Iterator[Result]:
@@ -110,12 +111,12 @@ def _shapes(tallies: Sequence[Tally]) -> Iterator[Result]:
         sums.append((scores, each.sums.steps.sum()))
     for place, (scores, _) in enumerate(sums):
         size = chi_square_deviate(np.square(scores).sum(axis=1), scores.shape[1]).max()
-        yield Result("spectrum", Deviation(float(size), len(scores) * len(sums) / 2), place, {})
+        yield Result(Kind.SPECTRUM, Deviation(float(size), len(scores) * len(sums) / 2), place, {})
     if len(sums) > 1 and len({scores.shape for scores, _ in sums}) == 1:
         weighted = np.sum([scores * math.sqrt(count) for scores, count in sums], axis=0)
         squares = np.square(weighted).sum(axis=1) / sum(count for _, count in sums)
         size = chi_square_deviate(squares, weighted.shape[1]).max()
-        yield Result("spectrum", Deviation(float(size), len(weighted)), None, {})
+        yield Result(Kind.SPECTRUM, Deviation(float(size), len(weighted)), None, {})
 
 
 def _starts(tallies: Sequence[Tally]) -> Iterator[Result]:
@@ -128,10 +129,10 @@ def _starts(tallies: Sequence[Tally]) -> Iterator[Result]:
     for place, tries, (squares, count) in _each_and_pooled([s[:, :signals, :spans] for s in sums]):
         if count.all():
             size, among = largest(chi_square_deviate(squares, count))
-            yield Result("start", Deviation(size, tries * among), place, {})
+            yield Result(Kind.START, Deviation(size, tries * among), place, {})
 
 
-_Found = Iterator[tuple[str, Deviation, dict[str, Any]]]
+_Found = Iterator[tuple[Kind, Deviation, dict[str, Any]]]
 
 
 def _outliers(each: Tally) -> _Found:
@@ -141,7 +142,7 @@ def _outliers(each: Tally) -> _Found:
     sizes = sums.peak / np.sqrt(np.maximum(others, 1))
     worst = np.unravel_index(sizes.argmax(), sizes.shape)
     details = {"record": each.rows[worst[1]], "step": sums.peak_at[worst], "size": sums.peak[worst]}
-    yield "outlier", Deviation(float(sizes[worst]), float(sums.steps.sum())), details
+    yield Kind.OUTLIER, Deviation(float(sizes[worst]), float(sums.steps.sum())), details
 
 
 def _bands(each: Tally) -> _Found:
@@ -153,9 +154,9 @@ def _bands(each: Tally) -> _Found:
     worst = np.unravel_index(np.abs(deviates).argmax(), deviates.shape)
     low, high = starts[worst[0]], ends[worst[0]]
     ratio = power[worst] / ((high - low) * stretches)
-    kind = "spectrum"
+    kind = Kind.SPECTRUM
     if ratio > 1 and high - low <= _NARROW:
-        kind = "line" if low > 1 else "drift"
+        kind = Kind.LINE if low > 1 else Kind.DRIFT
     middle = (low + high - 1) / 2 * each.layout.spacing
     yield kind, largest(deviates), {"frequency": float(middle), "ratio": float(ratio)}
 
@@ -164,7 +165,7 @@ def _bands(each: Tally) -> _Found:
         squares = np.square(each.common.T) / stretches
         squares[0] = 1
         deviates = chi_square_deviate(window_sums(squares, starts, ends), widths)
-        yield "common", largest(np.maximum(deviates, 0)), {}
+        yield Kind.COMMON, largest(np.maximum(deviates, 0)), {}
 
 
 def _changes(each: Tally) -> _Found:
@@ -181,7 +182,7 @@ def _changes(each: Tally) -> _Found:
         orders = np.arange(1, len(deviates) + 1)[:, np.newaxis]
         sizes = chi_square_deviate(np.cumsum(np.square(deviates), axis=0), orders)
         # The sums share their terms and count in one direction only, which is about one try.
-        yield "change", Deviation(float(sizes.max()), sizes.shape[1]), {}
+        yield Kind.CHANGE, Deviation(float(sizes.max()), sizes.shape[1]), {}
 
 
 def _differences(each: Tally) -> _Found:
@@ -198,7 +199,7 @@ def _differences(each: Tally) -> _Found:
 
     scatter = np.maximum(chi_square_deviate(np.square(scores).sum(axis=0), count - 1), 0)
     by_turns = (scores[::2].sum(axis=0) - scores[1::2].sum(axis=0)) / math.sqrt(count)
-    yield "records", largest(np.concatenate([scatter, by_turns])), {}
+    yield Kind.RECORDS, largest(np.concatenate([scatter, by_turns])), {}
 
     starts, ends = windows(count)
     starts, ends = starts[ends - starts < count], ends[ends - starts < count]
@@ -207,7 +208,7 @@ def _differences(each: Tally) -> _Found:
     worst = np.abs(runs).max(axis=1).argmax()
     first, last = starts[worst], ends[worst] - 1
     details = {"records": (each.rows[first], each.rows[last]), "step": each.firsts[first]}
-    yield "records", largest(runs), details
+    yield Kind.RECORDS, largest(runs), details
 
 
 _OF_ONE_SET: tuple[Callable[[Tally], _Found], ...] = _outliers, _bands, _changes, _differences

@@ -24,19 +24,19 @@ from kposense.likelihood.innovations import Innovations
 EVIDENCE = -math.log(5e-4)
 # Added noise shifts ω furthest for the least evidence, and shows in these tests first. So they fail
 # at three times that chance, which takes the share of clean records to about one in 140.
-_FAVOURED, _FAVOUR = ("variance", "spectrum"), math.log(3)
+_FAVOURED, _FAVOUR = (Kind.VARIANCE, Kind.SPECTRUM), math.log(3)
 _FILTERED = 0.2  # a correlation of neighbours that a wrong gain cannot explain
 # A fault moves the best ω, which then fails the broad tests too. So the evidence of a narrow test
 # counts so many times more in naming the cause. It has no part in the verdict.
 _PREFERENCE = {
-    "offset": 20,
-    "line": 6,
-    "drift": 6,
-    "common": 6,
-    "records": 3,
-    "variance": 2,
-    "neighbours": 0.2,
-    "rounding": 0.1,
+    Kind.OFFSET: 20,
+    Kind.LINE: 6,
+    Kind.DRIFT: 6,
+    Kind.COMMON: 6,
+    Kind.RECORDS: 3,
+    Kind.VARIANCE: 2,
+    Kind.NEIGHBOURS: 0.2,
+    Kind.ROUNDING: 0.1,
 }
 
 
@@ -44,7 +44,7 @@ class Failure(NamedTuple):
     """A `Result` with its evidence against the model, as −ln p."""
 
     evidence: float
-    kind: str
+    kind: Kind
     place: int | None
     details: dict[str, Any]
 
@@ -63,9 +63,9 @@ def misfit_findings(
     failures = [_failure(result, list(tallies), allowed) for result in results]
     for number, data in enumerate(datasets):
         evidence, details = constant_stretch(data.records.dy)
-        failures.append(Failure(evidence - math.log(len(datasets)), "constant", number, details))
+        failures.append(Failure(evidence - math.log(len(datasets)), Kind.CONSTANT, number, details))
         evidence, of_zeros = scattered_zeros(data.records.dy, details["repeats"])
-        failures.append(Failure(evidence - math.log(len(datasets)), "zeros", number, of_zeros))
+        failures.append(Failure(evidence - math.log(len(datasets)), Kind.ZEROS, number, of_zeros))
         if number in tallies:
             failures.append(_rounding(tallies[number], details["repeats"], number))
     failures = [each for each in failures if each.evidence > EVIDENCE]
@@ -74,18 +74,19 @@ def misfit_findings(
 
     _, kind, place, details = likeliest(failures)
     data, source = datasets[place or 0], sources[place or 0]
-    if kind in ("variance", "constant", "rounding") and (share := clipped_share(data.records.dy)):
-        value = data.records.dy[details["record"], details["step"]] if kind == "constant" else None
+    may_clip, dy = kind in (Kind.VARIANCE, Kind.CONSTANT, Kind.ROUNDING), data.records.dy
+    if may_clip and (share := clipped_share(dy)):
+        value = dy[details["record"], details["step"]] if kind == Kind.CONSTANT else None
         if value != 0:
-            kind, details = "clipped", {"share": share}
-    details = _in_users_terms(details, data, 1 if kind == "constant" else source.dt / _dt(data))
+            kind, details = Kind.CLIPPED, {"share": share}
+    details = _in_users_terms(details, data, 1 if kind == Kind.CONSTANT else source.dt / _dt(data))
     details |= {"set": place, "failed": sorted({each.kind for each in failures})}
     which = "the records" if len(datasets) == 1 or place is None else f"the records of set {place}"
     text = f"{which} {DOES_NOT_FIT}: {cause(kind, details)}"
     count, steps = data.records.dy.shape
     if count > steps and kind in MAY_BE_THE_START:
         text += f"; check too that dy, with {count} records of {steps} samples, is not transposed"
-    return [Finding(Kind(kind), misfit=True, details=details, text=text)]
+    return [Finding(kind, misfit=True, details=details, text=text)]
 
 
 def _failure(result: Result, places: list[int], allowed: float) -> Failure:
@@ -98,7 +99,7 @@ def _rounding(sums: Tally, repeats: float, place: int) -> Failure:
     """A step q adds the variance q²/12. That shifts ω before a test sees it, so it is computed."""
     step = rounding_step(repeats)
     shift = step**2 / 12 * sums.layout.noise_shift * math.sqrt(len(sums.rows))
-    return Failure(Deviation(shift).evidence(), "rounding", place, {"step_size": step})
+    return Failure(Deviation(shift).evidence(), Kind.ROUNDING, place, {"step_size": step})
 
 
 def likeliest(failures: Sequence[Failure]) -> Failure:
@@ -108,9 +109,9 @@ def likeliest(failures: Sequence[Failure]) -> Failure:
 
 def _rank(failure: Failure) -> tuple[int, float]:
     weighted = failure.evidence * _PREFERENCE.get(failure.kind, 1)
-    if failure.kind == "correlation" and abs(failure.details["correlation"]) > _FILTERED:
+    if failure.kind == Kind.CORRELATION and abs(failure.details["correlation"]) > _FILTERED:
         return 1, weighted
-    return {"constant": 4, "outlier": 3, "zeros": 2}.get(failure.kind, 0), weighted
+    return {Kind.CONSTANT: 4, Kind.OUTLIER: 3, Kind.ZEROS: 2}.get(failure.kind, 0), weighted
 
 
 def _in_users_terms(details: dict[str, Any], data: Dataset, binning: float) -> dict[str, Any]:
