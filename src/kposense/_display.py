@@ -20,7 +20,7 @@ def rounded(value: float, error: float) -> str:
     if not 0 < error < math.inf:
         return f"{value:.6g}"
     places = 1 - math.floor(math.log10(error))
-    return f"{round(value, places):.{max(places, 0)}f}"
+    return f"{round(value, places) + 0.0:.{max(places, 0)}f}"
 
 
 def with_error(value: float, error: float) -> str:

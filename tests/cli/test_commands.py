@@ -114,6 +114,8 @@ def test_a_spoilt_row_of_a_sheet_is_no_comment(call, tmp_path, cell):
         ("1.4MHz 4.6MHz", "4.6MHz 1.4MHz", "low to high"),
         ("second.csv", "third.csv", "third.csv"),
         ("--eta 0.3", "--eta-std 5%", "eta has no value"),
+        ("--eta 0.3", "--thermal-std 5%", "thermal has no value"),
+        ("--eta 0.3", "--pump-power 0mW", "above zero"),
         ("--prior 1.4MHz 4.6MHz", "", "no value for prior"),
     ],
 )

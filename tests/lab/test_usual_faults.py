@@ -122,21 +122,58 @@ def test_a_flat_posterior_has_the_deviation_of_a_uniform_law():
     assert kp.Posterior(np.array([0.0, 1]), np.ones(2)).std == pytest.approx(12**-0.5)
 
 
-def test_powers_that_are_stated_to_2_percent_give_a_locked_cavity_s_drive():
-    generator, powers = np.random.default_rng(9), np.repeat([1.0, 2, 4], 2)
-    drives = 0.5 * np.sqrt(powers / 6 * np.repeat([1.02, 0.98, 1.02], 2))  # threshold is at 6 mW
-    sensors = [replace(s, epsilon=e) for s, e in zip(QUADRATURES * 3, drives, strict=True)]
-    on = [Chain().spectrum(each, 0, "on", POINTS, 2000, generator) for each in sensors]
-    found = kp.estimate(
-        on,
-        QUADRATURES * 3,
+def locked(powers, true_powers, chain=Chain()):  # noqa: B008
+    """Both quadratures at each power, of a squeezer whose threshold is at 6 mW."""
+    generator, drives = np.random.default_rng(9), 0.5 * np.sqrt(np.repeat(true_powers, 2) / 6)
+    stated = QUADRATURES * len(powers)
+    sensors = [replace(s, epsilon=e) for s, e in zip(stated, drives, strict=True)]
+    return kp.estimate(
+        [chain.spectrum(each, 0, "on", POINTS, 2000, generator) for each in sensors],
+        stated,
         (-1e-3, 1e-3),
-        pump_off=Chain().spectrum(SQUEEZER, 0, "off", POINTS, 2000, generator),
-        pump_power=[f"{each} mW" for each in powers],
+        pump_off=chain.spectrum(SQUEEZER, 0, "off", POINTS, 2000, generator),
+        pump_power=[f"{each} mW" for each in np.repeat(powers, 2)],
         free=("kappa", "epsilon", "eta"),
     )
-    assert found.fit_ok
+
+
+@pytest.mark.parametrize(
+    ("powers", "true_powers", "chain"),
+    [([1, 2, 4], [1.02, 1.96, 4.08], Chain()), ([1, 4], [1, 4], Chain(corner=6, dark=0.1))],
+    ids=["powers that scatter", "a clearance that falls, and no dark spectrum"],
+)
+def test_a_locked_cavity_gives_its_threshold(powers, true_powers, chain):
+    found = locked(powers, true_powers, chain)
+    assert found.fit_ok, found.warnings
     assert len(found.warnings) <= 2
-    epsilon = found.device["epsilon"]
-    assert abs(epsilon["value"] - drives[0]) < 3 * epsilon["std"] < 0.01
+    threshold, expected = found.threshold_power, 10 * np.log10(6 * powers[0] / true_powers[0])
+    assert abs(threshold["value"] - expected) < 3 * threshold["std"] < 0.4
     assert found.anti_squeezing["frequency"] == 0
+
+
+def test_a_mistyped_power_is_refuted():
+    found = locked([1, 4], [1, 2.8])
+    assert (found.fit_ok, found.threshold_power) == (False, None)
+    assert "-1.5 dB off its stated power" in found.warnings[0]
+
+
+def test_flicker_that_comes_with_the_pump():
+    generator = np.random.default_rng(10)
+    on = Faults(flicker=0.1).volts(LOSSY, 1, generator)
+    off = Faults().volts(replace(LOSSY, epsilon=0), 1, generator)
+    found = kp.estimate(on, LOSSY, PRIOR, dt=DT, pump_off=off)
+    assert_right(found, 1)
+    assert not found.undetermined
+
+
+def test_a_roll_off_that_no_sampled_filter_has_needs_no_pump_off_trace():
+    on = Faults(corner=1e3).volts(LOSSY, 1, np.random.default_rng(11))
+    on = np.fft.irfft(np.fft.rfft(on) / np.sqrt(1 + (population.NU / 12) ** 8))
+    assert_right(kp.estimate(on, LOSSY, PRIOR, dt=DT), 1)
+
+
+@pytest.mark.parametrize(("name", "value"), [("kappa", 3.0), ("eta", 0.7)])
+def test_a_value_that_the_tails_overrule_is_named(name, value):
+    found = estimated(replace(LOSSY, **{name: value}), LOSSY, 1, 12)
+    assert not found.fit_ok
+    assert f"{name} = " in found.warnings[0]

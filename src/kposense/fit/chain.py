@@ -243,12 +243,13 @@ class Chain:
         )
         return replace(chain, shares=shares, residuals=residuals)._linked()
 
-    def by_evidence(self, left: Array, slopes: Array) -> "Chain":
+    def by_evidence(self, left: Array, slopes: Array, *, may_stiffen: bool) -> "Chain":
         """With the sizes and lengths that the residuals ask for, of one process after the other.
 
         Args:
             left: the residuals if the parameters had no error.
             slopes: as for `moved_to`.
+            may_stiffen: whether a curve's size may fall.
         """
         chain = self
         for k, (curve, share) in enumerate(zip(self.curves, self.shares, strict=True)):
@@ -257,6 +258,7 @@ class Chain:
                 others = replace(chain.residuals, curves=np.vstack([self._spread(rest), slopes]))
                 nodes = others.whitened(curve.spline.T[:, np.newaxis] * share)
                 variances = curve.family.variances(nodes @ nodes.T, nodes @ others.whitened(left))
+                variances = variances if may_stiffen else np.maximum(variances, curve.variances)
                 curves = (
                     *chain.curves[:k],
                     replace(curve, variances=variances),

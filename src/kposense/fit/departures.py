@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kposense.findings import Finding, Kind
 from kposense.fit.chain import Chain
+from kposense.fit.processes import IS_FINE, Mixture
 from kposense.fit.resolution import may_be_the_resonator, pole_range
 from kposense.fit.search import FAINT, Fit
 from kposense.spectral.lines import find_lines
@@ -43,12 +45,18 @@ def discrepancy(fit: Fit) -> float:
 
 
 def unexplained_share(fit: Fit) -> float:
-    """The mean square of the departure over that of the resonance, where the resonance shows."""
+    """The mean square of the departure over that of the resonance, where the resonance shows.
+
+    Without a pump-off trace, its broad part is the detector's response, and does not count.
+    """
     missed = whole = 0.0
     for chain, change in zip(fit.likelihood.chains, fit.resonances, strict=True):
         residuals, rows = chain.residuals, chain.detector.pumped_rows
         outlying = (1 - residuals.weights) * logarithm(residuals.relative(residuals.measured))
-        departure = np.sum((chain.discrepancy(fit.values) + outlying) ** 2, axis=0)[rows]
+        pulls = residuals.pulls(chain.left_by(fit.values)[0])
+        counted = Mixture(residuals.mixture.variances * (IS_FINE | chain.detector.calibrated))
+        smooth = replace(residuals, mixture=counted).discrepancy(pulls)
+        departure = np.sum((smooth + outlying) ** 2, axis=0)[rows]
         resonance = np.minimum(change[rows], _STRONG) ** 2
         weights = resonance * np.minimum(residuals.count[rows], _ENOUGH)
         missed += weights @ np.minimum(departure, resonance)

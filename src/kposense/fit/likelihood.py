@@ -88,13 +88,14 @@ class Likelihood:
         volumes = np.linalg.slogdet(np.vstack([self.information(points), before]))[1]
         return float(total + self.space.prior_deviance(point) + volumes[0] - volumes[1])
 
-    def adapted(self, point: Array) -> "Likelihood":
+    def adapted(self, point: Array, *, may_stiffen: bool) -> "Likelihood":
         """One round in which the curves, weights and sizes of each detector follow this point."""
         values = self.space.values(point[np.newaxis])
         errors = zip(self.chains, self._errors(point), strict=True)
         moved = replace(self, chains=[chain.moved_to(values, each[1]) for chain, each in errors])
         errors = zip(moved.chains, moved._errors(point), strict=True)
-        return replace(self, chains=[chain.by_evidence(*each) for chain, each in errors])
+        chains = [chain.by_evidence(*each, may_stiffen=may_stiffen) for chain, each in errors]
+        return replace(self, chains=chains)
 
     def _errors(self, point: Array) -> Iterator[tuple[Array, Array]]:
         """For each detector, what the priors and the other detectors know of the parameters.

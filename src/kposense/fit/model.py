@@ -2,8 +2,10 @@
 
     (oscillator + 1/f noise), through the mixer, × gain
 
-The oscillator's spectrum is averaged over the jitter. The 1/f noise is F (κ/ν)^`flicker_slope`,
-with F = 0.003 (e^`flicker` − 1). The low-pass is
+The oscillator's spectrum is averaged over the jitter. Dark noise that is not measured is a loss,
+which grows as 1 + `dark_rise` (ν/ν_max)². The 1/f noise is F (κ/ν)^`flicker_slope`, where the
+electronics and the pump each add 0.003 (e^x − 1) to F, with x = `flicker` or `pump_flicker`. The
+low-pass is
 
     1 / [1 + (s/c)² + (s/e)^2m],    with ln c = `corner`, ln e = `edge` and ln m = `order`,
 
@@ -51,15 +53,19 @@ def light(
     stokes: Array = np.zeros((len(values["omega"]), len(unit), len(bands.frequency)))
     if trace.source.role == "dark":
         return stokes
+    across = bands.frequency / detector.frequency.max()
     if values["epsilon"].any() or values["thermal"].any():
         spectra = partial(emitted, trace, values, exact=exact)
         stokes = spectra(bands.frequency) if sharp else bands.expected(spectra)
+        loss = 1 + column["dark_rise"] * across**2
+        stokes = unit + (stokes - unit) / loss[:, np.newaxis]
     else:
         stokes += unit
     rise = (column["scale"] / bands.frequency) ** column["flicker_slope"]
-    stokes[:, 0] += _FLICKER * np.expm1(column["flicker"]) * rise
+    flicker = np.expm1(column["flicker"]) + np.expm1(column["pump_flicker"])
+    stokes[:, 0] += _FLICKER * flicker * rise
     if detector.is_iq:
-        stokes = through_chain(stokes, bands.frequency / detector.frequency.max(), values)
+        stokes = through_chain(stokes, across, values)
     return stokes * np.exp(column["gain"])[:, np.newaxis]
 
 

@@ -218,6 +218,7 @@ _TABLE = (
         HEAVY,
         given=lambda place: place.measurement.ripple,
         limits=lambda _: (-0.9, math.inf),
+        is_claimed=lambda _: True,
         budget="pump_ripple",
     ),
     _input(
@@ -323,9 +324,18 @@ _TABLE = (
         given=lambda place: place.measurement.gain_std / DECIBELS,
         is_claimed=lambda _: True,
     ),
-    # The electronics' 1/f noise and the detector's low-pass, as `fit.model` defines them.
+    # The electronics' and the pump's noise and the detector's low-pass, as `fit.model` has them.
     _of_chain("flicker", _lacks_dark, 3.0, limits=_from_zero, budget="dark"),
-    _of_chain("flicker_slope", _lacks_dark, 0.4, stated=lambda _: 1.2),
+    Parameter(
+        "pump_flicker",
+        lambda place: _is_driven(place) and place.detector.calibrated and place.detector,
+        lambda _: 0.1,
+        CAUCHY,
+        limits=_from_zero,
+        budget="dark",
+    ),
+    _of_chain("flicker_slope", _is_lit, 0.4, stated=lambda _: 1.2),
+    _of_chain("dark_rise", _lacks_dark, 0.05, tails=CAUCHY, limits=_from_zero, budget="dark"),
     _of_chain("corner", _is_lit, 1.0, stated=lambda _: -0.5),
     _of_chain("edge", _is_lit, 0.5, stated=lambda _: 0.2),
     _of_chain("order", _is_lit, 0.7, stated=lambda _: 1.0, limits=lambda _: (0.5, 3.0)),

@@ -19,6 +19,7 @@ from kposense.records import Array
 SIZES = 0.002 * 2.5 ** np.arange(10)  # of a logarithm, so from 0.01 dB to 33 dB
 LENGTHS = (1 / 80, 1 / 24, 1 / 7, 1 / 2, 2)  # as shares of the range
 _IN_LOGARITHM = (1 / 24, 1 / 7, 1 / 2)
+IS_FINE = np.array([*LENGTHS, *_IN_LOGARITHM]) < 1 / 2  # of the lengths `over_frequency`
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from kposense.findings import Finding, Kind
 from kposense.fit.chain import Chain
 from kposense.fit.likelihood import Likelihood
 from kposense.fit.optimise import minimise
-from kposense.fit.parameters import NORMAL, PARAMETERS
+from kposense.fit.parameters import NORMAL, PARAMETERS, ROWS
 from kposense.fit.search import Fit, best_fit, settled
 from kposense.fit.space import Space, Unknown
 from kposense.inference.density import Posterior
@@ -63,15 +63,17 @@ def refuted_values(fit: Fit, found: Posterior, *, thorough: bool) -> Iterator[Fi
     if not is_refuted(least(freed(loose, [])) - loose.optima.deviances[0]):
         return
     stated = settled(freed(fit, []), fit.layout, starts, fit.evidence)
+    as_stated, to_beat = least(freed(fit, [])), min(stated.evidence, fit.evidence_alone)
     savings, values = {}, {}
     for name in dict.fromkeys(each.name for each in claimed):
         own = [each for each in claimed if each.name == name]
-        alone = settled(freed(loose, own), fit.layout, starts, stated.evidence)
-        in_spite = stated.optima.deviances[0] - least(freed(stated, own)) - 2 * (len(own) - 1)
-        is_covered = abs(alone.omega - found.mean) < _COVERED * found.std
-        in_place = 0.0 if is_covered else stated.evidence - alone.evidence + _OCCAM
+        alone = settled(freed(loose, own), fit.layout, starts, to_beat)
+        in_spite = as_stated - least(freed(fit, own)) - 2 * (len(own) - 1)
+        is_covered = fit.detected and abs(alone.omega - found.mean) < _COVERED * found.std
+        in_place = 0.0 if is_covered else to_beat - alone.evidence + _OCCAM
         savings[name] = max(in_spite, in_place)
-        value = alone.space.of_trace(alone.best[np.newaxis], own[0].traces[0])[name][0]
+        moved = max(own, key=lambda each: abs(alone.best[_column(fit.space, each)]))
+        value = alone.values[ROWS[name], 0, moved.traces[0]]
         values[name] = value ** (1 / PARAMETERS[name].power)
     best = max(savings.values())
     if is_refuted(best):
@@ -90,6 +92,10 @@ def drifts(fit: Fit, std: float) -> Iterator[Finding]:
     refuted = [each for each in savings if is_refuted(each[0] - 2 * np.log(len(savings)), each[1])]
     if refuted:
         yield Finding(Kind.DRIFT, True, {"of": max(refuted, key=lambda e: e[0] - e[1])[2]})
+
+
+def _column(space: Space, unknown: Unknown) -> int:
+    return next(k for k, each in enumerate(space.unknowns) if each is unknown)
 
 
 def _loosened(space: Space, freed: list[Unknown]) -> Space:

@@ -12,6 +12,8 @@ from kposense.spectral.detectors import Detector
 from kposense.spectral.layout import Range
 from kposense.spectral.measurement import Measurement
 
+_SAME_PHASE = 0.02  # in radians: at 45° and 135°, the opposite detuning is no other account
+
 
 def better_rival(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[Finding]:
     """The best of them, if it fits decisively better. One with an oscillator has to show it."""
@@ -57,7 +59,8 @@ def _rivals(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[tuple[Fit
             turned = [
                 replace(m, sensor=replace(m.sensor, phi=zero - m.sensor.phi)) for m in measurements
             ]
-            yield refit(turned), Finding(Kind.SIGN, True, {"of": name})
+            if any(abs(math.sin(2 * m.sensor.phi - zero)) > _SAME_PHASE for m in measurements):
+                yield refit(turned), Finding(Kind.SIGN, True, {"of": name})
     wider = refit(prior=_wider(space.prior, space.scale))
     if not space.prior[0] <= wider.omega <= space.prior[1]:
         yield wider, Finding(Kind.EDGE, True, {"omega": wider.omega, "kappa": space.scale})

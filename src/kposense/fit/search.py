@@ -135,13 +135,18 @@ def settled(
 ) -> Fit:
     """Descend and adapt the detectors in turn, until the evidence stays as it is.
 
+    A curve and the parameters can take turns to explain one feature. So once the evidence has got
+    worse, past the first rough rounds, no curve is made stiffer again.
+
     Args:
         against: another fit's evidence, if this one is only to be compared with that.
     """
     optima, evidence = minimise(likelihood, starts, tolerance=0.1).ranked(), math.inf
-    for _ in range(_ROUNDS):
-        likelihood = likelihood.adapted(optima.points[0])
+    may_stiffen = True
+    for done in range(_ROUNDS):
+        likelihood = likelihood.adapted(optima.points[0], may_stiffen=may_stiffen)
         before, evidence = evidence, likelihood.evidence_deviance(optima.points[0])
+        may_stiffen &= done < 2 or evidence < before
         tolerance = _SETTLED if against is None else max(2.0, abs(evidence - against) / 4)
         optima = minimise(likelihood, optima.points, tolerance=min(tolerance / 50, 0.2)).ranked()
         optima = optima.rows(optima.deviances < optima.deviances[0] + _RIVAL_DEVIANCE)

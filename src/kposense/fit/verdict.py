@@ -52,7 +52,8 @@ def judge(
     lines = list(other_lines(fit, steady=steady))
     unexplained = unexplained_share(fit) if fit.detected else 0.0
     is_doubted = not fit.detected or found.at_edge or unexplained > _DOUBTED
-    refuted = list(refuted_values(fit, found, thorough=is_doubted)) if fit.detected else []
+    has_shape = fit.detected or fit.has_departure
+    refuted = list(refuted_values(fit, found, thorough=is_doubted)) if has_shape else []
     misfits = chain(
         (each for each in of_data if each.misfit),
         drifts(fit, found.std),

@@ -22,25 +22,20 @@ from kposense.spectral.measurement import detuning_offsets, is_same_pump
 
 def pump_power(values: Layer) -> tuple[float | None, float]:
     """The power in dBm if there is one, and by how much it exceeds that at which ε was stated."""
-    return _with_rise(values, "pump_power", POWER_OF_EPSILON, "epsilon", units.parse_power)
+    return _with_rise(values, "pump_power", POWER_OF_EPSILON, units.parse_power)
 
 
 def lo_phase(values: Layer) -> tuple[float | None, float]:
     """The local oscillator's phase if there is one, and its turn since φ was stated."""
-    return _with_rise(values, "lo_phase", LO_OF_PHI, "phi", units.parse_phase)
+    return _with_rise(values, "lo_phase", LO_OF_PHI, units.parse_phase)
 
 
 def _with_rise(
-    values: Layer, key: str, earlier: str, stated: str, parse: Callable[[Any, str], float]
+    values: Layer, key: str, earlier: str, parse: Callable[[Any, str], float]
 ) -> tuple[float | None, float]:
     if key not in values:
         return None, 0.0
-    try:
-        now, before = parse(values[key], key), parse(values[earlier], key)
-    except InputError:
-        if stated in values and values[key] == values[earlier]:  # it is the user's own note
-            return None, 0.0
-        raise
+    now, before = parse(values[key], key), parse(values[earlier], key)
     return now, now - before
 
 

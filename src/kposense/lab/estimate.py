@@ -105,7 +105,7 @@ def estimate(
     Returns:
         `omega`, `std`, `interval` and the `budget`; the fitted `device`, its `covariance` and what
         is `undetermined`; `fit_ok` and `warnings`; the `posterior`, the `spectra`, the
-        `discrepancy`, the `squeezing` and the `natural_frequency`.
+        `discrepancy`, the `squeezing`, the `threshold_power` and the `natural_frequency`.
 
     Example:
         >>> import kposense as kp

@@ -1,22 +1,9 @@
-"""Drives and the threshold as the pump's power in dBm. ε goes as the root of the power."""
+"""A drive as the pump's power in dB. ε goes as the root of the power."""
 
 import math
 
-from kposense.fit.device import threshold_margin
-from kposense.fit.result import is_locked
-from kposense.lab.result import Estimate, Fitted
+from kposense.lab.result import Estimate
 from kposense.lab.settings import Settings
-
-
-def threshold_power(found: Estimate, first: Settings) -> Fitted | None:
-    """The power at which ε = √(ω² + κ²/4), at the first traces' pump frequency, if it is known."""
-    joint = found._fit
-    needed = {"epsilon", "kappa"} if is_locked(joint.fit) else {"epsilon", "kappa", "omega"}
-    is_known = found.fit_ok and ("epsilon" in first.free or first.sensor.epsilon)
-    if first.pump_power is None or not is_known or needed & {*found.undetermined}:
-        return None
-    margin, std = threshold_margin(joint.fit, joint.marginal)
-    return Fitted(value=first.pump_power + margin, std=std)
 
 
 def power_change(epsilon: float, found: Estimate | None, last: Settings) -> float | None:

@@ -8,7 +8,7 @@ from kposense._display import with_error
 from kposense.control.next_settings import NextSettings
 from kposense.fit.parameters import default_scales
 from kposense.lab.advice import Mirrored
-from kposense.lab.pump_power import power_change, threshold_power
+from kposense.lab.pump_power import power_change
 from kposense.lab.result import Estimate, Fitted
 from kposense.lab.settings import RATES, Settings
 from kposense.lab.units import Units
@@ -37,7 +37,7 @@ def estimate_fields(found: Estimate, settings: Settings) -> dict[str, Any]:
             for name, each in found.device.items()
         },
         "undetermined": list(found.undetermined),
-        "threshold_power": threshold_power(found, settings),
+        "threshold_power": found.threshold_power,
         "quality": _quality(found, settings),
         "natural_frequency": _converted(_natural(found, settings), settings.units, "value", "std"),
         "discrepancy": found.discrepancy,
@@ -133,7 +133,9 @@ def _defaults(inputs: StatedInputs, found: Estimate | None, units: Units) -> str
     unstated = [name for name in ("kappa", "epsilon") if inputs.uncertainty(name) is None]
     scales, texts = default_scales(inputs), []
     for name in found._fit.fit.space.defaults if found else unstated:
-        if name in ("phi", "jitter", "drift"):
+        if name not in scales:
+            texts.append("dark and 1/f noise")
+        elif name in ("phi", "jitter", "drift"):
             texts.append(f"{name} {units.phase(scales[name], digits=2)}")
         elif name == "ripple":
             texts.append(f"pump ripple {20 * math.log10(1 + scales[name]):.2g} dB")
@@ -141,7 +143,7 @@ def _defaults(inputs: StatedInputs, found: Estimate | None, units: Units) -> str
             texts.append(f"{name} {scales[name] / abs(value):.0%}")
         elif scales[name]:
             texts.append(f"{name} {scales[name]:.2g}")
-    return ", ".join(texts)
+    return ", ".join(dict.fromkeys(texts))
 
 
 def _conditions(measurement: Measurement, units: Units) -> list[tuple[str, str]]:
@@ -174,7 +176,7 @@ def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
         rows += [("natural", f"{text}  (the detuning is the damped frequency)")]
     if quality := _quality(found, settings):
         rows += [("Q", with_error(quality["value"], quality["std"]))]
-    if threshold := threshold_power(found, settings):
+    if threshold := found.threshold_power:
         rows += [("threshold", units.power(threshold["value"], error=threshold["std"]))]
     for name, level in (("squeezing", found.squeezing), ("anti-squeezing", found.anti_squeezing)):
         if level and abs(level["value"]) > 2 * level["std"]:

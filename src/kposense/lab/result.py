@@ -10,8 +10,9 @@ import numpy as np
 from kposense._display import as_html, as_text, estimate_rows, plotting, with_error
 from kposense.fit.chain import Chain
 from kposense.fit.departures import discrepancy
+from kposense.fit.device import threshold_margin
 from kposense.fit.residuals import normal_scores
-from kposense.fit.result import JointFit, joint_fit
+from kposense.fit.result import JointFit, is_locked, joint_fit
 from kposense.fit.space import named
 from kposense.fit.squeezing import Extreme, extremes
 from kposense.inference.density import Posterior
@@ -77,6 +78,8 @@ class Estimate:
         undetermined: the names that the data cannot fix, with "omega" among them if it is one.
         sensor: the fitted device of the last traces.
         discrepancy: the rms, in dB, by which the data departs from the model beyond its noise.
+        threshold_power: in dBm, at which ε = √(ω² + κ²/4) at the first traces' pump frequency.
+            None without a `pump_power`, or if the fit does not give it.
         natural_frequency: √(ω² + κ²/4), which is what is quoted for a resonator that is sampled
             directly. None with a pump or with I and Q, or after a misfit.
         squeezing, anti_squeezing: the model's lowest and highest power from zero frequency on, over
@@ -97,6 +100,7 @@ class Estimate:
     undetermined: tuple[str, ...]
     sensor: Sensor
     discrepancy: float
+    threshold_power: Fitted | None
     natural_frequency: Fitted | None
     squeezing: Extreme | None
     anti_squeezing: Extreme | None
@@ -124,6 +128,8 @@ class Estimate:
         rows = estimate_rows(self.omega, self.std, self.interval, self.fit_ok)
         if natural := self.natural_frequency:
             rows += [("natural frequency", with_error(natural["value"], natural["std"]))]
+        if threshold := self.threshold_power:
+            rows += [("threshold", f"{with_error(threshold['value'], threshold['std'])} dBm")]
         if shares := self._main_shares():
             rows += [("error from noise", f"{self.std_statistical:.2g}")]
             rows += [(f"error from {name}", f"{size:+.2g}") for name, size in shares.items()]
@@ -177,12 +183,21 @@ def estimate_of(joint: JointFit, measurements: Sequence[Measurement], units: Uni
         joint.undetermined,
         sensor,
         discrepancy(fit),
+        _threshold_power(joint, measurements[0]) if has_levels else None,
         _natural_frequency(joint, sensor) if has_levels else None,
         lowest,
         highest,
         _fit=joint,
         _detector=detector_notes(measurements),
     )
+
+
+def _threshold_power(joint: JointFit, first: Measurement) -> Fitted | None:
+    needed = {"epsilon", "kappa"} if is_locked(joint.fit) else {"epsilon", "kappa", "omega"}
+    if first.pump_level is None or not first.is_driven or needed & {*joint.undetermined}:
+        return None
+    margin, std = threshold_margin(joint.fit, joint.marginal)
+    return Fitted(value=20 * math.log10(first.pump_level) + margin, std=std)
 
 
 def _natural_frequency(joint: JointFit, sensor: Sensor) -> Fitted | None:

@@ -182,6 +182,8 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
         if key in values:
             relative = name != "phi" and units.unit_of(values[key], key) == "%"
             size = value_of(values[key], "" if relative else name, key)
+            if relative and name in OPTIONAL and name not in values:
+                raise InputError(f"{key} is a percentage, but {name} has no value")
             size *= stronger if name == "epsilon" and not relative else 1
             spreads.append((name, non_negative(key, size), relative))
         elif name in OPTIONAL and name in values and not value_of(values[name], name, name):

@@ -17,7 +17,7 @@ _PLAIN = {  # the findings whose details need no unit
         "the trace looks like one with the pump off: check the pump, its frequency and the "
         "channel, and that the files are not mixed up"
     ),
-    Kind.SIGN: _MISFIT + "it would fit with the opposite sign of {of}",
+    Kind.SIGN: _MISFIT + "it would fit with the opposite sign of {of}; or two files are swapped",
     Kind.CONJUGATE: (
         _MISFIT + "it would fit with Q flipped, so either the mixer is wired the other way (add "
         "--conjugate) or the detuning has the other sign; to tell, raise the pump's frequency, "
@@ -25,7 +25,8 @@ _PLAIN = {  # the findings whose details need no unit
     ),
     Kind.NOISE: (
         "the data cannot be told from noise, and shows no resonance: the pump may be off or the "
-        "line outside the prior, and if not, a longer trace or a stronger drive is needed"
+        "line outside the prior; if not, take a longer trace, drive harder, or leave out what else "
+        "the plot shows with --band or --mask"
     ),
     Kind.NO_PUMP_OFF: (
         "{trace} has no pump-off trace, so the detector's response is fitted to it as a smooth "
@@ -137,6 +138,9 @@ def _scatter(details: Mapping[str, Any]) -> str:
 def _setting(name: str, value: float, units: Units) -> str:
     if name == "gain":
         return f"traces that differ in gain by {DECIBELS * value:.2g} dB (see --gain-std)"
+    if name == "ripple":
+        decibels = 2 * DECIBELS * math.log1p(value)
+        return f"a pump that is {decibels:+.2g} dB off its stated power (see --pump-ripple)"
     if name == "phi":
         return f"phi = {units.phase(value % math.pi, digits=3)}"
     if name == "jitter":

@@ -58,7 +58,8 @@ def _headline(found: Estimate, units: Units) -> tuple[str, str]:
     answer = f"= {units.with_error(found.omega, found.std)}" if is_known else "is undetermined"
     if not is_known and is_locked(found._fit.fit):
         return f"Line at zero detuning: {verdict}", GREEN if found.fit_ok else DARK_RED
-    return f"{symbol} {answer}: {verdict}", GREEN if found.fit_ok and is_known else DARK_RED
+    ending = f": {verdict}" * (is_known or not found.fit_ok)
+    return f"{symbol} {answer}{ending}", GREEN if found.fit_ok and is_known else DARK_RED
 
 
 def _draw_panels(panels: list[Axes], found: Estimate, units: Units) -> None:

@@ -17,7 +17,7 @@ from kposense.spectral.layout import Range
 
 _FALSE_ALARM = 1e-3  # about, for a whole search
 _MOST_WINDOWS = 200  # of one width
-_UNRESOLVED = 1.3  # a tone's measured width stays under this many times the resolution
+_UNRESOLVED = 1.5  # resolutions: a tone between two bins measures 1.23, and noise adds to that
 
 
 class Line(NamedTuple):
