@@ -37,6 +37,11 @@ class Likelihood:
             ],
         )
 
+    @property
+    def detectors(self) -> list[Detector]:
+        """Those of the chains."""
+        return [chain.detector for chain in self.chains]
+
     def deviance(self, points: Array) -> Array:
         """−2 ln of the posterior, up to a constant. It is infinite past threshold."""
         values, total = self.space.values(points), self.space.prior_deviance(points)
@@ -88,7 +93,7 @@ class Likelihood:
         volumes = np.linalg.slogdet(np.vstack([self.information(points), before]))[1]
         return float(total + self.space.prior_deviance(point) + volumes[0] - volumes[1])
 
-    def adapted(self, point: Array, *, may_stiffen: bool) -> "Likelihood":
+    def adapted(self, point: Array, *, may_stiffen: bool = True) -> "Likelihood":
         """One round in which the curves, weights and sizes of each detector follow this point."""
         values = self.space.values(point[np.newaxis])
         errors = zip(self.chains, self._errors(point), strict=True)

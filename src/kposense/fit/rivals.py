@@ -15,15 +15,25 @@ from kposense.spectral.measurement import Measurement
 _SAME_PHASE = 0.02  # in radians: at 45° and 135°, the opposite detuning is no other account
 
 
-def better_rival(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[Finding]:
-    """The best of them, if it fits decisively better. One with an oscillator has to show it."""
+def better_rival(
+    fit: Fit, measurements: Sequence[Measurement], *, is_doubted: bool, at_edge: bool
+) -> Iterator[Finding]:
+    """The best of them, if it fits decisively better. One with an oscillator has to show it.
+
+    Args:
+        is_doubted: whether all are tried.
+        at_edge: whether the posterior reaches the prior's edge, so that a wider one is tried.
+    """
+    rivals = [*_mistakes(fit, measurements)] if is_doubted else []
+    rivals += _beyond_the_prior(fit, measurements) if is_doubted or at_edge else []
     found = [
         (rival.evidence, finding)
-        for rival, finding in _rivals(fit, measurements)
+        for rival, finding in rivals
         if rival.evidence < fit.evidence
         if rival.evidence - rival.resolving < fit.evidence_alone - DECISIVE
     ]
-    if any(each.is_driven for each in measurements) and "epsilon" not in fit.space.free:
+    is_driven = any(each.is_driven for each in measurements)
+    if is_doubted and is_driven and "epsilon" not in fit.space.free:
         undriven = best_fit(fit.anew(fit.space.without("epsilon")), fit.layout, fit.evidence)
         evidence = min(undriven.evidence, fit.evidence_alone) + fit.resolving
         found.append((evidence, Finding(Kind.PUMP_OFF, True)))
@@ -32,38 +42,45 @@ def better_rival(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[Find
         yield finding
 
 
-def _rivals(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[tuple[Fit, Finding]]:
-    space, detectors = fit.space, [each.detector for each in fit.likelihood.chains]
-
-    def refit(
-        changed: Sequence[Measurement] = measurements,
-        wired: list[Detector] = detectors,
-        prior: Range = space.prior,
-        factor: float = 1.0,
-    ) -> Fit:
-        layout = replace(fit.layout, kappa=factor * fit.layout.kappa)
-        return best_fit(likelihood_of(changed, wired, layout, prior), layout, fit.evidence)
-
+def _mistakes(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[tuple[Fit, Finding]]:
+    space, detectors = fit.space, fit.likelihood.detectors
     if any(each.is_iq for each in detectors):
         conjugated = [each.conjugated() for each in detectors]
-        yield refit(wired=conjugated), Finding(Kind.CONJUGATE, True)
+        yield _refit(fit, measurements, space.prior, conjugated), Finding(Kind.CONJUGATE, True)
     if "kappa" not in space.free and not fit.layout.narrow_lines:  # which show their own scale
         for factor in (2 * math.pi, 1 / (2 * math.pi)):
             scaled = [_scaled(each, factor) for each in measurements]
-            rival = refit(
-                scaled, prior=(factor * space.prior[0], factor * space.prior[1]), factor=factor
-            )
+            prior = factor * space.prior[0], factor * space.prior[1]
+            rival = _refit(fit, scaled, prior, detectors, factor)
             yield rival, Finding(Kind.TWO_PI, True, {"larger": factor > 1})
     if any(each.is_driven for each in measurements) and "phi" not in space.free:
         for name, zero in (("phi", 0.0), ("the detuning", math.pi / 2)):
-            turned = [
-                replace(m, sensor=replace(m.sensor, phi=zero - m.sensor.phi)) for m in measurements
-            ]
             if any(abs(math.sin(2 * m.sensor.phi - zero)) > _SAME_PHASE for m in measurements):
-                yield refit(turned), Finding(Kind.SIGN, True, {"of": name})
-    wider = refit(prior=_wider(space.prior, space.scale))
-    if not space.prior[0] <= wider.omega <= space.prior[1]:
-        yield wider, Finding(Kind.EDGE, True, {"omega": wider.omega, "kappa": space.scale})
+                turned = [
+                    replace(m, sensor=replace(m.sensor, phi=zero - m.sensor.phi))
+                    for m in measurements
+                ]
+                rival = _refit(fit, turned, space.prior, detectors)
+                yield rival, Finding(Kind.SIGN, True, {"of": name})
+
+
+def _beyond_the_prior(fit: Fit, measurements: Sequence[Measurement]) -> list[tuple[Fit, Finding]]:
+    (low, high), kappa = fit.space.prior, fit.space.scale
+    wider = _refit(fit, measurements, _wider((low, high), kappa), fit.likelihood.detectors)
+    finding = Finding(Kind.EDGE, True, {"omega": wider.omega, "kappa": kappa})
+    return [] if low <= wider.omega <= high else [(wider, finding)]
+
+
+def _refit(
+    fit: Fit,
+    measurements: Sequence[Measurement],
+    prior: Range,
+    detectors: list[Detector],
+    factor: float = 1.0,
+) -> Fit:
+    """Of the same bands. `factor` is that on κ."""
+    layout = replace(fit.layout, kappa=factor * fit.layout.kappa)
+    return best_fit(likelihood_of(measurements, detectors, layout, prior), layout, fit.evidence)
 
 
 def _scaled(measurement: Measurement, factor: float) -> Measurement:

@@ -51,13 +51,15 @@ def judge(
     of_data = [finding for trace in traces for finding in _of_trace(trace)]
     lines = list(other_lines(fit, steady=steady))
     unexplained = unexplained_share(fit) if fit.detected else 0.0
-    is_doubted = not fit.detected or found.at_edge or unexplained > _DOUBTED
+    is_doubted = not fit.detected or unexplained > _DOUBTED
     has_shape = fit.detected or fit.has_departure
     refuted = list(refuted_values(fit, found, thorough=is_doubted)) if has_shape else []
     misfits = chain(
         (each for each in of_data if each.misfit),
         drifts(fit, found.std),
-        better_rival(fit, measurements) if is_doubted or refuted else [],
+        better_rival(
+            fit, measurements, is_doubted=is_doubted or bool(refuted), at_edge=found.at_edge
+        ),
         (each for each in lines if each.misfit),
         _unresolved(fit),
         refuted,
@@ -102,7 +104,7 @@ def _unresolved(fit: Fit) -> Iterator[Finding]:
 
 
 def _wiring(fit: Fit) -> dict[str, bool]:
-    detectors = [each.detector for each in fit.likelihood.chains]
+    detectors = fit.likelihood.detectors
     return {
         "iq": any(each.is_iq for each in detectors),
         "calibrated": all(each.calibrated for each in detectors),
