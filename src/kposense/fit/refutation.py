@@ -4,8 +4,9 @@ Each is held to a prior, which is its uncertainty or the drift that would do no 
 refutes it if setting it free lowers the deviance by more than chance would.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy.special import chdtrc
@@ -13,7 +14,7 @@ from scipy.special import chdtrc
 from kposense.findings import Finding, Kind
 from kposense.fit.chain import Chain
 from kposense.fit.likelihood import Likelihood
-from kposense.fit.optimise import minimise
+from kposense.fit.optimise import Optima, minimise
 from kposense.fit.parameters import NORMAL, PARAMETERS, ROWS
 from kposense.fit.search import Fit, best_fit, settled
 from kposense.fit.space import Space, Unknown
@@ -57,24 +58,27 @@ def refuted_values(fit: Fit, found: Posterior, *, thorough: bool) -> Iterator[Fi
         loose = min(loose, searched, key=lambda each: each.evidence)
     starts = np.array([fit.best, loose.best])
 
-    def least(likelihood: Likelihood) -> float:
-        return minimise(likelihood, starts, tolerance=0.1).deviances.min()
+    def least(likelihood: Likelihood) -> Optima:
+        return minimise(likelihood, starts, tolerance=0.1).ranked()
 
-    if not is_refuted(least(freed(loose, [])) - loose.optima.deviances[0]):
+    def is_covered(omegas: Iterable[float]) -> bool:
+        return fit.detected and all(abs(x - found.mean) < _COVERED * found.std for x in omegas)
+
+    if not is_refuted(least(freed(loose, [])).deviances[0] - loose.optima.deviances[0]):
         return
-    stated = settled(freed(fit, []), fit.layout, starts, fit.evidence)
-    as_stated, to_beat = least(freed(fit, [])), min(stated.evidence, fit.evidence_alone)
-    savings, values = {}, {}
+    as_stated, savings, values = least(freed(fit, [])).deviances[0], {}, {}
+    stated = cache(lambda: settled(freed(fit, []), fit.layout, starts, fit.evidence))
     for name in dict.fromkeys(each.name for each in claimed):
         own = [each for each in claimed if each.name == name]
-        alone = settled(freed(loose, own), fit.layout, starts, to_beat)
-        in_spite = as_stated - least(freed(fit, own)) - 2 * (len(own) - 1)
-        is_covered = fit.detected and abs(alone.omega - found.mean) < _COVERED * found.std
-        in_place = 0.0 if is_covered else to_beat - alone.evidence + _OCCAM
-        savings[name] = max(in_spite, in_place)
-        moved = max(own, key=lambda each: abs(alone.best[_column(fit.space, each)]))
-        value = alone.values[ROWS[name], 0, moved.traces[0]]
-        values[name] = value ** (1 / PARAMETERS[name].power)
+        (point, *_), (deviance, *_) = least(freed(fit, own))
+        savings[name] = as_stated - deviance - 2 * (len(own) - 1)
+        if not is_covered(fit.space.prior):
+            to_beat = min(stated().evidence, fit.evidence_alone)
+            alone = settled(freed(loose, own), fit.layout, starts, to_beat)
+            in_place = to_beat - alone.evidence + _OCCAM
+            if not is_covered([alone.omega]) and in_place > savings[name]:
+                savings[name], point = in_place, alone.best
+        values[name] = _most_moved(fit.space, point, name)
     best = max(savings.values())
     if is_refuted(best):
         named = sorted(savings, key=savings.__getitem__, reverse=True)
@@ -94,8 +98,11 @@ def drifts(fit: Fit, std: float) -> Iterator[Finding]:
         yield Finding(Kind.DRIFT, True, {"of": max(refuted, key=lambda e: e[0] - e[1])[2]})
 
 
-def _column(space: Space, unknown: Unknown) -> int:
-    return next(k for k, each in enumerate(space.unknowns) if each is unknown)
+def _most_moved(space: Space, point: Array, name: str) -> float:
+    """A value as the user states it, in the trace where it lies farthest from that."""
+    values, row = space.values(point[np.newaxis])[:, 0], ROWS[name]
+    trace = np.abs(values[row] - space.stated[row]).argmax()
+    return values[row, trace] ** (1 / PARAMETERS[name].power)
 
 
 def _loosened(space: Space, freed: list[Unknown]) -> Space:

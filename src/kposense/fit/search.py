@@ -123,6 +123,8 @@ def best_fit(likelihood: Likelihood, layout: Layout, against: float | None = Non
     if against is not None:
         return settled(likelihood, layout, found.points[:2], against)
     fit = settled(likelihood, layout, _distinct(likelihood, found).points)
+    if layout.is_survey and fit.detected:  # it only has to show where the bands should lie
+        return fit
     starts = np.vstack([fit.optima.points, _starts(fit.likelihood, layout)])
     found = _distinct(fit.likelihood, minimise(fit.likelihood, starts, tolerance=0.1).ranked())
     if found.deviances[0] < fit.optima.deviances[0] - 1:

@@ -54,12 +54,11 @@ def judge(
     is_doubted = not fit.detected or unexplained > _DOUBTED
     has_shape = fit.detected or fit.has_departure
     refuted = list(refuted_values(fit, found, thorough=is_doubted)) if has_shape else []
+    is_doubted |= bool(refuted)
     misfits = chain(
         (each for each in of_data if each.misfit),
         drifts(fit, found.std),
-        better_rival(
-            fit, measurements, is_doubted=is_doubted or bool(refuted), at_edge=found.at_edge
-        ),
+        better_rival(fit, measurements, is_doubted=is_doubted, at_edge=found.at_edge),
         (each for each in lines if each.misfit),
         _unresolved(fit),
         refuted,
