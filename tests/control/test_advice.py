@@ -62,7 +62,7 @@ def test_heat_is_not_taken_for_an_aliased_floor():
     )
     found = kp.estimate(on, warm, PRIOR, pump_off=off)
     assert found.fit_ok
-    assert abs(found.budget.get("aliasing", 0)) < 0.1 * found.std
+    assert "aliasing" not in found.budget
 
 
 def test_a_fitted_linewidth_takes_the_place_of_the_guess():

@@ -28,5 +28,5 @@ def test_the_chain_is_a_filter_and_then_a_mixer(gain, skew, tilt):
     to_sidebands = np.array([[1, 1j], [1, -1j]])
     uneven = np.linalg.inv(to_sidebands) @ np.diag(np.exp([tilt / 2, -tilt / 2])) @ to_sidebands
     chain = np.array([[1, 0], np.exp(gain) * np.array([np.sin(skew), np.cos(skew)])]) @ uneven
-    found = through_chain(stokes, np.ones(1), {"gain": gain, "skew": skew, "tilt": tilt})
+    found = through_chain(stokes, np.ones(1), {"imbalance": gain, "skew": skew, "tilt": tilt})
     np.testing.assert_allclose(matrix(found), chain @ matrix(stokes) @ chain.conj().T, atol=1e-12)

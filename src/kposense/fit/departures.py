@@ -12,6 +12,7 @@ from kposense.fit.chain import Chain
 from kposense.fit.processes import IS_FINE, Mixture
 from kposense.fit.resolution import may_be_the_resonator, pole_range
 from kposense.fit.search import FAINT, Fit
+from kposense.records import Array
 from kposense.spectral.lines import find_lines
 from kposense.spectral.masks import masked_bins
 from kposense.spectral.measurement import DECIBELS
@@ -37,7 +38,7 @@ def discrepancy(fit: Fit) -> float:
     squares, weights = [], []
     for chain in fit.likelihood.chains:
         rows = chain.detector.pumped_rows
-        squares.append(np.sum(chain.discrepancy(fit.values)[:, rows] ** 2, axis=0))
+        squares.append(np.sum(_smooth_departure(fit, chain)[:, rows] ** 2, axis=0))
         weights.append(np.minimum(chain.detector.count[rows], _ENOUGH))
     return DECIBELS * math.sqrt(
         np.average(np.concatenate(squares), weights=np.concatenate(weights))
@@ -45,18 +46,12 @@ def discrepancy(fit: Fit) -> float:
 
 
 def unexplained_share(fit: Fit) -> float:
-    """The mean square of the departure over that of the resonance, where the resonance shows.
-
-    Without a pump-off trace, its broad part is the detector's response, and does not count.
-    """
+    """The mean square of the departure over that of the resonance, where the resonance shows."""
     missed = whole = 0.0
     for chain, change in zip(fit.likelihood.chains, fit.resonances, strict=True):
         residuals, rows = chain.residuals, chain.detector.pumped_rows
         outlying = (1 - residuals.weights) * logarithm(residuals.relative(residuals.measured))
-        pulls = residuals.pulls(chain.left_by(fit.values)[0])
-        counted = Mixture(residuals.mixture.variances * (IS_FINE | chain.detector.calibrated))
-        smooth = replace(residuals, mixture=counted).discrepancy(pulls)
-        departure = np.sum((smooth + outlying) ** 2, axis=0)[rows]
+        departure = np.sum((_smooth_departure(fit, chain) + outlying) ** 2, axis=0)[rows]
         resonance = np.minimum(change[rows], _STRONG) ** 2
         weights = resonance * np.minimum(residuals.count[rows], _ENOUGH)
         missed += weights @ np.minimum(departure, resonance)
@@ -81,6 +76,14 @@ def other_lines(fit: Fit, *, steady: bool) -> Iterator[Finding]:
         yield Finding(Kind.SEVERAL_LINES, True, {"lines": rivals})
     if others := [line for line in named if not line.is_rival]:
         yield Finding(Kind.LINE, details={"lines": others})
+
+
+def _smooth_departure(fit: Fit, chain: Chain) -> Array:
+    """Without a pump-off trace, the broad part of the discrepancy is the detector's response."""
+    residuals = chain.residuals
+    counted = Mixture(residuals.mixture.variances * (IS_FINE | chain.detector.calibrated))
+    pulls = residuals.pulls(chain.left_by(fit.values)[0])
+    return replace(residuals, mixture=counted).discrepancy(pulls)
 
 
 def _lines_of(fit: Fit, chain: Chain, number: int) -> Iterator[OtherLine]:

@@ -329,7 +329,7 @@ _TABLE = (
     Parameter(
         "pump_flicker",
         lambda place: _is_driven(place) and place.detector.calibrated and place.detector,
-        lambda _: 0.1,
+        lambda _: 0.02,
         CAUCHY,
         limits=_from_zero,
         budget="dark",

@@ -18,9 +18,10 @@ def aliased_share(spectrum: Periodogram, dark: Bins | None, level: float) -> flo
     """Over the vacuum's `level`.
 
     A floor that hardly falls is taken for means over the step, whose aliases `Bands` has exactly.
+    The fall is taken from half of Nyquist's frequency on, past any thermal line.
     """
     top, middle = (_power(spectrum, at) - (_power(dark, at) if dark else 0) for at in (1.0, 0.5))
-    falls = top / level < 0.6 - 4 / math.sqrt(spectrum.count * len(spectrum.power) / 16)
+    falls = top < middle * (0.8 - 4 / math.sqrt(spectrum.count * len(spectrum.power) / 16))
     if not falls or top <= 0:
         return 0.0
     return top / (max(2 * middle / top, 4) - 1) / spectrum.binned**2 / level

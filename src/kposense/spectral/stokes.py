@@ -48,9 +48,8 @@ class Axes:
 
     @cached_property
     def powers(self) -> Array:
-        """The eigenvalues, from the largest on. Rounding takes none to zero, or below."""
-        powers = self.along(self.stokes)
-        return np.maximum(powers, _LEAST_SHARE * powers[..., :1, :])
+        """The eigenvalues, from the largest on."""
+        return self.along(self.stokes)
 
     def along(self, other: Array) -> Array:
         """The diagonal of `other` matrices on these axes, shaped (…, currents, frequencies)."""
@@ -68,11 +67,11 @@ class Axes:
 
     def whitened(self, other: Array) -> Array:
         """M^−½ `other` M^−½, where M are these matrices. For one current it is the ratio."""
-        return self._scaled(other, 1 / self.powers)
+        return self._scaled(other, 1 / self._positive)
 
     def coloured(self, other: Array) -> Array:
         """M^½ `other` M^½, which undoes `whitened`."""
-        return self._scaled(other, self.powers)
+        return self._scaled(other, self._positive)
 
     def _scaled(self, other: Array, factors: Array) -> Array:
         along = self.along(other) * factors
@@ -84,6 +83,11 @@ class Axes:
         first, second = along[..., :1, :], along[..., 1:, :]
         vector = across + (first - second) / 2 * self._direction
         return np.concatenate([(first + second) / 2, vector], axis=-2)
+
+    @cached_property
+    def _positive(self) -> Array:
+        """The `powers`, of which rounding may have taken the smaller to zero, or below."""
+        return np.maximum(self.powers, _LEAST_SHARE * self.powers[..., :1, :])
 
     @cached_property
     def _direction(self) -> Array:
