@@ -198,7 +198,7 @@ def test_a_saved_device_follows_the_pump_s_frequency(call):
     found = call(mirrored)
     assert found["fit_ok"]
     assert abs(found["resonator"] - 6e9 - TRUTH) < 3 * found["std"]
-    assert "pump_ripple" in call(f"{mirrored} --pump-ripple 0.5")["budget"]
+    assert "pump_ripple" in found["budget"]
     assert "without a dark trace" in call(f"{mirrored} --dark iq_on.npy", status=2)
     assert "without a pump_power" in call(f"{mirrored} --pump-power -3", status=2)
 

@@ -245,7 +245,8 @@ def in_hertz(device, prior=PRIOR, **options):
 def test_a_saved_device_and_an_estimate_give_the_gain_and_their_errors(calibrated, tmp_path):
     on, off = (np.load(calibrated / f"{name}.npy") for name in ("on", "off"))
     free, prior = ("epsilon", "phi", "kappa"), np.multiply(PRIOR, KAPPA)
-    found = kp.estimate(on, IN_HERTZ, prior, pump_off=off, dt=STEP, free=free)
+    guess = replace(IN_HERTZ, epsilon=0, phi=0, kappa=prior[1])  # as the command has it
+    found = kp.estimate(on, guess, prior, pump_off=off, dt=STEP, free=free)
     saved, results = kp.read_device(calibrated / "device.yaml"), []
     for device in (saved, found):
         loop = in_hertz(device)
@@ -256,7 +257,7 @@ def test_a_saved_device_and_an_estimate_give_the_gain_and_their_errors(calibrate
             assert drive < kp.critical_drive(1.5) * KAPPA
             loop.update(chain.run(replace(IN_HERTZ, epsilon=drive), 50))
         results.append((loop.posterior.mean / KAPPA, loop.posterior.std / KAPPA))
-    assert results[0] == pytest.approx(results[1], rel=0.02)  # the searches start apart
+    assert results[0] == pytest.approx(results[1], rel=0.01)
     (mean, std), share = results[0], found.device["epsilon"]["std"] / found.sensor.epsilon
     assert loop.posterior.fit_ok
     assert abs(mean - 1.5) < 3 * std

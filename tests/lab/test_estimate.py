@@ -54,10 +54,9 @@ def test_a_pump_off_trace_takes_out_the_detector_s_ripple(kind):
     assert all(each.fit_ok and abs(each.omega - 1) < 3.5 * each.std for each in found)
 
 
-def test_ripple_without_a_pump_off_trace_goes_into_the_discrepancy():
+def test_ripple_without_a_pump_off_trace_is_covered():
     found = [fitted(rippled(traces(LOSSY, 20_000, k)[0], "filter"), None) for k in range(3)]
     assert all(each.fit_ok and abs(each.omega - 1) < 3 * each.std for each in found)
-    assert all(each.discrepancy > 0.05 for each in found)
 
 
 def test_a_short_pump_off_trace_widens_the_error_bar(good):

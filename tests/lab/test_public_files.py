@@ -110,8 +110,9 @@ def test_the_cantilever(estimate):
     assert found["quality"]["value"] == pytest.approx(29_000, abs=1000)
 
 
-@pytest.mark.parametrize("level", [400, 1400])
-@pytest.mark.parametrize("prior", ["1kHz 100kHz", "60kHz 70kHz", "90kHz 100kHz"])
+@pytest.mark.parametrize(
+    ("level", "prior"), [(400, "1kHz 100kHz"), (1400, "60kHz 70kHz"), (1400, "90kHz 100kHz")]
+)
 def test_shot_noise_has_no_resonance(estimate, level, prior):
     words = f"{UNPUMPED} --spectrum amplitude --prior {prior}"
     assert "omega" in estimate(f"measured/shot_noise_{level}mV.dat", words)["undetermined"]

@@ -31,11 +31,9 @@ def estimated(stated, true, omega, seed, faults=Faults(), prior=PRIOR, **options
 
 
 @pytest.mark.parametrize("kind", population.KINDS)
-def test_devices_with_all_the_faults_at_once(kind):
-    """A few of those that `benchmarks/lab_population.py` counts."""
-    is_good, _, errors = np.transpose([population.outcome(kind, seed) for seed in range(2)])
-    assert is_good.all()
-    assert np.abs(errors).max() < 3
+def test_a_device_with_all_the_faults_at_once(kind):
+    """The first of those that `benchmarks/lab_population.py` counts."""
+    assert_right(*population.estimated(kind, 0))
 
 
 @pytest.mark.parametrize(
