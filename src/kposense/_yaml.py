@@ -58,8 +58,8 @@ _Loader.add_implicit_resolver(
 )
 
 
-def load_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The mapping in a YAML file, which is empty for an empty file."""
+def yaml_text(path: str | os.PathLike[str]) -> str:
+    """The text of a YAML file, with plain spaces and line ends."""
     try:
         with Path(path).open("rb") as file:
             raw = file.read(_LARGEST + 1)
@@ -67,7 +67,13 @@ def load_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(raw) > _LARGEST:
         raise InputError(f"{path} is over 1 MB, which is too large for a settings file")
-    text = re.sub(r"[ \t]+(?=\r|$)", "", _decode(raw).replace("\xa0", " "), flags=re.MULTILINE)
+    lines = _decode(raw).replace("\xa0", " ").splitlines()
+    return "".join(f"{line.rstrip()}\n" for line in lines)
+
+
+def load_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The mapping in a YAML file, which is empty for an empty file."""
+    text = yaml_text(path)
     try:
         content = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:

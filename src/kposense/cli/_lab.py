@@ -11,8 +11,9 @@ from kposense.cli.inspect import add_reading_arguments
 from kposense.lab.advice import check_for_advice
 from kposense.lab.iterations import measurements_of
 from kposense.lab.layers import Layer, merged
+from kposense.lab.outputs import check_not_an_input
 from kposense.lab.result import Estimate, pooled_estimate
-from kposense.lab.saved_device import check_name, save_device
+from kposense.lab.saved_device import check_save, save_device
 from kposense.lab.settings import KEYS, Settings, parse_settings, read_settings
 from kposense.lab.sheet import (
     Schedule,
@@ -54,6 +55,7 @@ class Agenda(NamedTuple):
         iterations: those of the `planned` ones whose files are there.
         layers: the settings file as they use it, and the options.
         awaited: a line on each of the others.
+        inputs: every file and folder that is named to be read.
     """
 
     planned: list[SheetEntry]
@@ -61,6 +63,7 @@ class Agenda(NamedTuple):
     layers: tuple[Layer, Layer]
     notes: list[str]
     awaited: list[str]
+    inputs: list[Path]
 
 
 def add_lab_arguments(
@@ -103,6 +106,7 @@ def add_lab_arguments(
     add_reading_arguments(parser)
     add("--plot", metavar="FILE", help=f"draw {plotted}")
     add("--save", metavar="YAML", help="write the fitted device, as a file for --settings")
+    add("--force", action="store_true", help="let an output replace a file that it did not write")
     add("--json", action="store_true", help="print JSON, for other programs")
     errors = parser.add_argument_group(
         "standard uncertainties, as a value or a percentage of it",
@@ -118,14 +122,19 @@ def agenda_of(arguments: argparse.Namespace) -> Agenda:
     """Check the names of the outputs, and merge the settings. No trace is read."""
     options = {key: value for key in KEYS if (value := getattr(arguments, key, None)) is not None}
     saved = read_settings(arguments.settings) if arguments.settings else {}
-    if arguments.plot and Path(arguments.plot).suffix.lower() not in _PLOTS:
-        raise InputError(f"--plot takes a name that ends in {', '.join(_PLOTS)}")
-    if arguments.save:
-        check_name(arguments.save)
     planned, usable, notes = _schedule(arguments, saved, options)
+    data = [Path(each) for each in (*arguments.files, arguments.sheet) if each]
+    data += [path for each in planned for path in each.paths]
+    settings = [Path(arguments.settings)] if arguments.settings else []
+    if arguments.plot:
+        if Path(arguments.plot).suffix.lower() not in _PLOTS:
+            raise InputError(f"--plot takes a name that ends in {', '.join(_PLOTS)}")
+        check_not_an_input(Path(arguments.plot), data + settings)
+    if arguments.save:
+        check_save(Path(arguments.save), data, settings, force=arguments.force)
     in_sheet = any(each.number is not None for each in planned)  # whose files may come later
     iterations, awaited = (arrived(planned), waiting(planned)) if in_sheet else (planned, [])
-    return Agenda(planned, iterations, (usable, options), notes, awaited)
+    return Agenda(planned, iterations, (usable, options), notes, awaited, data + settings)
 
 
 def no_trace(agenda: Agenda) -> InputError:
@@ -137,7 +146,7 @@ def no_trace(agenda: Agenda) -> InputError:
 def run_lab(arguments: argparse.Namespace, *, need_data: bool) -> Outcome:
     """Merge the settings, read the traces, estimate, and save the device if that is wanted."""
     agenda = agenda_of(arguments)
-    planned, iterations, layers, notes, awaited = agenda
+    planned, iterations, layers, notes, awaited, _ = agenda
     if not iterations:
         if need_data or arguments.plot or arguments.save:
             raise no_trace(agenda)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kposense.cli._lab import BAD_FIT, add_lab_arguments, agenda_of, no_trace, saving, show
 from kposense.lab.iterations import measurements_of
-from kposense.lab.track_files import check_not_an_input, table_paths, write_track
+from kposense.lab.track_files import check_out, write_track
 from kposense.lab.track_report import track_fields, track_report
 from kposense.lab.track_result import pooled_track
 from kposense.lab.units import parse_time
@@ -24,16 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     """Track, print what was understood and found, and write what is wanted."""
     window = None if arguments.window is None else parse_time(arguments.window, "the window")
-    outputs = [*table_paths(Path(arguments.out))] if arguments.out else []
     agenda = agenda_of(arguments)
     if not agenda.iterations:
         raise no_trace(agenda)
-    inputs = [
-        Path(each) for each in (*arguments.files, arguments.sheet, arguments.settings) if each
-    ]
-    inputs += [path for each in agenda.planned for path in each.paths]
-    for path in outputs + [Path(arguments.plot or "")] * bool(arguments.plot):
-        check_not_an_input(path, inputs)
+    if arguments.out:
+        check_out(Path(arguments.out), agenda.inputs, force=arguments.force)
 
     settings = [each.settings for each in agenda.iterations]
     measurements, last, units = measurements_of(agenda.iterations), settings[-1], settings[0].units

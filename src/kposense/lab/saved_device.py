@@ -8,19 +8,19 @@ numbers, from which the feedback loop takes its gain and offset.
 import hashlib
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import yaml
-
 from kposense._checks import InputError
+from kposense._yaml import load_yaml
 from kposense.lab.detector import typed_floor
 from kposense.lab.layers import ETA_WITH_DARK, POWER_OF_EPSILON, Layer, merged
+from kposense.lab.outputs import check_not_an_input, check_replaceable, is_same_file
 from kposense.lab.settings import FILES, KEYS, PHASES, RATES, SAVED_VERSION, SPREADS, Settings
+from kposense.lab.settings_writer import write_settings
 from kposense.sensor import INPUTS
-from kposense.storage.atomic import replacing
 
 if TYPE_CHECKING:
     from kposense.lab.result import Estimate
@@ -34,10 +34,14 @@ _OF_DEVICE += ("aliasing",)
 _DIGESTED = 1 << 20  # bytes at either end of a file
 
 
-def check_name(path: str | os.PathLike[str]) -> None:
-    """Refuse a name that could be a trace's or a sheet's."""
-    if Path(path).suffix.lower() not in (".yaml", ".yml"):
+def check_save(path: Path, data: Sequence[Path], settings: Sequence[Path], *, force: bool) -> None:
+    """Refuse a name that would cost the user a file. The run's own `settings` may be rewritten."""
+    if path.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"--save takes a name that ends in .yaml, not {path}")
+    check_not_an_input(path, data)
+    if not force:
+        is_own = any(is_same_file(path, each) for each in settings)
+        check_replaceable(path, "--save", lambda file: is_own or "fitted_from" in load_yaml(file))
 
 
 def save_device(
@@ -68,9 +72,7 @@ def save_device(
         content["fitted_from"]["dark"] = bool(first.dark)
     if floor := found._detector.floor:
         content["noise_floor"] = typed_floor(floor)
-    with replacing(path) as partial:
-        text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
-        partial.write_text(text, encoding="utf-8")
+    write_settings(path, content)
 
 
 def without_reuse(saved: Layer, files: Iterable[Path]) -> Layer:

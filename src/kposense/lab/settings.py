@@ -112,7 +112,7 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The values in a settings file as typed, with its paths taken from the file's folder."""
     values: dict[str, Any] = {}
     for typed, value in load_yaml(path).items():
-        key = re.sub(r"[\s-]+", "_", str(typed).strip().lower())
+        key = key_of(typed)
         if key == "format_version":
             if str(value) not in map(str, range(FORMAT_VERSION, SAVED_VERSION + 1)):
                 raise InputError(
@@ -133,6 +133,11 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     if "fitted_from" in values and "pump_frequency" in values:
         values |= {SAVED_PUMP: values["pump_frequency"], PRIOR_IS_SAVED: True}
     return values
+
+
+def key_of(typed: Any) -> str:
+    """The setting that a file's "Pump-off" or "pump off" means."""
+    return re.sub(r"[\s-]+", "_", str(typed).strip().lower())
 
 
 def beside(file: str | os.PathLike[str], name: str) -> Path:

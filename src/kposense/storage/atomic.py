@@ -1,6 +1,7 @@
 """Files that appear whole or not at all."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,14 +13,23 @@ PARTIAL = ".partial"
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a temporary name beside `path`, and rename it to `path` if the block ends well."""
-    path = Path(path)
-    partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL}")
+    """Yield a temporary name, and move that file to `path` if the block ends well.
+
+    A symbolic link stays one, and a file that is replaced keeps its mode.
+    """
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".{target.name}.{os.getpid()}{PARTIAL}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        if (exists := os.path.lexists(target)) and not target.is_file():
+            raise InputError(f"cannot write {path}: it is a folder, a device or a circular link")
+        target.parent.mkdir(parents=True, exist_ok=True)
         try:
+            if exists:
+                partial.touch(0o600)  # private until it has the old file's mode
             yield partial
-            partial.replace(path)
+            if exists:
+                shutil.copymode(target, partial)
+            partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
