@@ -23,7 +23,7 @@ CASES = {  # the time, the least ε/ε_c, the highest η, and the case of `calib
     "both": (200_000, 0.9, 0.2, "known"),
     "short": (2000, 0.6, 0.5, None),
 }
-EXACT = {"jitter": 0, "pump_ripple": 0, "uncertainties": {"thermal": 0}}
+EXACT = {"jitter": 0, "pump_ripple": 0, "uncertainties": {"thermal": 0, "chi": 0, "pump_shift": 0}}
 
 
 def trial(case, number):

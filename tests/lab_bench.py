@@ -11,7 +11,9 @@ from kposense.simulation.scope import Scope
 
 PRIOR = 0.7, 2.3
 LOSSY, IDEAL = kp.Sensor(1.009, 2.7437, 0.2), kp.Sensor(1.0, 0.1072, 1.0)
-EXACT = dict.fromkeys(["kappa", "epsilon", "phi", "eta", "thermal", "jitter"], 0.0)
+EXACT = dict.fromkeys(
+    ["kappa", "epsilon", "phi", "eta", "thermal", "jitter", "chi", "pump_shift"], 0.0
+)
 SCOPE = Scope(dt=0.05, corner=5.0, finer=1)
 
 

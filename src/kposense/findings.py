@@ -55,6 +55,18 @@ class Kind(StrEnum):
     SEARCHED = auto()
 
 
+# Those that the error bar allows for. After any other kind, a drive rests on the prior alone.
+_COVERED = (
+    Kind.GAPS,
+    Kind.SCATTER,
+    Kind.LINE,
+    Kind.UNDETERMINED,
+    Kind.KERR_BIAS,
+    Kind.NO_PUMP_OFF,
+    Kind.NOTE,
+)
+
+
 @dataclass(frozen=True)
 class Finding:
     """One reason to doubt a result.
@@ -69,3 +81,13 @@ class Finding:
     misfit: bool = False
     details: Mapping[str, Any] = field(default_factory=dict)
     text: str = ""
+
+    @property
+    def may_steer(self) -> bool:
+        """Whether the posterior may choose a drive in spite of it."""
+        return self.kind in _COVERED and not self.misfit
+
+    @property
+    def refutes_the_prior(self) -> bool:
+        """Whether the data puts ω outside the prior, so that not even that gives a safe drive."""
+        return self.kind in (Kind.EDGE, Kind.TWO_PI) and self.misfit

@@ -9,7 +9,7 @@ from kposense._checks import InputError, finite, non_negative, plausible, plausi
 Detection: TypeAlias = Literal["homodyne", "heterodyne"]
 
 DEVICE = ("epsilon", "phi", "eta", "kappa", "thermal", "chi")  # the fields that are numbers
-INPUTS = (*DEVICE, "jitter")  # with that of the local oscillator, which a lab's fit takes too
+INPUTS = (*DEVICE, "jitter", "pump_shift")  # with those that only a lab's fit takes
 _HOTTEST = 1e16  # thermal photons, beside which a float still holds the vacuum's half
 
 

@@ -34,8 +34,9 @@ _DEVICE = {
     "phi": "the phase of the quadrature or of I, such as 6deg; a bare number is in radians",
     "eta": "the efficiency, from the resonator to the digitiser",
     "thermal": "the photons in the undriven resonator (default 0 ± 0.03; a stated 0 is exact)",
-    "chi": "the Kerr coefficient (default 0)",
+    "chi": "the Kerr coefficient (default 0 ± kappa/2500; a stated 0 is exact)",
     "jitter": "the rms jitter of the local oscillator's phase, such as 30mrad (0 is exact)",
+    "pump-shift": "beta in the resonator's shift -2 beta epsilon²/kappa (default 0 ± 0.05)",
 }
 
 

@@ -12,7 +12,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `kposense next`."""
     add_lab_arguments(parser)
     parser.add_argument("--max-photons", metavar="N", help="the cap on the steady photon number")
-    parser.add_argument("--risk", metavar="P", help="the chance of passing it (default 0.001)")
+    parser.add_argument(
+        "--risk", metavar="P", help="the chance of passing it, or of latching (default 0.001)"
+    )
     words = "move the pump to the other side of the resonator, at a drive that is safe on both"
     parser.add_argument("--mirror", action="store_true", default=None, help=words)
 

@@ -7,61 +7,84 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import stdtrit
 
 from kposense._checks import InputError, time_span, whole
-from kposense.control.protection import Doubts
+from kposense.control.steering import Doubts
 from kposense.control.stretches import as_currents
+from kposense.fit.parameters import HEAVY, errors_of
+from kposense.inference.calibration import UNCERTAIN, Errors
 from kposense.inference.noise_floor import NoiseFloor, noise_floor
 from kposense.likelihood.lock_in import LockInChain
 from kposense.records import Array
-from kposense.sensor import Detection, Sensor, in_kappa_units, require_sensor
+from kposense.sensor import INPUTS, Detection, Sensor, in_kappa_units, require_sensor
+from kposense.spectral.measurement import StatedInputs, check_uncertainties
 from kposense.theory.lock_in import MOST_STAGES, LockIn, signal_share
 from kposense.theory.sensitivity import ERRORS, shifts_of_estimate
-from kposense.theory.threshold import critical_drive, critical_frequency
+from kposense.theory.threshold import (
+    critical_drive,
+    critical_frequency,
+    photon_number,
+    shift_by_pump,
+)
 from kposense.traces import Traces
 
 _MOST_SAMPLES = 1 << 22  # of a pump-off trace
 _DEVIATIONS = 3.0  # of the calibration, for which the drive allows
 _WORST_THRESHOLD = 0.1  # the largest error of ε/ε_c that is taken
+_STUDENT = math.sqrt(HEAVY / (HEAVY - 2))  # the standard deviation of a default prior, in its scale
+_MOST_GAIN = 1e3  # (n + ½)/(n̄ + ½), for an estimate that lies past threshold
 
 
 @dataclass(frozen=True, eq=False)
-class Device:
-    """What a calibration knows.
+class Device(StatedInputs):
+    """What a calibration knows. The fields of a `Measurement` mean the same here.
 
     Attributes:
         sensor: the best values.
-        covariance: of the `ERRORS`.
         floor: the pump-off trace, if there was one.
         is_eta_fitted: whether η counts the aliased noise as a loss.
     """
 
     sensor: Sensor
-    covariance: Array = field(default_factory=lambda: np.zeros((len(ERRORS),) * 2), repr=False)
+    uncertainties: Mapping[str, float] = field(default_factory=dict, repr=False)
+    correlations: Mapping[tuple[str, str], float] = field(default_factory=dict, repr=False)
+    drive_error: float | None = field(default=None, repr=False)
+    jitter: float | None = field(default=None, repr=False)
+    pump_shift: float | None = field(default=None, repr=False)
     floor: NoiseFloor | None = field(default=None, repr=False)
     is_eta_fitted: bool = field(default=False, repr=False)
 
-    @classmethod
-    def with_errors(
-        cls,
-        sensor: Sensor,
-        values: Mapping[str, float],
-        covariances: Mapping[tuple[str, str], float],
-        floor: NoiseFloor | None,
-        is_eta_fitted: bool,
-    ) -> "Device":
-        """From the covariances of `values`, by pairs of names. A jitter counts as an error of φ."""
-        scales = [1.0 if name == "phi" else values.get(name) or math.inf for name in ERRORS]
-        matrix = np.array([[covariances.get((a, b), 0.0) for b in ERRORS] for a in ERRORS])
-        matrix /= np.outer(scales, scales)
-        matrix[(ERRORS.index("phi"),) * 2] += values.get("jitter", 0.0) ** 2
-        device = cls(sensor, matrix, None, is_eta_fitted)
-        return device.with_floor(floor) if floor else device
-
-    def with_floor(self, floor: NoiseFloor) -> "Device":
-        """With that pump-off trace, whose currents are those of the record."""
+    def with_floor(self, floor: NoiseFloor | None) -> "Device":
+        """With that pump-off trace, if any, whose currents are those of the record."""
+        if floor is None:
+            return self
         detection: Detection = "heterodyne" if len(floor.offsets) == 2 else "homodyne"
         return replace(self, sensor=replace(self.sensor, detection=detection), floor=floor)
+
+    def with_uncertainties(self, given: Mapping[str, float]) -> "Device":
+        """With these in the place of its own."""
+        check_uncertainties(given)
+        share = None if "epsilon" in given else self.drive_error
+        return replace(self, uncertainties={**self.uncertainties, **given}, drive_error=share)
+
+    def errors(self, prior: tuple[float, float], *, with_defaults: bool) -> tuple[Array, Array]:
+        """The `covariance` and the `pump_errors` of an `Apparatus`. A jitter is an error of φ."""
+        if not with_defaults and not self.uncertainties:
+            return np.zeros((len(ERRORS),) * 2), np.zeros(2)
+        from kposense.fit.drive_errors import stated_errors  # slow to import
+
+        scales = np.diag(stated_errors(self, prior).roots[0])
+        sizes, sensor = errors_of(self) | dict(zip(UNCERTAIN, scales, strict=True)), self.sensor
+        for name in (name for name in INPUTS if self.uncertainty(name) is None):
+            sizes[name] *= _STUDENT * with_defaults
+        sizes["phi"] = math.hypot(sizes["phi"], self.jitter or sizes["jitter"])
+        units = {"kappa": sensor.kappa, "eta": sensor.eta, "thermal": sensor.thermal + 0.5}
+        shares = [sizes[name] / units.get(name, 1.0) for name in ERRORS]
+        pairs = [[(min(a, b), max(a, b)) for b in ERRORS] for a in ERRORS]
+        matrix = [[self.correlations.get((a, b), a == b) for a, b in row] for row in pairs]
+        beta = math.hypot(sizes["pump_shift"], self.stated("pump_shift"))
+        return np.outer(shares, shares) * matrix, np.array([sizes["chi"] / sensor.kappa, beta])
 
 
 class Calibrating(Protocol):
@@ -76,16 +99,24 @@ class Apparatus(NamedTuple):
 
     Attributes:
         covariance: of the `ERRORS`.
+        pump_errors: the standard deviations of χ(2n̄ + 1)/κ and of β, which the filters lack.
         chain: None if the record is dy.
     """
 
     sensor: Sensor
     covariance: Array
+    pump_errors: Array
     chain: LockInChain | None
 
     @classmethod
     def of(
-        cls, given: Sensor | Device | Calibrating, dt: float, pump_off: Any, lock_in: Any
+        cls,
+        given: Sensor | Device | Calibrating,
+        prior: tuple[float, float],
+        dt: float,
+        pump_off: Any,
+        lock_in: Any,
+        uncertainties: Mapping[str, float],
     ) -> "Apparatus":
         """From the arguments of `FeedbackLoop`."""
         device: Any = getattr(given, "_calibrated", given)
@@ -104,23 +135,14 @@ class Apparatus(NamedTuple):
                 "this calibration holds no pump-off trace, and so no gain: pass pump_off, or its "
                 "sensor alone if the record is dy"
             )
+        device = device.with_uncertainties(uncertainties)
+        covariance, of_pump = device.errors(prior, with_defaults=bool(device.floor))
         if device.floor:
-            return cls._in_volts(device, device.floor, lock_in)
+            sensor, chain = _in_volts(device, device.floor, lock_in)
+            return cls(sensor, covariance, of_pump, chain)
         if lock_in is not None:
             raise InputError("a lock-in's gain and offset are needed too: pass a pump_off trace")
-        return cls(device.sensor, device.covariance, None)
-
-    @classmethod
-    def _in_volts(cls, device: Device, floor: NoiseFloor, lock_in: Any) -> "Apparatus":
-        from kposense.fit.lock_in import fitted_chain  # slow to import
-
-        sensor, kappa = device.sensor, device.sensor.kappa
-        order, tau = (0, 0.0) if lock_in is None else _filter(lock_in)
-        if device.is_eta_fitted and order:  # the filters count the aliased noise themselves
-            kept = signal_share(LockIn(order, tau, floor.dt), 0.0)
-            sensor = replace(sensor, eta=min(sensor.eta / kept, 1 / sensor.currents))
-        chain = fitted_chain(floor, in_kappa_units(sensor), kappa, order, tau * kappa)
-        return cls(sensor, device.covariance, chain)
+        return cls(device.sensor, covariance, of_pump, None)
 
     def widened_prior(self, prior: tuple[float, float]) -> tuple[float, float]:
         """The ω at which an exact device is as near to threshold as this one can be."""
@@ -135,23 +157,43 @@ class Apparatus(NamedTuple):
 
         return moved(low, low < 0), moved(high, high > 0)
 
-    def doubts(self, prior: tuple[float, float], dt: float) -> Doubts:
-        """For a loop with that prior and step."""
-        if not self.chain:
-            return Doubts()
-        kappa = self.sensor.kappa
-        highest = max(map(abs, prior)) / kappa + 0.5
-        at_zero = 1.0
-        if prior[0] <= 0 <= prior[1]:
-            at_zero -= _DEVIATIONS * self._threshold_error(0.0)
-        return Doubts(at_zero, max(signal_share(self.chain.lock_in(dt * kappa), highest), 1e-9))
+    def doubts(self, prior: tuple[float, float], risk: float) -> Doubts:
+        """For a loop with that prior. Each error is taken at the quantile of its `risk`."""
+        at_zero = 1 - _DEVIATIONS * self._threshold_error(0.0) if prior[0] <= 0 <= prior[1] else 1.0
+        kerr, shift = self.pump_errors * max(-stdtrit(HEAVY, risk), 0) / _STUDENT
+        return Doubts(at_zero, float(kerr), float(shift))
 
-    def deviation(self, applied: Sensor, omega: float) -> float:
-        """What the errors of the device add to that of an estimate `omega`, at these settings."""
-        if not self.covariance.any():
+    def deviation(self, applied: Sensor, omega: float, measured_drive: float) -> float:
+        """What the errors of the device add to that of an estimate `omega`, at these settings.
+
+        Args:
+            measured_drive: that at which the record has measured ω.
+        """
+        if not self._is_uncertain:
             return 0.0
         shifts = shifts_of_estimate(in_kappa_units(applied), omega / applied.kappa)
-        return applied.kappa * math.sqrt(max(float(shifts @ self.covariance @ shifts), 0))
+        gain = (photon_number(applied, omega) + 0.5) / (applied.thermal + 0.5)
+        kerr, beta = self.pump_errors
+        return math.hypot(
+            applied.kappa * math.sqrt(max(float(shifts @ self.covariance @ shifts), 0)),
+            applied.kappa * kerr * (3 * min(float(gain), _MOST_GAIN) - 2),  # χ(6n + 1)
+            shift_by_pump(beta, applied.epsilon, measured_drive, applied.kappa),
+        )
+
+    def drive_errors(self) -> Errors | None:
+        """The same errors as `next_settings` takes them, all with heavy tails."""
+        if not self._is_uncertain:
+            return None
+        shares = dict(zip(ERRORS, np.sqrt(np.diag(self.covariance)), strict=True))
+        (kerr, beta), kappa, heat = self.pump_errors, self.sensor.kappa, self.sensor.thermal
+        sizes = [kerr * kappa, beta, shares["epsilon"], shares["kappa"] * kappa]
+        sizes.append(shares["thermal"] * (heat + 0.5))
+        scales, tails = [size / _STUDENT for size in sizes], np.full(len(sizes) + 1, HEAVY)
+        return Errors.independent([0, 0, 1, kappa, heat], scales, tails, (0.0, 0.0))
+
+    @property
+    def _is_uncertain(self) -> bool:
+        return bool(self.covariance.any() or self.pump_errors.any())
 
     def _threshold_error(self, omega: float) -> float:
         """The deviation of ln(ε/ε_c) at that frequency."""
@@ -164,6 +206,17 @@ class Apparatus(NamedTuple):
                 f"{_WORST_THRESHOLD:.0%}; calibrate for longer, or on both sides of the pump"
             )
         return error
+
+
+def _in_volts(device: Device, floor: NoiseFloor, lock_in: Any) -> tuple[Sensor, LockInChain]:
+    from kposense.fit.lock_in import fitted_chain  # slow to import
+
+    sensor, kappa = device.sensor, device.sensor.kappa
+    order, tau = (0, 0.0) if lock_in is None else _filter(lock_in)
+    if device.is_eta_fitted and order:  # the filters count the aliased noise themselves
+        kept = signal_share(LockIn(order, tau, floor.dt), 0.0)
+        sensor = replace(sensor, eta=min(sensor.eta / kept, 1 / sensor.currents))
+    return sensor, fitted_chain(floor, in_kappa_units(sensor), kappa, order, tau * kappa)
 
 
 def _floor_of(pump_off: Any, dt: float, currents: int | None) -> NoiseFloor:

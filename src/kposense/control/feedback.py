@@ -2,54 +2,40 @@
 
 import math
 import os
-import zipfile
-import zlib
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kposense._checks import (
-    InputError,
-    finite,
-    interval,
-    non_negative,
-    positive,
-    probability,
-    time_span,
-    whole,
-)
+from kposense._checks import InputError, interval, non_negative, probability, time_span
 from kposense.control.device import Apparatus, Calibrating, Device
+from kposense.control.limit import checked_cap
 from kposense.control.lower_bound import LowerBound
-from kposense.control.protection import Ceiling, Protection
-from kposense.control.steering import steer
+from kposense.control.protection import Protection
+from kposense.control.saved_loop import SavedLoop, loading
+from kposense.control.steering import Ceiling, Doubts, steer
 from kposense.control.stretches import as_stretch
 from kposense.findings import Finding, Kind
 from kposense.inference.bank import Bank
 from kposense.inference.bank_arrays import arrays_of, restored
+from kposense.inference.calibration import Calibration
 from kposense.inference.density import Posterior, judged
 from kposense.inference.widening import bias_deviation, widened
 from kposense.likelihood.dataset import check_step
-from kposense.likelihood.lock_in import LockInChain, LockInOutput
+from kposense.likelihood.lock_in import LockInOutput
 from kposense.likelihood.nodes import check_width
 from kposense.likelihood.readout import Currents, Readout
 from kposense.sensor import (
     Sensor,
-    device_values,
     in_kappa_units,
     require_likelihood,
     require_linear,
     require_sensor,
 )
-from kposense.storage.arrays import stored_array
-from kposense.storage.atomic import replacing
 from kposense.theory.kerr.validity import as_bias_findings, bias_bound, closure_warnings, holds
-from kposense.theory.lock_in import MOST_STAGES
-from kposense.theory.sensitivity import ERRORS
 
-_FORMAT, _VERSION = "kposense feedback loop", 3
 _WIDEST = 1e3  # in κ
 _BRIGHTEST = 1e12  # photons; a higher cap would round the drive to the threshold itself
 _RARE_STEPS, _STEPS_WITH_DIFFUSION = 1e-15, 1e-8  # in κ
@@ -70,14 +56,13 @@ class FeedbackLoop:
     fits again, the search starts anew.
 
     Args:
-        sensor: the device: a `Sensor`, or a calibration from `read_device` or `estimate`, whose
-            errors then count in the posterior and the drive. Its `epsilon` is ignored, and so is
-            its `phi` unless there are I and Q.
+        sensor: the device: a `Sensor`, or a calibration from `read_device` or `estimate`. Its
+            `epsilon` is ignored, and so is its `phi` unless there are I and Q.
         prior: the range (low, high) in which ω lies.
         dt: the step between samples.
         max_photons: the cap on the steady photon number.
         risk: for a fixed frequency anywhere in the prior, the most that the probability can be of
-            ever proposing a drive that passes the cap.
+            ever proposing a drive that passes the cap, or one that latches.
         diffusion: d Var(ω)/dt, if the frequency wanders. The prior is then that of its start.
         step_rate: how often the frequency is expected to jump. The default, 1e-15 κ, leaves the
             posterior as it is until the evidence is overwhelming. With diffusion it is 1e-8 κ.
@@ -89,6 +74,10 @@ class FeedbackLoop:
         lock_in: the order of the low-pass on the record, and the time constant of each stage.
         running: the ε at which the oscillator is in its steady state as the record begins, with 0
             for heat alone. By default that is 0 for volts, and dy starts from vacuum.
+        uncertainties: as in `estimate`. They count in the posterior and the drive, and overrule a
+            calibration's. In volts the others have their defaults, "chi" and "pump_shift" among
+            them; on dy they are exact. That of ε is at the sensor's ε or, if that is 0, at the
+            prior's lowest threshold.
 
     Example:
         >>> import kposense as kp
@@ -114,9 +103,10 @@ class FeedbackLoop:
         pump_off: Any = None,
         lock_in: tuple[int, float] | None = None,
         running: float | None = None,
+        uncertainties: Mapping[str, float] | None = None,
     ) -> None:
-        prior = interval(prior)
-        apparatus = Apparatus.of(sensor, time_span("dt", dt), pump_off, lock_in)
+        prior, dt = interval(prior), time_span("dt", dt)
+        apparatus = Apparatus.of(sensor, prior, dt, pump_off, lock_in, uncertainties or {})
         if running is None and apparatus.chain:
             running = 0.0
         prior, options = apparatus.widened_prior(prior), (risk, diffusion, step_rate, trust_pump)
@@ -137,7 +127,7 @@ class FeedbackLoop:
         sensor, kappa, (low, high) = apparatus.sensor, apparatus.sensor.kappa, interval(prior)
         self._apparatus, self._sensor = apparatus, sensor
         self._dt, self._prior = time_span("dt", dt), (low, high)
-        self._cap = min(positive("max_photons", max_photons), _BRIGHTEST)
+        self._cap = min(checked_cap(sensor, max_photons), _BRIGHTEST)
         self._diffusion = non_negative("diffusion", diffusion)
         self._bound = LowerBound(probability("risk", risk), is_fixed=not diffusion)
         if step_rate is None:
@@ -156,11 +146,10 @@ class FeedbackLoop:
         bank = Bank.at_start(
             (low / kappa, high / kappa), self._readout(), rates, sensor.currents, steady
         )
-        self._doubts = apparatus.doubts(self._prior, self._dt)
         self._found: Posterior | None = None
-        self._advance_to(bank, 0.0, Ceiling(np.inf))
+        self._advance_to(bank, 0.0, Ceiling(np.inf), apparatus.doubts(self._prior, risk))
         self._protection = Protection.of(
-            self._sensor, self._prior, self._cap, trust_pump, self._doubts
+            self._sensor, self._prior, self._cap, risk, trust_pump, self._doubts
         )
         self._applied = self._sensor
 
@@ -179,13 +168,11 @@ class FeedbackLoop:
                 as_bias_findings(notes, bias_bound(self._applied, found.mode)) if notes else []
             )
             of_record = self._protection.findings(self._bank, self._sensor)
-            of_device = min(
-                self._apparatus.deviation(self._applied, found.mode), np.ptp(self._prior)
-            )
-            narrow, found = (
-                found,
-                widened(found, math.hypot(bias_deviation(found, of_kerr), of_device)),
-            )
+            drive = self._doubts.measured_drive
+            of_device = self._apparatus.deviation(self._applied, found.mode, drive)
+            of_device, narrow = min(of_device, np.ptp(self._prior)), found
+            found = replace(found, _calibration=self._calibration())
+            found = widened(found, math.hypot(bias_deviation(found, of_kerr), of_device))
             if of_device and narrow.at_edge and not found.at_edge:
                 of_record.append(Finding(Kind.EDGE, text=_AT_EDGE))
             # Past its range the Kerr filter is itself the likeliest cause of a misfit.
@@ -222,7 +209,8 @@ class FeedbackLoop:
         if len(stretch):
             bank = self._bank.after(stretch, in_kappa_units(applied))
             elapsed = len(stretch) * self._dt
-            self._advance_to(bank, elapsed, self._protection.ceiling(bank, self._sensor, elapsed))
+            ceiling = self._protection.ceiling(bank, self._sensor, elapsed)
+            self._advance_to(bank, elapsed, ceiling, self._doubts.after(applied, elapsed, bank))
             self._applied = applied
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -241,20 +229,15 @@ class FeedbackLoop:
             ['loop.npz']
         """
         options = self._bound.risk, self._diffusion, self._step_rate
-        with replacing(path) as partial, partial.open("wb") as file:
-            np.savez(
-                file,
-                format=_FORMAT,
-                version=_VERSION,
-                sensor=list(device_values(self._sensor).values()),
-                applied=list(device_values(self._applied).values()),
-                arguments=(*self._prior, self._dt, self._cap, *options),
-                detection=self._sensor.detection,
-                device_covariance=self._apparatus.covariance,
-                trust_pump=self._protection.trust_pump,
-                bound=(self._bound.is_fixed, self._bound.omega),
-                **arrays_of(self._bank),
-            )
+        SavedLoop(
+            self._apparatus._replace(sensor=self._sensor),
+            self._applied,
+            (*self._prior, self._dt, self._cap, *options),
+            self._protection.trust_pump,
+            self._bound.omega,
+            self._doubts.measured_drive,
+            arrays_of(self._bank),
+        ).write(path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "FeedbackLoop":
@@ -264,7 +247,8 @@ class FeedbackLoop:
             path: the file.
 
         Returns:
-            A loop that goes on exactly as the saved one would.
+            A loop that goes on exactly as the saved one would. One from an earlier release keeps
+            its posterior and its last proposal, and then steers as a new one does.
 
         Example:
             >>> import tempfile
@@ -275,42 +259,24 @@ class FeedbackLoop:
             ...     kp.FeedbackLoop.load(f"{folder}/loop.npz").sensor == loop.sensor
             True
         """
-        try:
-            with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as saved:
-                return cls._restored(dict(saved))
-        except InputError as error:
-            raise InputError(f"cannot load {path}: {error}") from None
-        except OSError as error:
-            raise InputError(f"cannot load {path}: {error.strerror or error}") from None
-        except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
-            raise InputError(f"cannot load {path}: it is damaged, or not a saved loop") from None
-
-    @classmethod
-    def _restored(cls, saved: dict[str, np.ndarray]) -> "FeedbackLoop":
-        if saved["format"].tolist() != _FORMAT:
-            raise ValueError
-        if (version := int(saved["version"])) not in range(1, _VERSION + 1):
-            raise InputError(
-                f"its format is version {version}, and this kposense reads up to {_VERSION}"
+        with loading(path) as saved:
+            loop, (low, high, dt, cap, risk, diffusion, step_rate) = (
+                cls.__new__(cls),
+                saved.arguments,
             )
-        low, high, dt, cap, risk, diffusion, step_rate = saved["arguments"]
-        trust = version > 1 and bool(saved["trust_pump"])
-        detection: Any = saved["detection"].tolist() if version > 2 else "homodyne"
-        sensor, applied = (
-            Sensor(*saved[key], detection=detection) for key in ("sensor", "applied")
-        )
-        apparatus = Apparatus(sensor, Device(sensor).covariance, _saved_chain(saved))
-        if version > 2:
-            covariance = stored_array(saved["device_covariance"], (len(ERRORS),) * 2)
-            apparatus = apparatus._replace(covariance=covariance)
-        loop = cls.__new__(cls)
-        loop._begin(apparatus, (low, high), dt, cap, risk, diffusion, step_rate, trust, None)
-        loop._bank = restored(loop._bank, saved, with_checks=version > 1)
-        # A run keeps the weights of its bound, and those of version 1 were flat.
-        is_fixed, nearest = saved["bound"] if version > 1 else (False, 0.0)
-        loop._bound = LowerBound(float(risk), bool(is_fixed), finite("the bound", nearest))
-        loop._sensor, loop._applied = sensor, applied
+            options = risk, diffusion, step_rate, saved.trust_pump
+            loop._begin(saved.apparatus, (low, high), dt, cap, *options, None)
+            loop._bank = restored(loop._bank, saved.bank)
+        loop._bound = loop._bound._replace(omega=saved.nearest)
+        loop._doubts = loop._doubts._replace(measured_drive=saved.measured_drive)
+        loop._sensor, loop._applied = saved.apparatus.sensor, saved.applied
         return loop
+
+    def _calibration(self) -> Calibration:
+        """For `next_settings` on the posterior."""
+        errors = self._apparatus.drive_errors()
+        now = errors and errors._replace(drive=self._applied.epsilon)
+        return Calibration(self._prior, errors, now)
 
     def _readout(self) -> Readout:
         chain, kappa = self._apparatus.chain, self._sensor.kappa
@@ -328,22 +294,11 @@ class FeedbackLoop:
             require_linear(sensor, "the loop on a record in volts")
         require_likelihood(sensor)
 
-    def _advance_to(self, bank: Bank, elapsed: float, ceiling: Ceiling) -> None:
+    def _advance_to(self, bank: Bank, elapsed: float, ceiling: Ceiling, doubts: Doubts) -> None:
         """Choose the settings for a stretch as long as the last, and only then keep `bank`."""
         sensor, variance = self._sensor, self._diffusion * elapsed
         omega, density = bank.nodes * sensor.kappa, bank.density
-        bound, at_zero = self._bound.after(omega, density, sensor.kappa), self._doubts.drive_at_zero
-        self._sensor = steer(omega, density, sensor, self._cap, bound, variance, ceiling, at_zero)
-        self._bank, self._bound = bank, bound
+        bound = self._bound.after(omega, density, sensor.kappa)
+        self._sensor = steer(omega, density, sensor, self._cap, bound, variance, ceiling, doubts)
+        self._bank, self._bound, self._doubts = bank, bound, doubts
         self._found = None
-
-
-def _saved_chain(saved: dict[str, np.ndarray]) -> LockInChain | None:
-    if "chain" not in saved:
-        return None
-    order, *others = stored_array(saved["chain"], (len(LockInChain._fields),)).tolist()
-    chain = LockInChain(whole("the lock-in's order", order, least=0), *others)
-    sizes = chain.gain, chain.gain_variance, chain.samples, chain.time_constant if order else 1
-    if order > MOST_STAGES or min(sizes) <= 0 or min(chain.noise, chain.offset_variance) < 0:
-        raise ValueError
-    return chain

@@ -4,7 +4,7 @@ A frequency is ruled out once its likelihood is under `risk` times a weighted me
 of those of greater size. At the true frequency, the ratio of that mean to its own likelihood is a
 martingale of mean 1, whatever settings are chosen. By Ville's inequality it ever reaches 1/`risk`
 with probability at most `risk`, for any truth, length of run and length of stretch. The weights
-are free, but must stay the same throughout a run.
+are free, but must not depend on the record.
 """
 
 import math

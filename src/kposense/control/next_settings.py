@@ -1,26 +1,29 @@
 """The drive and the phase for the next records, from what is known of the frequency."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.optimize import brentq
 
-from kposense._checks import interval, positive, probability
+from kposense._checks import interval, probability
 from kposense.control.basis import Basis, basis_for_drive, before_any_data
+from kposense.control.draws import Draws, draws_of
+from kposense.control.limit import RISK, checked_cap, highest_drive, unstable_drive
 from kposense.control.phase import QUANTILES, discriminating_phase
-from kposense.inference.density import Posterior, probability_within
+from kposense.inference.density import Posterior
 from kposense.records import Array
-from kposense.sensor import Sensor, in_kappa_units
+from kposense.sensor import Sensor, in_kappa_units, require_sensor
 from kposense.theory.fisher import highest_phase
 from kposense.theory.kerr.effective import kerr_rates, kerr_squeezed_phase
-from kposense.theory.kerr.validity import highest_drive, most_photons
-from kposense.theory.threshold import critical_drive, critical_frequency
+from kposense.theory.kerr.validity import most_photons
+from kposense.theory.threshold import critical_drive
 
-_SLACK = 0.1  # of the risk, for the rounding of its sum
 _POINTS = 128  # frequencies that stand for the posterior
+_SCANNED, _HALVINGS = 12, 20  # drives that are tried, and the bisection between two of them
+_WORTH_SAYING = 1.01  # a factor on the drive
 
 
 @dataclass(frozen=True)
@@ -29,15 +32,18 @@ class NextSettings:
 
     Attributes:
         sensor: the device as given, with the new `epsilon` and `phi`.
-        threshold_risk: the probability that this drive is past the threshold √(ω² + κ²/4).
+        threshold_risk: the probability that this drive is past the threshold √(ω² + κ²/4), or that
+            the oscillator latches within 10⁸/κ.
         fisher_rate: the k_F to expect, as a geometric mean over the posterior.
-        warnings: reasons to doubt these numbers.
+        warnings: reasons to doubt these numbers, and what would allow a stronger drive.
+        threshold_share: the median of ε/ε_c.
     """
 
     sensor: Sensor
     threshold_risk: float
     fisher_rate: float
     warnings: tuple[str, ...]
+    threshold_share: float = math.nan
 
 
 class Estimated(Protocol):
@@ -52,29 +58,35 @@ def next_settings(
     sensor: Sensor,
     *,
     max_photons: float,
-    risk: float = 1e-3,
+    risk: float = RISK,
 ) -> NextSettings:
-    """The strongest drive that the cap allows, and the φ with the highest mean of ln k_F.
+    """The strongest drive within the limit, and the φ with the highest mean of ln k_F.
 
-    The drive reaches n = `max_photons` at the |ω| that is undercut with probability `risk`:
+    The drive passes the limit with probability `risk`. Without Kerr the limit is n = `max_photons`:
 
         ε = √(ω² + κ²/4) √((n − n̄)/(n + ½)).
 
-    The uncertainties of an estimate's ε and κ count in that probability. After a misfit, or where
-    the data cannot fix ω, the prior takes the place of the posterior. Where that has separate peaks
-    or leaves the sign of ω open, φ is the one that best tells them apart. With Kerr the drive also
-    stays where the state is nearly Gaussian; see docs/kerr.md. A heterodyne sensor keeps its φ.
+    With Kerr the oscillator must also not latch, and stay nearly Gaussian; see docs/kerr.md. For an
+    estimate, every error of the device counts, and so do a χ, a shift by the pump and a ripple that
+    were not stated. After a misfit, or where the data does not show the pump or fix ω, the prior
+    takes the place of the posterior. Where that has separate peaks or leaves the sign of ω open, φ
+    is the one that best tells them apart. A heterodyne sensor keeps its φ.
 
     Args:
         found: a posterior, the result of `estimate` or, before any record, the prior (low, high).
+            A bare prior takes the sensor as exact.
         sensor: the device. Its `epsilon` and `phi` are ignored, and so is any value that the
-            estimate has fitted freely.
+            estimate has fitted.
         max_photons: the cap on the steady photon number.
-        risk: the probability of passing the cap. That of passing threshold is smaller.
+        risk: the probability of passing the limit. The `threshold_risk` is a part of it.
 
     Returns:
-        The `sensor` to apply, its `threshold_risk`, the `fisher_rate` to expect, and `warnings`.
-        The drive is zero if the threshold or the photon number is not known at all.
+        The `sensor` to apply, its `threshold_risk` and `threshold_share`, the `fisher_rate` to
+        expect, and `warnings`. The drive is zero if the threshold or the photon number is not known
+        at all.
+
+    Raises:
+        InputError: if the data refutes the prior.
 
     Example:
         >>> import kposense as kp
@@ -83,73 +95,127 @@ def next_settings(
         >>> round(chosen.sensor.epsilon, 2), chosen.threshold_risk
         (0.82, 0.0)
     """
-    cap, risk = positive("max_photons", max_photons), probability("risk", risk)
+    require_sensor(sensor)
     given: Any = getattr(found, "posterior", found)
     known = given if isinstance(given, Posterior) else before_any_data(interval(given))
-    basis = basis_for_drive(known, sensor)
-    if basis.no_safe_drive:
-        return NextSettings(replace(basis.sensor, epsilon=0.0), 0.0, 0.0, basis.notes)
-    chosen = _best_settings(basis.posterior, basis.sensor, cap, risk)
-    if (allowing := basis.with_calibration_errors(chosen.sensor)) is not basis.posterior:
-        chosen = _best_settings(allowing, basis.sensor, cap, risk)
-        chosen = _within_the_risk(chosen, basis, cap, risk)
-    return replace(chosen, warnings=(*basis.notes, *chosen.warnings))
+    return settings_on(basis_for_drive(known, sensor), max_photons, risk)
 
 
-def _within_the_risk(chosen: NextSettings, basis: Basis, cap: float, risk: float) -> NextSettings:
-    """Lower the drive where the errors of ε and κ make it riskier than the density of ω shows."""
-    sensor, omegas = chosen.sensor, representatives(basis.posterior, 0.0, _POINTS)
-    least = float(np.abs(omegas).min())
-    share = safe_drive(sensor, least, omegas, cap) / float(critical_drive(least, sensor.kappa))
+def settings_on(
+    basis: Basis, max_photons: float, risk: float, *, move: float = 0.0, at_most: float = math.inf
+) -> NextSettings:
+    """`next_settings`, once it is decided what they rest on.
 
-    def excess_risk(epsilon: float) -> float:
-        return basis.chance_above(epsilon, share) - risk
+    Args:
+        move: the change of the detuning by a new pump frequency. The drive is safe at both.
+        at_most: a drive that another rule has chosen.
+    """
+    found, sensor, errors, notes = basis
+    if not found:
+        return NextSettings(replace(sensor, epsilon=0.0), 0.0, 0.0, notes)
+    cap, risk = checked_cap(sensor, max_photons), probability("risk", risk)
+    draws = draws_of(found, sensor, errors)
+    cases = [draws.with_moved_pump(move), draws] if move else [draws]
+    if errors and not errors.is_by_power:  # a free ε may be applied as a value, or as a ratio
+        cases += [each._replace(gain=1.0, drive=each.drive * each.gain) for each in cases]
+    strongest = partial(_strongest, sensor, cap, risk)
+    epsilon = strongest(cases)
+    if epsilon <= at_most:
+        notes += _what_would_help(sensor, cap, cases, epsilon, strongest, is_measured=bool(errors))
+    if not (epsilon := min(epsilon, at_most)):
+        note = "no drive is advised, since none is safe at this risk: calibrate the device better"
+        return NextSettings(replace(sensor, epsilon=0.0), 0.0, 0.0, (*notes, note))
 
-    if excess_risk(sensor.epsilon) > _SLACK * risk:
-        lower = brentq(excess_risk, 0, sensor.epsilon) if excess_risk(0) < 0 else 0.0
-        sensor = replace(sensor, epsilon=lower)
-        rate = math.exp(_mean_log_rate(sensor, omegas, np.array(sensor.phi))) / sensor.kappa
-        chosen = replace(chosen, sensor=sensor, fisher_rate=rate, threshold_risk=0.0)
-    beyond = basis.chance_above(sensor.epsilon, 1.0)
-    return replace(chosen, threshold_risk=max(chosen.threshold_risk, beyond))
-
-
-def _best_settings(found: Posterior, sensor: Sensor, cap: float, risk: float) -> NextSettings:
-    notes = []
-    reach = float(np.abs(found.omega).max())
-    least = brentq(
-        lambda size: probability_within(found, size) - risk, 0, reach, xtol=1e-14 * reach
-    )
-    omegas = representatives(found, least, _POINTS)
-    driven = replace(sensor, epsilon=safe_drive(sensor, least, omegas, cap))
-    if (allowed := min(most_photons(sensor, omega) for omega in omegas[[0, -1]])) < cap:
-        notes.append(f"Kerr holds the drive to {allowed:.3g} photons, which is under the cap")
-    phi, rate = best_phase(driven, omegas)
-    if sensor.currents == 1 and _has_rivals(found):
-        quantiles = representatives(found, least, QUANTILES) / sensor.kappa
-        nearest = math.copysign(least, found.mode) / sensor.kappa
-        phi = discriminating_phase(in_kappa_units(driven), np.append(quantiles, nearest))
-        rate = math.exp(_mean_log_rate(driven, omegas, np.array(phi))) / sensor.kappa
-    beyond = probability_within(found, critical_frequency(driven))
-    return NextSettings(replace(driven, phi=phi), beyond, rate, tuple(notes))
+    driven, (true, resonator) = replace(sensor, epsilon=epsilon), cases[0].at(epsilon)
+    shares = true / critical_drive(resonator.omega, resonator.kappa)
+    # The frequencies at which the device as stated would be as near to threshold.
+    sizes = np.sqrt(np.maximum((epsilon / shares) ** 2 - sensor.kappa**2 / 4, 0))
+    sizes = np.maximum(sizes, draws.quantiles(sizes, risk))
+    phi, rate = _phase_and_rate(driven, draws, np.copysign(sizes, resonator.omega), found)
+    beyond = _chance(cases, epsilon, unstable_drive)
+    share = float(draws.quantiles(shares, 0.5))
+    return NextSettings(replace(driven, phi=phi), beyond, rate, notes, share)
 
 
-def _has_rivals(found: Posterior) -> bool:
-    """Whether there are separate peaks, or both signs of ω. k_F sees neither: it is local."""
-    low, high = found.interval(0.9)
-    return len(found.peaks) > 1 or low < 0 < high
+def _chance(cases: Sequence[Draws], epsilon: float, limit: Callable[..., Array]) -> float:
+    """That this setting passes the `limit` of a resonator, in any of the `cases`."""
+    passes = False
+    for draws in cases:
+        true, resonator = draws.at(epsilon)
+        passes |= true >= limit(resonator, chance=draws.chances)
+    return cases[0].mean(passes)
 
 
-def safe_drive(sensor: Sensor, least: float, omegas: Array, cap: float) -> float:
-    """The highest ε for |ω| = `least`, on either side of zero where the rising `omegas` lie."""
-    sides = {math.copysign(least, omegas[0]), math.copysign(least, omegas[-1])}
-    return min([highest_drive(sensor, omega, cap) for omega in sides])
+def _strongest(sensor: Sensor, cap: float, risk: float, cases: Sequence[Draws]) -> float:
+    """The highest ε that passes the limit with at most that `risk`.
+
+    Where the pump may shift ω far, a weaker drive than the last can be less safe. So a scan from
+    above comes before the bisection.
+    """
+    limit, draws = partial(highest_drive, sensor, max_photons=cap), cases[0]
+
+    def is_safe(epsilon: float) -> bool:
+        return _chance(cases, epsilon, limit) <= risk
+
+    critical = critical_drive(draws.resonator.omega, draws.resonator.kappa) / draws.gain
+    top = float(draws.quantiles(critical, (1 + risk) / 2))
+    drives = np.union1d(np.linspace(0, top, _SCANNED), min(draws.mean(draws.drive), top))
+    k = next((k for k in range(len(drives) - 2, 0, -1) if is_safe(drives[k])), 0)
+    low, high = drives[k : k + 2].tolist()
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_safe(middle) else (low, middle)
+    return low
 
 
-def representatives(found: Posterior, least: float, count: int) -> Array:
-    """Equally probable frequencies, of which any nearer to zero than `least` are moved there."""
-    omegas = found.quantile((np.arange(count) + 0.5) / count)
-    return np.copysign(np.maximum(np.abs(omegas), least), omegas)
+def _what_would_help(
+    sensor: Sensor,
+    cap: float,
+    cases: Sequence[Draws],
+    epsilon: float,
+    strongest: Callable[[Sequence[Draws]], float],
+    *,
+    is_measured: bool,
+) -> tuple[str, ...]:
+    """One line on the step that would allow the strongest drive, if any gains much."""
+    omega = cases[0].mean(cases[0].resonator.omega)
+    steps: dict[str, Callable[[Draws], Draws]] = {}
+    if sensor.chi * omega < 0:
+        words = "pump on the other side, where the detuning has the sign of chi and cannot latch"
+        steps[words] = lambda d: d.with_resonator(chi=-d.resonator.chi)
+    if is_measured and not sensor.chi:
+        words = "give chi, if it is 0 or has the detuning's sign; an unknown one may latch"
+        steps[words] = lambda d: d.with_resonator(chi=0.0)
+    if is_measured:
+        words = "measure at this power too and pool the traces, or give pump_shift"
+        steps[words] = lambda d: d._replace(beta=d.mean(d.beta))
+        steps["give a smaller pump_ripple"] = lambda d: d._replace(ripples=(1.0, 1.0))
+    drives = {words: strongest([*map(step, cases)]) for words, step in steps.items()}
+    if drives and drives[best := max(drives, key=drives.__getitem__)] > _WORTH_SAYING * epsilon > 0:
+        return (f"for a drive that is {drives[best] / epsilon - 1:.0%} stronger, {best}",)
+    if (allowed := most_photons(sensor, omega)) < cap:
+        return (f"Kerr holds the drive to {allowed:.3g} photons, which is under the cap",)
+    return ()
+
+
+def _phase_and_rate(
+    driven: Sensor, draws: Draws, omegas: Array, found: Posterior
+) -> tuple[float, float]:
+    """k_F is local, and so sees neither separate peaks nor both signs of ω."""
+
+    def representatives(count: int) -> Array:
+        shares = (np.arange(count) + 0.5) / count
+        quantiles = draws.quantiles(omegas, shares)
+        return np.copysign(np.maximum(np.abs(quantiles), abs(nearest)), quantiles)
+
+    nearest = math.copysign(np.abs(omegas).min(), draws.mean(omegas))
+    low, high = draws.quantiles(omegas, [0.05, 0.95])
+    if driven.currents == 2 or not (len(found.peaks) > 1 or low < 0 < high):
+        return best_phase(driven, representatives(_POINTS))
+    rivals = np.append(representatives(QUANTILES), nearest) / driven.kappa
+    phi = discriminating_phase(in_kappa_units(driven), rivals)
+    rate = math.exp(_mean_log_rate(driven, representatives(_POINTS), np.array(phi)))
+    return phi, rate / driven.kappa
 
 
 def best_phase(sensor: Sensor, omegas: Array) -> tuple[float, float]:

@@ -43,7 +43,7 @@ class Protocol:
     Attributes:
         iterations: its rounds, up to the one that ended it.
         outcome: "finished"; "crossed", if a drive was past the true threshold of a device without
-            Kerr; or "failed", if a histogram could not be fitted.
+            Kerr; or "failed", if a histogram could not be fitted or the records refute the prior.
     """
 
     iterations: tuple[Iteration, ...]
@@ -128,11 +128,11 @@ def run_protocol(
             return ended("crossed", f"the drive {sensor.epsilon:.6g} is past the true threshold")
         summaries = [estimator.reduce(r, sensor, [r.duration], belief) for r in shards(sensor, i)]
         belief = estimator.combine(summaries, belief)
-        if belief.failure:
-            return ended("failed", belief.failure)
         place = {"seed": seed, "iteration": i, "repeat": repeat}
         if head := records_to_check(sensor, omega, prior, duration, dt, n, **place):
             belief = estimator.checked(belief, head, sensor)
+        if belief.failure:
+            return ended("failed", belief.failure)
         for doubt in estimator.warnings(belief, sensor, dt):
             warnings.warn(doubt, stacklevel=2)
         rounds.append(Iteration(sensor, belief.estimate, belief.std, note))

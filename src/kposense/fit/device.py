@@ -1,4 +1,4 @@
-"""What a fit says of the device: its values, the threshold, and the next drive's errors."""
+"""What a fit says of the device: its values and its threshold."""
 
 import math
 from typing import NamedTuple
@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kposense.fit.marginal import Marginal
-from kposense.fit.parameters import ROWS, drive_share, errors_of
+from kposense.fit.parameters import ROWS
 from kposense.fit.search import Fit
 from kposense.fit.space import Unknown, devices_of, named
-from kposense.inference.calibration import Calibration
 from kposense.records import Array
-from kposense.sensor import DEVICE, INPUTS
+from kposense.sensor import INPUTS
 from kposense.spectral.measurement import DECIBELS
-from kposense.theory.threshold import critical_drive
+from kposense.theory.threshold import critical_drive, shift_by_pump
 
 _UNDETERMINED = 0.5  # a standard deviation over the value's natural size
 _BOUNDLESS = 1e-3  # the share of the vague priors' information that is kept where they must not act
@@ -76,51 +75,22 @@ def is_degenerate(fit: Fit) -> bool:
 
 
 def threshold_margin(fit: Fit, valleys: Marginal) -> tuple[float, float]:
-    """The dB by which the first trace's pump is under threshold, and their standard deviation."""
+    """The dB by which the first trace's pump is under threshold, and their standard deviation.
+
+    The pump shifts ω on its way there. The threshold is that without Kerr.
+    """
 
     def margin(points: Array) -> Array:
-        devices = devices_of(fit.space.of_trace(points, fit.space.pumped[0]))
-        ratio = critical_drive(devices.omega, devices.kappa) / np.maximum(devices.epsilon, 1e-100)
-        return 2 * DECIBELS * np.log(ratio)[:, np.newaxis]
+        values = fit.space.of_trace(points, fit.space.pumped[0])
+        omega, epsilon, _, _, kappa, *_ = devices_of({**values, "weak_kerr": 0})
+        critical = critical_drive(omega, kappa)
+        for _ in range(2):  # to second order in the shift
+            shift = shift_by_pump(values["pump_shift"], critical, epsilon, kappa)
+            critical = critical_drive(omega + shift, kappa)
+        return 2 * DECIBELS * np.log(critical / np.maximum(epsilon, 1e-100))[:, np.newaxis]
 
     return margin(fit.best[np.newaxis]).item(), math.sqrt(
         valleys.covariance(margin, fit.best)[1, 1]
-    )
-
-
-def calibration_of(fit: Fit, valleys: Marginal, std: float, undetermined: list[str]) -> Calibration:
-    """The errors of ε and κ in the last measurement, which the next drive is set against."""
-    space, trace = fit.space, fit.space.pumped[-1]
-    last, sensor = space.places[trace].measurement, space.sensor(fit.best, trace)
-
-    def drive_and_width(points: Array) -> Array:
-        devices = devices_of(space.of_trace(points, trace))
-        return np.column_stack([devices.epsilon, devices.kappa])
-
-    fitted = {name: getattr(sensor, name) for name in last.free if name in DEVICE}
-    nominal = [fitted.get(name, last.stated(name)) for name in ("epsilon", "kappa")]
-    offsets = drive_and_width(fit.best[np.newaxis])[0] - nominal
-    joint = valleys.covariance(drive_and_width, fit.best)
-    factors = np.array([std / math.sqrt(joint[0, 0]), 1, 1])
-    joint *= np.outer(factors, factors)
-
-    errors, share = errors_of(last), drive_share(last)
-    of_epsilon = (
-        math.sqrt(joint[1, 1]) if "epsilon" in {*fitted} - {*undetermined} else errors["epsilon"]
-    )
-    of_kappa = math.sqrt(joint[2, 2]) if "kappa" in fitted else errors["kappa"]
-    drive = fitted.get("epsilon", last.sensor.epsilon if share else 0.0)
-    if share and not drive:  # a share of a drive that was off
-        of_epsilon, drive, joint[1, 1] = share, 1.0, share**2
-    return Calibration(
-        space.prior,
-        (of_epsilon, of_kappa),
-        drive,
-        (float(offsets[0]), float(offsets[1])),
-        joint,
-        fitted,
-        tuple(undetermined),
-        last.offset,
     )
 
 

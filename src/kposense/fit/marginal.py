@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import PchipInterpolator, make_interp_spline
 
 from kposense.fit.likelihood import Likelihood
 from kposense.fit.optimise import Optima, minimise
@@ -72,23 +72,45 @@ class Marginal:
         """
         points, covariances, weights = self._weighted
         points = best + self.space.differences(points, best)
-        steps = self.space.steps(points)[:, 1:, np.newaxis]
-        moved = points[:, np.newaxis] + steps * np.eye(len(best))[1:]
-        here, ahead = function(points), function(moved.reshape(-1, len(best)))
-        slopes = (ahead.reshape(*moved.shape[:2], -1) - here[:, np.newaxis]) / steps
+        here, at_fixed_omega = self._propagated(function, points, covariances)
         omegas = points[:, 0] - weights @ points[:, 0]
         omegas *= self.posterior.std / max(math.sqrt(weights @ omegas**2), 1e-300)
         moves = np.column_stack([omegas, here - function(best[np.newaxis])])
         products = moves.T * weights @ moves
-        products[1:, 1:] += np.tensordot(weights, slopes.mT @ covariances @ slopes, 1)
+        products[1:, 1:] += np.tensordot(weights, at_fixed_omega, 1)
         return products
+
+    def given(self, function: Callable[[Array], Array], omegas: Array) -> tuple[Array, Array]:
+        """The mean and the covariance of a `function` of points, at each of `omegas`.
+
+        They are those of the most probable valley there, or else of the nearest.
+        """
+        x, tables = omegas / self.space.scale, []
+        for valley in self.valleys:
+            nodes = valley.points[:, 0]
+            columns = self._propagated(function, valley.points, valley.covariances)
+            inside = np.clip(x, nodes[0], nodes[-1])
+            ranks = np.abs(x - inside), np.interp(x, nodes, valley.deviances + valley.volumes)
+            tables.append([*ranks, *(make_interp_spline(nodes, y, 1)(inside) for y in columns)])
+        distances, deviances, means, covariances = map(np.array, zip(*tables, strict=True))
+        chosen = np.lexsort((deviances, distances), axis=0)[0], np.arange(len(x))
+        return means[chosen], covariances[chosen]
+
+    def _propagated(
+        self, function: Callable[[Array], Array], points: Array, covariances: Array
+    ) -> tuple[Array, Array]:
+        """`function` at each point, and its covariance at a fixed ω."""
+        moves = np.less(*self.space.bounds[:, 1:])  # a held coordinate has a stand-in variance
+        steps = self.space.steps(points)[:, 1:, np.newaxis]
+        moved = points[:, np.newaxis] + steps * np.eye(points.shape[1])[1:]
+        here, ahead = function(points), function(moved.reshape(-1, points.shape[1]))
+        slopes = (ahead.reshape(*moved.shape[:2], -1) - here[:, np.newaxis]) / steps
+        return here, slopes.mT @ (covariances * np.outer(moves, moves)) @ slopes
 
     @cached_property
     def _weighted(self) -> tuple[Array, Array, Array]:
         """The points that matter, their covariances, and the probability that each stands for."""
         points, _, covariances = map(np.concatenate, zip(*self.valleys, strict=True))
-        moves = np.less(*self.space.bounds[:, 1:])  # a held coordinate has a stand-in variance
-        covariances = covariances * np.outer(moves, moves)
         deviances = np.concatenate([each.deviances + each.volumes for each in self.valleys])
         cells = [np.convolve(np.diff(each.points[:, 0]), [0.5, 0.5]) for each in self.valleys]
         weights = np.concatenate(cells) * np.exp((deviances.min() - deviances) / 2)

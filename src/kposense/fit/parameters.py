@@ -16,6 +16,7 @@ from kposense.records import Array
 from kposense.sensor import INPUTS
 from kposense.spectral.aliasing import UNCERTAINTY
 from kposense.spectral.detectors import BandedTrace, Detector
+from kposense.spectral.layout import Range
 from kposense.spectral.measurement import (
     DECIBELS,
     MOST_JITTER,
@@ -34,6 +35,7 @@ CONSTANTS = ("scale", "currents", "reach")
 NORMAL, HEAVY, CAUCHY, ROOT_CAUCHY = 1e9, 5.0, 1.0, 0.5
 _DRIVE_ERROR = 0.01  # the default share, which holds at any other drive too
 RIPPLE = amplitude_ratio(0.1) - 1  # the default share of the pump's amplitude
+WEAK_KERR = 4e-4  # the default scale of χ(2n̄ + 1)/κ. A Josephson device has up to about 1e-3
 _UNLOCKED = 0.5  # rad: a jitter that is this much over the stated one would have been noticed
 _ANY = -math.inf, math.inf
 
@@ -156,8 +158,18 @@ def _is_driven(place: Place) -> bool:
 
 def _pump_setting(place: Place) -> Hashable:
     """The pump's frequency and power, unless they are those at which ε is stated or fitted."""
-    own, first = ((m.offset, m.pump_level) for m in (place.measurement, place.first))
+
+    def setting(each: Measurement) -> tuple[float, float]:
+        tells_the_power = "epsilon" not in each.free and not is_set_exactly(each)
+        return each.offset, each.pump_level or each.sensor.epsilon * tells_the_power
+
+    own, first = setting(place.measurement), setting(place.first)
     return _is_driven(place) and (own != first or place.measurement.is_moved) and own
+
+
+def _lacks_chi(place: Place) -> bool:
+    measurement = place.measurement
+    return _is_driven(place) and measurement.is_left_out("chi") and "chi" not in measurement.free
 
 
 def _later_trace(place: Place) -> Hashable:
@@ -271,13 +283,24 @@ _TABLE = (
         "chi",
         _is_lit,
         error=lambda v: 0.1 * abs(v["chi"]),
-        size=lambda v: np.maximum(np.abs(v["chi"]), 0.02 * v["kappa"]),
+        size=lambda v: np.maximum(np.abs(v["chi"]), 0.01 * v["kappa"] / (v["thermal"] + 0.5)),
         freedom=Freedom(
-            unit=lambda v: 0.01 * v["scale"],
+            unit=lambda v: 0.005 * v["scale"] / (v["thermal"] + 0.5),
             bounds=(-50.0, 50.0),
             drawn=lambda shares: 5 * (2 * shares - 1) ** 3,
         ),
         is_claimed=lambda place: bool(place.measurement.sensor.chi),
+    ),
+    # χ(2n̄ + 1)/κ where χ is left out. It is small, and so it is taken to first order.
+    Parameter(
+        "weak_kerr", _lacks_chi, lambda _: WEAK_KERR, HEAVY, size=lambda _: 0.01, budget="chi"
+    ),
+    _input(
+        "pump_shift",
+        _is_pumped,
+        error=lambda v: 0.2 * abs(v["pump_shift"]) or 0.05,
+        size=lambda v: np.maximum(np.abs(v["pump_shift"]), 0.2),
+        freedom=Freedom(unit=lambda _: 0.1, bounds=(-50.0, 50.0), drawn=lambda u: 6 * u - 3),
     ),
     # The variance of the local oscillator's phase, in which the spectrum is linear.
     _input(
@@ -370,6 +393,19 @@ def errors_of(inputs: StatedInputs) -> dict[str, float]:
     return default_scales(inputs) | {**inputs.uncertainties}
 
 
-def drive_share(inputs: StatedInputs) -> float:
-    """The error of ε as a share of any drive. It is 0 if a fixed error was given."""
-    return inputs.drive_error or _DRIVE_ERROR * (inputs.uncertainty("epsilon") is None)
+def drive_share(inputs: StatedInputs, prior: Range) -> float:
+    """The error of ε as a share of any drive. With no drive yet, that is the lowest threshold."""
+    if (error := inputs.uncertainty("epsilon")) is None:
+        return _DRIVE_ERROR
+    lowest = float(critical_drive(np.clip(0, *prior), inputs.sensor.kappa))
+    return inputs.drive_error or error / (inputs.sensor.epsilon or lowest)
+
+
+def is_set_exactly(inputs: StatedInputs) -> bool:
+    """Whether ε is known at every setting, so that the pump's ripple has no part in it."""
+    return inputs.uncertainty("epsilon") == 0 and not inputs.drive_error
+
+
+def is_locked(prior: Range, kappa: float) -> bool:
+    """Whether the prior holds the detuning far under the linewidth. No pump then shifts it."""
+    return max(map(abs, prior)) < kappa / 10

@@ -8,7 +8,8 @@ import numpy as np
 
 from kposense.findings import Finding, Kind
 from kposense.fit.budget import budget_of
-from kposense.fit.device import FittedDevice, calibration_of, fitted_device, is_degenerate
+from kposense.fit.device import FittedDevice, fitted_device, is_degenerate
+from kposense.fit.drive_errors import calibration_for_drive
 from kposense.fit.marginal import Marginal, marginal
 from kposense.fit.resolution import resolved_fit
 from kposense.fit.search import Fit, settled
@@ -80,12 +81,12 @@ def concluded(fit: Fit, measurements: Sequence[Measurement], *, steady: bool = T
             "names": undetermined,
             "free": fit.space.free,
             "pumped": is_driven or "epsilon" in undetermined,
-            "locked": is_locked(fit),
+            "locked": fit.is_locked,
         }
         findings.append(Finding(Kind.UNDETERMINED, details=details))
     if not is_open:
         findings += [Finding(Kind.NOTE, text=text) for text in total.warnings]
-    calibration = calibration_of(fit, valleys, total.std, undetermined)
+    calibration = calibration_for_drive(fit, valleys, total, device, undetermined, findings)
     return JointFit(
         fit,
         valleys,
@@ -97,11 +98,6 @@ def concluded(fit: Fit, measurements: Sequence[Measurement], *, steady: bool = T
         tuple(undetermined),
         shows,
     )
-
-
-def is_locked(fit: Fit) -> bool:
-    """Whether the prior holds the detuning far under the linewidth."""
-    return max(map(abs, fit.space.prior)) < fit.space.sensor(fit.best, 0).kappa / 10
 
 
 def _with_valleys(fit: Fit) -> tuple[Fit, Marginal]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from kposense.findings import Finding, Kind
 from kposense.fit.resolution import likelihood_of
 from kposense.fit.search import DECISIVE, Fit, best_fit
+from kposense.inference.widening import wider_prior
 from kposense.sensor import with_values
 from kposense.spectral.detectors import Detector
 from kposense.spectral.layout import Range
@@ -66,7 +67,7 @@ def _mistakes(fit: Fit, measurements: Sequence[Measurement]) -> Iterator[tuple[F
 
 def _beyond_the_prior(fit: Fit, measurements: Sequence[Measurement]) -> list[tuple[Fit, Finding]]:
     (low, high), kappa = fit.space.prior, fit.space.scale
-    wider = _refit(fit, measurements, _wider((low, high), kappa), fit.likelihood.detectors)
+    wider = _refit(fit, measurements, wider_prior((low, high), kappa), fit.likelihood.detectors)
     finding = Finding(Kind.EDGE, True, {"omega": wider.omega, "kappa": kappa})
     return [] if low <= wider.omega <= high else [(wider, finding)]
 
@@ -94,11 +95,3 @@ def _scaled(measurement: Measurement, factor: float) -> Measurement:
     return replace(
         measurement, sensor=sensor, uncertainties=errors, offset=factor * measurement.offset
     )
-
-
-def _wider(prior: Range, kappa: float) -> Range:
-    """As far again on both sides, without crossing zero, where the mirror image lies."""
-    low, high = prior
-    reach = max(high - low, kappa)
-    below = max(low - reach, 0.0) if low >= 0 else low - reach
-    return below, min(high + reach, 0.0) if high <= 0 else high + reach

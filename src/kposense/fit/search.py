@@ -13,6 +13,7 @@ import numpy as np
 
 from kposense.fit.likelihood import FIRST_DISCREPANCY, Likelihood
 from kposense.fit.optimise import Optima, minimise
+from kposense.fit.parameters import is_locked
 from kposense.fit.residuals import running_median
 from kposense.fit.space import Space, devices_of
 from kposense.records import Array
@@ -56,6 +57,11 @@ class Fit:
     def omega(self) -> float:
         """At the best point."""
         return float(self.best[0]) * self.space.scale
+
+    @property
+    def is_locked(self) -> bool:
+        """Whether the prior is that of a locked cavity."""
+        return is_locked(self.space.prior, self.space.sensor(self.best, 0).kappa)
 
     @cached_property
     def values(self) -> Array:

@@ -11,13 +11,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kposense.fit.parameters import NORMAL, PARAMETERS, ROWS, Freedom, Parameter, Place, Values
+from kposense.fit.parameters import (
+    NORMAL,
+    PARAMETERS,
+    ROWS,
+    Freedom,
+    Parameter,
+    Place,
+    Values,
+    is_locked,
+)
 from kposense.records import Array
 from kposense.sensor import DEVICE, INPUTS, Sensor
 from kposense.spectral.detectors import Detector
 from kposense.spectral.layout import Range
 from kposense.spectral.measurement import Measurement
+from kposense.theory.kerr.effective import with_weak_kerr
 from kposense.theory.steady_spectrum import Devices
+from kposense.theory.threshold import shift_by_pump
 
 STEP = 1e-6  # of a finite difference, in a coordinate or a natural size
 _PAST_THRESHOLD = 1.5  # with Kerr, a free drive can reach this many times ε_c
@@ -64,15 +75,13 @@ def named(values: Array) -> Values:
 
 def devices_of(values: Values) -> Devices:
     """The oscillator that a trace sees, with the errors of the pump and the local oscillator."""
-    return Devices(
-        values["omega"] + values["off_shift"],
-        values["epsilon"] * (1 + values["ripple"]),
-        values["phi"] + values["drift"],
-        values["eta"] / (1 + values["aliasing"]),
-        values["kappa"],
-        values["thermal"],
-        values["chi"],
-    )
+    omega, phi = values["omega"] + values["off_shift"], values["phi"] + values["drift"]
+    epsilon, kappa = values["epsilon"] * (1 + values["ripple"]), values["kappa"]
+    if np.any(values["weak_kerr"]):
+        omega, epsilon, turn = with_weak_kerr(omega / kappa, epsilon / kappa, values["weak_kerr"])
+        omega, epsilon, phi = omega * kappa, epsilon * kappa, phi - turn
+    eta = values["eta"] / (1 + values["aliasing"])
+    return Devices(omega, epsilon, phi, eta, kappa, values["thermal"], values["chi"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +144,10 @@ class Space:
                 common = self._unit(unknown, values) * unknown.freedom.transform(x)
                 own = unknown.offsets + np.outer(common, unknown.sizes)
                 values[ROWS[unknown.name]][:, unknown.traces] = own[:, unknown.traces]
+        rows = named(values)  # ω holds at the last drive, and the pump moves that of the others
+        drives, beta = rows["epsilon"] * (1 + rows["ripple"]), rows["pump_shift"]
+        last, kappa = drives[:, self.pumped[-1:]], rows["kappa"][:, self.pumped[-1:]]
+        values[ROWS["omega"]] += shift_by_pump(beta, drives, last, kappa)
         return values
 
     def of_trace(self, points: Array, trace: int) -> Values:
@@ -284,7 +297,10 @@ def space_of(
         unknowns += _free(row, places, bounds)
         unknowns += _uncertain(row, places, stated)
     correlations = {pair: value for m in measurements for pair, value in m.correlations.items()}
-    return Space(places, stated, tuple(unknowns), correlations)
+    space, last = Space(places, stated, tuple(unknowns), correlations), measurements[-1]
+    may_shift = any(each.is_driven for each in measurements) and not is_locked(space.prior, scale)
+    is_unsaid = last.is_left_out("pump_shift") and "pump_shift" not in last.free
+    return space.without("pump_shift") if is_unsaid and not may_shift else space
 
 
 def _is_free(row: Parameter, place: Place) -> bool:

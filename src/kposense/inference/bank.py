@@ -96,9 +96,8 @@ class Bank:
         outside = (nodes - np.clip(nodes, low, high)) / np.diff(nodes).max()
         states[LOG_LIKELIHOOD] = -np.minimum(outside**2 / 4, 40)
 
-        period = revision_period(
-            readout, diffusion, _PERIOD_FOR_DIFFUSION if diffusion else _PERIOD
-        )
+        longest = min(_PERIOD_FOR_DIFFUSION, _MOST_VARIANCE / diffusion) if diffusion else _PERIOD
+        period = max(1, round(longest / (readout.dt * readout.group))) * readout.group
         checked = max(round(_CHECKED / (readout.dt * readout.group)), _FEWEST_CHECKED)
         checks = RunningChecks.at_start(checked, readout.calibrated_on, currents)
 
@@ -147,9 +146,9 @@ class Bank:
         if _has_overflowed(self.states):
             self._drop_failures()
         of_bank = log_evidence(self.nodes, self.states) - before
-        self.readout, of_vacuum, seen = readout.after(samples)
+        self.readout, of_vacuum = readout.after(samples)
 
-        piece = Piece(samples, reduced, readout, of_bank, of_vacuum, seen)
+        piece = Piece(samples, reduced, readout, of_bank, of_vacuum)
         jump = min(self.step_rate * len(samples) * readout.dt, 1)
         self.pump_off = self.pump_off.after(piece, jump)
         self.conjugate = self.conjugate and self.conjugate.after(piece)
@@ -203,12 +202,6 @@ class Bank:
         elapsed = self.period * self.readout.dt
         variance, jump = self.diffusion * elapsed, -math.expm1(-self.step_rate * elapsed)
         mix(self.nodes, self.states, self.readout.covariances, variance, jump)
-
-
-def revision_period(readout: Readout, diffusion: float, longest: float) -> int:
-    """The samples between two revisions of the nodes: whole groups, for about `longest` at most."""
-    time = min(longest, _MOST_VARIANCE / diffusion) if diffusion else longest
-    return max(1, round(time / (readout.dt * readout.group))) * readout.group
 
 
 def rival_nodes(nodes: Array, fixed: NDArray[np.bool_]) -> Array:

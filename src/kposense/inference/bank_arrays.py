@@ -8,12 +8,10 @@ import numpy as np
 
 from kposense._checks import whole
 from kposense.findings import Finding, Kind
-from kposense.inference.bank import Bank, revision_period, rival_nodes
-from kposense.inference.pump_off import NEGLIGIBLE, PumpOff
+from kposense.inference.bank import Bank, rival_nodes
+from kposense.inference.pump_off import PumpOff
 from kposense.inference.wiring import Conjugate
 from kposense.storage.arrays import stored_array
-
-_FORMER_PERIOD = 2.5  # in 1/κ: that of the files that do not state theirs
 
 
 def arrays_of(bank: Bank) -> dict[str, Any]:
@@ -21,14 +19,13 @@ def arrays_of(bank: Bank) -> dict[str, Any]:
     misfit, off = bank.checks.misfit, bank.pump_off
     arrays = {
         "samples": bank.samples,
-        "period": bank.period,
         "nodes": bank.nodes,
         "fixed": bank.fixed,
         "states": bank.states,
         "check_sums": bank.checks.sums.reshape(len(bank.checks.sums), -1),
         "misfit": [misfit.kind, misfit.text] if misfit else ["", ""],
         "probation": bank.checks.probation,
-        "pump_off": [off.of_vacuum, off.log_odds, off.waited, off.relapse],
+        "pump_off": [off.of_vacuum, off.log_odds, off.relapse],
         "pump_off_states": np.nan_to_num(off.states),
     }
     if conjugate := bank.conjugate:
@@ -37,12 +34,8 @@ def arrays_of(bank: Bank) -> dict[str, Any]:
     return arrays | bank.readout.arrays()
 
 
-def restored(fresh: Bank, saved: Mapping[str, Any], *, with_checks: bool) -> Bank:
-    """The `fresh` bank of the same loop, in the `saved` state and with its nodes.
-
-    Args:
-        with_checks: false for a file from before the checks, whose record is taken to have fitted.
-    """
+def restored(fresh: Bank, saved: Mapping[str, Any]) -> Bank:
+    """The `fresh` bank of the same loop, in the `saved` state and with its nodes."""
     nodes, fixed = stored_array(saved["nodes"], (saved["nodes"].size,)), saved["fixed"].astype(bool)
     states = stored_array(saved["states"], (len(fresh.states), len(nodes)))
     if len(nodes) < 3 or fixed.shape != nodes.shape or not fixed[0] or np.diff(nodes).min() <= 0:
@@ -50,12 +43,6 @@ def restored(fresh: Bank, saved: Mapping[str, Any], *, with_checks: bool) -> Ban
     samples, rivals = whole("samples", saved["samples"], least=0), rival_nodes(nodes, fixed)
     bank = replace(fresh, nodes=nodes, fixed=fixed, states=states, samples=samples, conjugate=None)
     bank.readout, shape = fresh.readout.restored(saved), (len(states), len(rivals))
-    former = revision_period(fresh.readout, fresh.diffusion, _FORMER_PERIOD)
-    bank.period = whole("the period", saved.get("period", former))
-    if not with_checks:
-        bank.pump_off = PumpOff.at_odds(NEGLIGIBLE if samples else 0.0, rivals, np.zeros(shape))
-        return bank
-
     kind, text = map(str, saved["misfit"])
     periods, currents = max(len(saved["check_sums"]), 1), fresh.checks.sums.shape[1]
     bank.checks = fresh.checks._replace(
@@ -63,7 +50,7 @@ def restored(fresh: Bank, saved: Mapping[str, Any], *, with_checks: bool) -> Ban
         misfit=Finding(Kind(kind), misfit=True, text=text) if kind else None,
         probation=whole("probation", saved["probation"], least=0),
     )
-    of_vacuum, *others = stored_array(saved["pump_off"], (4,)).tolist()
+    of_vacuum, *others = stored_array(saved["pump_off"], (3,)).tolist()
     undriven = stored_array(saved["pump_off_states"], shape)
     bank.pump_off = PumpOff(of_vacuum, rivals, undriven, *others)
     if "conjugate" in saved:

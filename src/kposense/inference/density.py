@@ -209,9 +209,14 @@ def judged(found: Posterior, findings: Sequence[Finding], notes: Sequence[str] =
     return replace(found, _notes=notes, fit_ok=fit_ok, _findings=tuple(findings))
 
 
-def probability_within(found: Posterior, size: float) -> float:
-    """The probability that |ω| ≤ `size`."""
-    ends = np.clip([-size, size], found.omega[0], found.omega[-1])
+def calibration_of(found: Posterior) -> Calibration:
+    """Unless it says otherwise, a posterior spans its prior and is of an exact device."""
+    return found._calibration or Calibration((float(found.omega[0]), float(found.omega[-1])))
+
+
+def probability_between(found: Posterior, low: float, high: float) -> float:
+    """The probability that ω lies in that range."""
+    ends = np.clip([low, high], found.omega[0], found.omega[-1])
     i = np.searchsorted(found.omega, ends, side="right") - 1
     heights = (found.density[i] + np.interp(ends, found.omega, found.density)) / 2
     below, above = found._cumulative[i] + heights * (ends - found.omega[i])

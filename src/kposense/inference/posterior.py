@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kposense._checks import InputError, interval
-from kposense.findings import Finding
-from kposense.inference.density import Posterior, judged
+from kposense.findings import Finding, Kind
+from kposense.inference.density import Posterior, judged, probability_between
 from kposense.inference.kerr_search import StagedSearch
 from kposense.inference.prior_density import PriorDensity
 from kposense.inference.pump_evidence import pump_findings
 from kposense.inference.search import posterior_from
+from kposense.inference.widening import wider_prior
 from kposense.likelihood.checks.causes import MAY_BE_THE_START, likelier_start, wrong_start
 from kposense.likelihood.choose import exact_likelihood, is_linear
 from kposense.likelihood.dataset import Dataset, paired
@@ -25,6 +26,7 @@ from kposense.theory.threshold import critical_frequency
 # So many records, no longer than this in 1/κ, can mistake a wrong start for another ω.
 _MANY, _SHORT = 100, 20.0
 _SHIFT = 4  # error bars
+_RULED_OUT = 1e-4  # the probability of a prior within a wider one
 
 
 def posterior(
@@ -74,11 +76,30 @@ def posterior(
     found = _searched(datasets, prior, density, asked)
     if found.fit_ok and (doubts := pump_findings(datasets, found)):
         return _judged_anew(found, [*doubts, *found._findings], datasets, prior)
+    if beyond := beyond_the_prior(found, datasets, prior):
+        return _judged_anew(found, beyond, datasets, prior)
     if any(each.kind in MAY_BE_THE_START for each in found._findings):
         return _with_start_tried(found, datasets, prior, density)
     if found.fit_ok and _may_hide_a_vacuum_start(datasets):
         return _with_vacuum_weighed(found, datasets, prior, density)
     return found
+
+
+def beyond_the_prior(
+    found: Posterior, datasets: list[Dataset], prior: tuple[float, float]
+) -> list[Finding]:
+    """A misfit if the records show the pump, fit a wider prior, and then rule this one out."""
+    if found.fit_ok and found.mode not in found.omega[[0, -1]]:
+        return []
+    try:
+        rival = _searched(datasets, wider_prior(prior, datasets[0].sensor.kappa), None, np.empty(0))
+    except InputError:  # it is past a limit of the search
+        return []
+    is_allowed = probability_between(rival, *prior) > _RULED_OUT
+    if is_allowed or not rival.fit_ok or pump_findings(datasets, rival):
+        return []
+    text = f"the records point to {rival.mode:.6g}, beyond the prior's edge: widen the prior"
+    return [Finding(Kind.EDGE, misfit=True, text=text)]
 
 
 def _searched(

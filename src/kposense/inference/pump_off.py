@@ -22,7 +22,7 @@ from kposense.sensor import Sensor
 
 CONVINCING = 9.0  # the log-odds at which the pump is said to be off
 SUREST = 18.0  # the highest, so that a pump that comes back is soon believed
-_SETTLED = -9.0  # and those under which the wait for it is over
+_SETTLED = -9.0  # and those under which it has shown
 NEGLIGIBLE = -35.0  # the lowest
 
 
@@ -33,7 +33,6 @@ class Piece(NamedTuple):
         readout: as it was before them.
         of_bank: their log-likelihood by the bank, from `log_evidence`.
         of_vacuum: that as the vacuum's noise.
-        seen: how many are no gap.
     """
 
     samples: NDArray[Any]
@@ -41,7 +40,6 @@ class Piece(NamedTuple):
     readout: Readout
     of_bank: float
     of_vacuum: float
-    seen: int
 
 
 class PumpOff(NamedTuple):
@@ -52,7 +50,6 @@ class PumpOff(NamedTuple):
         nodes: the frequencies of an undriven thermal peak, whose filters run only if there is heat.
         states: those filters. Their LOG_LIKELIHOOD is the log-odds.
         log_odds: of the likelier of the two ways to have no pump.
-        waited: how long that has been in doubt, without gaps and times with no drive.
         relapse: by how much the log-odds have risen again, after the pump had shown.
         filters: the last ones of the peak, after the φ, η and heat at which they hold.
     """
@@ -61,7 +58,6 @@ class PumpOff(NamedTuple):
     nodes: Array
     states: Array
     log_odds: float
-    waited: float = 0.0
     relapse: float = 0.0
     filters: tuple[Any, Any] = (None, None)
 
@@ -83,12 +79,10 @@ class PumpOff(NamedTuple):
                 filters = piece.readout.filters(replace(reduced, epsilon=0.0, chi=0.0), self.nodes)
             piece.readout.advance(filters, piece.samples, states)
             log_odds = max(of_vacuum, as_log_odds(states[LOG_LIKELIHOOD], piece.of_bank, least))
-        driven = piece.seen * piece.readout.dt if reduced.epsilon else 0.0
-        waited = self.waited + driven if log_odds > _SETTLED else 0.0
         relapse = 0.0
         if self.relapse or self.log_odds < _SETTLED:
             relapse = max(min(self.relapse + log_odds - self.log_odds, log_odds - least), 0.0)
-        return PumpOff(of_vacuum, self.nodes, states, log_odds, waited, relapse, (device, filters))
+        return PumpOff(of_vacuum, self.nodes, states, log_odds, relapse, (device, filters))
 
 
 @kernel

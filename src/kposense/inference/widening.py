@@ -1,4 +1,4 @@
-"""A posterior with a further error added."""
+"""A posterior with a further error added, and a prior with more room."""
 
 import math
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from kposense.findings import Finding, Kind
-from kposense.inference.density import Posterior
+from kposense.inference.density import Posterior, calibration_of
 
 _CELLS = 2048
 
@@ -22,7 +22,16 @@ def widened(found: Posterior, deviation: float) -> Posterior:
     masses = np.diff(np.interp(walls, found.omega, np.append(0, np.cumsum(areas))))
     reach = min(math.ceil(7 * deviation / width), _CELLS // 2 - 1)
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) * width / deviation) ** 2)
-    return replace(found, omega=walls[1:] - width / 2, density=np.convolve(masses, bell, "same"))
+    omega, density = walls[1:] - width / 2, np.convolve(masses, bell, "same")
+    return replace(found, omega=omega, density=density, _calibration=calibration_of(found))
+
+
+def wider_prior(prior: tuple[float, float], kappa: float) -> tuple[float, float]:
+    """As far again on both sides, without crossing zero, where the mirror image lies."""
+    low, high = prior
+    reach = max(high - low, kappa)
+    below = max(low - reach, 0.0) if low >= 0 else low - reach
+    return below, min(high + reach, 0.0) if high <= 0 else high + reach
 
 
 def bias_deviation(found: Posterior, findings: Iterable[Finding]) -> float:

@@ -8,6 +8,7 @@ from kposense._checks import InputError
 from kposense.control.device import Device
 from kposense.lab.detector import parsed_floor
 from kposense.lab.layers import is_free, merged
+from kposense.lab.saved_device import correlations_of
 from kposense.lab.settings import parse_settings, read_settings
 from kposense.sensor import DEVICE, INPUTS
 
@@ -47,14 +48,15 @@ def read_device(path: str | os.PathLike[str]) -> Device:
         floor = parsed_floor(values["noise_floor"]) if "noise_floor" in values else None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    errors = settings.uncertainties
-    covariances = {(name, name): error**2 for name, error in errors.items()}
-    for (one, other), correlation in settings.correlations:
-        covariances[one, other] = covariances[other, one] = (
-            correlation * errors[one] * errors[other]
-        )
-    stated = {name: settings.stated(name) for name in INPUTS}
-    return Device.with_errors(settings.sensor, stated, covariances, floor, not settings.aliasing)
+    return Device(
+        settings.sensor,
+        settings.uncertainties,
+        dict(settings.correlations),
+        settings.drive_error,
+        settings.jitter,
+        settings.pump_shift,
+        is_eta_fitted=not settings.aliasing,
+    ).with_floor(floor)
 
 
 def device_of(found: "Estimate") -> Device:
@@ -64,12 +66,26 @@ def device_of(found: "Estimate") -> Device:
             f"this estimate does not fit, and so calibrates nothing: {found.warnings[0]}"
         )
     _require_known(found.undetermined)
-    names, notes = list(enumerate(found.device, 1)), found._detector
-    covariances = {(a, b): float(found.covariance[i, j]) for i, a in names for j, b in names}
-    values = {name: each["value"] for name, each in found.device.items()}
-    values["jitter"] = 0.0 if notes.jitter is None else values.get("jitter", notes.jitter)
-    values["thermal"] = found.sensor.thermal  # which is 0 if it was left out
-    return Device.with_errors(found.sensor, values, covariances, notes.floor, notes.is_eta_fitted)
+    space, notes = found._fit.fit.space, found._detector
+    last = space.places[space.pumped[-1]].measurement
+    # What was left out keeps its default prior, as in a saved device.
+    fitted = {
+        name: each
+        for name, each in found.device.items()
+        if name in INPUTS and (name in last.free or not last.is_left_out(name))
+    }
+    exact = {name: 0.0 for name in INPUTS if last.uncertainty(name) == 0}
+    values = {name: each["value"] for name, each in fitted.items()}
+    drive = fitted.get("epsilon")
+    return Device(
+        found.sensor,
+        exact | {name: each["std"] for name, each in fitted.items()},
+        correlations_of(found, fitted),
+        drive["std"] / drive["value"] if drive and drive["value"] else None,
+        values.get("jitter", last.jitter),
+        values.get("pump_shift", last.pump_shift),
+        is_eta_fitted=notes.is_eta_fitted,
+    ).with_floor(notes.floor)
 
 
 def _require_known(unknown: Iterable[str]) -> None:

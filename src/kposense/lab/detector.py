@@ -23,12 +23,10 @@ class DetectorNotes(NamedTuple):
     Attributes:
         floor: the last pump-off trace at zero intermediate frequency, if there is one.
         is_eta_fitted: whether η counts the aliased noise as a loss.
-        jitter: as stated. None if it is left to its default prior.
     """
 
     floor: NoiseFloor | None = None
     is_eta_fitted: bool = False
-    jitter: float | None = None
 
 
 def detector_notes(measurements: Sequence[Measurement]) -> DetectorNotes:
@@ -39,8 +37,7 @@ def detector_notes(measurements: Sequence[Measurement]) -> DetectorNotes:
             floor = noise_floor(each.off.records, each.dt, _MOST_SAMPLES)
             break
     is_fitted = not last.aliasing or bool({"eta", "thermal"} & {*last.free})
-    has_jitter = "jitter" in last.free or not last.is_left_out("jitter")
-    return DetectorNotes(floor, is_fitted, last.stated("jitter") if has_jitter else None)
+    return DetectorNotes(floor, is_fitted)
 
 
 def typed_floor(floor: NoiseFloor) -> dict[str, Any]:

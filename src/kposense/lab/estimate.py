@@ -44,6 +44,7 @@ def estimate(
     pump_power: Sequence[float | str] | None = None,
     lo_phase: Sequence[float] | None = None,
     pump_ripple: float | None = None,
+    pump_shift: float | None = None,
     dark: Any = None,
     jitter: float | Literal["free"] | None = None,
     gain_std: float = GAIN_STD,
@@ -57,8 +58,8 @@ def estimate(
 
     The model is the detector's response times the oscillator's spectrum, plus the detector's own
     noise and a smooth discrepancy. Whatever can move ω is fitted with it and integrated out: the
-    error of each stated value, the heat, the local oscillator's jitter and drift, and the pump's
-    ripple. Each has a default prior, which `uncertainties` overrules.
+    error of each stated value, the heat, χ, the local oscillator's jitter and drift, and the pump's
+    ripple and shift. Each has a default prior, which `uncertainties` overrules.
 
     Rates are angular and in the reciprocal of the unit of time, so in rad/s for a scope's files
     and for spectra.
@@ -75,7 +76,7 @@ def estimate(
         channel: which channel of the files, by name or number.
         uncertainties: standard deviations by the sensor's field, such as {"epsilon": 0.01}; or a
             list with those of each sensor. Each error is common to all sensors. A zero makes a
-            value exact. A `thermal` of 0 without one counts as left out.
+            value exact. A `thermal` or a `chi` of 0 without one counts as left out.
         mask: angular frequencies or (low, high) ranges to leave out. A tone needs none.
         free: the fields of the sensor to fit, such as ("kappa", "eta"). Their values are then only
             guesses, and need not be good ones. Each is common to all sensors.
@@ -92,6 +93,8 @@ def estimate(
         lo_phase: of each sensor, in radians. It is an offset on a free φ.
         pump_ripple: the uncertainty of the pump's level between its settings, in dB. The default
             is 0.1.
+        pump_shift: β, for a pump that moves ω by −2βε²/κ. The default is 0 ± 0.05, and a zero rules
+            it out. "pump_shift" can also be named in `free` and in `uncertainties`.
         dark: like `pump_off`, of the electronics alone. η then leaves their noise out.
         jitter: the rms jitter of the local oscillator in radians, or "free". "jitter" can also be
             named in `free` and in `uncertainties`. A zero rules out jitter and drift.
@@ -146,6 +149,7 @@ def described(arguments: Mapping[str, Any]) -> tuple[list[Measurement], Range, R
     phases = _numbers(given.lo_phase, count, "lo_phase")
     powers = _numbers(given.pump_power, count, "pump_power", lambda name, x: parse_power(x, name))
     ripple = None if given.pump_ripple is None else parse_ripple(given.pump_ripple)
+    shift = None if given.pump_shift is None else finite("pump_shift", given.pump_shift)
     measurements = [
         Measurement(
             opened[k].on,
@@ -164,6 +168,7 @@ def described(arguments: Mapping[str, Any]) -> tuple[list[Measurement], Range, R
             pump_level=None if (power := powers[k]) is None else amplitude_ratio(power),
             lo_phase=phases[k],
             ripple=ripple,
+            pump_shift=shift,
         )
         for k in range(count)
     ]

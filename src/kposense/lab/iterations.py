@@ -56,6 +56,7 @@ def _measurement(entry: SheetEntry, opener: Opener) -> Measurement:
         is_moved=settings.is_moved,
         dark=dark,
         jitter=settings.jitter,
+        pump_shift=settings.pump_shift,
         gain_std=settings.gain_std,
         aliasing=settings.aliasing,
     )

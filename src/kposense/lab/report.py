@@ -6,16 +6,16 @@ from typing import Any
 
 from kposense._display import with_error
 from kposense.control.next_settings import NextSettings
-from kposense.fit.parameters import default_scales
+from kposense.fit.parameters import WEAK_KERR, default_scales
 from kposense.lab.advice import Mirrored
 from kposense.lab.pump_power import power_change
 from kposense.lab.result import Estimate, Fitted
 from kposense.lab.settings import RATES, Settings
 from kposense.lab.units import Units
 from kposense.spectra import Spectra
-from kposense.spectral.measurement import Measured, Measurement, StatedInputs
+from kposense.spectral.measurement import OPTIONAL, Measured, Measurement, StatedInputs
 
-_FIELDS = ("kappa", "eta", "thermal", "chi", "epsilon", "phi", "jitter")
+_FIELDS = ("kappa", "eta", "thermal", "chi", "epsilon", "phi", "jitter", "pump_shift")
 
 
 def estimate_fields(found: Estimate, settings: Settings) -> dict[str, Any]:
@@ -53,12 +53,12 @@ def _converted(fields: Mapping[str, Any] | None, units: Units, *rates: str) -> A
 
 def next_fields(chosen: NextSettings, settings: Settings) -> dict[str, Any]:
     """The keys of `kposense next --json`. After a time T the variance is 1/(fisher_rate × T)."""
-    number = settings.units.number
+    number, is_advised = settings.units.number, chosen.sensor.epsilon > 0
     return {
-        "epsilon": number(chosen.sensor.epsilon),
+        "epsilon": number(chosen.sensor.epsilon) if is_advised else None,
         "phi": chosen.sensor.phi,
         "unit": settings.units.family or "angular",
-        "threshold_risk": chosen.threshold_risk,
+        "threshold_risk": chosen.threshold_risk if is_advised else None,
         "fisher_rate": chosen.fisher_rate / number(1.0) ** 2,
         "warnings": list(chosen.warnings),
     } | ({"pump_frequency": number(chosen.pump_frequency)} if isinstance(chosen, Mirrored) else {})
@@ -84,7 +84,7 @@ def full_report(
         settings: of each measurement or, before any, the one set.
     """
     lines = understood(settings[-1], measurements, found)
-    lines += _estimate_lines(found, settings[0]) if found else []
+    lines += _estimate_lines(found, settings) if found else []
     lines += _next_lines(chosen, found, settings[-1]) if chosen else []
     return lines + [f"warning: {warning}" for warning in all_warnings(found, chosen, notes)]
 
@@ -130,10 +130,15 @@ def understood(
 
 def _defaults(inputs: StatedInputs, found: Estimate | None, units: Units) -> str:
     """The scale of each default prior that acts. Before a fit, those are the threshold's."""
-    unstated = [name for name in ("kappa", "epsilon") if inputs.uncertainty(name) is None]
+    acting = ("kappa", "epsilon", "chi", "pump_shift")
+    unstated = [name for name in acting if inputs.uncertainty(name) is None]
     scales, texts = default_scales(inputs), []
     for name in found._fit.fit.space.defaults if found else unstated:
-        if name not in scales:
+        if name == "weak_kerr" or (name == "chi" and not inputs.stated(name)):
+            texts.append(
+                f"chi {WEAK_KERR:g} kappa" + "/(2 thermal + 1)" * bool(inputs.stated("thermal"))
+            )
+        elif name not in scales:
             texts.append("dark and 1/f noise")
         elif name in ("phi", "jitter", "drift"):
             texts.append(f"{name} {units.phase(scales[name], digits=2)}")
@@ -162,22 +167,24 @@ def _conditions(measurement: Measurement, units: Units) -> list[tuple[str, str]]
     return rows
 
 
-def _estimate_lines(found: Estimate, settings: Settings) -> list[str]:
-    """The frequency, the verdict and the budget."""
+def _estimate_lines(found: Estimate, each: Sequence[Settings]) -> list[str]:
+    """The frequency, the verdict and the budget, at the pump frequency of the first settings."""
+    settings, where = each[0], " (at the first pump frequency)" * any(row.offset for row in each)
     units, std, is_known = settings.units, found.std, "omega" not in found.undetermined
     rows = [
         ("detuning", units.with_error(found.omega, std) if is_known else "undetermined"),
         ("95% interval", " to ".join(units.rate(end, error=std) for end in found.interval)),
     ]
     if is_known and (resonator := _resonator(found, settings)) is not None:
-        rows += [("resonator", units.with_error(resonator, std))]
+        under = " (under the pump, at the last drive)" * bool(found.sensor.epsilon)
+        rows += [("resonator", units.with_error(resonator, std) + under)]
     if natural := _natural(found, settings):
         text = units.with_error(natural["value"], natural["std"])
         rows += [("natural", f"{text}  (the detuning is the damped frequency)")]
     if quality := _quality(found, settings):
         rows += [("Q", with_error(quality["value"], quality["std"]))]
     if threshold := found.threshold_power:
-        rows += [("threshold", units.power(threshold["value"], error=threshold["std"]))]
+        rows += [("threshold", units.power(threshold["value"], error=threshold["std"]) + where)]
     for name, level in (("squeezing", found.squeezing), ("anti-squeezing", found.anti_squeezing)):
         if level and abs(level["value"]) > 2 * level["std"]:
             place = units.rate(level["frequency"], error=found.sensor.kappa / 10)
@@ -218,13 +225,16 @@ def _fitted(name: str, found: Estimate, units: Units) -> str:
 def _next_lines(chosen: NextSettings, found: Estimate | None, settings: Settings) -> list[str]:
     """The next drive and phase, the risk, and the precision after a round time near 10⁴/κ."""
     units, sensor = settings.units, chosen.sensor
+    if not sensor.epsilon:
+        return section("Next", [("epsilon", "no drive is advised")])
     duration = 10.0 ** round(math.log10(1e4 / sensor.kappa))
     rows = [
         ("epsilon", units.rate(sensor.epsilon)),
         ("phi", _field("phi", sensor.phi, {}, units)[1] if sensor.currents == 1 else "any"),
+        ("drive", f"{chosen.threshold_share:.3g} of the threshold at this pump frequency"),
         (
             "threshold risk",
-            f"{chosen.threshold_risk:.2g}" if chosen.threshold_risk > 1e-9 else "< 1e-9",
+            f"{chosen.threshold_risk:.1g}" if chosen.threshold_risk > 1e-7 else "< 1e-7",
         ),
     ]
     power, change = power_fields(chosen, found, settings).values()
@@ -278,9 +288,9 @@ def section(title: str, rows: list[tuple[str, str]]) -> list[str]:
 
 def _field(name: str, value: float, errors: Mapping[str, float], units: Units) -> tuple[str, str]:
     error = errors.get(name, 0.0)
-    if name in ("thermal", "chi", "jitter") and not value and not error:
+    if name in OPTIONAL and not value and not error:
         return name, ""
-    if name in ("eta", "thermal"):
+    if name in ("eta", "thermal", "pump_shift"):
         text, spread, other = f"{value:.6g}", f"{error:.3g}", ""
     elif name == "jitter":
         text, spread, other = f"{1e3 * value:.6g} mrad", f"{1e3 * error:.3g} mrad", ""

@@ -12,7 +12,7 @@ from kposense.fit.chain import Chain
 from kposense.fit.departures import discrepancy
 from kposense.fit.device import threshold_margin
 from kposense.fit.residuals import normal_scores
-from kposense.fit.result import JointFit, is_locked, joint_fit
+from kposense.fit.result import JointFit, joint_fit
 from kposense.fit.space import named
 from kposense.fit.squeezing import Extreme, extremes
 from kposense.inference.density import Posterior
@@ -62,7 +62,7 @@ class Estimate:
     """The frequency, its error budget, the device and the verdict. Rates are angular.
 
     Attributes:
-        omega: the posterior mean.
+        omega: the posterior mean, at the first traces' pump frequency and the last ones' drive.
         std: the total standard deviation, with the calibration's and the model's own error.
         std_statistical: that of the noise, with the free values fitted from it too.
         interval: the total 95% interval.
@@ -78,8 +78,8 @@ class Estimate:
         undetermined: the names that the data cannot fix, with "omega" among them if it is one.
         sensor: the fitted device of the last traces.
         discrepancy: the rms, in dB, by which the data departs from the model beyond its noise.
-        threshold_power: in dBm, at which ε = √(ω² + κ²/4) at the first traces' pump frequency.
-            None without a `pump_power`, or if the fit does not give it.
+        threshold_power: in dBm, at which ε = √(ω² + κ²/4) at the first traces' pump frequency,
+            with ω as that power shifts it. None without a `pump_power`, or if the fit lacks it.
         natural_frequency: √(ω² + κ²/4), which is what is quoted for a resonator that is sampled
             directly. None with a pump or with I and Q, or after a misfit.
         squeezing, anti_squeezing: the model's lowest and highest power from zero frequency on, over
@@ -193,7 +193,7 @@ def estimate_of(joint: JointFit, measurements: Sequence[Measurement], units: Uni
 
 
 def _threshold_power(joint: JointFit, first: Measurement) -> Fitted | None:
-    needed = {"epsilon", "kappa"} if is_locked(joint.fit) else {"epsilon", "kappa", "omega"}
+    needed = {"epsilon", "kappa"} if joint.fit.is_locked else {"epsilon", "kappa", "omega"}
     if first.pump_level is None or not first.is_driven or needed & {*joint.undetermined}:
         return None
     margin, std = threshold_margin(joint.fit, joint.marginal)

@@ -6,12 +6,13 @@ numbers, from which the feedback loop takes its gain and offset.
 """
 
 import hashlib
-import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from kposense._checks import InputError
 from kposense._yaml import load_yaml
@@ -144,13 +145,19 @@ def _device(found: "Estimate", first: Settings) -> dict[str, Any]:
                 content[f"{name}_std"] = 0
     if not first.aliasing or {"eta", "thermal"} & {*first.free}:  # which took that noise in
         content["aliasing"] = False
-    columns = {name: k for k, name in enumerate(found.device, 1) if f"{name}_std" in content}
-    covariance = found.covariance.tolist()
-    content["correlations"] = {
-        f"{one} {other}": covariance[i][j] / math.sqrt(covariance[i][i] * covariance[j][j])
-        for (one, i), (other, j) in combinations(columns.items(), 2)
-    }
+    pairs = correlations_of(found, [name for name in found.device if f"{name}_std" in content])
+    content["correlations"] = {" ".join(names): value for names, value in pairs.items()}
     return content
+
+
+def correlations_of(found: "Estimate", names: Iterable[str]) -> dict[tuple[str, str], float]:
+    """Between these values of the device, by their names in sorted order."""
+    columns, covariance = {name: k for k, name in enumerate(found.device, 1)}, found.covariance
+    deviations = np.sqrt(np.diag(covariance))
+    matrix = covariance / np.outer(deviations, deviations)
+    return {
+        (a, b): float(matrix[columns[a], columns[b]]) for a, b in combinations(sorted(names), 2)
+    }
 
 
 def _typed(name: str, value: float, settings: Settings, digits: int = 10) -> str | float:

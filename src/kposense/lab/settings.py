@@ -58,7 +58,7 @@ class Settings(StatedInputs):
         ripple: the uncertainty of the pump's amplitude between its settings, as a share.
         offset: the detuning less that of the sheet's first row.
         is_moved: whether the device was saved at another frequency of the pump.
-        jitter: None if nothing is said of it, and a guess if it is free.
+        jitter, pump_shift: None if nothing is said of it, and a guess if it is free.
         gain_std: in dB.
     """
 
@@ -84,6 +84,7 @@ class Settings(StatedInputs):
     is_moved: bool = False
     dark: tuple[Path, ...] = ()
     jitter: float | None = None
+    pump_shift: float | None = None
     gain_std: float = GAIN_STD
     pump_off_channel: str | None = None
     dark_channel: str | None = None
@@ -208,6 +209,8 @@ def parse_settings(values: Mapping[str, Any], *, measured: bool = True) -> Setti
     if "jitter" in values or "jitter" in free or "jitter_std" in values:
         jitter = value_of(values.get("jitter", 0), "jitter", "jitter")
         options["jitter"] = non_negative("jitter", jitter)
+    if "pump_shift" in values:
+        options["pump_shift"] = value_of(values["pump_shift"], "", "pump_shift")
     if "gain_std" in values:
         drift = units.parse_decibels(values["gain_std"], "gain_std", "dB")
         options["gain_std"] = non_negative("gain_std", drift)

@@ -55,6 +55,7 @@ _MEASUREMENTS = {  # that would fix a value
     "thermal": "the mode's temperature",
     "chi": "the line's shift with the photon number",
     "jitter": "spectra of the squeezed and the anti-squeezed quadrature, with the cavity locked",
+    "pump_shift": "traces at two powers",
 }
 _MOST_NAMED = 6
 
@@ -145,7 +146,7 @@ def _setting(name: str, value: float, units: Units) -> str:
         return f"phi = {units.phase(value % math.pi, digits=3)}"
     if name == "jitter":
         return f"jitter = {1e3 * value:.0f} mrad"
-    if name in ("eta", "thermal"):
+    if name in ("eta", "thermal", "pump_shift"):
         return f"{name} = {value:.3g}"
     return f"{name} = {units.rate(value, error=abs(value) / 10)}"
 

@@ -154,7 +154,7 @@ class LockInOutput:
     def conjugated(self) -> "LockInOutput":
         return replace(self, pending=self.pending.conjugate())
 
-    def after(self, samples: NDArray[Any]) -> tuple["LockInOutput", float, int]:
+    def after(self, samples: NDArray[Any]) -> tuple["LockInOutput", float]:
         states = self.of_vacuum.copy()
         states[LOG_LIKELIHOOD] = 0.0
         self.advance(self.model.vacuum_steps, samples, states)
@@ -162,7 +162,7 @@ class LockInOutput:
         seen, begun = int(np.isfinite(sums[:, 0]).sum()), (self.begun + len(samples)) % self.group
         shape = min(self.shape + seen * sums.shape[1] / 2, _SUREST_GAIN**-2)
         after = LockInOutput(self.model, shape, states, begun, pending)
-        return after, states.item(LOG_LIKELIHOOD, 0), seen * self.group
+        return after, states.item(LOG_LIKELIHOOD, 0)
 
     def restarted(self, reduced: Sensor, fault: str, *banks: tuple[Array, Array]) -> "LockInOutput":
         """Any fault would stay in the gain and the offsets, so they go back to the calibration."""

@@ -57,8 +57,8 @@ class Readout(Protocol):
     def conjugated(self) -> "Readout":
         """The readout of the same record with the sign of Q reversed."""
 
-    def after(self, samples: NDArray[Any]) -> tuple["Readout", float, int]:
-        """The readout after `samples`, their log-likelihood as the vacuum's, and how many count."""
+    def after(self, samples: NDArray[Any]) -> tuple["Readout", float]:
+        """The readout after `samples`, and their log-likelihood as the vacuum's."""
 
     def restarted(self, reduced: Sensor, fault: str, *banks: tuple[Array, Array]) -> "Readout":
         """After a failed test of that kind: undo its lasting harm to these (nodes, states)."""
@@ -98,9 +98,8 @@ class Currents(NamedTuple):
     def conjugated(self) -> "Currents":
         return self
 
-    def after(self, samples: NDArray[Any]) -> tuple["Currents", float, int]:
-        of_vacuum, seen = _as_white_noise(samples, self.dt, 2 if samples.dtype.kind == "c" else 1)
-        return self, of_vacuum, seen
+    def after(self, samples: NDArray[Any]) -> tuple["Currents", float]:
+        return self, _as_white_noise(samples, self.dt, 2 if samples.dtype.kind == "c" else 1)
 
     def restarted(self, reduced: Sensor, fault: str, *banks: tuple[Array, Array]) -> "Currents":
         """A spike would ring in the filters near threshold, and fail the tests for long after."""
@@ -125,10 +124,10 @@ def restart(readout: Readout, reduced: Sensor, banks: Iterable[tuple[Array, Arra
 
 
 @kernel
-def _as_white_noise(dy: NDArray[Any], dt: float, currents: int) -> tuple[float, int]:
-    """The log-likelihood as `kalman_step` counts it, and the number of samples that are no gap."""
+def _as_white_noise(dy: NDArray[Any], dt: float, currents: int) -> float:
+    """The log-likelihood as `kalman_step` counts it."""
     squares, seen = 0.0, 0
     for sample in dy:
         if not np.isnan(sample):
             squares, seen = squares + sample.real**2 + sample.imag**2, seen + 1
-    return -(squares / dt - currents * seen) / 2, seen
+    return -(squares / dt - currents * seen) / 2

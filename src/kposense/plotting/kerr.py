@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from kposense.control.limit import RISK, Resonator, highest_drive
 from kposense.plotting.style import BLUE, GREY, RED, SERIES, figure
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.storage.tables import Table
-from kposense.theory.kerr.validity import highest_drive
 from kposense.theory.threshold import critical_drive
 
 _ESTIMATORS = {"ekf": ("the paper's estimator", "s", RED), "posterior": ("posterior", "o", BLUE)}
@@ -67,7 +67,8 @@ def _best(drives: Axes, errors: Axes, cases: list[Table]) -> None:
     span, omega = np.geomspace(chis[0] / 2, chis[-1] * 1.5, 60), settings["omega"]
     for sign, style, words in [(1, "-", ">"), (-1, ":", "<")]:
         signed = sign * np.copysign(span, omega)
-        limit = [highest_drive(Sensor(0, 0, 1, chi=chi), omega) for chi in signed]
+        sensors = [Sensor(0, 0, 1, chi=chi) for chi in signed]
+        limit = [highest_drive(each, Resonator.of(each, omega), np.inf, RISK) for each in sensors]
         label = rf"the rule, $\chi\omega {words} 0$"
         drives.plot(span, limit / critical_drive(omega), c=GREY, ls=style, label=label)
     drives.set(xscale="log", xlabel=r"$|\chi|/\kappa$", ylabel=_DRIVE, title="(c) the best drive")

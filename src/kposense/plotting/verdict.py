@@ -14,7 +14,6 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from kposense.fit.device import threshold_margin
-from kposense.fit.result import is_locked
 from kposense.fit.squeezing import against_drive
 from kposense.lab.result import Estimate, Spectrum
 from kposense.lab.units import Units
@@ -56,7 +55,7 @@ def _headline(found: Estimate, units: Units) -> tuple[str, str]:
     symbol = "ω/2π" if units.family == "Hz" else "ω"
     is_known = "omega" not in found.undetermined
     answer = f"= {units.with_error(found.omega, found.std)}" if is_known else "is undetermined"
-    if not is_known and is_locked(found._fit.fit):
+    if not is_known and found._fit.fit.is_locked:
         return f"Line at zero detuning: {verdict}", GREEN if found.fit_ok else DARK_RED
     ending = f": {verdict}" * (is_known or not found.fit_ok)
     return f"{symbol} {answer}{ending}", GREEN if found.fit_ok and is_known else DARK_RED
@@ -129,7 +128,7 @@ def _has_power_curve(found: Estimate) -> bool:
     has_powers = all(place.measurement.pump_level for place in fit.space.places)
     is_known = found.squeezing or found.anti_squeezing
     return bool(
-        is_locked(fit)
+        fit.is_locked
         and has_powers
         and is_known
         and not {"epsilon", "kappa"} & {*found.undetermined}

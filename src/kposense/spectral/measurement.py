@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 
 from kposense._checks import InputError, non_negative
-from kposense.sensor import INPUTS, Sensor
+from kposense.sensor import DEVICE, INPUTS, Sensor
 from kposense.spectra import Spectra
 from kposense.spectral.down_conversion import Carrier, folded
 from kposense.traces import Traces
@@ -18,7 +18,7 @@ Role: TypeAlias = Literal["on", "off", "dark"]
 ROLES: tuple[Role, ...] = "on", "off", "dark"
 
 GAIN_STD = 0.1  # in dB: how far the gain with the pump on is taken to differ from that with it off
-OPTIONAL = "thermal", "chi", "jitter"  # the inputs that are 0 if they are left out
+OPTIONAL = "thermal", "chi", "jitter", "pump_shift"  # the inputs that are 0 if they are left out
 MOST_SAMPLES = 10**10
 MOST_RECORDS = 10**6
 MOST_JITTER = 1.0
@@ -27,10 +27,11 @@ SHORTEST_RECORD = 10  # in 1/κ
 
 
 class StatedInputs:
-    """A sensor and a jitter, which together hold the `INPUTS`, and their uncertainties."""
+    """The `INPUTS` and their uncertainties. Those beside the sensor are None if left out."""
 
     sensor: Sensor
     jitter: float | None
+    pump_shift: float | None
 
     if TYPE_CHECKING:
 
@@ -44,14 +45,15 @@ class StatedInputs:
 
     def stated(self, name: str) -> float:
         """The value of one of the `INPUTS`, which is a guess if it is free."""
-        return self.jitter or 0.0 if name == "jitter" else getattr(self.sensor, name)
+        return getattr(self.sensor if name in DEVICE else self, name) or 0.0
 
     def uncertainty(self, name: str) -> float | None:
         """That which was given for one of the `INPUTS`. With None it has the default."""
-        return self.uncertainties.get(name, 0.0 if name == "jitter" and self.jitter == 0 else None)
+        is_ruled_out = name not in DEVICE and getattr(self, name) == 0
+        return self.uncertainties.get(name, 0.0 if is_ruled_out else None)
 
     def is_left_out(self, name: str) -> bool:
-        """Whether nothing was said of the heat, χ or the jitter."""
+        """Whether nothing was said of one of the `OPTIONAL` inputs."""
         return name in OPTIONAL and not self.stated(name) and self.uncertainty(name) is None
 
 
@@ -75,6 +77,7 @@ class Measurement(StatedInputs):
         is_moved: whether its ε was calibrated at another frequency of the pump.
         dark: the electronics alone.
         jitter: the rms jitter of the local oscillator's phase, or None if nothing was said of it.
+        pump_shift: β, for a pump that moves ω by −2βε²/κ; or None likewise.
         gain_std: in dB, between `on` and `off`.
         aliasing: whether aliased noise is still to be counted, beside a stated η.
     """
@@ -96,6 +99,7 @@ class Measurement(StatedInputs):
     is_moved: bool = False
     dark: Measured | None = None
     jitter: float | None = None
+    pump_shift: float | None = None
     gain_std: float = GAIN_STD
     aliasing: bool = True
 
@@ -106,10 +110,7 @@ class Measurement(StatedInputs):
         if non_negative("jitter", self.jitter or 0.0) > MOST_JITTER:
             raise InputError(f"the jitter is over {MOST_JITTER:g} rad, which leaves no phase")
         non_negative("gain_std", self.gain_std)
-        for name, value in self.uncertainties.items():
-            if name not in INPUTS:
-                raise InputError(f"{name!r} takes no uncertainty; these do: {', '.join(INPUTS)}")
-            non_negative(f"the uncertainty of {name}", value)
+        check_uncertainties(self.uncertainties)
         for name in self.free:
             if name not in INPUTS:
                 raise InputError(f"{name!r} cannot be free; these can: {', '.join(INPUTS)}")
@@ -207,6 +208,16 @@ class Measurement(StatedInputs):
                 f"the sensor is heterodyne, but {self.name()} has one channel: give I and Q, or "
                 "its intermediate frequency"
             )
+
+
+def check_uncertainties(uncertainties: Mapping[str, float]) -> None:
+    """Refuse anything but standard deviations by the names of `INPUTS`."""
+    if not isinstance(uncertainties, Mapping):
+        raise InputError('uncertainties must be a mapping, such as {"epsilon": 0.01}')
+    for name, value in uncertainties.items():
+        if name not in INPUTS:
+            raise InputError(f"{name!r} takes no uncertainty; these do: {', '.join(INPUTS)}")
+        non_negative(f"the uncertainty of {name}", value)
 
 
 def is_heterodyne(data: Measured, carrier: Carrier | None) -> bool:

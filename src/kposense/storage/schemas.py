@@ -40,8 +40,9 @@ COLUMNS = {
     "sweep_summary": "point:s runs:i bias mse median_error crossed lost",
 }
 
-# The columns that each later format of a kind has added at the end, from format 2 on.
-_ADDED = {"reproduction": ["verdict:s"]}
+# The columns that each later format of a kind has added at the end, from format 2 on. In format 2
+# of `controls` and `next`, the risk counts latching too.
+_ADDED = {"reproduction": ["verdict:s"], "controls": [""], "next": [""]}
 
 
 def newest_format(kind: str) -> int:

@@ -54,6 +54,8 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
             if name.lower() in _RESERVED:
                 raise InputError("that name is taken by a folder of the results")
             keys = (raw.get("defaults") or {}) | _inherited(entries, [name])
+            if keys.get("sheet"):  # measured traces get the EKF only by the study's own word
+                keys["estimator"] = entries[name].get("estimator", "posterior")
             keys["grid"] = _grid(keys, schema, ("studies", name, "grid"), caps)
             study = Study(**keys)
             study = replace(study, **{k: min(getattr(study, k), cap) for k, cap in caps.items()})

@@ -26,6 +26,7 @@ _SCATTER_ONLY = (
     "the paper's estimator has no error bar of its own: this one is the scatter under resampling, "
     "and leaves out the estimator's bias"
 )
+_HELD_BACK = "the paper's rule would pass the limit on the drive, so the drive is held under it"
 
 
 def sheet_of(job: Job) -> SheetStudy:
@@ -57,7 +58,7 @@ def by_the_paper(job: Job, found: Estimate) -> Estimate:
 
 
 def advice(job: Job, settings: Settings, found: Estimate | None) -> NextSettings:
-    """The next settings, by the study's estimator. The paper's rule knows no cap."""
+    """The next settings, by the study's estimator. The paper's rule keeps the same limit."""
     is_doubtful = found and (not found.fit_ok or "omega" in found.undetermined)
     if job["estimator"] == "posterior" or is_doubtful:
         return advise(settings, found)
@@ -68,8 +69,14 @@ def advice(job: Job, settings: Settings, found: Estimate | None) -> NextSettings
     check_for_advice(settings, has_data=found is not None)
     plan = Plan.of(job.settings)
     plan = replace(plan, epsilon0=plan.epsilon0 and plan.epsilon0 * settings.sensor.kappa)
-    belief = Belief(found.omega, found.std, found.posterior) if found else None
-    return PaperEstimator(plan, settings.prior).propose(belief, settings.sensor)
+    belief = Belief(found.omega) if found else None
+    by_rule = PaperEstimator(plan, settings.prior).propose(belief, settings.sensor)
+    safe = advise(settings, found, at_most=by_rule.sensor.epsilon)
+    if safe.sensor.epsilon < by_rule.sensor.epsilon:
+        return replace(safe, warnings=(_HELD_BACK, *safe.warnings))
+    return replace(
+        by_rule, threshold_risk=safe.threshold_risk, threshold_share=safe.threshold_share
+    )
 
 
 def measured_row(number: int, found: Estimate, settings: Settings) -> dict[str, Any]:
@@ -90,6 +97,7 @@ def write_advice(job: Job, chosen: NextSettings, settings: Settings) -> None:
     fields, notes = next_fields(chosen, settings), list(chosen.warnings)
     if "pump_frequency" in fields:
         notes.insert(0, f"move the pump to {fields['pump_frequency']:.15g}")
+    fields |= {name: math.nan for name, value in fields.items() if value is None}
     job.write("next", [fields | {"note": "\n".join(notes)}])
 
 

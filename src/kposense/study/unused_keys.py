@@ -32,6 +32,6 @@ def _reasons(study: Study, is_sweep: bool) -> dict[str, str]:
         reasons["on a filter of your own"] = list(EKF_KEYS)
     if study.estimator == "posterior":
         reasons["with `estimator: posterior`"] = list(_PAPERS)
-    else:  # on measured traces, the cap holds after a misfit
+    else:  # on measured traces, the cap binds the paper's rule too
         reasons["with `estimator: ekf`"] = ["pool", *(() if study.sheet else _CAP)]
     return {key: reason for reason, unused in reasons.items() for key in unused}

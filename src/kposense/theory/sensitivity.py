@@ -13,7 +13,7 @@ from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.theory.spectrum import pole_product, reduced_spectral_matrix
 
-# The errors that count. That of φ is in radians, and the others are shares of the value.
+# The errors that count. That of φ is in radians; the others are shares of the value or of n̄ + ½.
 ERRORS = ("epsilon", "kappa", "phi", "eta", "thermal")
 _NEAREST = 1e-4  # the least d₀, in units of ε_c², at which the slopes are taken
 
@@ -22,11 +22,6 @@ class _Device(NamedTuple):
     epsilon: float
     eta: float
     thermal: float
-
-
-def spectra_of_currents(reduced: Sensor, omega: float, phi: ArrayLike, nu: Array) -> NDArray[Any]:
-    """The spectral matrix, shaped (..., ν, currents, currents), for one current or for two."""
-    return _matrices(reduced, omega, phi, nu)[..., : reduced.currents, : reduced.currents]
 
 
 def shifts_of_estimate(reduced: Sensor, omega: float) -> Array:
@@ -39,9 +34,8 @@ def shifts_of_estimate(reduced: Sensor, omega: float) -> Array:
     def spectra(errors: Array) -> NDArray[Any]:
         shift, drive, width, turn, eta, heat = errors
         kappa = 1 + width
-        device = _Device(
-            epsilon * (1 + drive) / kappa, reduced.eta * (1 + eta), reduced.thermal * (1 + heat)
-        )
+        thermal = reduced.thermal + heat * (reduced.thermal + 0.5)
+        device = _Device(epsilon * (1 + drive) / kappa, reduced.eta * (1 + eta), thermal)
         matrices = _matrices(device, (omega + shift) / kappa, reduced.phi + turn, nu / kappa)
         return matrices[:, kept, kept]
 

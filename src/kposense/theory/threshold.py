@@ -1,6 +1,7 @@
 """Where the linear oscillator turns unstable, and how bright it gets on the way."""
 
 import math
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,16 @@ from kposense._checks import InputError, finite, plausible_rate
 from kposense.records import Array
 from kposense.sensor import Sensor
 from kposense.theory.elementwise import finite_array
+
+
+class Damped(Protocol):
+    """A `Sensor`, or many devices with an array for each value."""
+
+    @property
+    def kappa(self) -> Any: ...
+
+    @property
+    def thermal(self) -> Any: ...
 
 
 def critical_drive(omega: ArrayLike, kappa: ArrayLike = 1.0) -> Array:
@@ -29,14 +40,15 @@ def photon_number(sensor: Sensor, omega: ArrayLike) -> Array:
         return (sensor.thermal + 0.5) / margin - 0.5
 
 
-def drive_for_photons(sensor: Sensor, omega: float, photons: float) -> float:
-    """The ε at which `photon_number` is `photons`."""
-    if photons <= sensor.thermal:
-        raise InputError(
-            f"a cap of {photons:g} photons leaves no room above the {sensor.thermal:g} thermal ones"
-        )
-    share = (photons - sensor.thermal) / (photons + 0.5)
-    return float(critical_drive(omega, sensor.kappa)) * math.sqrt(share)
+def drive_for_photons(device: Damped, omega: ArrayLike, photons: ArrayLike) -> Any:
+    """The ε at which `photon_number` is `photons`. It is 0 if the heat alone makes that many."""
+    share = 1 - (device.thermal + 0.5) / np.add(photons, 0.5)
+    return critical_drive(omega, device.kappa) * np.sqrt(np.maximum(share, 0))
+
+
+def shift_by_pump(beta: Any, epsilon: Any, before: Any, kappa: Any) -> Any:
+    """How far ω moves as the drive goes from `before` to `epsilon`. The pump adds −2βε²/κ."""
+    return -2 * beta * (epsilon**2 - before**2) / kappa
 
 
 def diverges(sensor: Sensor, omega: float) -> bool:

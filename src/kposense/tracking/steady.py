@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kposense.records import Array
-from kposense.sensor import INPUTS
+from kposense.sensor import DEVICE
 from kposense.spectral.spectrogram import Stretches
 from kposense.spectral.stokes import Axes, vacuum
 from kposense.tracking.windows import WindowLikelihood, batches, beyond_omega_and_gain
@@ -45,7 +45,7 @@ class SteadyStretch(NamedTuple):
 def steady_spectrum(table: WindowLikelihood, blocks: Stretches) -> SteadyStretch:
     """Take the drift out of `blocks`."""
     model, total = table.model, blocks.segments.sum()
-    names = [name for name in INPUTS if name != "chi" or model.sensor.chi]
+    names = [name for name in (*DEVICE, "jitter") if name != "chi" or model.sensor.chi]
     shares, sums, gain = _sorted_by_frequency(table, blocks)
     ranks = np.searchsorted(np.cumsum(shares), [0.1, 0.5, 0.9])
     nodes, median = np.flatnonzero(shares > _RARE), ranks[1:2]

@@ -11,14 +11,12 @@ import numpy as np
 from kposense._checks import InputError
 from kposense.control.estimators.belief import Belief
 from kposense.control.estimators.paper_reduce import PaperReducer
-from kposense.inference.density import probability_within
 from kposense.paper.ekf_limits import check_step
 from kposense.paper.own_filter import own_filter
 from kposense.paper.track import Track
 from kposense.paper.update import first_settings, updated
 from kposense.records import Records
 from kposense.sensor import Sensor
-from kposense.theory.threshold import critical_frequency
 
 if TYPE_CHECKING:
     from kposense.control.next_settings import NextSettings
@@ -53,7 +51,7 @@ class PaperEstimator(PaperReducer):
         return []
 
     def propose(self, belief: Belief | None, sensor: Sensor) -> NextSettings:
-        """ε′ = 𝓔(ε, ε_c(estimate)). Its risk is known only if the belief has a posterior too."""
+        """ε′ = 𝓔(ε, ε_c(estimate)). With no error bar, its risk is not known."""
         from kposense.control.next_settings import NextSettings
 
         plan = self.plan
@@ -63,6 +61,4 @@ class PaperEstimator(PaperReducer):
         if belief.failure:
             raise InputError(f"there is no estimate to steer by, since {belief.failure}")
         chosen, note = updated(sensor, belief.estimate, plan.update, plan.margin)
-        past = max(critical_frequency(chosen), 0)
-        risk = probability_within(belief.posterior, past) if belief.posterior else math.nan
-        return NextSettings(chosen, risk, math.nan, (note,) if note else ())
+        return NextSettings(chosen, math.nan, math.nan, (note,) if note else ())

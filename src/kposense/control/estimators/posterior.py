@@ -10,12 +10,12 @@ import numpy as np
 
 from kposense.control.estimators.belief import Belief
 from kposense.control.estimators.posterior_reduce import PosteriorReducer
+from kposense.control.limit import checked_cap
 from kposense.inference.density import judged
 from kposense.inference.search import Curve, from_curves
 from kposense.inference.widening import bias_deviation, widened
 from kposense.records import Records
 from kposense.sensor import Sensor, require_likelihood
-from kposense.theory.threshold import drive_for_photons
 
 if TYPE_CHECKING:
     from kposense.control.next_settings import NextSettings
@@ -32,7 +32,7 @@ class PosteriorEstimator(PosteriorReducer):
     def check(self, sensor: Sensor, dt: float) -> None:
         """Refuse a cap that the heat alone would fill, and a sensor that has no likelihood."""
         require_likelihood(sensor)
-        drive_for_photons(sensor, self.prior[0], self.plan.max_photons)
+        checked_cap(sensor, self.plan.max_photons)
 
     def combine(self, summaries: Sequence[Curve], before: Belief | None = None) -> Belief:
         """Add the shards' log-likelihoods and, with `pool`, those of the earlier iterations."""
@@ -43,14 +43,21 @@ class PosteriorEstimator(PosteriorReducer):
         return Belief(found.mean, found.std, found, pooled=curves)
 
     def checked(self, belief: Belief, records: Records, sensor: Sensor) -> Belief:
-        """With the checks of `kp.posterior`, so that a misfit makes `propose` use the prior."""
+        """With the checks of `kp.posterior`, so that a misfit makes `propose` use the prior.
+
+        Records that refute the prior leave nothing to steer by, and are a failure.
+        """
+        from kposense.inference.posterior import beyond_the_prior
         from kposense.likelihood.choose import fixed_likelihood
         from kposense.likelihood.dataset import Dataset
 
         if not (found := belief.posterior):
             return belief
-        findings = fixed_likelihood(Dataset.of(records, sensor)).findings(found.mode, found.std)
+        data = Dataset.of(records, sensor)
+        findings = fixed_likelihood(data).findings(found.mode, found.std)
         found = judged(found, [each for each in findings if each.misfit])
+        if beyond := beyond_the_prior(found, [data], self.prior):
+            return Belief(posterior=judged(found, beyond), failure=beyond[0].text)
         return self.allowing_for_kerr(replace(belief, posterior=found), sensor, records.dt)
 
     def allowing_for_kerr(self, belief: Belief, sensor: Sensor, dt: float) -> Belief:

@@ -7,7 +7,7 @@ that they make when
     (n − n̄)(¼ + Ω²) = ε² (n + ½),    m = −iε (2n + 1)/(1 + 2iΩ).
 
 This is right to first order in χ, and is the linear theory at χ = 0. It holds where
-`kerr_validity` allows; past threshold it finds as little as a third of the photons.
+`validity` allows; past threshold it finds as little as a third of the photons.
 """
 
 import math
@@ -22,9 +22,11 @@ from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units
 from kposense.theory.fisher import squeezed_phase, stepped_rates
 from kposense.theory.spectrum import COMPLEX_STEP, Factors, Linear, factors, iq_factors
-from kposense.theory.threshold import drive_for_photons, photon_number
+from kposense.theory.threshold import critical_drive, drive_for_photons, photon_number
 
 _MOST_STEPS = 10_000
+_WEAK = 0.1  # in κ: the largest shift χ(2n + 1) that is taken to first order
+_TINY = 1e-60
 
 
 class Kerr(Linear, Protocol):
@@ -71,14 +73,33 @@ def _dimmest_photons(reduced: Kerr, omega: Array) -> Array:
     return reduced.thermal + np.exp(high) * (drive > 0)
 
 
-def kerr_drive_for_photons(sensor: Sensor, omega: float, photons: float) -> float:
-    """The highest ε up to which `kerr_photons` stays at or under `photons`."""
-    drive = drive_for_photons(sensor, _detuning(omega, sensor.chi, photons), photons)
-    if sensor.chi * (omega + sensor.chi) >= 0:
-        return drive
-    # The shift runs towards threshold, so a dimmer state may take more drive than this one.
-    n = sensor.thermal + (photons - sensor.thermal) * np.geomspace(1e-4, 1, 400)
-    return max(drive_for_photons(sensor, _detuning(omega, sensor.chi, k), k) for k in n)
+def kerr_drive_for_photons(device: Any, omega: Any, photons: Any) -> Any:
+    """The highest ε up to which `kerr_photons` stays at or under `photons`, for arrays too.
+
+    Where χω < 0 the dim state ends in a fold, at about n + ½ = (n̄ + ½)(1 + ε_c/√(6|χω|(2n̄ + 1))).
+    """
+    heat, critical = device.thermal + 0.5, critical_drive(omega, device.kappa)
+    towards = np.maximum(-12 * heat * device.chi * omega / critical**2, _TINY)
+    photons = np.minimum(photons, device.thermal + heat / np.sqrt(towards))
+    return drive_for_photons(device, _detuning(omega, device.chi, photons), photons)
+
+
+def with_weak_kerr(omega: Array, epsilon: Array, kerr: Array) -> tuple[Array, Array, Array]:
+    """ω, ε and the turn of `effective`, to first order in `kerr` = χ(2n̄ + 1), at κ = 1.
+
+    With the gain G = (n + ½)/(n̄ + ½), the distance d = ε_c²/G to threshold solves
+
+        d = ε_c² − ε² + 6 ω `kerr` ε_c²/d.
+
+    The heat's own shift, which needs no pump, counts as a part of ω.
+    """
+    critical = 0.25 + omega**2
+    linear, pull = critical - epsilon**2, 6 * omega * kerr * critical
+    root = (linear + np.sqrt(np.maximum(linear**2 + 4 * pull, 0))) / 2
+    gain = critical / np.maximum(root, np.sqrt(np.maximum(-pull, _TINY)))  # held at the fold
+    shift = np.clip(kerr * gain, -_WEAK, _WEAK)
+    drive = 1 - 2j * shift / (1 + 2j * omega)
+    return omega + 2 * (shift - kerr), epsilon * np.abs(drive), np.angle(drive) / 2
 
 
 def kerr_moments(reduced: Sensor, omega: ArrayLike) -> tuple[Array, Any]:

@@ -1,20 +1,21 @@
 """Where a Gaussian can stand in for the state of a Kerr oscillator, as measured.
 
 The closure filter and the effective linear device both take the state for a Gaussian. What strains
-that is |χ| n (n + 1)/κ: the Kerr shift χn, over a distance to threshold that shrinks as κ/n. The
-constants come from benchmarks/kerr_validity.py, and docs/kerr.md has the evidence.
+that is |χ| n (n + 1)/κ(2n̄ + 1): the Kerr shift χn, over a distance to threshold that shrinks as
+κ(2n̄ + 1)/n. The constants come from benchmarks/kerr_validity.py, and docs/kerr.md has the evidence.
 """
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from kposense._checks import InputError
 from kposense.findings import Finding, Kind
 from kposense.records import Array
 from kposense.sensor import Sensor
-from kposense.theory.kerr.effective import kerr_drive_for_photons, kerr_photons
+from kposense.theory.kerr.effective import kerr_photons
 
 _STRAIN = 0.05
 _STRAIN_TOWARDS = 0.005  # where the Kerr shift runs towards threshold, and a bright state waits
@@ -23,33 +24,23 @@ _BIAS = 1.5  # the closure's, over κ times the strain
 
 
 def strain(sensor: Sensor, omega: ArrayLike) -> Array:
-    """|χ| n (n + 1)/κ, where n is the steady photon number of the effective device."""
+    """|χ| n (n + 1)/κ(2n̄ + 1), where n is the steady photon number of the effective device."""
     n = kerr_photons(sensor, omega)
-    return abs(sensor.chi) / sensor.kappa * n * (n + 1)
+    return abs(sensor.chi) / sensor.kappa * n * (n + 1) / (2 * sensor.thermal + 1)
 
 
-def most_photons(sensor: Sensor, omega: float, bias: float = math.inf) -> float:
+def most_photons(sensor: Sensor, omega: Any, bias: float = math.inf) -> Any:
     """The photon number at which the strain reaches its limit, or `closure_bias` reaches `bias`."""
     if sensor.chi == 0:
         return math.inf
-    limit = _STRAIN if sensor.chi * omega >= 0 else _STRAIN_TOWARDS
-    return math.sqrt(0.25 + min(limit * sensor.kappa, bias / _BIAS) / abs(sensor.chi)) - 0.5
+    limit = np.where(sensor.chi * omega >= 0, _STRAIN, _STRAIN_TOWARDS) * sensor.kappa
+    room = np.minimum(limit, bias / _BIAS) * (2 * sensor.thermal + 1) / abs(sensor.chi)
+    return np.sqrt(0.25 + room) - 0.5
 
 
 def holds(sensor: Sensor, omega: float) -> bool:
     """Whether the drive respects `most_photons`, with room for the error of an estimate `omega`."""
     return bool(kerr_photons(sensor, omega) <= _LEEWAY * most_photons(sensor, omega))
-
-
-def highest_drive(sensor: Sensor, omega: float, max_photons: float = math.inf) -> float:
-    """The highest ε that respects both `most_photons` and the user's own cap."""
-    allowed = most_photons(sensor, omega)
-    if allowed <= sensor.thermal:
-        raise InputError(
-            f"at chi = {sensor.chi / sensor.kappa:.3g} kappa the controls hold up to {allowed:.3g} "
-            f"photons, which leaves no room above the {sensor.thermal:g} thermal ones"
-        )
-    return kerr_drive_for_photons(sensor, omega, min(allowed, max_photons))
 
 
 def closure_bias(sensor: Sensor, omega: ArrayLike) -> Array:
