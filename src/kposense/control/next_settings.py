@@ -189,12 +189,13 @@ def _what_would_help(
     if is_measured:
         words = "measure at this power too and pool the traces, or give pump_shift"
         steps[words] = lambda d: d._replace(beta=d.mean(d.beta))
-        steps["give a smaller pump_ripple"] = lambda d: d._replace(ripples=(1.0, 1.0))
+        words = "calibrate the level of the pump, and give its smaller pump_ripple"
+        steps[words] = lambda d: d._replace(ripples=(1.0, 1.0))
     drives = {words: strongest([*map(step, cases)]) for words, step in steps.items()}
     if drives and drives[best := max(drives, key=drives.__getitem__)] > _WORTH_SAYING * epsilon > 0:
         return (f"for a drive that is {drives[best] / epsilon - 1:.0%} stronger, {best}",)
     if (allowed := most_photons(sensor, omega)) < cap:
-        return (f"Kerr holds the drive to {allowed:.3g} photons, which is under the cap",)
+        return (f"Kerr allows at most {allowed:.3g} photons, which is under the cap",)
     return ()
 
 

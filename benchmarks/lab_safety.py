@@ -1,0 +1,46 @@
+"""Labs that follow the advice for five rounds, on an oscillator that can latch. Not timed.
+
+Usage: lab_safety.py [LABS]
+"""
+
+import sys
+from pathlib import Path
+
+import harness
+import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from kerr_labs import KINDS, ROUNDS, Outcome, followed
+
+LABS = int(sys.argv[1]) if sys.argv[1:] else 300
+
+
+def kind_of(lab):
+    """Three in five are homodyne, since their fits take half as long."""
+    return KINDS[min(lab % 5, 2)]
+
+
+def report(name, outcomes, *, has_floors=False):
+    found = Outcome(*np.array(outcomes, float).T)
+    shares, is_favoured = found.share_of_limit, found.is_stated_and_safe > 0
+    failures = found.crosses + found.latches
+    figures = [
+        (f"{name}: cross or latch, of {len(outcomes)}", failures.mean(), {"most": 0.0099}),
+        ("  of which cross", found.crosses.mean(), {}),
+        (
+            "  median of the limit, chi stated and safe",
+            np.nanmedian(shares[is_favoured]),
+            {"least": 0.9},
+        ),
+        ("  median of the limit, the others", np.nanmedian(shares[~is_favoured]), {}),
+        ("  rounds with a bad verdict", found.misfits.mean() / ROUNDS, {}),
+    ]
+    for words, value, floors in figures:
+        harness.show(words, value, **floors if has_floors else {})
+
+
+if __name__ == "__main__":
+    everything = harness.trials(lambda lab: followed(kind_of(lab), lab), LABS)
+    for kind in KINDS:
+        report(kind, [each for lab, each in enumerate(everything) if kind_of(lab) == kind])
+    report("all", everything, has_floors=True)
