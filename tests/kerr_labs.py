@@ -26,7 +26,7 @@ from kposense.control.limit import RISK, Resonator, highest_drive
 DT, FINER, SAMPLES = 0.1, 4, 1 << 18
 ROUNDS, CAP, HORIZON = 5, 20, 1e8
 KINDS = "I/Q, one side", "I/Q, both sides", "homodyne"
-_PUMP = 12_000.0  # the first pump frequency
+PUMP = 12_000.0  # the first pump frequency
 
 
 @numba.njit(cache=True)
@@ -96,7 +96,7 @@ class Lab:
         return cls(kind, generator, omega, chi, uniform(-0.1, 0.1), uniform(0, 0.05), eta)
 
     def detuning(self, pump, epsilon):
-        return self.omega - (pump - _PUMP) / 2 - 2 * self.beta * epsilon**2
+        return self.omega - (pump - PUMP) / 2 - 2 * self.beta * epsilon**2
 
     def volts(self, pump, epsilon, phi):
         """Behind a low-pass at 6κ. None if the oscillator latches."""
@@ -148,7 +148,7 @@ def followed(kind, seed, rounds=ROUNDS):
     """
     lab = Lab.drawn(kind, seed)
     generator, is_iq, is_stated = lab.generator, kind != "homodyne", seed % 2 == 1
-    options, pump, phi = lab.statement(with_kerr=is_stated), _PUMP, generator.uniform(0, np.pi)
+    options, pump, phi = lab.statement(with_kerr=is_stated), PUMP, generator.uniform(0, np.pi)
     first = setting = generator.uniform(0.4, 0.7) * lab.limit(pump)
     gain, offset = generator.normal(1, 0.01), generator.normal(0, np.radians(1.5))
     header = "file,pump_frequency,pump_power (dBm)" if is_iq else "file,epsilon,phi"

@@ -40,12 +40,12 @@ def follow(tmp_path, monkeypatch, capsys):
 
 def test_the_microwave_lab(follow):
     mhz = TWO_PI * 1e6
-    device = kp.Sensor(2.0 * mhz, 0.4, 0.15, 1.5 * mhz, detection="heterodyne")
+    device = kp.Sensor(2.0 * mhz, 0.4, 0.15, 1.5 * mhz, chi=-750e-6 * mhz, detection="heterodyne")
     scope = Scope(20e-9, 10 * mhz, noise=800, offset=30, reach=2**15, bits=14, finer=2, skew=0.03)
     for seed, (name, sensor) in enumerate(
         {"on": device, "off": replace(device, epsilon=0)}.items()
     ):
-        (volts,) = scope.record(sensor, 2.2 * mhz, 0.008, seed=seed)
+        (volts,) = scope.record(sensor, -2.2 * mhz, 0.008, seed=seed)
         np.column_stack([volts.real, volts.imag]).astype("<i2").tofile(f"{name}.bin")
     chosen = follow("Microwave")
     drive = 2.0 * 10 ** ((chosen["pump_power"] + 30) / 20)

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import shutil
 
 import numpy as np
@@ -10,6 +11,7 @@ from kposense.cli.main import main
 TRUTH = 2.137e6
 DEVICE = "--kappa 2MHz --eta 0.3 --prior 1.4MHz 4.6MHz"
 SECOND = f"second.csv --pump-off pump_off.csv {DEVICE} --epsilon 2.15MHz --phi 160deg"
+PLAIN = "--chi 0Hz --pump-shift 0 --pump-ripple 0"
 SHEET = "sheet.csv --settings device.yaml"
 
 
@@ -68,19 +70,19 @@ def test_a_bad_fit_still_prints_and_ends_with_status_3(call):
 
 
 def test_the_first_drive_is_safe_for_the_whole_prior(call):
-    first = call(f"next {DEVICE} --kappa-std 0 --epsilon-std 0 --max-photons 5 --json")
+    first = call(f"next {DEVICE} {PLAIN} --kappa-std 0 --epsilon-std 0 --max-photons 5 --json")
     assert first["epsilon"] == pytest.approx(math.hypot(1.4e6, 1e6) * (5 / 5.5) ** 0.5, rel=3e-3)
     assert (first["threshold_risk"], first["unit"]) == (0, "Hz")
     assert call(f"next {DEVICE} --max-photons 5 --json")["epsilon"] < 0.99 * first["epsilon"]
 
 
 def test_uncertainty_and_kerr_lower_the_next_drive(call):
-    plain = call(f"next {SHEET} --json")["epsilon"]
+    plain = call(f"next {SHEET} {PLAIN} --json")["epsilon"]
     assert 2.15e6 < plain < math.hypot(TRUTH, 1e6)
-    assert call(f"next {SHEET} --eta-std 10% --phi-std 3deg --json")["epsilon"] < plain
+    assert call(f"next {SHEET} {PLAIN} --eta-std 10% --phi-std 3deg --json")["epsilon"] < plain
     kerr = call(f"next {DEVICE} --max-photons 5 --chi -20kHz --json")
     assert kerr["epsilon"] < 1.3e6
-    assert "Kerr" in kerr["warnings"][-1]
+    assert "other side" in kerr["warnings"][-1]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +133,7 @@ IQ = "--pump-off iq_off.npy --dt 8ns --prior 1MHz 5MHz"
 
 
 def test_both_sides_give_the_resonator_and_the_threshold_s_power(call):
-    found = call(f"estimate iq_sheet.csv {IQ} --pump-ripple 0.01 --json")
+    found = call(f"estimate iq_sheet.csv {IQ} --pump-ripple 0.01 --chi 0Hz --pump-shift 0 --json")
     assert abs(found["resonator"] - 6e9 - TRUTH) < 3 * found["std"] < 1e4
     threshold = -20 + 20 * math.log10(math.hypot(TRUTH, 1e6) / 2.15e6)
     power = found["threshold_power"]
@@ -139,7 +141,7 @@ def test_both_sides_give_the_resonator_and_the_threshold_s_power(call):
 
 
 def test_the_mirrored_pump_is_safe_on_both_sides(call):
-    line = f"next iq_on.npy {IQ} --pump-power -20 --max-photons 50 --mirror --json"
+    line = f"next iq_on.npy {IQ} --pump-power -20 --max-photons 50 --chi 0Hz --mirror --json"
     assert "--pump-frequency" in call(line, status=2)
     chosen = call(f"{line} --pump-frequency 12GHz")
     detuning = TRUTH - (chosen["pump_frequency"] - 12e9) / 2
@@ -148,6 +150,12 @@ def test_the_mirrored_pump_is_safe_on_both_sides(call):
     for epsilon in (chosen["epsilon"], by_power):
         assert 0.8 < epsilon / math.hypot(min(-detuning, TRUTH), 1e6) < 1
     assert call(f"{line} --pump-frequency 12GHz --pump-ripple 0.5")["epsilon"] < chosen["epsilon"]
+
+
+def test_the_report_says_which_pump_frequency_a_threshold_is_of(call):
+    text = call(f"next iq_sheet.csv {IQ} --max-photons 20")
+    assert re.search(r"threshold .* dBm \(at the first pump frequency\)", text)
+    assert re.search(r"drive +0\.\d+ of the threshold at this pump frequency", text)
 
 
 def test_a_saved_device_is_worth_its_trace_and_counts_it_once(call, tmp_path):
@@ -177,7 +185,7 @@ def test_a_stated_drive_follows_the_power_unless_the_row_has_its_own(call, tmp_p
     clean, sheet = call(f"estimate {SHEET} --json")["omega"], tmp_path / "mes données" / "sheet.csv"
     power = 20 * math.log10(2.15 / 1.64)
     sheet.write_text(f"file,pump_power,lo_phase (deg)\nfirst.csv,0,10\nsecond.csv,{power},64\n")
-    relative = call(f"estimate {SHEET} --epsilon 1.64MHz --phi 106deg --pump-ripple 0 --json")
+    relative = call(f"estimate {SHEET} --epsilon 1.64MHz --phi 106deg --json")
     assert relative["omega"] == pytest.approx(clean, rel=1e-9)
     rows = "first.csv,1.64MHz,106deg,low\nsecond.csv,2.15MHz,160deg,3 mW\n"
     sheet.write_text("file,epsilon,phi,pump_power\n" + rows)

@@ -4,11 +4,14 @@ import json
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from lab_bench import IDEAL, LOSSY, PRIOR, exact_but, fitted, traces
+from lab_bench import IDEAL, LOSSY, PRIOR, SCOPE, exact_but, fitted, traces
 
 import kposense as kp
 from kposense.cli.main import main
+from kposense.findings import Finding, Kind
+from kposense.inference.density import judged
 
 MHZ = 2e6 * math.pi
 
@@ -18,7 +21,7 @@ def test_the_library_and_the_command_agree(tmp_path, monkeypatch, capsys, phi, s
     monkeypatch.chdir(tmp_path)
     main(["example", "."])
     sensor = kp.Sensor(2.15 * MHZ, math.radians(phi), 0.3, kappa=2 * MHZ)
-    prior, errors = (1.4 * MHZ, 4.6 * MHZ), {"kappa": spread * MHZ}
+    prior, errors = (1.4 * MHZ, 4.6 * MHZ), {"kappa": spread * MHZ, "chi": 0, "pump_shift": 0}
     result = kp.estimate("second.csv", sensor, prior, pump_off="pump_off.csv", uncertainties=errors)
     capsys.readouterr()
     words = f"--epsilon 2.15MHz --phi {phi}deg --kappa-std {spread}MHz --settings device.yaml"
@@ -82,8 +85,10 @@ def advice(capsys, words, status=0):
 
 def test_the_drive_s_error_counts_at_zero_detuning(capsys):
     words = "--prior -1kHz 1kHz --kappa 2MHz --eta 0.3 --epsilon-std 10% --max-photons 20"
-    chosen = advice(capsys, f"{words} --kappa-std 0 --risk 0.0228")  # two deviations
-    assert chosen["epsilon"] * 1.2 == pytest.approx(1e6 * math.sqrt(20 / 20.5), rel=1e-3)
+    chosen = advice(
+        capsys, f"{words} --kappa-std 0 --chi 0Hz --thermal 0 --risk 0.0228"
+    )  # two deviations
+    assert chosen["epsilon"] * 1.2 == pytest.approx(1e6 * math.sqrt(20 / 20.5), rel=3e-3)
     assert chosen["threshold_risk"] == pytest.approx(0.016, abs=0.002)
 
 
@@ -112,3 +117,45 @@ def test_records_with_the_pump_off_do_not_invite_a_strong_drive(thermal):
         assert kp.next_settings(found, stated, max_photons=10).sensor.epsilon < kp.critical_drive(
             0.7
         )
+
+
+def saved_pair(folder, sensor, omega, duration=5000):
+    on, off = traces(sensor, duration, 3, omega=omega)
+    np.save(folder / "on.npy", on)
+    np.save(folder / "off.npy", off)
+    return on, off, f"{folder}/on.npy --pump-off {folder}/off.npy --dt {SCOPE.dt}"
+
+
+def test_data_that_refutes_the_prior_gets_no_advice(tmp_path, capsys):
+    sensor, prior = kp.Sensor(0.76, 2.0, 0.8), (1.2, 2.3)
+    on, off, files = saved_pair(tmp_path, sensor, 1.0)
+    words = f"{files} --kappa 1 --epsilon 0.76 --phi 2 --eta 0.8 --prior 1.2 2.3 --max-photons 20"
+    printed = advice(capsys, words, status=3)
+    assert [printed[key] for key in ("epsilon", "phi", "threshold_risk")] == [None] * 3
+    records = kp.simulate(sensor, 1.0, 100, 0.05, 50, seed=1)
+    for found in (fitted(on, off, sensor, prior), kp.posterior(records, sensor, prior)):
+        with pytest.raises(kp.InputError, match="refutes the prior"):
+            kp.next_settings(found, sensor, max_photons=20)
+
+
+def test_a_missing_pump_refutes_nothing_and_gets_the_drive_of_the_prior(tmp_path, capsys):
+    *_, files = saved_pair(tmp_path, replace(IDEAL, epsilon=0), 1.0)
+    words = "--kappa 1 --epsilon 1 --phi 0.1072 --eta 1 --prior 0.7 2.3 --max-photons 20"
+    blind = advice(capsys, words)["epsilon"]
+    assert advice(capsys, f"{files} {words}")["epsilon"] == blind
+
+
+@pytest.mark.parametrize("kind", [Kind.PUMP_UNSEEN, Kind.CHANGE, "a kind of tomorrow"])
+def test_a_finding_stops_the_posterior_from_steering_unless_it_is_known_to_be_covered(kind):
+    found = kp.posterior(kp.simulate(IDEAL, 1.0, 200, 0.05, seed=1), IDEAL, PRIOR)
+    sure, doubted, blind = (
+        kp.next_settings(each, IDEAL, max_photons=10).sensor.epsilon
+        for each in (found, judged(found, [Finding(kind)]), PRIOR)
+    )
+    assert sure > 1 > doubted == blind
+
+
+def test_a_harmless_kerr_term_of_a_hot_resonator_is_no_obstacle(capsys):
+    words = "--prior 7Hz 23Hz --kappa 10Hz --eta 1e-6 --thermal 4.2e7 --max-photons 1e9"
+    linear = advice(capsys, f"{words} --chi 0Hz")["epsilon"]
+    assert advice(capsys, f"{words} --chi 2.4e-11Hz")["epsilon"] == pytest.approx(linear, rel=0.05)

@@ -5,6 +5,8 @@ from functools import cache
 
 import numpy as np
 import pytest
+from kerr_labs import latching_rate
+from lab_bench import EXACT, exact_but
 
 import kposense as kp
 from kposense.cli.main import main
@@ -34,6 +36,7 @@ def pump_off_of(device, dt=DT, lock_in=FILTER, noise=1e-6, duration=500):
 
 def loop_of(device, dt=DT, lock_in=FILTER, noise=1e-6, **options):
     options.setdefault("pump_off", pump_off_of(device, dt, lock_in, noise))
+    options.setdefault("uncertainties", EXACT)
     return kp.FeedbackLoop(device, PRIOR, dt, 21 * device.thermal + 10, lock_in=lock_in, **options)
 
 
@@ -104,6 +107,16 @@ def test_a_gain_and_an_offset_within_their_errors_are_learnt(device):
     loop, chain = loop_of(device, pump_off=short), chain_of(device, 4)
     chain.gain *= 1.03
     assert_locked(loop, follow(loop, chain, 200))
+
+
+@BOTH
+def test_in_volts_the_default_errors_cover_a_strong_pump_and_keep_from_latching(device):
+    loop = loop_of(device, uncertainties={})
+    drives = 1.1 * follow(loop, chain_of(device, 4), 100, pump=1.1)
+    assert abs(loop.posterior.mean - OMEGA) < 3 * loop.posterior.std < 0.25
+    assert drives.max() > kp.critical_drive(PRIOR[0])
+    chi = -5e-4 / (2 * device.thermal + 1)
+    assert latching_rate(OMEGA, drives.max(), chi, device.thermal) < 1e-8
 
 
 FAULTS = {
@@ -210,7 +223,8 @@ def test_a_saved_loop_in_volts_goes_on_exactly(stretches, tmp_path):
 def test_the_shift_for_an_error_of_the_device_is_that_of_a_long_record(name):
     taken = kp.Sensor(1.1, 0.3, 0.3, thermal=1.0, detection="heterodyne")
     records, step = kp.simulate(taken, OMEGA, 2000, DT, 16, seed=1), 0.01
-    lower = getattr(taken, name) - step * (1 if name == "phi" else getattr(taken, name))
+    unit = {"phi": 1, "thermal": taken.thermal + 0.5}.get(name, getattr(taken, name))
+    lower = getattr(taken, name) - step * unit
     right, wrong = (
         kp.posterior(records, s, (1.1, 1.3)) for s in (taken, replace(taken, **{name: lower}))
     )
@@ -249,7 +263,7 @@ def test_a_saved_device_and_an_estimate_give_the_gain_and_their_errors(calibrate
     found = kp.estimate(on, guess, prior, pump_off=off, dt=STEP, free=free)
     saved, results = kp.read_device(calibrated / "device.yaml"), []
     for device in (saved, found):
-        loop = in_hertz(device)
+        loop = in_hertz(device, uncertainties=exact_but("epsilon", "phi", "kappa"))
         chain = SimulatedLockIn(1.5 * KAPPA, STEP, 4, TAU, seed=11, noise=1e-5, finer=8)
         chain.run(replace(IN_HERTZ, epsilon=0), 300)
         for _ in range(80):  # the generator is set by the ratio to the calibration's drive
@@ -270,8 +284,9 @@ def test_a_saved_device_and_an_estimate_give_the_gain_and_their_errors(calibrate
 @pytest.mark.parametrize("prior", [PRIOR, (-1, 1)])
 def test_the_first_drive_allows_for_the_error_of_epsilon(calibrated, prior):
     device, off = kp.read_device(calibrated / "device.yaml"), np.load(calibrated / "off.npy")
-    exact = in_hertz(device.sensor, prior, pump_off=off).sensor.epsilon
-    assert 0.85 < in_hertz(device, prior).sensor.epsilon / exact < 0.97
+    exact = in_hertz(device.sensor, prior, pump_off=off, uncertainties=EXACT).sensor.epsilon
+    loop = in_hertz(device, prior, uncertainties=exact_but("epsilon", "kappa"))
+    assert 0.85 < loop.sensor.epsilon / exact < 0.97
 
 
 def test_an_older_or_a_damaged_device_file(calibrated, tmp_path):

@@ -90,17 +90,13 @@ def test_it_warns_while_it_takes_the_pump_on_trust():
     assert "safe only if the pump is on" in loop.posterior.warnings[0]
 
 
-def test_the_demand_for_odds_falls_with_time_but_not_across_a_gap():
-    def drive(odds, waited, gap=0):
-        loop = kp.FeedbackLoop(DEVICE, PRIOR, DT, 10)
-        loop.update(np.full(gap, np.nan))
-        pump_off = loop._bank.pump_off
-        pump_off = pump_off._replace(log_odds=-odds, waited=pump_off.waited + waited)
-        return loop._protection.ceiling(replace(loop._bank, pump_off=pump_off), loop.sensor, 50)[0]
-
-    held = pytest.approx(kp.critical_drive(PRIOR[0]), rel=0.002)
-    assert drive(3, 0) == drive(3, 0, gap=3000) == drive(-4, 1e6) == held
-    assert drive(3, 0) < drive(3, 100) < drive(4, 100)
+def test_a_loop_that_has_seen_only_vacuum_lends_no_drive_to_the_advice():
+    blind = kp.next_settings(PRIOR, DEVICE, max_photons=10).sensor.epsilon
+    for seed in range(5):
+        loop, _, _ = run(1.0, seed, stretches=20)
+        chosen = kp.next_settings(loop.posterior, DEVICE, max_photons=10)
+        assert chosen.sensor.epsilon == pytest.approx(blind)
+        assert "prior alone" in chosen.warnings[0]
 
 
 @given(

@@ -51,6 +51,13 @@ def test_a_warm_start_changes_the_later_iterations_only():
     assert cold[1].estimate != warm[1].estimate
 
 
+def test_records_that_refute_the_prior_end_the_run():
+    with pytest.warns(UserWarning, match="prior|do not fit") as caught:
+        run = protocol(omega=0.67, estimator="posterior", sensor=kp.Sensor(0, 0, 1), max_photons=5)
+    assert run.outcome == "failed"
+    assert "prior" in str(caught[-1].message)
+
+
 def test_crossing_threshold_gives_no_estimate():
     with pytest.warns(UserWarning, match="past the true threshold"):
         run = protocol(omega=0.75, update=0.99, guess=2.3, v=1e-6)

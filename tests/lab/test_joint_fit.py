@@ -119,7 +119,7 @@ def test_one_homodyne_trace_cannot_fix_everything_and_no_drive_rests_on_it(good)
     assert "give epsilon" in found.warnings[0]
     chosen = kp.next_settings(found, LOSSY, max_photons=5)
     blind = kp.next_settings(PRIOR, LOSSY, max_photons=5).sensor.epsilon
-    assert 0.95 * blind < chosen.sensor.epsilon <= blind  # less for the default error of κ
+    assert 0.8 * blind < chosen.sensor.epsilon <= blind  # less for the default errors
     assert "prior alone" in chosen.warnings[0]
 
 

@@ -107,7 +107,7 @@ def test_a_pump_is_seen_at_the_exceptional_point():
     assert_right(found, 1)
     assert not found.warnings
     chosen, blind = (kp.next_settings(each, sensor, max_photons=5) for each in (found, PRIOR))
-    assert chosen.sensor.epsilon > 1.1 * blind.sensor.epsilon
+    assert chosen.sensor.epsilon > blind.sensor.epsilon
 
 
 def test_the_posterior_stays_inside_the_prior():

@@ -8,15 +8,18 @@ import pytest
 
 from kposense.cli.main import main
 
+# What the release took for granted, and the changelog says to state.
+AS_THEN = "--chi 0Hz --pump-shift 0 --pump-ripple 0"
+
 
 @pytest.fixture
 def replay(release, expected, monkeypatch, capsys):
     """Run a command of the release, and give what it prints now and what it printed then."""
     monkeypatch.chdir(release / "lab")
 
-    def replay(name):
+    def replay(name, options=""):
         entry = expected("commands")[name]
-        assert main(entry["command"].split()) == 0
+        assert main([*entry["command"].split(), *options.split()]) == 0
         now, then = json.loads(capsys.readouterr().out), entry["printed"]
         assert {key: type(now[key]) for key in then} == {key: type(then[key]) for key in then}
         return now, then
@@ -34,7 +37,7 @@ def test_inspect(replay):
 
 @pytest.mark.parametrize("source", ["the sheet", "flags"])
 def test_estimate(replay, source):
-    now, then = replay(f"estimate from {source}")
+    now, then = replay(f"estimate from {source}", AS_THEN)
     assert (now["unit"], now["fit_ok"]) == ("Hz", True)
     # The release held the uncertain inputs at their stated values, and the fit now adjusts them.
     for key in ("omega", "resonator", "interval"):
@@ -46,7 +49,8 @@ def test_estimate(replay, source):
 
 @pytest.mark.parametrize("source", ["the sheet", "flags"])
 def test_next(replay, expected, source):
-    now, then = replay(f"next from {source}")
+    now, then = replay(f"next from {source}", AS_THEN)
+    assert 0.9 < replay(f"next from {source}")[0]["epsilon"] / now["epsilon"] < 1
     std = expected("commands")[f"estimate from {source}"]["printed"]["std"]
     assert now["unit"] == "Hz"
     assert now["epsilon"] == pytest.approx(then["epsilon"], abs=std)  # which follows omega
@@ -55,7 +59,7 @@ def test_next(replay, expected, source):
 
 
 def test_the_first_settings(replay):
-    now, then = replay("first settings")
+    now, then = replay("first settings", AS_THEN)
     assert now["unit"] == "Hz"
     assert 0.99 < now["epsilon"] / then["epsilon"] <= 1  # less for the default errors
     assert now["phi"] == pytest.approx(then["phi"], abs=0.02)

@@ -96,6 +96,8 @@ def test_a_later_stage_makes_of_the_releases_tables_what_the_release_did(release
     for name, path in zip(names, make(release, names, "--allowed-rules", *rules), strict=True):
         then = pd.read_parquet(RESULTS / name)
         now = pd.read_parquet(path)[list(then)]
+        if "risk" in then:  # a sum over draws
+            np.testing.assert_allclose(now.pop("risk"), then.pop("risk"), rtol=0.01)
         pd.testing.assert_frame_equal(now, then, rtol=1e-4, obj=name)
 
 

@@ -20,8 +20,8 @@ def test_the_workflow_goes_as_far_as_the_data_and_resumes(tmp_path):
     configure(
         tmp_path,
         {
-            "exact": lab | {"estimator": "posterior", "track": True},
-            "paper": lab | {"resamples": 30},
+            "exact": lab | {"track": True},
+            "paper": lab | {"estimator": "ekf", "resamples": 30, "max_photons": 1},
         },
     )
     for name in ("first.csv", "second.csv"):
@@ -45,6 +45,9 @@ def test_the_workflow_goes_as_far_as_the_data_and_resumes(tmp_path):
         last = pd.read_parquet(tmp_path / f"results/{study}/measured.parquet").iloc[-1]
         assert (last.iteration, last.unit, last.fit_ok) == (1, "Hz", True)
         assert abs(last.omega - TRUTH) < 3 * last["std"] < 0.3e6
+    capped = pd.read_parquet(tmp_path / "results/paper/next.parquet").iloc[0]
+    assert 0.7 < capped.epsilon / np.hypot(TRUTH, 1e6) < (1 / 1.5) ** 0.5
+    assert "held under it" in capped.note
     track = pd.read_parquet(tmp_path / "results/exact/iter1/track.parquet")
     assert track.window_ok.all()
     assert abs(track.omega.mean() - TRUTH) < 0.1e6

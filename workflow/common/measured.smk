@@ -9,7 +9,8 @@ MEASURED = any_of(CONFIG.measured)
 @cache
 def sheet(name):
     with one_line_errors():
-        return SheetStudy.read(**STAGED[name].pick("sheet", "lab", "max_photons", "risk"))
+        keys = "sheet", "lab", "own_limits", "max_photons", "risk"
+        return SheetStudy.read(**STAGED[name].pick(*keys))
 
 
 def is_ekf(w):

@@ -19,6 +19,11 @@ from kposense.storage.atomic import replacing
 TRUTH = "2.137 MHz"
 _DEVICE = {"kappa": "2 MHz", "eta": "0.3", "prior": "1.4 MHz to 4.6 MHz"}
 _EXTRAS = {"pump_frequency": "12 GHz", "pump_off": "pump_off.csv", "max_photons": "5"}
+_LINEAR = """\
+# This simulated resonator is linear. Leave these two out unless you know that yours is.
+chi: 0 Hz
+pump_shift: 0
+"""
 DRIVES = {"first.csv": ("1.64 MHz", "106 deg"), "second.csv": ("2.15 MHz", "160 deg")}
 _STEP, _DURATION = 2e-9, 5e-4  # seconds
 # The pump's frequency and power, and the φ that its cables give. ε is 2.15 MHz at −20 dBm.
@@ -66,6 +71,7 @@ def _contents() -> dict[str, str]:
     }
     settings = {"format_version": FORMAT_VERSION, **_DEVICE, **_EXTRAS}
     texts["device.yaml"] = "".join(f"{key}: {value}\n" for key, value in settings.items())
+    texts["device.yaml"] += _LINEAR
     rows = [f"{k},{name},{','.join(drive)}\n" for k, (name, drive) in enumerate(DRIVES.items())]
     return texts | {"sheet.csv": "iteration,file,epsilon,phi\n" + "".join(rows)}
 

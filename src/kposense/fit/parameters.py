@@ -33,7 +33,7 @@ Values: TypeAlias = Mapping[str, Any]
 CONSTANTS = ("scale", "currents", "reach")
 # Student's degrees of freedom. A variance has the last if its root has Cauchy's tails.
 NORMAL, HEAVY, CAUCHY, ROOT_CAUCHY = 1e9, 5.0, 1.0, 0.5
-_DRIVE_ERROR = 0.01  # the default share, which holds at any other drive too
+DRIVE_ERROR = 0.01  # the default share, which holds at any other drive too
 RIPPLE = amplitude_ratio(0.1) - 1  # the default share of the pump's amplitude
 WEAK_KERR = 4e-4  # the default scale of χ(2n̄ + 1)/κ. A Josephson device has up to about 1e-3
 _UNLOCKED = 0.5  # rad: a jitter that is this much over the stated one would have been noticed
@@ -236,7 +236,7 @@ _TABLE = (
     _input(
         "epsilon",
         _is_driven,
-        error=lambda v: _DRIVE_ERROR * v["epsilon"],
+        error=lambda v: DRIVE_ERROR * v["epsilon"],
         size=lambda v: np.maximum(v["epsilon"], v["kappa"] / 2),
         limits=_positive("epsilon"),
         freedom=Freedom(
@@ -396,7 +396,7 @@ def errors_of(inputs: StatedInputs) -> dict[str, float]:
 def drive_share(inputs: StatedInputs, prior: Range) -> float:
     """The error of ε as a share of any drive. With no drive yet, that is the lowest threshold."""
     if (error := inputs.uncertainty("epsilon")) is None:
-        return _DRIVE_ERROR
+        return DRIVE_ERROR
     lowest = float(critical_drive(np.clip(0, *prior), inputs.sensor.kappa))
     return inputs.drive_error or error / (inputs.sensor.epsilon or lowest)
 

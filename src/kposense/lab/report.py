@@ -6,7 +6,7 @@ from typing import Any
 
 from kposense._display import with_error
 from kposense.control.next_settings import NextSettings
-from kposense.fit.parameters import WEAK_KERR, default_scales
+from kposense.fit.parameters import DRIVE_ERROR, WEAK_KERR, default_scales
 from kposense.lab.advice import Mirrored
 from kposense.lab.pump_power import power_change
 from kposense.lab.result import Estimate, Fitted
@@ -52,16 +52,21 @@ def _converted(fields: Mapping[str, Any] | None, units: Units, *rates: str) -> A
 
 
 def next_fields(chosen: NextSettings, settings: Settings) -> dict[str, Any]:
-    """The keys of `kposense next --json`. After a time T the variance is 1/(fisher_rate × T)."""
-    number, is_advised = settings.units.number, chosen.sensor.epsilon > 0
-    return {
-        "epsilon": number(chosen.sensor.epsilon) if is_advised else None,
+    """The keys of `kposense next --json`, whose numbers are None where no drive is advised.
+
+    After a time T the variance is 1/(fisher_rate × T).
+    """
+    number = settings.units.number
+    numbers = {
+        "epsilon": number(chosen.sensor.epsilon),
         "phi": chosen.sensor.phi,
-        "unit": settings.units.family or "angular",
-        "threshold_risk": chosen.threshold_risk if is_advised else None,
+        "threshold_risk": chosen.threshold_risk,
         "fisher_rate": chosen.fisher_rate / number(1.0) ** 2,
-        "warnings": list(chosen.warnings),
-    } | ({"pump_frequency": number(chosen.pump_frequency)} if isinstance(chosen, Mirrored) else {})
+    }
+    if isinstance(chosen, Mirrored):
+        numbers["pump_frequency"] = number(chosen.pump_frequency)
+    words = {"unit": settings.units.family or "angular", "warnings": list(chosen.warnings)}
+    return (numbers if chosen.sensor.epsilon else dict.fromkeys(numbers)) | words
 
 
 def power_fields(chosen: NextSettings, found: Estimate | None, last: Settings) -> dict[str, Any]:
@@ -144,6 +149,8 @@ def _defaults(inputs: StatedInputs, found: Estimate | None, units: Units) -> str
             texts.append(f"{name} {units.phase(scales[name], digits=2)}")
         elif name == "ripple":
             texts.append(f"pump ripple {20 * math.log10(1 + scales[name]):.2g} dB")
+        elif name == "epsilon" and not found:
+            texts.append(f"epsilon {DRIVE_ERROR:.0%}")
         elif value := inputs.stated(name):
             texts.append(f"{name} {scales[name] / abs(value):.0%}")
         elif scales[name]:

@@ -53,9 +53,10 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
         with _about(f"study {name}"):
             if name.lower() in _RESERVED:
                 raise InputError("that name is taken by a folder of the results")
-            keys = (raw.get("defaults") or {}) | _inherited(entries, [name])
+            keys = (raw.get("defaults") or {}) | (stated := _inherited(entries, [name]))
             if keys.get("sheet"):  # measured traces get the EKF only by the study's own word
                 keys["estimator"] = entries[name].get("estimator", "posterior")
+                keys["own_limits"] = tuple(key for key in ("max_photons", "risk") if key in stated)
             keys["grid"] = _grid(keys, schema, ("studies", name, "grid"), caps)
             study = Study(**keys)
             study = replace(study, **{k: min(getattr(study, k), cap) for k, cap in caps.items()})

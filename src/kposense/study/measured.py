@@ -32,7 +32,8 @@ _HELD_BACK = "the paper's rule would pass the limit on the drive, so the drive i
 def sheet_of(job: Job) -> SheetStudy:
     """The job's sample sheet. A job that gives no advice has no cap and no risk of its own."""
     cap, risk = job.settings.get("max_photons", 1), job.settings.get("risk", 0.5)
-    return SheetStudy.read(job["sheet"], job["lab"], cap, risk)
+    own = job.settings.get("own_limits", ())
+    return SheetStudy.read(job["sheet"], job["lab"], own, max_photons=cap, risk=risk)
 
 
 def by_the_paper(job: Job, found: Estimate) -> Estimate:
@@ -95,7 +96,7 @@ def measured_row(number: int, found: Estimate, settings: Settings) -> dict[str, 
 def write_advice(job: Job, chosen: NextSettings, settings: Settings) -> None:
     """Write the output `next`."""
     fields, notes = next_fields(chosen, settings), list(chosen.warnings)
-    if "pump_frequency" in fields:
+    if fields.get("pump_frequency"):
         notes.insert(0, f"move the pump to {fields['pump_frequency']:.15g}")
     fields |= {name: math.nan for name, value in fields.items() if value is None}
     job.write("next", [fields | {"note": "\n".join(notes)}])

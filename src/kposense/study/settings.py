@@ -16,7 +16,7 @@ _DEVICE = ("eta", "thermal", "chi", "detection")
 _RECORDS = (*_DEVICE, "omega", "dt", "duration", "records", "seed")
 EKF_KEYS = ("warm_start", "guess", "v", "state_variance", "f_max")
 _FILTER = ("prior", "reports", "filter", *EKF_KEYS)
-_ADVICE = ("sheet", "lab", "estimator", "max_photons", "risk", "margin", "epsilon0")
+_ADVICE = ("sheet", "lab", "estimator", "max_photons", "risk", "own_limits", "margin", "epsilon0")
 _BINS = ("peak_share", "peak_bins", "bins")
 _UNNAMED = (("detection", "homodyne"), ("filter", PAPERS))
 
@@ -76,6 +76,7 @@ class Study(Plan):
     sheet: str | None = None
     lab: str | None = None
     track: bool | str | float = False
+    own_limits: tuple[str, ...] = ()  # no key: which of the cap and the risk the study states
 
     @property
     def steps(self) -> int:

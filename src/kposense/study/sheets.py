@@ -7,6 +7,7 @@ from pathlib import Path
 from kposense.lab.layers import merged
 from kposense.lab.settings import Settings, parse_settings, read_settings
 from kposense.lab.sheet import SheetEntry, arrived, read_sheet, waiting
+from kposense.lab.units import parse_number
 
 
 @dataclass(frozen=True)
@@ -19,9 +20,17 @@ class SheetStudy:
     notes: list[str]
 
     @classmethod
-    def read(cls, sheet: str, lab: str | None, max_photons: float, risk: float) -> "SheetStudy":
-        """Read the sheet and the settings file, whose cap and risk come before the study's."""
-        values = {"max_photons": max_photons, "risk": risk} | (read_settings(lab) if lab else {})
+    def read(
+        cls, sheet: str, lab: str | None, own_limits: Sequence[str] = (), **limits: float
+    ) -> "SheetStudy":
+        """Read the sheet and the settings file.
+
+        Args:
+            limits: the study's cap and risk, which hold where the file states none.
+            own_limits: those that the study states too. Then the lower one holds.
+        """
+        values = limits | (read_settings(lab) if lab else {})
+        values |= {key: min(limits[key], parse_number(values[key], key)) for key in own_limits}
         planned, _, notes = read_sheet(sheet, values, {})
         there = arrived(planned)
         latest = there[-1:] or planned[:1]
