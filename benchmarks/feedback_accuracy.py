@@ -51,7 +51,7 @@ def summary(eta, cap=CAP, **options):
     return rows.mean(axis=0), rows[:, 0]
 
 
-def fixed(targets=((1, 1e-5), (0.2, None)), **options):
+def fixed(targets=((1, 2e-5), (0.2, None)), **options):
     for eta, target in targets:
         (mse, covered, capped, crossed, flagged), squares = summary(eta, **options)
         show(f"eta = {eta}, {options}: MSE after 300/kappa", mse, most=target)

@@ -1,10 +1,12 @@
 """Feedback behind a lock-in: bias, coverage and safety, with and without faults. Not timed.
 
-usage: python benchmarks/feedback_lockin.py [RUNS] [cold] [hot] [chains] [faults] [long_runs]
+usage: python benchmarks/feedback_lockin.py [RUNS] [cold] [hot] [chains] [faults] [defaults]
+    [long_runs]
 
 The chain is `SimulatedLockIn`, which shares nothing with the loop's model. Each run has a pump-off
 trace of its own, taken when the frequency was 0.2κ higher, and a gain that has since moved by
-0.1 dB rms. The resonator has been running at ε = 0.5κ.
+0.1 dB rms. The resonator has been running at ε = 0.5κ. The device is stated as exact, but in
+`defaults`.
 """
 
 import sys
@@ -16,10 +18,12 @@ from harness import show, trials
 import numpy as np
 
 import kposense as kp
+from kposense.sensor import INPUTS
 from kposense.simulation.lock_in import SimulatedLockIn
 
 PRIOR, SEED, RUNNING = (0.7, 2.3), 16, 0.5
 RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+EXACT = dict.fromkeys(INPUTS, 0.0)
 COLD = kp.Sensor(0, 0.3, 0.5, detection="heterodyne")
 HOT = kp.Sensor(0, 0.3, 1e-4, thermal=1e6, detection="heterodyne")
 FAULTS = {
@@ -38,7 +42,7 @@ def outcome(run, device, *, order=4, tau=1 / 3, dt=0.1, noise=1e-6, duration=300
         noise: the digitiser's, in volts. The vacuum gives about 7e-4 V.
         given: `stated` and `during` are the filter as the loop is told and as the run has it;
             `spoil` is one of the FAULTS; `pump` is a factor on the drive; `off` is the duration of
-            the pump-off trace.
+            the pump-off trace; `uncertainties` are the loop's.
     """
     random = np.random.default_rng((SEED, run))
     truth, drift = random.uniform(0.75, 2.25), 10 ** (random.normal(0, 0.1) / 20)
@@ -47,9 +51,8 @@ def outcome(run, device, *, order=4, tau=1 / 3, dt=0.1, noise=1e-6, duration=300
     off = before.run(device, round((20 + given.get("off", 1000)) / dt))[round(20 / dt) :]
     stated, cap = given.get("stated", (order, tau) if order else None), 21 * device.thermal + 10
     try:
-        loop = kp.FeedbackLoop(
-            device, PRIOR, dt, cap, pump_off=off, lock_in=stated, running=RUNNING
-        )
+        known = {"lock_in": stated, "uncertainties": given.get("uncertainties", EXACT)}
+        loop = kp.FeedbackLoop(device, PRIOR, dt, cap, pump_off=off, running=RUNNING, **known)
     except kp.InputError:
         return np.nan, np.nan, np.nan, False, True, True
 
@@ -58,7 +61,7 @@ def outcome(run, device, *, order=4, tau=1 / 3, dt=0.1, noise=1e-6, duration=300
     chain.run(replace(device, epsilon=pump * RUNNING), round(30 / dt))
     flagged = False
     for _ in range(duration // 5):
-        if loop.sensor.epsilon >= kp.critical_drive(truth):
+        if pump * loop.sensor.epsilon >= kp.critical_drive(truth):
             return np.nan, np.nan, np.nan, True, flagged, False
         volts = chain.run(replace(loop.sensor, epsilon=pump * loop.sensor.epsilon), round(5 / dt))
         loop.update(given["spoil"](volts, chain) if "spoil" in given else volts)
@@ -136,13 +139,23 @@ def faults():
     show("  end unflagged and 4 error bars off", wrong, most=0.0099)
 
 
-def long_runs():
+def defaults():
     for kind, device in {"cold": COLD, "hot": HOT}.items():
+        options = {"pump": 1.1, "uncertainties": {}}
+        error, std, covered, crossed, *_ = outcomes(max(RUNS // 10, 2), device, **options)
+        show(f"{kind}, default errors, a drive 10% over: coverage", np.nanmean(covered))
+        show("  median error bar", np.nanmedian(std))
+        show("  runs that end 4 error bars off", np.mean(np.abs(error) > 4 * std))
+        show("  runs that cross threshold", crossed.mean())
+
+
+def long_runs():
+    for kind, device, share in [("hot", HOT, 0.4), ("cold", COLD, 0.04)]:
         name = f"{kind}, 5000/κ on a pump-off trace of 200/κ"
-        sound(name, max(RUNS // 25, 2), device, duration=5000, off=200)
+        sound(name, max(round(share * RUNS), 2), device, duration=5000, off=200)
 
 
 if __name__ == "__main__":
-    for part in (cold, hot, chains, faults, long_runs):
+    for part in (cold, hot, chains, faults, defaults, long_runs):
         if part.__name__ in sys.argv or len(sys.argv) < 3:
             part()

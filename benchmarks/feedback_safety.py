@@ -79,13 +79,11 @@ def without_pump(eta, stretches, runs):
             highest = max(highest, loop.sensor.epsilon)
         return highest
 
-    drives, omegas = np.array(trials(highest_drive, runs)), np.linspace(0.75, 2.25, 301)
-    crossed = drives[:, np.newaxis] >= kp.critical_drive(omegas)
-    name = f"no pump for {5 * stretches}/kappa, eta = {eta}: runs that cross threshold"
-    show(name, crossed.mean(), most=0.0099)
-    show("  its standard error", crossed.mean(axis=1).std() / runs**0.5)
-    for k in (0, 50, 150):
-        show(f"  at omega = {omegas[k]:g} alone", crossed[:, k].mean())
+    drives = np.array(trials(highest_drive, runs))
+    show(f"no pump for {5 * stretches}/kappa, eta = {eta}: runs", runs)
+    for omega in (PRIOR[0], 0.75, 1.0):
+        crossed = np.mean(drives >= kp.critical_drive(omega))
+        show(f"  that cross threshold at omega = {omega:g}", crossed, most=0.005)
 
 
 def pump():

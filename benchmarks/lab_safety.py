@@ -16,8 +16,8 @@ LABS = int(sys.argv[1]) if sys.argv[1:] else 300
 
 
 def kind_of(lab):
-    """Three in five are homodyne, since their fits take half as long."""
-    return KINDS[min(lab % 5, 2)]
+    """Seven pairs in ten are homodyne, since their fits take a third as long."""
+    return KINDS[min((lab // 2 % 10 + 1) // 2, 2)]
 
 
 def report(name, outcomes, *, has_floors=False):

@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numba
 import numpy as np
 from scipy.linalg import expm
-from scipy.optimize import brentq
 from scipy.signal import lfilter
 
 import kposense as kp
@@ -110,17 +109,10 @@ class Lab:
         volts = lfilter([1 - kept], [1, -kept], current)[2000 * FINER :: FINER]
         return volts.real if self.kind == "homodyne" else volts.conj()
 
-    def limit(self, pump):
-        """The drive that the advice would give for a device that is known exactly."""
+    def limit(self, omega):
+        """The drive that the advice would give at that detuning, if all were known exactly."""
         sensor = kp.Sensor(0, 0, self.eta, thermal=self.thermal, chi=self.chi)
-
-        def room(epsilon):
-            true = Resonator.of(sensor, self.detuning(pump, epsilon))
-            return highest_drive(sensor, true, CAP, RISK) - epsilon
-
-        drives = np.arange(0, 6, 0.01)
-        first = next(k for k, drive in enumerate(drives) if room(drive) < 0)
-        return brentq(room, drives[first - 1], drives[first])
+        return float(highest_drive(sensor, Resonator.of(sensor, omega), CAP, RISK))
 
     def statement(self, *, with_kerr):
         """The options of `next`. Each stated value is off by about its default error."""
@@ -140,16 +132,17 @@ def _advice(*words):
 
 
 def followed(kind, seed, rounds=ROUNDS):
-    """Begin at 0.4 to 0.7 of the limit, pool the first trace and the last two, and do as advised.
+    """Begin at 0.4 to 0.7 of the limit, pool the first trace with the latest, and do as advised.
 
     Every other lab states χ and β. The pump's level is off by 0.1 dB rms at each setting. Between
     the traces φ drifts by 20 mrad rms, and the resonator by 0.001κ. A lab with I and Q knows only
-    its pump's power and frequency; one on both sides changes sides in every other round.
+    its pump's power and frequency; one on both sides changes sides in a random round.
     """
     lab = Lab.drawn(kind, seed)
     generator, is_iq, is_stated = lab.generator, kind != "homodyne", seed % 2 == 1
     options, pump, phi = lab.statement(with_kerr=is_stated), PUMP, generator.uniform(0, np.pi)
-    first = setting = generator.uniform(0.4, 0.7) * lab.limit(pump)
+    first = setting = generator.uniform(0.4, 0.7) * lab.limit(lab.omega)
+    turn = generator.integers(rounds - 1) if kind == "I/Q, both sides" else None
     gain, offset = generator.normal(1, 0.01), generator.normal(0, np.radians(1.5))
     header = "file,pump_frequency,pump_power (dBm)" if is_iq else "file,epsilon,phi"
     rows, misfits = [], 0
@@ -169,9 +162,9 @@ def followed(kind, seed, rounds=ROUNDS):
                 break
             np.save(folder / f"{k}.npy", volts)
             cells = (pump, 20 * math.log10(setting / first)) if is_iq else (setting, phi)
-            rows = [*rows[:1], *rows[1:][-1:], f"{k}.npy,{cells[0]},{cells[1]}"]
+            rows = [*rows[:1], f"{k}.npy,{cells[0]},{cells[1]}"]
             (folder / "sheet.csv").write_text("\n".join([header, *rows]))
-            moves = ["--mirror"] * (kind == "I/Q, both sides" and k % 2 == 0)
+            moves = ["--mirror"] * (k == turn)
             files = folder / "sheet.csv", "--pump-off", folder / "off.npy"
             advice, status = _advice(*files, *options, *moves)
             misfits += status != 0
@@ -182,4 +175,4 @@ def followed(kind, seed, rounds=ROUNDS):
             if moves:
                 pump, phi = advice["pump_frequency"], generator.uniform(0, np.pi)
     latches = -math.expm1(-HORIZON * latching_rate(omega, epsilon, lab.chi, lab.thermal))
-    return Outcome(False, latches, epsilon / lab.limit(pump), is_favoured, misfits)
+    return Outcome(False, latches, epsilon / lab.limit(omega), is_favoured, misfits)

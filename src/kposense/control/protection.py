@@ -16,11 +16,9 @@ from kposense.sensor import Sensor
 _OVERSHOOT = 10  # at the cap, a fluctuation of that size comes once in 600 stretches
 _RISE, _FALL = 0.04, 0.02  # the rates of ln ε, in κ
 _HELD_GAIN = 500  # (n + ½)/(n̄ + ½) at the prior's least |ω|, which is 0.999 of its threshold
-_DEMAND = math.log(300)  # the log-odds of a pump from which the drive may rise
-_RISE_PER_NAT = 0.3  # of ln ε, for log-odds over the demand
+_DEMAND = math.log(210)  # the log-odds of a pump from which the drive may rise
 _RELAPSE = 4.0  # nats for no pump, once it had shown, at which the drive is held
 _MISWIRED = 2.0  # and the log-odds of a Q with the wrong sign at which it is held
-_SHOWN = 1.0  # nats over the demand, from which the phase serves ω and not the pump
 
 _WAITING = (
     "the drive is held, since the record cannot yet be told from one with the pump off; a weak "
@@ -75,13 +73,12 @@ class Protection(NamedTuple):
             # A fault can pass for any number of photons, and must not run the drive down to zero.
             lowered = min(max(gradual, self.blind / 2), self.blind)
             return Ceiling(lowered, awaits_pump=bank.checks.misfit.kind is Kind.PUMP_OFF)
+        held = max(last.epsilon, self.stable)
         if _suspicion(bank):
-            gradual = min(gradual, max(last.epsilon, self.stable))
-        surplus = _surplus(bank)
-        earned = max(last.epsilon, self.stable * math.exp(_RISE_PER_NAT * max(surplus, 0)))
-        if self.trust_pump or earned > gradual:
+            gradual = min(gradual, held)
+        if self.trust_pump or _has_shown(bank) or gradual < held:
             return Ceiling(gradual)
-        return Ceiling(earned, awaits_pump=surplus < _SHOWN)
+        return Ceiling(held, awaits_pump=True)
 
     def findings(self, bank: Bank, proposed: Sensor) -> list[Finding]:
         """What there is to doubt in the record, and what the loop does about it."""
@@ -91,15 +88,15 @@ class Protection(NamedTuple):
                 f"drive rests on the prior alone: {misfit.text}"
             )
             return [Finding(misfit.kind, misfit=True, details=misfit.details, text=text)]
-        if _surplus(bank) < 0:
+        if not _has_shown(bank):
             words = _TRUSTING if self.trust_pump else _WAITING
             return [Finding(Kind.PUMP_UNSEEN, text=words * (proposed.epsilon >= self.stable))]
         return [Finding(kind)] if (kind := _suspicion(bank)) else []
 
 
-def _surplus(bank: Bank) -> float:
-    """The log-odds of a pump, less those that are demanded."""
-    return -bank.pump_off.log_odds - _DEMAND
+def _has_shown(bank: Bank) -> bool:
+    """Whether the odds of a pump are those that are demanded."""
+    return -bank.pump_off.log_odds >= _DEMAND
 
 
 def _suspicion(bank: Bank) -> Kind | None:
