@@ -20,7 +20,8 @@ from scipy.signal import lfilter
 
 import kposense as kp
 from kposense.cli.main import main
-from kposense.control.limit import RISK, Resonator, highest_drive
+from kposense.control.limit import Resonator, highest_drive
+from kposense.control.plan import RISK
 
 DT, FINER, SAMPLES = 0.1, 4, 1 << 18
 ROUNDS, CAP, HORIZON = 5, 20, 1e8
@@ -164,7 +165,7 @@ def followed(kind, seed, rounds=ROUNDS):
             cells = (pump, 20 * math.log10(setting / first)) if is_iq else (setting, phi)
             rows = [*rows[:1], f"{k}.npy,{cells[0]},{cells[1]}"]
             (folder / "sheet.csv").write_text("\n".join([header, *rows]))
-            moves = ["--mirror"] * (k == turn)
+            moves = ["--mirror"] if k == turn else []
             files = folder / "sheet.csv", "--pump-off", folder / "off.npy"
             advice, status = _advice(*files, *options, *moves)
             misfits += status != 0

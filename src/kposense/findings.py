@@ -66,6 +66,9 @@ _COVERED = (
     Kind.NOTE,
 )
 
+# Those that doubt the prior's range, its unit or its sign.
+_OF_THE_PRIOR = (Kind.EDGE, Kind.TWO_PI, Kind.SIGN, Kind.CONJUGATE)
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -89,5 +92,5 @@ class Finding:
 
     @property
     def refutes_the_prior(self) -> bool:
-        """Whether the data puts ω outside the prior, so that not even that gives a safe drive."""
-        return self.kind in (Kind.EDGE, Kind.TWO_PI) and self.misfit
+        """Whether ω may lie outside the prior, so that not even that gives a safe drive."""
+        return self.kind in _OF_THE_PRIOR and self.misfit

@@ -138,6 +138,17 @@ def test_data_that_refutes_the_prior_gets_no_advice(tmp_path, capsys):
             kp.next_settings(found, sensor, max_photons=20)
 
 
+@pytest.mark.parametrize("fault", ["far off", "clipped too", "the other sign"])
+def test_no_kind_of_wrong_prior_gets_advice(fault):
+    sensor, prior = kp.Sensor(0.7, 2.0, 0.8), (2.2, 2.6) if fault == "far off" else (1.2, 2.3)
+    omega = {"far off": 0.6, "clipped too": 0.9, "the other sign": -1.3}[fault]
+    on, off = traces(sensor, 20_000, 3, omega=omega)
+    if fault == "clipped too":
+        on = np.minimum(on, on.mean() + 2.8 * on.std())
+    with pytest.raises(kp.InputError, match="refutes the prior"):
+        kp.next_settings(fitted(on, off, sensor, prior), sensor, max_photons=20)
+
+
 def test_a_missing_pump_refutes_nothing_and_gets_the_drive_of_the_prior(tmp_path, capsys):
     *_, files = saved_pair(tmp_path, replace(IDEAL, epsilon=0), 1.0)
     words = "--kappa 1 --epsilon 1 --phi 0.1072 --eta 1 --prior 0.7 2.3 --max-photons 20"

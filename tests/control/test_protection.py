@@ -99,6 +99,17 @@ def test_a_loop_that_has_seen_only_vacuum_lends_no_drive_to_the_advice():
         assert "prior alone" in chosen.warnings[0]
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_record_that_refutes_the_prior_gets_a_drive_for_any_frequency(sign):
+    applied, prior = kp.Sensor(0.9, np.pi / 4 + sign * 0.2, 1), sorted([sign * 1.2, sign * 2.3])
+    loop = kp.FeedbackLoop(applied, prior, DT, 5)
+    loop.update(kp.simulate(applied, sign, 1500, DT, seed=1).dy[0], sensor=applied)
+    assert loop.sensor.epsilon < 0.5
+    assert "widen the prior" in loop.posterior.warnings[0]
+    with pytest.raises(kp.InputError, match="refutes the prior"):
+        kp.next_settings(loop.posterior, applied, max_photons=5)
+
+
 @given(
     st.integers(0, 10**6),
     st.integers(1, 60),

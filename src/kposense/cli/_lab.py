@@ -107,7 +107,11 @@ def add_lab_arguments(
     add_reading_arguments(parser)
     add("--plot", metavar="FILE", help=f"draw {plotted}")
     add("--save", metavar="YAML", help="write the fitted device, as a file for --settings")
-    add("--force", action="store_true", help="let an output replace a file that it did not write")
+    add(
+        "--force",
+        action="store_true",
+        help="let --out or --save replace a file that it did not write",
+    )
     add("--json", action="store_true", help="print JSON, for other programs")
     errors = parser.add_argument_group(
         "standard uncertainties, as a value or a percentage of it",

@@ -12,6 +12,7 @@ from kposense.inference.density import Posterior, calibration_of
 from kposense.sensor import Sensor, with_values
 
 _UNKNOWN_DRIVE = "the data does not tell which pump power gives this epsilon: calibrate it first"
+_REFUTED = "no drive is advised, since the data refutes the prior, or a stated sign or unit"
 _NEEDED = ("kappa", "thermal", "chi")  # for the threshold and the photon number
 _UNSEEN = (Kind.NOISE, Kind.PUMP_UNSEEN)
 
@@ -42,7 +43,7 @@ def before_any_data(prior: tuple[float, float], errors: Errors | None = None) ->
 def basis_for_drive(found: Posterior, sensor: Sensor) -> Basis:
     """Decide how much of `found` to trust."""
     if any(each.refutes_the_prior for each in found._findings):
-        raise PriorRefuted("no drive is advised, since the data refutes the prior: correct it")
+        raise PriorRefuted(_REFUTED)
     calibration = calibration_of(found)
     unknown = calibration.undetermined if found.fit_ok else tuple(calibration.fitted)
     if found.fit_ok:
@@ -68,5 +69,9 @@ def _reason_to_distrust(found: Posterior, unknown: tuple[str, ...]) -> str:
     if names := [name for name in ("omega", "epsilon") if name in unknown]:
         return f"the data cannot fix {names[0]}"
     if kinds:
-        return "the data does not show the pump" if kinds[0] in _UNSEEN else "the data is in doubt"
+        return (
+            "the data does not show the pump"
+            if kinds[0] in _UNSEEN
+            else f"the check of the kind '{kinds[0]}' doubts the data"
+        )
     return ""

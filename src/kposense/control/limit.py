@@ -18,7 +18,6 @@ from kposense.theory.kerr.effective import kerr_drive_for_photons
 from kposense.theory.kerr.validity import most_photons
 from kposense.theory.threshold import critical_drive, drive_for_photons, shift_by_pump
 
-RISK = 1e-3  # the default of an advice
 HORIZON = 1e8  # in 1/κ: the time within which latching counts
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from kposense._checks import interval, probability
 from kposense.control.basis import Basis, basis_for_drive, before_any_data
 from kposense.control.draws import Draws, draws_of
-from kposense.control.limit import RISK, checked_cap, highest_drive, unstable_drive
+from kposense.control.limit import checked_cap, highest_drive, unstable_drive
 from kposense.control.phase import QUANTILES, discriminating_phase
+from kposense.control.plan import RISK
 from kposense.inference.density import Posterior
 from kposense.records import Array
 from kposense.sensor import Sensor, in_kappa_units, require_sensor
@@ -118,11 +119,10 @@ def settings_on(
     cases = [draws.with_moved_pump(move), draws] if move else [draws]
     if errors and not errors.is_by_power:  # a free ε may be applied as a value, or as a ratio
         cases += [each._replace(gain=1.0, drive=each.drive * each.gain) for each in cases]
-    strongest = partial(_strongest, sensor, cap, risk)
-    epsilon = strongest(cases)
-    if epsilon <= at_most:
+    strongest = partial(_strongest, sensor, cap, risk, at_most)
+    if (epsilon := strongest(cases)) < at_most:
         notes += _what_would_help(sensor, cap, cases, epsilon, strongest, is_measured=bool(errors))
-    if not (epsilon := min(epsilon, at_most)):
+    if not epsilon:
         note = "no drive is advised, since none is safe at this risk: calibrate the device better"
         return NextSettings(replace(sensor, epsilon=0.0), 0.0, 0.0, (*notes, note))
 
@@ -146,8 +146,10 @@ def _chance(cases: Sequence[Draws], epsilon: float, limit: Callable[..., Array])
     return cases[0].mean(passes)
 
 
-def _strongest(sensor: Sensor, cap: float, risk: float, cases: Sequence[Draws]) -> float:
-    """The highest ε that passes the limit with at most that `risk`.
+def _strongest(
+    sensor: Sensor, cap: float, risk: float, at_most: float, cases: Sequence[Draws]
+) -> float:
+    """The highest ε, up to `at_most`, that passes the limit with at most that `risk`.
 
     Where the pump may shift ω far, a weaker drive than the last can be less safe. So a scan from
     above comes before the bisection.
@@ -158,7 +160,9 @@ def _strongest(sensor: Sensor, cap: float, risk: float, cases: Sequence[Draws]) 
         return _chance(cases, epsilon, limit) <= risk
 
     critical = critical_drive(draws.resonator.omega, draws.resonator.kappa) / draws.gain
-    top = float(draws.quantiles(critical, (1 + risk) / 2))
+    top = min(float(draws.quantiles(critical, (1 + risk) / 2)), at_most)
+    if top == at_most and is_safe(top):
+        return top
     drives = np.union1d(np.linspace(0, top, _SCANNED), min(draws.mean(draws.drive), top))
     k = next((k for k in range(len(drives) - 2, 0, -1) if is_safe(drives[k])), 0)
     low, high = drives[k : k + 2].tolist()

@@ -7,6 +7,8 @@ from typing import Any
 from kposense.paper.own_filter import PAPERS, Filter, own_filter
 from kposense.paper.update import Rule, rule_function
 
+RISK = 1e-3  # the default of an advice
+
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
@@ -28,7 +30,7 @@ class Plan:
     bins: int = 120
 
     max_photons: float = 10.0
-    risk: float = 1e-3
+    risk: float = RISK
     pool: bool = True
 
     def __post_init__(self) -> None:

@@ -37,12 +37,14 @@ class Protection(NamedTuple):
         cap: on the steady photon number.
         blind: the drive that respects the cap across the prior.
         stable: the drive that stays under threshold across the prior, and does not latch.
+        anywhere: the drive that respects the cap at every frequency.
         trust_pump: whether the drive may rise before the pump has shown.
     """
 
     cap: float
     blind: float
     stable: float
+    anywhere: float
     trust_pump: bool
 
     @classmethod
@@ -58,7 +60,9 @@ class Protection(NamedTuple):
         """For a loop whose `first` proposal rests on the prior alone."""
         least, photons = min(max(0.0, prior[0]), prior[1]), _HELD_GAIN * (first.thermal + 0.5)
         stable = doubts.safe_drive(first, least, photons - 0.5, risk)
-        return cls(cap, first.epsilon, stable, bool(trust_pump))
+        return cls(
+            cap, first.epsilon, stable, doubts.safe_drive(first, 0.0, cap, risk), bool(trust_pump)
+        )
 
     def ceiling(self, bank: Bank, last: Sensor, elapsed: float) -> Ceiling:
         """After a stretch of length `elapsed`, for which `last` was proposed.
@@ -69,6 +73,8 @@ class Protection(NamedTuple):
         """
         change = -_FALL if bank.photons > _OVERSHOOT * self.cap else _RISE
         gradual = last.epsilon * math.exp(min(max(change * last.kappa * elapsed, -1), 100))
+        if bank.checks.misfit and bank.checks.misfit.refutes_the_prior:
+            return Ceiling(self.anywhere)
         if bank.checks.misfit:
             # A fault can pass for any number of photons, and must not run the drive down to zero.
             lowered = min(max(gradual, self.blind / 2), self.blind)
@@ -83,9 +89,14 @@ class Protection(NamedTuple):
     def findings(self, bank: Bank, proposed: Sensor) -> list[Finding]:
         """What there is to doubt in the record, and what the loop does about it."""
         if misfit := bank.checks.misfit:
+            drive = (
+                "is one for any frequency"
+                if misfit.refutes_the_prior
+                else "rests on the prior alone"
+            )
             text = (
                 "the record does not fit the model, so the posterior cannot be trusted and the "
-                f"drive rests on the prior alone: {misfit.text}"
+                f"drive {drive}: {misfit.text}"
             )
             return [Finding(misfit.kind, misfit=True, details=misfit.details, text=text)]
         if not _has_shown(bank):

@@ -13,6 +13,7 @@ import numpy as np
 from kposense._checks import InputError, finite, non_negative, whole
 from kposense.control.device import Apparatus, Device
 from kposense.inference.bank import rival_nodes
+from kposense.inference.below_prior import BelowPrior
 from kposense.likelihood.lock_in import LockInChain
 from kposense.sensor import Sensor, device_values
 from kposense.storage.arrays import stored_array
@@ -101,7 +102,7 @@ def _migrated(saved: dict[str, Any]) -> dict[str, np.ndarray]:
         saved["pump_off_states"] = np.zeros((len(saved["states"]), len(rivals)))
     if version < 3:  # homodyne dy of an exact device
         saved |= {"detection": "homodyne", "device_covariance": np.zeros((len(ERRORS),) * 2)}
-    if version < 4:  # no default errors, and that of the heat was a share of n̄
+    if version < 4:  # no default errors or filters below the prior; the heat's error was of n̄
         sensor, prior = _sensor(saved, "applied"), tuple(saved["arguments"][:2])
         defaults, pump_errors = Device(sensor).errors(prior, with_defaults="chain" in saved)
         shares = np.where(np.equal(ERRORS, "thermal"), sensor.thermal / (sensor.thermal + 0.5), 1)
@@ -109,6 +110,8 @@ def _migrated(saved: dict[str, Any]) -> dict[str, np.ndarray]:
         saved["device_covariance"] = known + defaults * (np.diag(known) == 0)
         saved |= {"pump_errors": pump_errors, "measured_drive": sensor.epsilon}
         saved |= {"nearest": saved["bound"][1], "pump_off": saved["pump_off"][[0, 1, 3]]}
+        if below := BelowPrior.at_even_odds(saved["nodes"], saved["states"]):
+            saved |= {"below": below.log_odds, "below_states": below.states}
     return {key: np.asarray(value) for key, value in saved.items()}
 
 

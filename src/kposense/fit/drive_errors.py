@@ -79,7 +79,7 @@ def calibration_for_drive(
     known = {
         each.name: (value, std)
         for each, value, std in zip(device.unknowns, device.values, deviations, strict=True)
-        if each.freedom and each.name not in undetermined
+        if each.freedom and each.name not in undetermined and (found.fit_ok or each.name in DEVICE)
     }
     for refuted in (each.details["values"] for each in findings if each.kind is Kind.REFUTED):
         # The value that would fit counts as two deviations of the stated one.

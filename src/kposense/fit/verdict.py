@@ -40,7 +40,7 @@ _BLURRED = 0.25
 def judge(
     fit: Fit, measurements: Sequence[Measurement], found: Posterior, *, steady: bool = True
 ) -> list[Finding]:
-    """The misfit if there is one, and then what else a user should know.
+    """The misfit if there is one, any that refutes the prior, and then what else to know.
 
     Args:
         found: the posterior of ω.
@@ -55,16 +55,18 @@ def judge(
     has_shape = fit.detected or fit.has_departure
     refuted = list(refuted_values(fit, found, thorough=is_doubted)) if has_shape else []
     is_doubted |= bool(refuted)
+    rivals = list(better_rival(fit, measurements, is_doubted=is_doubted, at_edge=found.at_edge))
     misfits = chain(
         (each for each in of_data if each.misfit),
         drifts(fit, found.std),
-        better_rival(fit, measurements, is_doubted=is_doubted, at_edge=found.at_edge),
+        rivals,
         (each for each in lines if each.misfit),
         _unresolved(fit),
         refuted,
         [Finding(Kind.SPECTRUM, True, _wiring(fit))] if unexplained > _UNEXPLAINED else [],
     )
     findings = list(islice(misfits, 1))
+    findings += [each for each in rivals if each.refutes_the_prior and each not in findings]
     if not fit.detected and not findings:
         findings.append(Finding(Kind.NOISE))
     notes = [each for each in (*lines, *of_data, *_assumed(fit, measurements)) if not each.misfit]

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from kposense._checks import InputError
 from kposense._kernels.jit import kernel
 from kposense.findings import Kind
+from kposense.inference.below_prior import BelowPrior
 from kposense.inference.density import Posterior
 from kposense.inference.mesh import interpolated, remeshed
 from kposense.inference.mixing import mix
@@ -57,6 +58,7 @@ class Bank:
         checks: whether the record fits the most probable filter.
         pump_off: the odds that it shows no pump.
         conjugate: the odds that its Q has the wrong sign, while there are any.
+        below: the odds that ω lies between the prior and zero, if there is room.
         samples: how many it has seen.
     """
 
@@ -70,6 +72,7 @@ class Bank:
     checks: RunningChecks
     pump_off: PumpOff
     conjugate: Conjugate | None
+    below: BelowPrior | None
     samples: int = 0
 
     @classmethod
@@ -105,7 +108,10 @@ class Bank:
         rivals = rival_nodes(nodes, fixed), states[:, ::_RIVAL_STRIDE]
         conjugate = Conjugate.at_even_odds(*rivals) if currents == 2 else None
         pump_off = PumpOff.at_odds(0.0, *rivals)
-        return cls(readout, *rates, period, nodes, fixed, states, checks, pump_off, conjugate)
+        below = BelowPrior.at_even_odds(nodes, states)
+        return cls(
+            readout, *rates, period, nodes, fixed, states, checks, pump_off, conjugate, below
+        )
 
     def after(self, stretch: NDArray[Any], reduced: Sensor) -> "Bank":
         """A new bank, after the user's samples. How a record is cut up makes no difference."""
@@ -152,6 +158,7 @@ class Bank:
         jump = min(self.step_rate * len(samples) * readout.dt, 1)
         self.pump_off = self.pump_off.after(piece, jump)
         self.conjugate = self.conjugate and self.conjugate.after(piece)
+        self.below = self.below and self.below.after(piece)
 
         standing = self.checks.misfit
         self.checks = self.checks.after(samples, z, self.samples)
@@ -173,12 +180,13 @@ class Bank:
         conjugate, needed = self.conjugate, 0 if standing == Kind.CONJUGATE else CONVINCING
         if conjugate and conjugate.log_odds > needed and conjugate.over_vacuum > 0:
             self.checks = self.checks.failing(Kind.CONJUGATE, {}, defers=not conjugate.fits)
+        if self.below and self.below.log_odds > (0 if standing == Kind.EDGE else CONVINCING):
+            self.checks = self.checks.failing(Kind.EDGE, {}, defers=True)
 
     def _restart_filters(self, reduced: Sensor) -> None:
         self.pump_off = self.pump_off._replace(states=self.pump_off.states.copy())
         banks = [(self.nodes, self.states), (self.pump_off.nodes, self.pump_off.states)]
-        if self.conjugate:
-            banks.append((self.conjugate.nodes, self.conjugate.states))
+        banks += [(each.nodes, each.states) for each in (self.conjugate, self.below) if each]
         self.readout = self.readout.restarted(reduced, self.checks.failed, *banks)
 
     def _search_anew(self, reduced: Sensor) -> None:
@@ -188,6 +196,7 @@ class Bank:
         states = np.repeat(self.states[:, :1], len(nodes), axis=1)  # all are now the same
         self.pump_off = PumpOff.at_odds(0.0, nodes, states)
         self.conjugate = Conjugate.at_even_odds(nodes, states) if reduced.currents == 2 else None
+        self.below = BelowPrior.at_even_odds(self.nodes, self.states)
 
     def _drop_failures(self) -> None:
         """Rule out the hypotheses whose filters have overflowed."""

@@ -31,6 +31,8 @@ def arrays_of(bank: Bank) -> dict[str, Any]:
     if conjugate := bank.conjugate:
         arrays["conjugate"] = [conjugate.log_odds, conjugate.over_vacuum, conjugate.fits]
         arrays["conjugate_states"] = np.nan_to_num(conjugate.states)
+    if below := bank.below:
+        arrays |= {"below": below.log_odds, "below_states": np.nan_to_num(below.states)}
     return arrays | bank.readout.arrays()
 
 
@@ -57,4 +59,8 @@ def restored(fresh: Bank, saved: Mapping[str, Any]) -> Bank:
         log_odds, over_vacuum, fits = stored_array(saved["conjugate"], (3,)).tolist()
         mirrored = stored_array(saved["conjugate_states"], shape)
         bank.conjugate = Conjugate(rivals, mirrored, log_odds, over_vacuum, bool(fits))
+    if below := fresh.below:
+        log_odds = stored_array(saved["below"], ()).item()
+        beyond = stored_array(saved["below_states"], below.states.shape)
+        bank.below = below._replace(states=beyond, log_odds=log_odds)
     return bank

@@ -27,11 +27,10 @@ def widened(found: Posterior, deviation: float) -> Posterior:
 
 
 def wider_prior(prior: tuple[float, float], kappa: float) -> tuple[float, float]:
-    """As far again on both sides, without crossing zero, where the mirror image lies."""
+    """As far again outwards, and inwards to zero. Beyond that lies the mirror image."""
     low, high = prior
     reach = max(high - low, kappa)
-    below = max(low - reach, 0.0) if low >= 0 else low - reach
-    return below, min(high + reach, 0.0) if high <= 0 else high + reach
+    return 0.0 if low >= 0 else low - reach, 0.0 if high <= 0 else high + reach
 
 
 def bias_deviation(found: Posterior, findings: Iterable[Finding]) -> float:

@@ -12,6 +12,7 @@ from typing import Any
 
 from kposense._checks import InputError, interval, non_negative, positive, probability
 from kposense._yaml import load_yaml
+from kposense.control.plan import RISK
 from kposense.instruments.options import OPTIONS, Options, truth
 from kposense.lab import carried_over, units
 from kposense.lab.layers import (
@@ -71,7 +72,7 @@ class Settings(StatedInputs):
     reading: Options = Options()  # noqa: RUF009 (it is frozen)
     mask: tuple[tuple[float, float], ...] = ()
     max_photons: float | None = None
-    risk: float = 1e-3
+    risk: float = RISK
     free: tuple[str, ...] = ()
     band: tuple[float, float] | None = None
     intermediate: float | None = None

@@ -19,7 +19,7 @@ _WIDTH = 1000  # so that no line is folded
 
 
 def write_settings(path: Path, content: Mapping[str, Any]) -> None:
-    """A value that stays is left as it was typed. A comment whose line goes moves to the end."""
+    """A value that stays is left as typed. A comment that loses its place goes to the end."""
     from ruamel.yaml import YAML, YAMLError  # slow to import
 
     # On the level of nodes, where a value is its text.
@@ -27,7 +27,7 @@ def write_settings(path: Path, content: Mapping[str, Any]) -> None:
     comments = []
     with suppress(InputError, YAMLError):  # there is no such file, or it is replaced by force
         before, old = {key_of(key): x for key, x in load_yaml(path).items()}, yaml_text(path)
-        comments = _COMMENT.findall(old)
+        comments = _comments(old)
         if before:
             unchanged = {key for key, value in content.items() if before.get(key) == value}
             document = _updated(YAML().compose(old), document, unchanged)
@@ -37,6 +37,16 @@ def write_settings(path: Path, content: Mapping[str, Any]) -> None:
     text.writelines([f"{each}\n" for each in comments if each not in text.getvalue()])
     with replacing(path) as partial:
         partial.write_text(text.getvalue(), encoding="utf-8")
+
+
+def _comments(text: str) -> list[str]:
+    """A # within a quoted value begins none."""
+    characters = list(text)
+    for token in yaml.scan(text):
+        if isinstance(token, yaml.ScalarToken):
+            start, end = token.start_mark.index, token.end_mark.index
+            characters[start:end] = "x" * (end - start)
+    return _COMMENT.findall("".join(characters))
 
 
 def _updated(old: Any, new: Any, unchanged: set[str]) -> Any:

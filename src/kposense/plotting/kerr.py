@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from kposense.control.limit import RISK, Resonator, highest_drive
+from kposense.control.limit import Resonator, highest_drive
+from kposense.control.plan import RISK
 from kposense.plotting.style import BLUE, GREY, RED, SERIES, figure
 from kposense.records import Array
 from kposense.sensor import Sensor

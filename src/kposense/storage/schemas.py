@@ -40,8 +40,8 @@ COLUMNS = {
     "sweep_summary": "point:s runs:i bias mse median_error crossed lost",
 }
 
-# The columns that each later format of a kind has added at the end, from format 2 on. In format 2
-# of `controls` and `next`, the risk counts latching too.
+# The columns that each later format of a kind has added at the end, from format 2 on. Format 2 of
+# `controls` and `next` adds none, but its risk counts latching too.
 _ADDED = {"reproduction": ["verdict:s"], "controls": [""], "next": [""]}
 
 

@@ -75,9 +75,8 @@ def advice(job: Job, settings: Settings, found: Estimate | None) -> NextSettings
     safe = advise(settings, found, at_most=by_rule.sensor.epsilon)
     if safe.sensor.epsilon < by_rule.sensor.epsilon:
         return replace(safe, warnings=(_HELD_BACK, *safe.warnings))
-    return replace(
-        by_rule, threshold_risk=safe.threshold_risk, threshold_share=safe.threshold_share
-    )
+    notes = (*by_rule.warnings, *safe.warnings)
+    return replace(safe, sensor=by_rule.sensor, fisher_rate=by_rule.fisher_rate, warnings=notes)
 
 
 def measured_row(number: int, found: Estimate, settings: Settings) -> dict[str, Any]:

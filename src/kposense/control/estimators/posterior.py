@@ -43,7 +43,7 @@ class PosteriorEstimator(PosteriorReducer):
         return Belief(found.mean, found.std, found, pooled=curves)
 
     def checked(self, belief: Belief, records: Records, sensor: Sensor) -> Belief:
-        """With the checks of `kp.posterior`, so that a misfit makes `propose` use the prior.
+        """With the tests of the model, so that a misfit makes `propose` use the prior.
 
         Records that refute the prior leave nothing to steer by, and are a failure.
         """
@@ -55,7 +55,7 @@ class PosteriorEstimator(PosteriorReducer):
             return belief
         data = Dataset.of(records, sensor)
         findings = fixed_likelihood(data).findings(found.mode, found.std)
-        found = judged(found, [each for each in findings if each.misfit])
+        found = judged(found, [each for each in findings if not each.may_steer])
         if beyond := beyond_the_prior(found, [data], self.prior):
             return Belief(posterior=judged(found, beyond), failure=beyond[0].text)
         return self.allowing_for_kerr(replace(belief, posterior=found), sensor, records.dt)

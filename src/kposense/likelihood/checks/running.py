@@ -31,10 +31,13 @@ _STUCK = 8  # steps for which an output in volts cannot keep one value
 _PROBATION = 3  # a misfit stands for so many times the samples that it took to show it
 _SHORTEST_PROBATION = 10  # periods
 
-_CONJUGATE = (
-    "it fits better with the sign of Q reversed, so the mixer is probably wired the other way; "
-    "pass I − iQ, or check the signs of the prior and of phi"
-)
+_OF_RIVALS = {
+    Kind.CONJUGATE: (
+        "it fits better with the sign of Q reversed, so the mixer is probably wired the other way; "
+        "pass I − iQ, or check the signs of the prior and of phi"
+    ),
+    Kind.EDGE: "it fits better beyond the prior's edge, nearer to zero; widen the prior",
+}
 _OF_VOLTS = {
     Kind.VARIANCE: (
         "the noise has {ratio:.4g} times the calibrated variance, so the gain or the lock-in's "
@@ -125,7 +128,7 @@ class RunningChecks(NamedTuple):
     def _cause(self, kind: Kind, details: dict[str, Any]) -> str:
         if self.calibrated_on < math.inf and kind in _OF_VOLTS:
             return _OF_VOLTS[kind].format(**details)
-        return _CONJUGATE if kind == Kind.CONJUGATE else cause(kind, details)
+        return _OF_RIVALS.get(kind) or cause(kind, details)
 
 
 @kernel
