@@ -82,7 +82,10 @@ def test_uncertainty_and_kerr_lower_the_next_drive(call):
     assert call(f"next {SHEET} {PLAIN} --eta-std 10% --phi-std 3deg --json")["epsilon"] < plain
     kerr = call(f"next {DEVICE} --max-photons 5 --chi -20kHz --json")
     assert kerr["epsilon"] < 1.3e6
-    assert "other side" in kerr["warnings"][-1]
+    turned = DEVICE.replace("1.4MHz 4.6MHz", "-4.6MHz -1.4MHz")
+    gain = call(f"next {turned} --max-photons 5 --chi -20kHz --json")["epsilon"] / kerr["epsilon"]
+    promised = re.search(r"(\d+)% stronger, pump on the other side", kerr["warnings"][-1])
+    assert int(promised[1]) / 100 == pytest.approx(gain - 1, abs=0.03)
 
 
 @pytest.mark.parametrize(
@@ -155,7 +158,7 @@ def test_the_mirrored_pump_is_safe_on_both_sides(call):
 def test_the_report_says_which_pump_frequency_a_threshold_is_of(call):
     text = call(f"next iq_sheet.csv {IQ} --max-photons 20")
     assert re.search(r"threshold .* dBm \(at the first pump frequency\)", text)
-    assert re.search(r"drive +0\.\d+ of the threshold at this pump frequency", text)
+    assert re.search(r"drive +0\.\d+ of the median threshold at this pump frequency", text)
 
 
 def test_a_saved_device_is_worth_its_trace_and_counts_it_once(call, tmp_path):

@@ -98,6 +98,18 @@ def test_saving_onto_the_settings_keeps_comments_mode_and_link(call):
     assert "fitted_from" in load_yaml(real)
 
 
+def test_an_earlier_save_does_not_lose_its_settings(call):
+    call(f"{ESTIMATE} --save fitted.yaml")
+    line = "estimate on.npy --dt 0.1 --prior 0.7 2.3 --save fitted.yaml"
+    assert "would lose risk, dt" in call(line, status=2)
+
+
+def test_a_hash_in_a_quoted_value_is_no_comment(tmp_path):
+    (path := tmp_path / "device.yaml").write_text('pump_off: "run #3.csv"\n')
+    write_settings(path, {"pump_off": "other.csv"})
+    assert "#" not in path.read_text()
+
+
 SCALARS = st.sampled_from(["off", "0200", "1e3", "2 MHz", "a: b", True, 3, 1.3e-7, 0.1 + 0.2])
 CONTENTS = st.dictionaries(st.sampled_from("abcd"), SCALARS | st.lists(SCALARS), min_size=1)
 

@@ -149,6 +149,11 @@ def test_no_kind_of_wrong_prior_gets_advice(fault):
         kp.next_settings(fitted(on, off, sensor, prior), sensor, max_photons=20)
 
 
+def test_no_advice_has_the_status_3_even_after_a_good_fit(tmp_path, capsys):
+    *_, files = saved_pair(tmp_path, replace(IDEAL, epsilon=0), 1.0)
+    assert advice(capsys, f"{files} --prior 0.7 2.3 --max-photons 20", status=3)["epsilon"] is None
+
+
 def test_a_missing_pump_refutes_nothing_and_gets_the_drive_of_the_prior(tmp_path, capsys):
     *_, files = saved_pair(tmp_path, replace(IDEAL, epsilon=0), 1.0)
     words = "--kappa 1 --epsilon 1 --phi 0.1072 --eta 1 --prior 0.7 2.3 --max-photons 20"

@@ -68,7 +68,7 @@ def test_a_kerr_term_that_is_not_stated_does_not_latch():
 def test_a_step_allows_for_the_shift_by_the_pump_and_two_powers_fit_it():
     lab = replace(LAB, generator=np.random.default_rng(3), omega=1.2, beta=0.1)
     _, chosen, first = measured(lab, [0.75])
-    assert "measure at this power too" in chosen.warnings[-1]
+    assert "measure at this power" in chosen.warnings[-1]
     found, _, second = measured(lab, [0.75, first])
     shift = found.device["pump_shift"]
     assert abs(shift["value"] - lab.beta) < 3 * shift["std"] < lab.beta

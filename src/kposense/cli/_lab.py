@@ -136,7 +136,7 @@ def agenda_of(arguments: argparse.Namespace) -> Agenda:
             raise InputError(f"--plot takes a name that ends in {', '.join(_PLOTS)}")
         check_not_an_input(Path(arguments.plot), data + settings)
     if arguments.save:
-        check_save(Path(arguments.save), data, settings, force=arguments.force)
+        check_save(Path(arguments.save), data, settings, saved, force=arguments.force)
     in_sheet = any(each.number is not None for each in planned)  # whose files may come later
     iterations, awaited = (arrived(planned), waiting(planned)) if in_sheet else (planned, [])
     return Agenda(planned, iterations, (usable, options), notes, awaited, data + settings)
@@ -201,7 +201,7 @@ def show(text: str) -> None:
 
 
 def finish(arguments: argparse.Namespace, outcome: Outcome, text: str) -> int:
-    """Print the report, draw the plot if one is wanted, and return the exit status."""
+    """Print the report, draw the plot if one is wanted, and return the fit's exit status."""
     show(text)
     if arguments.plot and outcome.found:
         from kposense.plotting.verdict import plot_verdict  # matplotlib is slow to import

@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from kposense.cli._lab import add_lab_arguments, finish, run_lab
+from kposense.cli._lab import BAD_FIT, add_lab_arguments, finish, run_lab
 from kposense.lab import report
 from kposense.lab.advice import advise
 
@@ -28,6 +28,8 @@ def main(arguments: argparse.Namespace) -> int:
         warnings = report.all_warnings(found, chosen, waiting)
         fields = report.next_fields(chosen, settings[-1]) | {"warnings": warnings}
         fields |= report.power_fields(chosen, found, settings[-1])
-        return finish(arguments, outcome, json.dumps(fields, allow_nan=False))
-    lines = report.full_report(settings, measurements, found, chosen, waiting)
-    return finish(arguments, outcome, "\n".join(lines).rstrip())
+        text = json.dumps(fields, allow_nan=False)
+    else:
+        text = "\n".join(report.full_report(settings, measurements, found, chosen, waiting))
+    status = finish(arguments, outcome, text.rstrip())
+    return status if chosen.sensor.epsilon else BAD_FIT

@@ -183,22 +183,23 @@ def _what_would_help(
 ) -> tuple[str, ...]:
     """One line on the step that would allow the strongest drive, if any gains much."""
     omega = cases[0].mean(cases[0].resonator.omega)
+    sides = {each.mean(each.resonator.omega) > 0 for each in cases}
     steps: dict[str, Callable[[Draws], Draws]] = {}
-    if sensor.chi * omega < 0:
+    if sensor.chi * omega < 0 and len(sides) == 1:
         words = "pump on the other side, where the detuning has the sign of chi and cannot latch"
-        steps[words] = lambda d: d.with_resonator(chi=-d.resonator.chi)
+        steps[words] = lambda d: d.with_resonator(omega=-d.resonator.omega)
     if is_measured and not sensor.chi:
-        words = "give chi, if it is 0 or has the detuning's sign; an unknown one may latch"
+        words = "give chi; the advice allows for one of either sign up to kappa/1000, and no larger"
         steps[words] = lambda d: d.with_resonator(chi=0.0)
     if is_measured:
-        words = "measure at this power too and pool the traces, or give pump_shift"
+        words = "measure at this power and pool all traces, or give pump_shift"
         steps[words] = lambda d: d._replace(beta=d.mean(d.beta))
         words = "calibrate the level of the pump, and give its smaller pump_ripple"
         steps[words] = lambda d: d._replace(ripples=(1.0, 1.0))
     drives = {words: strongest([*map(step, cases)]) for words, step in steps.items()}
     if drives and drives[best := max(drives, key=drives.__getitem__)] > _WORTH_SAYING * epsilon > 0:
-        return (f"for a drive that is {drives[best] / epsilon - 1:.0%} stronger, {best}",)
-    if (allowed := most_photons(sensor, omega)) < cap:
+        return (f"for a drive up to {drives[best] / epsilon - 1:.0%} stronger, {best}",)
+    if len(sides) == 1 and (allowed := most_photons(sensor, omega)) < cap:
         return (f"Kerr allows at most {allowed:.3g} photons, which is under the cap",)
     return ()
 

@@ -90,7 +90,7 @@ class Protection(NamedTuple):
         """What there is to doubt in the record, and what the loop does about it."""
         if misfit := bank.checks.misfit:
             drive = (
-                "is one for any frequency"
+                "is one that is safe at any frequency"
                 if misfit.refutes_the_prior
                 else "rests on the prior alone"
             )

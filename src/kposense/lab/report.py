@@ -238,7 +238,7 @@ def _next_lines(chosen: NextSettings, found: Estimate | None, settings: Settings
     rows = [
         ("epsilon", units.rate(sensor.epsilon)),
         ("phi", _field("phi", sensor.phi, {}, units)[1] if sensor.currents == 1 else "any"),
-        ("drive", f"{chosen.threshold_share:.3g} of the threshold at this pump frequency"),
+        ("drive", f"{chosen.threshold_share:.3g} of the median threshold at this pump frequency"),
         (
             "threshold risk",
             f"{chosen.threshold_risk:.1g}" if chosen.threshold_risk > 1e-7 else "< 1e-7",

@@ -19,7 +19,16 @@ from kposense._yaml import load_yaml
 from kposense.lab.detector import typed_floor
 from kposense.lab.layers import ETA_WITH_DARK, POWER_OF_EPSILON, Layer, merged
 from kposense.lab.outputs import check_not_an_input, check_replaceable, is_same_file
-from kposense.lab.settings import FILES, KEYS, PHASES, RATES, SAVED_VERSION, SPREADS, Settings
+from kposense.lab.settings import (
+    FILES,
+    KEYS,
+    PHASES,
+    RATES,
+    SAVED_VERSION,
+    SPREADS,
+    Settings,
+    key_of,
+)
 from kposense.lab.settings_writer import write_settings
 from kposense.sensor import INPUTS
 
@@ -32,17 +41,29 @@ REUSED = (
 )
 _OF_DEVICE = (*INPUTS, *SPREADS, "correlations", "fitted_from", "pump_power", "lo_phase")
 _OF_DEVICE += ("aliasing",)
+_OF_FIT = (*_OF_DEVICE, "format_version", "prior", "pump_frequency", "noise_floor")
 _DIGESTED = 1 << 20  # bytes at either end of a file
 
 
-def check_save(path: Path, data: Sequence[Path], settings: Sequence[Path], *, force: bool) -> None:
-    """Refuse a name that would cost the user a file. The run's own `settings` may be rewritten."""
+def check_save(
+    path: Path, data: Sequence[Path], settings: Sequence[Path], kept: Layer, *, force: bool
+) -> None:
+    """Refuse a name that would cost the user a file, or a key that is not among those `kept`.
+
+    The run's own `settings` may be rewritten.
+    """
     if path.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"--save takes a name that ends in .yaml, not {path}")
     check_not_an_input(path, data)
-    if not force:
-        is_own = any(is_same_file(path, each) for each in settings)
-        check_replaceable(path, "--save", lambda file: is_own or "fitted_from" in load_yaml(file))
+    if force:
+        return
+    is_own = any(is_same_file(path, each) for each in settings)
+    check_replaceable(path, "--save", lambda file: is_own or "fitted_from" in load_yaml(file))
+    keys = map(key_of, load_yaml(path)) if path.is_file() and not is_own else ()
+    if lost := [key for key in keys if key not in (*_OF_FIT, *kept)]:
+        raise InputError(
+            f"{path} would lose {', '.join(lost)}: name it in --settings too, or add --force"
+        )
 
 
 def save_device(
