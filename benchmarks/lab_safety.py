@@ -16,8 +16,8 @@ LABS = int(sys.argv[1]) if sys.argv[1:] else 300
 
 
 def kind_of(lab):
-    """Seven pairs in ten are homodyne, since their fits take a third as long."""
-    return KINDS[min((lab // 2 % 10 + 1) // 2, 2)]
+    """Most pairs of labs are homodyne, since their fits take a quarter as long."""
+    return KINDS[min((lab // 2 % 20 + 1) // 2, 2)]
 
 
 def report(name, outcomes, *, has_floors=False):
