@@ -103,7 +103,9 @@ def calibration_for_drive(
         ripples = before.ripples[1] * has_ripple, before.ripples[1]
         is_by_power = "epsilon" not in fitted or last.pump_level is not None
         after = Errors(means, roots, tails, ripples, drive, is_by_power)
-    return Calibration(space.prior, before, after, fitted, tuple(undetermined), last.offset)
+    # In a locked cavity the prior itself fixes ω, as far as the threshold depends on it.
+    unknown = tuple(name for name in undetermined if name != "omega" or not fit.is_locked)
+    return Calibration(space.prior, before, after, fitted, unknown, last.offset)
 
 
 def _roots(covariances: Array) -> Array:
