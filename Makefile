@@ -5,7 +5,7 @@ UV_VERSION = 0.13.15
 
 SYNC = .tools/bin/python -m uv sync --locked --inexact --quiet
 RUN = .venv/bin/python
-SNAKEMAKE = $(RUN) -m snakemake $(if $(FULL_LOG),--config full_log=true) --cores $(CORES)
+SNAKEMAKE = $(RUN) -P -m snakemake $(if $(FULL_LOG),--config full_log=true) --cores $(CORES)
 
 .PHONY: figures sweep beyond report test test-slurm test-lowest benchmarks
 
@@ -16,7 +16,7 @@ sweep beyond: .venv/.run
 	$(SNAKEMAKE) $@
 
 report: figures
-	$(RUN) -m snakemake --report report.html
+	$(RUN) -P -m snakemake --report report.html
 
 test: .venv/.dev
 	$(RUN) -m ruff check

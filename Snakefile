@@ -4,91 +4,209 @@
     snakemake --cores N TARGET     fig1 … fig5, reproduction, studies, sweep, beyond, measured,
                                    or the name of a study
 
-workflow/rules/ holds the rules, and workflow/common/ the functions that they call.
+One iteration of the protocol is the chain below, and the next one begins from its `update`:
+
+    simulate → filter → gather → histogram → fit → update, bootstrap
+
+In each rule, `script` names a file of workflow/scripts/ and the keys of the config that it takes.
+`sources` is the code that it reads, and has it run again if its output is not what today's keys
+and code would make.
 """
 
-from pathlib import Path
+from kposense.study.rules import start
 
-HOME = Path(str(workflow.current_basedir))
-
-
-include: "workflow/common/setup.smk"
-include: "workflow/common/files.smk"
-include: "workflow/common/jobs.smk"
-include: "workflow/common/sweeps.smk"
-include: "workflow/common/figures.smk"
-include: "workflow/common/beyond.smk"
-include: "workflow/common/measured.smk"
+# Inside a user's workflow, the default target and the hooks are theirs. A module has its own name,
+# and the config.yaml beside it is not ours.
+IS_MODULE = __name__ != "snakemake.workflow"
+IS_MAIN = workflow.snakefile == workflow.main_snakefile
+CONFIG_FILE = start.SHIPPED if IS_MODULE else start.first_config(".", workflow.workdir_init)
 
 
-if IS_MAIN or IS_MODULE:
-
-    rule all:
-        input:
-            paper_files(),
-
-else:  # after `include`, the user has an `all`
-
-    rule paper:
-        input:
-            paper_files(),
+configfile: start.as_json(CONFIG_FILE)
 
 
-include: "workflow/rules/records.smk"
-include: "workflow/rules/ekf.smk"
+include: "workflow/rules/common.smk"
+
+
+rule:
+    name:
+        "all" if IS_MAIN or IS_MODULE else "paper"
+    input:
+        lambda wildcards: files.paper(),
+        files.provenance,
+
+
+rule start:
+    """The controls that depend on no records: the first of the protocol, or fixed ones."""
+    localrule: True
+    input:
+        sources=sources("start"),
+    output:
+        controls=f"{ITERATION}/start.parquet",
+    params:
+        command=script(
+            "start.py",
+            keys(*DEVICE, "prior", "epsilon0", "margin", "controls", "seed"),
+        ),
+    log:
+        f"{LOGS}/start.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"
+
+
+rule simulate:
+    """One shard of an iteration's homodyne records."""
+    input:
+        controls=files.controls,
+        sources=sources("simulate"),
+    output:
+        records=temp(f"{ITERATION}/records/{{first}}-{{stop}}.parquet"),
+    params:
+        command=script("simulate.py", keys(*DEVICE, "omega", "dt", "duration", "records", "seed")),
+    threads: needs.threads
+    resources:
+        **needs.shard,
+    log:
+        f"{LOGS}/simulate-{{first}}-{{stop}}.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"
+
+
+rule filter:
+    """The extended Kalman filter's estimate of ω along each record."""
+    input:
+        records=rules.simulate.output.records,
+        controls=files.controls,
+        sources=sources("filter"),
+    output:
+        estimates=temp(f"{ITERATION}/estimates/{{first}}-{{stop}}.parquet"),
+    params:
+        command=script("filter.py", keys("prior", "reports", "filter", *EKF_KEYS)),
+    priority: 2  # before any new records, so that these leave the disk
+    threads: needs.threads
+    resources:
+        **needs.shard,
+    log:
+        f"{LOGS}/filter-{{first}}-{{stop}}.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"
+
+
+rule gather:
+    """The estimates of all the shards."""
+    localrule: needs.are_light
+    input:
+        shards=files.shards("estimates"),
+        sources=sources("gather"),
+    output:
+        estimates=f"{ITERATION}/estimates.parquet",
+    wildcard_constraints:
+        study=files.estimated_by("ekf"),
+    params:
+        command=script("gather.py", keys("repeats")),
+    resources:
+        **needs.table,
+    log:
+        f"{LOGS}/gather.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"
+
+
+rule histogram:
+    """The distribution of the estimates at each time."""
+    localrule: needs.are_light
+    input:
+        estimates=rules.gather.output.estimates,
+        sources=sources("histogram"),
+    output:
+        histograms=f"{ITERATION}/histograms.parquet",
+    params:
+        command=script("histogram.py", keys("peak_share", "peak_bins", "bins")),
+    resources:
+        **needs.table,
+    log:
+        f"{LOGS}/histogram.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"
+
+
+rule fit:
+    """The skew-normal fit of each histogram, whose mode is the estimate."""
+    localrule: needs.are_light
+    input:
+        histograms=rules.histogram.output.histograms,
+        sources=sources("fit"),
+    output:
+        fits=f"{ITERATION}/fits.parquet",
+    params:
+        command=script("fit.py", keys()),
+    resources:
+        **needs.table,
+    log:
+        f"{LOGS}/fit.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"
+
+
+rule update:
+    """The drive and the phase of the next iteration."""
+    localrule: True
+    input:
+        fits=rules.fit.output.fits,
+        sources=sources("update"),
+    output:
+        controls=f"{ITERATION}/update.parquet",
+    wildcard_constraints:
+        study=files.estimated_by("ekf"),
+    params:
+        command=script("update.py", keys("update", "margin")),
+    log:
+        f"{LOGS}/update.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"
+
+
+rule bootstrap:
+    """The mean, the deviation and the MSE of the estimate, against time."""
+    localrule: needs.are_light
+    input:
+        fits=rules.fit.output.fits,
+        estimates=rules.gather.output.estimates,
+        sources=sources("bootstrap"),
+    output:
+        errors=f"{ITERATION}/errors.parquet",
+    wildcard_constraints:
+        study=files.estimated_by("ekf"),
+    params:
+        command=script("bootstrap.py", keys("resamples")),
+    resources:
+        **needs.table,
+    log:
+        f"{LOGS}/bootstrap.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"
+
+
 include: "workflow/rules/posterior.smk"
+include: "workflow/rules/studies.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/sweeps.smk"
 include: "workflow/rules/beyond.smk"
 include: "workflow/rules/measured.smk"
-
-
-rule studies:
-    input:
-        [files_of(name) for name in STUDIES],
-
-
-rule sweep:
-    input:
-        [files_of(name) for name in CONFIG.sweeps],
-
-
-rule beyond:
-    input:
-        [figure_files(name) for name in CONFIG.beyond],
-
-
-rule measured:
-    localrule: True
-    input:
-        text=measured_advice,
-        files=lambda w: [file for name in CONFIG.measured for file in files_of(name)],
-    log:
-        f"{RESULTS}/logs/measured.log",
-    params:
-        **job("show"),
-    conda:
-        environment
-    shell:
-        SCRIPT
-
-
-if IS_MAIN:
-    # Each study is a target too. One that is called like a rule gets `study_` before its name.
-    STUDY_TARGETS = {
-        name: f"study_{name}" if workflow.is_rule(name) else name for name in STAGED | CONFIG.sweeps
-    }
-    for study_name, target in STUDY_TARGETS.items():
-        if target != study_name and study_name in sys.argv:
-            warn(f"the target `{study_name}` is a rule; your study of that name is `{target}`")
-
-        rule:
-            name:
-                target
-            input:
-                lambda w, name=study_name: files_of(name),
-
-    report: "workflow/report/workflow.rst"
-
-    onstart:
-        forget_other_hosts()
+include: "workflow/rules/targets.smk"

@@ -96,6 +96,11 @@ figures:                  # and the studies that each draws
   fig4: [lossy_repeats, ideal_repeats]
   fig5: [ideal]
 
+figure_style:
+  width_cm: 8.5           # of a column; Figs. 3 and 5 span two
+  font_size: null         # in points: 8, unless the file says otherwise
+  file: null              # a matplotlib style; null is a matplotlibrc here, if there is one
+
 beyond:                   # the figures of the target `beyond`. `quick` holds their small sizes.
   estimators:             # studies in pairs, on the same records
     ekf: [lossy_repeats, ideal_repeats]

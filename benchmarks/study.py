@@ -68,7 +68,7 @@ def release():
 
 
 def paper():
-    config = load_config(HOME / "config.yaml", {}, HOME / "workflow/schemas/config.schema.yaml")
+    config = load_config(HOME / "config.yaml", {})
     total = sum(samples(config.studies[name]) for name in set().union(*config.figures.values()))
     dy = kp.simulate(SENSOR, 1, 10, 0.02, 1000, seed=1).dy.astype(float)
     numpy = total / dy.size * best_time(lambda: plain_ekf(dy, 0.02, SENSOR, 1.5)) / 2

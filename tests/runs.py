@@ -3,14 +3,17 @@
 import os
 import pty
 import re
+import shutil
 import subprocess
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import yaml
 
-KPOSENSE = [sys.executable, "-m", "kposense"]
+HOME = Path(__file__).parents[1]
+KPOSENSE = [sys.executable, "-P", "-m", "kposense"]
 SMALL = {"duration": 40, "records": 48, "iterations": 2, "reports": 4, "resamples": 3, "seed": 1}
 
 
@@ -19,6 +22,15 @@ def configure(folder, studies, **top):
     config = {"defaults": SMALL, "studies": studies, **top}
     (folder / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
     return folder
+
+
+def own_checkout(folder):
+    """Copy the package and the workflow there, and return the environment that runs the copy."""
+    for name in ("src", "workflow", "profiles"):
+        shutil.copytree(HOME / name, folder / name)
+    for name in ("Snakefile", "config.yaml"):
+        shutil.copy(HOME / name, folder)
+    return os.environ | {"PYTHONPATH": str(folder / "src")}
 
 
 def start(folder, *arguments, **options):

@@ -6,10 +6,14 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from importlib.util import resolve_name
 from pathlib import Path
 
+import environments
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import kposense as kp
 from kposense._yaml import load_yaml
@@ -77,7 +81,7 @@ def test_the_examples_of_a_config_are_valid(tmp_path, monkeypatch):
     assert examples
     for example in examples:
         (tmp_path / "config.yaml").write_text(example, encoding="utf-8")
-        config = load_config(tmp_path / "config.yaml", {}, SCHEMA)
+        config = load_config(tmp_path / "config.yaml", {})
         assert config.studies or config.sweeps or config.measured
 
 
@@ -93,6 +97,15 @@ def test_every_public_name_config_key_and_column_is_documented():
     for page, words in {"library.md": kp.__all__, "config.md": keys, "tables.md": columns}.items():
         assert [word for word in words if not re.search(rf"`(kp\.)?{word}\b", text(page))] == []
     assert all(callable(getattr(kp, name)) for name in kp.__all__)
+
+
+@pytest.mark.parametrize("name", environments.FILES)
+def test_a_conda_environment_has_the_versions_of_the_lock(name):
+    assert (HOME / name).read_text() == environments.text_of(name), "run tests/environments.py"
+    needs = tomllib.loads((HOME / "pyproject.toml").read_text())["project"]["dependencies"]
+    pins = dict(re.findall(r"- (\S+)==(\S+)", (HOME / name).read_text()))
+    for need in map(Requirement, needs):
+        assert pins[canonicalize_name(need.name)] in need.specifier
 
 
 def nodes(path):

@@ -115,6 +115,13 @@ def test_a_digest_sees_the_model_through_any_import(tmp_path, monkeypatch, progr
     assert digest_after_an_edit_to("style.py") == before
 
 
+def test_the_code_of_a_measured_study_has_every_reader():
+    package = Path(kp.__file__).parent
+    files = _source.source_files(EXAMPLE.parents[1] / "workflow/scripts/measure.py")
+    assert set(package.glob("instruments/**/*.py")) <= files
+    assert {"h5py", "nptdms", "numba"} <= _source.packages_of(files).keys()
+
+
 def test_the_unscented_filter_equals_the_posterior_where_that_is_normal():
     sensor, variance = kp.Sensor(0.76, 2.996, 1), 1e-3
     records = kp.simulate(sensor, 1, 30, 0.005, 6, seed=1)

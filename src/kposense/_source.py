@@ -1,12 +1,13 @@
 """A digest of a source file and of all that it imports, from this package or from beside it.
 
-Neither Snakemake nor numba's cache notices an edit to an imported module, so both are keyed by it.
+Neither Snakemake nor numba's cache notices an edit to an imported module, so both are keyed by it,
+and every table names it.
 """
 
 import ast
 import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 
@@ -16,26 +17,70 @@ from kposense import _module_of
 _PACKAGE = Path(__file__).parent
 # Our own modules import in this one form. Parsing them would add a tenth of a second to each job.
 _IMPORT = re.compile(rb"^\s*from kposense([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_BY_NAME = re.compile(rb'\bload\(f"kposense\.(\w+)\.')  # which can be any module of that folder
+_FOR_TYPES = re.compile(rb"^if TYPE_CHECKING:\n(?: .*\n|\n)*", re.MULTILINE)
+_TOP_LEVEL = re.compile(rb"^\s*(?:from(?= [\w.]+ import )|import) (\w+)", re.MULTILINE)
 
 
 def source_digest(path: Path) -> str:
     """Sixteen hex digits that change whenever the code that `path` can run does."""
+    return files_digest(source_files(path))
+
+
+def source_files(path: Path) -> set[Path]:
+    """The file, and all that it imports from this package or from beside it."""
     seen, waiting = {path}, [path]
     while waiting:
         file = waiting.pop()
-        is_ours = file.is_relative_to(_PACKAGE)
-        new = (
-            _our_imports(file) if is_ours else _any_imports(file, _read(file), path.parent)
-        ) - seen
+        if is_ours(file):
+            new = _our_imports(file) - seen
+        else:
+            new = _any_imports(file, _read(file), path.parent) - seen
         seen |= new
         waiting += new
-    parts = sorted(hashlib.sha256(_read(file)).digest() for file in seen)
-    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
+    return seen
+
+
+def is_ours(path: Path) -> bool:
+    """Whether it is a file of this package."""
+    return path.is_relative_to(_PACKAGE)
+
+
+def files_digest(files: Iterable[Path]) -> str:
+    """That of their contents, wherever they lie."""
+    return digest(*sorted(hashlib.sha256(_read(file)).hexdigest() for file in files))
+
+
+def digest(*texts: str) -> str:
+    """Sixteen hex digits of SHA-256."""
+    return hashlib.sha256("\n".join(texts).encode()).hexdigest()[:16]
+
+
+def packages_of(files: Iterable[Path]) -> dict[str, str]:
+    """The installed version of each package that these files import."""
+    texts = (_FOR_TYPES.sub(b"", _read(file)) for file in files)
+    modules = {name.decode() for text in texts for name in _TOP_LEVEL.findall(text)}
+    names = {name for module in modules - {"kposense"} for name in _providers().get(module, ())}
+    return {re.sub(r"[_.]", "-", name.lower()): _version(name) for name in sorted(names)}
+
+
+@cache
+def _providers() -> Mapping[str, list[str]]:
+    from importlib.metadata import packages_distributions
+
+    return packages_distributions()
+
+
+@cache
+def _version(package: str) -> str:
+    from importlib.metadata import version
+
+    return version(package)
 
 
 def _read(path: Path) -> bytes:
     """A user's file may be edited while this process runs."""
-    return _read_once(path) if path.is_relative_to(_PACKAGE) else path.read_bytes()
+    return _read_once(path) if is_ours(path) else path.read_bytes()
 
 
 @cache
@@ -50,6 +95,8 @@ def _our_imports(path: Path) -> frozenset[Path]:
         base = _PACKAGE.joinpath(*module.decode().split("."))
         files.append(base.with_suffix(".py"))
         files += [base / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
+    for folder in _BY_NAME.findall(_read(path)):
+        files += (_PACKAGE / folder.decode()).rglob("*.py")
     return frozenset(file for file in files if file.is_file())
 
 

@@ -34,7 +34,7 @@ class UserFunction:
         self.check()
         path, name = _split(self.given)
         try:
-            return _file(path.resolve(), *digests(self.given)).call(name, arguments)
+            return _file(path.resolve(), source_digest(path.resolve())).call(name, arguments)
         except (Exception, SystemExit) as error:
             report = traceback.TracebackException.from_exception(error)
             report.stack[:] = [frame for frame in report.stack if frame.filename != __file__]
@@ -66,9 +66,9 @@ def names_a_function(value: object) -> bool:
     return path.suffix == ".py" and name.isidentifier()
 
 
-def digests(*values: object) -> list[str]:
-    """That of each file which `values` name, with all that it imports."""
-    return [source_digest(_split(str(v))[0].resolve()) for v in values if names_a_function(v)]
+def files_named(*values: object) -> list[Path]:
+    """The file of each of `values` that has the form FILE.py:FUNCTION."""
+    return [_split(str(value))[0] for value in values if names_a_function(value)]
 
 
 def _split(text: str) -> tuple[Path, str]:

@@ -65,7 +65,9 @@ def test_the_text_echoes_the_inputs_and_the_budget(call, tmp_path):
 def test_a_bad_fit_still_prints_and_ends_with_status_3(call):
     found = call(f"estimate {SECOND.replace('160deg', '40deg')} --json", status=3)
     assert not found["fit_ok"]
-    chosen = call(f"next {SECOND.replace('160deg', '40deg')} --max-photons 5 --json", status=3)
+    mirrored = call(f"next {SECOND.replace('160deg', '40deg')} --max-photons 5 --json", status=3)
+    assert mirrored["epsilon"] is None  # that phase is nearly what the other sign of ω gives
+    chosen = call(f"next {SECOND.replace('160deg', '100deg')} --max-photons 5 --json", status=3)
     assert chosen["epsilon"] == call(f"next {DEVICE} --max-photons 5 --json")["epsilon"]
 
 

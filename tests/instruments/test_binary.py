@@ -166,7 +166,7 @@ def test_tdms_scaling_over_segments(large, path, monkeypatch):
 
 def test_our_own_records(path, signal):
     records = Records(signal.astype("f4").reshape(4, 200), dt=0.02, start="steady")
-    write_records(path, records, omega=1.5)
+    write_records(path, [records], {"omega": 1.5})
     traces = read_traces(path)
     assert_array_equal(traces.records, records.dy)
     assert (traces.dt, traces.stored["start"], traces.stored["omega"]) == (0.02, "steady", 1.5)
@@ -174,7 +174,7 @@ def test_our_own_records(path, signal):
 
 def test_our_own_complex_records(path, signal):
     records = Records(signal.astype("f4").view("c8"), dt=0.02, start="steady")
-    write_records(path, records)
+    write_records(path, [records], {})
     assert_array_equal(read_traces(path).records, records.dy)
 
 

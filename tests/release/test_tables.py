@@ -1,4 +1,4 @@
-"""The release's tables open, and today's workflow goes on from them with the release's config."""
+"""The release's tables open, and today's stages and figures can read them."""
 
 import json
 import os
@@ -16,7 +16,6 @@ from kposense.storage.records import read_records
 from kposense.storage.tables import read_parts, read_table
 from kposense.study.config import load_config
 
-SCHEMA = Path(__file__).parents[2] / "workflow/schemas/config.schema.yaml"
 RESULTS = Path(__file__).parent / "7aad939/results"
 HEADERS = {
     str(path.relative_to(RESULTS)): json.loads(pq.read_metadata(path).metadata[b"kposense"])
@@ -69,7 +68,7 @@ def test_stored_records_open_as_records_and_as_traces():
 
 def test_the_config_loads_to_the_same_studies(release, expected):
     then = expected("config")
-    now = json.loads(json.dumps(asdict(load_config(Path("config.yaml"), {}, SCHEMA)), default=str))
+    now = json.loads(json.dumps(asdict(load_config(Path("config.yaml"), {})), default=str))
     for group in ("studies", "sweeps", "measured"):
         assert list(now[group]) == list(then[group])
         for name, keys in then.pop(group).items():
@@ -103,6 +102,7 @@ def test_a_later_stage_makes_of_the_releases_tables_what_the_release_did(release
 
 def test_the_figures_are_drawn_from_the_releases_tables(release):
     names = [*(f"figures/{name}.png" for name in FIGURES), "pooled_by_time/sweep.png"]
+    rules = ["--allowed-rules", *(f"draw_{name}" for name in [*FIGURES, "sweep"])]
     before = set(release.glob("results/**/*.parquet"))
-    assert all(path.stat().st_size > 20_000 for path in make(release, names))
+    assert all(path.stat().st_size > 20_000 for path in make(release, names, *rules))
     assert set(release.glob("results/**/*.parquet")) == before

@@ -71,7 +71,7 @@ def test_records_take_complex_samples_as_they_are(tmp_path):
     masked = kp.Records(np.ma.masked_array([1j, 2j], [False, True]), 0.1).dy[0]
     assert masked[0] == 1j and np.isnan(masked[1])
     dy[1, 4] = complex(1, np.nan)
-    write_records(tmp_path / "r.parquet", kp.Records(dy, 0.1, "steady"), seed=1)
+    write_records(tmp_path / "r.parquet", [kp.Records(dy, 0.1, "steady")], {"seed": 1})
     back, settings = read_records(tmp_path / "r.parquet")
     assert back.dy.tobytes() == dy.tobytes()
     assert (back.dy.shape, back.start, settings["seed"]) == ((3, 50), "steady", 1)

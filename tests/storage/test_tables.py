@@ -14,7 +14,7 @@ ROWS = {"repeat": [0, 0], "record": [0, 1], "omega": np.eye(2), "restarts": [[],
 
 def test_records_come_back_exactly(tmp_path):
     records = kp.simulate(kp.Sensor(0.5, 0, 1), 1, 10, 0.1, 3, seed=1, start="steady")
-    write_records(tmp_path / "r.parquet", records, seed=1)
+    write_records(tmp_path / "r.parquet", [records], {"seed": 1})
     back, settings = read_records(tmp_path / "r.parquet")
     assert np.array_equal(back.dy, records.dy)
     assert (back.dy.dtype, back.dt, back.start, settings["seed"]) == ("f4", 0.1, "steady", 1)
@@ -29,7 +29,7 @@ def test_pandas_reads_what_we_write(tmp_path):
 
 def test_a_flipped_bit_another_kind_and_a_newer_format_are_refused(tmp_path):
     path = tmp_path / "t.parquet"
-    write_records(path, kp.Records(np.ones(1000), 0.1))
+    write_records(path, [kp.Records(np.ones(1000), 0.1)], {})
     with pytest.raises(kp.InputError, match="not of fits"):
         read_table(path, "fits")
     table, content = pq.read_table(path), bytearray(path.read_bytes())

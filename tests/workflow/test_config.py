@@ -11,7 +11,6 @@ from kposense.study.config import load_config
 from kposense.study.settings import Study
 
 HOME = Path(__file__).parents[2]
-SCHEMA = HOME / "workflow/schemas/config.schema.yaml"
 HETERODYNE = "detection: heterodyne, estimator: posterior, eta: 0.3"
 
 
@@ -19,7 +18,7 @@ HETERODYNE = "detection: heterodyne, estimator: posterior, eta: 0.3"
 def load(tmp_path):
     def load(keys, encoding="utf-8"):
         (tmp_path / "config.yaml").write_text(f"studies:\r\n  s: {{{keys}}}\r\n", encoding)
-        return load_config(tmp_path / "config.yaml", {}, SCHEMA)
+        return load_config(tmp_path / "config.yaml", {})
 
     return load
 
@@ -81,7 +80,7 @@ def test_a_bad_study_is_named(load, keys, words):
 def test_a_figure_of_one_current_refuses_a_heterodyne_study(study, keys):
     keys = keys | {"detection": "heterodyne", "estimator": "posterior", "eta": 0.2}
     with pytest.raises(kp.InputError, match=f"{study} needs homodyne"):
-        load_config(HOME / "config.yaml", {"studies": {study: keys}}, SCHEMA)
+        load_config(HOME / "config.yaml", {"studies": {study: keys}})
 
 
 @pytest.mark.parametrize(
@@ -96,7 +95,7 @@ def test_a_figure_of_one_current_refuses_a_heterodyne_study(study, keys):
 )
 def test_a_bad_calibration_figure_is_named(keys, words):
     with pytest.raises(kp.InputError, match=f"beyond.calibration.*{words}"):
-        load_config(HOME / "config.yaml", {"beyond": {"calibration": keys}}, SCHEMA)
+        load_config(HOME / "config.yaml", {"beyond": {"calibration": keys}})
 
 
 @pytest.mark.parametrize(
@@ -111,7 +110,7 @@ def test_a_bad_calibration_figure_is_named(keys, words):
 )
 def test_a_misplaced_key_gets_its_right_spelling(given, spelling):
     with pytest.raises(kp.InputError, match=re.escape(spelling)):
-        load_config(HOME / "config.yaml", given, SCHEMA)
+        load_config(HOME / "config.yaml", given)
 
 
 @pytest.mark.parametrize(
@@ -141,17 +140,17 @@ def test_a_slip_on_the_command_line_gets_no_traceback(tmp_path, words, hint):
 
 
 def test_a_new_study_that_looks_like_a_typo_is_named():
-    config = load_config(HOME / "config.yaml", {"studies": {"losy": {}, "mine": {}}}, SCHEMA)
+    config = load_config(HOME / "config.yaml", {"studies": {"losy": {}, "mine": {}}})
     assert config.warnings == ["study losy is new, and changes nothing in the study lossy"]
 
 
 def test_the_shipped_config_has_no_key_without_effect():
-    assert load_config(HOME / "config.yaml", {}, SCHEMA).warnings == []
+    assert load_config(HOME / "config.yaml", {}).warnings == []
 
 
 def test_a_study_too_large_for_the_disk_gets_one_line_and_no_job(tmp_path):
     huge = {"records": 20_000, "reports": 1000, "repeats": 1000, "duration": 20}
     output = run(configure(tmp_path, dict.fromkeys("abcdefgh", huge)), "studies", status=2)
-    (line,) = [line for line in output.splitlines() if not line.startswith(("Using", "Assuming"))]
+    (line,) = [line for line in output.splitlines() if line.startswith("kposense")]
     assert "GB is free" in line
     assert not list(tmp_path.glob("results/*"))

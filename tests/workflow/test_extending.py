@@ -1,5 +1,6 @@
 """The workflow with a user's functions, inside a user's Snakefile, and on a terminal."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -85,7 +86,7 @@ def test_an_edit_reruns_what_depends_on_it_alone(done, file, of_the_first, point
     assert of_the_first <= first
     assert ("filter" in first) == ("filter" in of_the_first)
     assert not {"start", "likelihood"} & planned(output)
-    assert ("sweep_batch" in planned(output)) == points
+    assert ("sweep_point" in planned(output)) == points
 
 
 def test_a_function_that_fails_gets_its_name_and_its_own_traceback(done):
@@ -99,7 +100,6 @@ def test_a_function_that_fails_gets_its_name_and_its_own_traceback(done):
 
 def test_a_run_with_nothing_to_make_names_the_studies(tmp_path):
     output = run(configure(tmp_path, {"mine": {}}))
-    assert "it names none" in output
     assert "`kposense run mine`" in output
 
 
@@ -130,8 +130,59 @@ def test_the_manuals_module_runs_under_its_prefix(tmp_path):
         [1, 1], abs=0.1
     )
     assert not (tmp_path / "results").exists()
-    assert "paper/results/points" in snakemake(tmp_path, "-np", "kposense_sweep")
+    assert "Nothing to be done" in snakemake(tmp_path)
+    shutil.rmtree(tmp_path / ".snakemake")
+    (tmp_path / "Snakefile").write_text(example.replace('"eta": 0.5', '"eta": 0.6'), "utf-8")
+    assert "kposense_simulate" in planned(snakemake(tmp_path, "-n", "kposense_mine"))
+    assert "paper/results/points" in snakemake(tmp_path, "-n", "kposense_sweep")
     assert "paper/paper" not in snakemake(tmp_path, "-n", "kposense_all", "kposense_beyond")
+
+
+BENCHMARKED = """
+import kposense as kp
+
+module kposense:
+    snakefile: kp.workflow_path()
+    config: {"defaults": {"duration": 10}}
+
+use rule * from kposense
+
+use rule start from kposense with:
+    benchmark: "times/{study}-{i}.tsv"
+"""
+
+
+def test_a_benchmark_measures_the_job(tmp_path):
+    (tmp_path / "Snakefile").write_text(BENCHMARKED)
+    snakemake(tmp_path, "results/lossy/iter0/start.parquet")
+    assert pd.read_csv(tmp_path / "times/lossy-0.tsv", sep="\t").max_rss.item() > 40
+
+
+def test_the_results_keep_the_users_files_and_a_config_that_makes_them_again(done, tmp_path):
+    kept = done / "results/provenance"
+    again = shutil.copytree(kept / "functions", tmp_path / "again")
+    assert (again / "my code/neighbour.py").read_text() == "V = 2\n"
+    shutil.copy(kept / "config.yaml", again)
+    shutil.copytree(done / "results", again / "results")
+    assert planned(run(again, "mine", "swept", "study_fit", "-n")) <= {"provenance"}
+
+
+def test_another_directory_gets_the_config_from_where_you_stand(tmp_path):
+    configure(tmp_path, {"mine": {"margin": 0.25}})
+    run(tmp_path, "results/mine/iter0/start.parquet", "--directory", "my results")
+    start = pd.read_parquet(tmp_path / "my results/results/mine/iter0/start.parquet")
+    assert start.epsilon.item() == pytest.approx(kp.critical_drive(0.7) - 0.25)
+
+
+def test_no_module_in_the_working_folder_is_run_and_no_home_is_needed(tmp_path):
+    (tmp_path / "signal.py").write_text("raise SystemExit('it was run')")
+    homeless = {k: v for k, v in os.environ.items() if k != "XDG_CACHE_HOME"} | {"HOME": os.devnull}
+    run(tmp_path, "results/lossy/iter0/start.parquet", env=homeless)
+    assert (tmp_path / "results/lossy/iter0/start.parquet").exists()
+
+
+def test_a_container_is_refused(tmp_path):
+    assert "no container image" in run(tmp_path, "--sdm", "apptainer", status=2)
 
 
 def test_it_can_be_included(tmp_path):

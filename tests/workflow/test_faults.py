@@ -7,6 +7,7 @@ import signal
 import subprocess
 
 import pandas as pd
+import psutil
 import pytest
 from runs import configure, differing, run, start, tables, wait_for
 
@@ -26,24 +27,95 @@ def folder(tmp_path):
     return configure(tmp_path / "mes données", STUDIES)
 
 
-def test_kills_at_several_moments_and_a_second_live_run(clean, folder):
-    moments = {
-        "results/logs/study/iter0/simulate*": os.kill,  # which leaves the job alive
-        "results/study/iter0/estimates.parquet": os.killpg,
-        "results/study/iter1/records/*": os.killpg,
-    }
-    for pattern, kill in moments.items():
+def test_a_killed_run_is_finished_after_the_unlock_that_it_asks_for(clean, folder):
+    for pattern in ("results/study/iter0/estimates.parquet", "results/study/iter1/records/*"):
         process = start(folder, *TARGETS, start_new_session=True)
         wait_for(lambda pattern=pattern: list(folder.glob(pattern)))
-        if kill is os.kill:
-            process.send_signal(signal.SIGSTOP)
-            assert "a run is alive in this folder" in run(folder, *TARGETS, status=2)
-        kill(process.pid, signal.SIGKILL)
-        process.wait()
-        process.stdout.close()
+        os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+        locks = list(folder.glob(".snakemake/locks/*"))
+        assert "--unlock" in run(folder, *TARGETS, status=1)
+        assert locks
+        assert all(lock.exists() for lock in locks)
+        run(folder, "--unlock")
     run(folder, *TARGETS)
     assert not differing(tables(clean), tables(folder))
     assert not [path for path in (folder / "results").rglob(".*") if "snakemake" not in path.name]
+
+
+def test_the_lock_of_another_workflow_in_the_folder_stays(folder):
+    lock = folder / ".snakemake/locks/0.output.lock"
+    lock.parent.mkdir(parents=True)
+    lock.write_text("their.csv\n")
+    run(folder, "results/study/iter0/start.parquet")
+    assert lock.read_text() == "their.csv\n"
+
+
+def test_a_dry_run_writes_nothing_but_snakemakes_own_folder(tmp_path):
+    assert "rule simulate" in run(tmp_path, "--quick", "-n")
+    assert [path.name for path in tmp_path.iterdir()] == [".snakemake"]
+
+
+METHODS = """
+import multiprocessing, os, pathlib, signal, time
+
+import numpy as np
+
+notes = open("notes.txt", "a")
+
+def crash(*_):
+    os.kill(os.getpid(), signal.SIGSEGV)
+
+def last(dy):
+    return dy[-1]
+
+def pooled(records, sensor, prior, times):
+    notes.write("called")
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return np.outer(pool.map(last, records.dy), np.ones(len(times)))
+
+def wait(_):
+    pathlib.Path("worker.partial").write_text(str(os.getpid()))
+    os.rename("worker.partial", "worker")
+    time.sleep(300)
+
+def slow(*_):
+    with multiprocessing.Pool(1) as pool:
+        pool.map(wait, [0])
+
+def edited(records, sensor, prior, times):
+    own = pathlib.Path(__file__)
+    own.write_text(own.read_text())  # as after an edit that is undone
+    return np.ones((len(records.dy), len(times)))
+"""
+FILTERED = "results/study/iter0/estimates.parquet"
+
+
+def with_filter(folder, name):
+    (folder / "methods.py").write_text(METHODS)
+    return configure(folder, {"study": {"filter": f"methods.py:{name}"}})
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("crash", "ended on SIGSEGV"), ("edited", "edited during the run")]
+)
+def test_a_failed_job_says_why_and_leaves_no_table(tmp_path, name, words):
+    assert words in run(with_filter(tmp_path, name), FILTERED, status=1)
+    assert not list(tmp_path.glob("results/study/iter0/estimates*/*"))
+
+
+def test_a_filter_can_have_a_pool_and_leave_a_file_open(tmp_path):
+    run(with_filter(tmp_path, "pooled"), FILTERED)
+    assert (tmp_path / "notes.txt").read_text() == "called"
+
+
+def test_ctrl_c_is_named_and_leaves_no_process(tmp_path):
+    options = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    process = start(with_filter(tmp_path, "slow"), FILTERED, start_new_session=True, **options)
+    wait_for((tmp_path / "worker").exists)
+    os.killpg(process.pid, signal.SIGINT)
+    assert "interrupted" in process.communicate()[0]
+    assert not psutil.pid_exists(int((tmp_path / "worker").read_text()))
 
 
 def test_a_full_disk(clean, folder):
@@ -65,21 +137,10 @@ def test_a_full_disk(clean, folder):
     assert not differing(tables(clean), tables(folder))
 
 
-@pytest.mark.parametrize(
-    ("spoil", "words"),
-    [
-        (lambda path: path.write_bytes(path.read_bytes()[:-100]), "is cut off"),
-        (
-            lambda path: pd.DataFrame({"omega": [1.0]}).to_parquet(path),
-            "is a Parquet file that kposense did not write",
-        ),
-    ],
-)
-def test_a_spoilt_table_is_named_and_not_read(clean, tmp_path, spoil, words):
+def test_tables_that_are_cut_off_or_foreign_are_made_again(clean, tmp_path):
     folder = shutil.copytree(clean, tmp_path / "copy")
-    spoil(folder / "results/study/iter1/fits.parquet")
-    output = run(folder, *TARGETS, status=1)
-    assert f"results/study/iter1/fits.parquet {words}" in output
-    (folder / "results/study/iter1/fits.parquet").unlink()
+    cut = folder / "results/study/iter1/fits.parquet"
+    cut.write_bytes(cut.read_bytes()[:-100])
+    pd.DataFrame({"omega": [1.0]}).to_parquet(folder / "results/study/iter0/errors.parquet")
     run(folder, *TARGETS)
     assert not differing(tables(clean), tables(folder))

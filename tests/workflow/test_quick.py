@@ -1,7 +1,13 @@
 """The shipped config at its quick sizes: every target, figure and table."""
 
+import re
+import shutil
+
+import matplotlib
+import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 from runs import planned, run
 
 from kposense.paper.verdicts import UNDECIDED
@@ -33,14 +39,42 @@ def test_it_makes_five_figures_and_the_table(folder):
     assert set(table.verdict[table.note.str.contains("from 4 repeats")]) == {UNDECIDED}
     assert table.agrees[table.note.str.startswith("No sampling.")].tolist() == [True] * 8
     assert [path.name for path in (folder / "results").iterdir()] == ["quick"]
+    assert (folder / "results/quick/provenance/config.yaml").exists()
     assert (folder / "config.yaml").exists()
 
 
-def test_every_table_names_its_format_version_and_settings(folder):
+def test_every_table_names_its_format_settings_code_and_packages(folder):
     headers = [read_header(path) for path in folder.glob("results/**/*.parquet")]
-    assert {h["kind"]: h["format"] for h in headers if h["format"] != 1} == {"reproduction": 2}
-    assert all(header["settings"] and header["version"] for header in headers)
+    later = {h["kind"]: h["format"] for h in headers if h["format"] != 1}
+    assert later == {"reproduction": 2, "controls": 2}
+    assert all(header["settings"] and header["version"] and header["code"] for header in headers)
+    assert all(header["packages"]["numpy"] == np.__version__ for header in headers)
     assert "records" not in {header["kind"] for header in headers}
+
+
+def width_in_cm(path):
+    return float(re.search(rb"/MediaBox \[ 0 0 (\S+)", path.read_bytes())[1]) / 72 * 2.54
+
+
+def test_the_figures_have_the_papers_widths_and_name_their_code(folder):
+    for k, width in enumerate([8.5, 8.5, 16.15, 8.5, 16.15], 1):
+        pdf = folder / f"results/quick/figures/fig{k}.pdf"
+        assert width_in_cm(pdf) == pytest.approx(width, abs=0.01)
+        with Image.open(pdf.with_suffix(".png")) as picture:
+            made_by = picture.info["Description"]
+        assert f"matplotlib {matplotlib.__version__}" in made_by
+        assert made_by.encode() in pdf.read_bytes().replace(b"\\\n", b"")
+
+
+def test_a_style_redraws_the_figures_alone(folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "copy", ignore=shutil.ignore_patterns(".snakemake"))
+    (copy / "matplotlibrc").write_text("figure.facecolor: yellow\n")
+    wider = "figure_style={width_cm: 12}"
+    output = run(copy, "fig4", "--quick", "--full-log", "--config", wider)
+    assert planned(output) == {"draw_fig4", "provenance", "fig4"}
+    assert width_in_cm(copy / "results/quick/figures/fig4.pdf") == pytest.approx(12, abs=0.01)
+    with Image.open(copy / "results/quick/figures/fig4.png") as picture:
+        assert picture.getpixel((0, 0))[:3] == (255, 255, 0)
 
 
 def test_a_second_run_does_nothing(folder):
@@ -53,6 +87,7 @@ def test_the_report_holds_the_figures_and_the_table(folder):
     run(folder, "--quick", "--report", "report.html")
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert all(name in page for name in ("fig1.png", "fig5.png", "reproduction.html"))
+    assert all(words in page for words in ("versions.json", "skew-normal fit", "every default"))
 
 
 def test_beyond_makes_its_five_figures(folder):

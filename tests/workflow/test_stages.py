@@ -1,14 +1,9 @@
-import os
-import shutil
-from pathlib import Path
-
 import pandas as pd
 import pytest
-from runs import SMALL, configure, differing, planned, run, tables
+from runs import SMALL, configure, differing, own_checkout, planned, run, tables
 
 import kposense as kp
 
-HOME = Path(__file__).parents[2]
 STUDIES = {
     "paper": {"repeats": 2, "warm_start": True, "update": "geometric"},
     "exact": {"estimator": "posterior", "eta": 0.5},
@@ -55,17 +50,14 @@ def test_a_change_of_config_reruns_what_it_affects(done, change, rerun, spared):
 @pytest.mark.parametrize(
     ("module", "rerun", "spared"),
     [
-        ("plotting/style.py", {"fig3"}, {"simulate", "fit", "summary"}),
-        ("paper/ekf_step.py", {"simulate", "filter", "fig3"}, {"likelihood", "start"}),
+        ("plotting/style.py", {"draw_iterations"}, {"simulate", "fit", "summary"}),
+        ("paper/ekf_step.py", {"simulate", "filter", "draw_iterations"}, {"likelihood", "start"}),
     ],
 )
 def test_a_change_of_code_reruns_what_it_affects(done, tmp_path, module, rerun, spared):
-    for name in ("src", "scripts", "workflow", "profiles"):
-        shutil.copytree(HOME / name, tmp_path / name)
-    shutil.copy(HOME / "Snakefile", tmp_path)
+    edited = own_checkout(tmp_path)
     with (tmp_path / "src/kposense" / module).open("a") as file:
         file.write("# edited\n")
-    edited = os.environ | {"PYTHONPATH": str(tmp_path / "src")}
     rules = planned(run(done, "studies", "fig3", "--dry-run", env=edited))
     assert rerun <= rules
     assert not spared & rules
@@ -74,7 +66,7 @@ def test_a_change_of_code_reruns_what_it_affects(done, tmp_path, module, rerun, 
 def test_a_drive_past_threshold_ends_the_study_with_a_message(tmp_path):
     bold = {"omega": 0.72, "eta": 0.2, "update": 0.99, "guess": 2.2, "v": 1e-3}
     output = run(configure(tmp_path, {"bold": bold}), "studies", status=1)
-    assert "past its true threshold" in output.splitlines()[-2]
+    assert "past its true threshold" in output
     assert not (tmp_path / "results/bold/iter1/estimates.parquet").exists()
 
 
@@ -91,6 +83,9 @@ def test_a_sweep_keeps_its_points_and_survives_a_crossing(tmp_path):
     summary = pd.read_parquet(tmp_path / "results/s/sweep_summary.parquet")
     assert summary.set_index("omega").crossed[[0.72, 2.3]].tolist() == [1, 0]
     assert (tmp_path / "results/s/sweep.png").exists()
+    assert run(tmp_path, "sweep", "--forceall", "-n").count("rule sweep_point:") == 3
+    run(tmp_path, "sweep", "--delete-all-output")
+    assert not tables(tmp_path)
 
 
 def test_a_posterior_study_that_does_not_fit_steers_by_the_prior(tmp_path):

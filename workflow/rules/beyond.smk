@@ -1,108 +1,170 @@
-"""Figures that the paper lacks: the exact estimator, the long tail, feedback, Kerr, calibration."""
+"""Figures that the paper lacks. Their keys are under `beyond` in the config."""
+
+
+rule draw_estimators:
+    """Both estimators on the same records, with the bounds."""
+    localrule: True
+    input:
+        ekf=files.compared("ekf", "errors"),
+        posterior=files.compared("posterior", "errors"),
+        bounds=files.compared("ekf", "bounds"),
+        sources=sources("draw_estimators"),
+    output:
+        figure=picture(f"{RESULTS}/figures/estimators", "estimators", "Beyond the paper"),
+    params:
+        command=script("draw_estimators.py", recipes.beyond_figure("estimators")),
+    log:
+        f"{RESULTS}/logs/estimators.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"
 
 
 rule tail_study:
+    """The filter's long tail against its options, and with each possible cause taken out."""
+    input:
+        sources=sources("tail_study"),
     output:
-        **{kind: beyond_file(kind) for kind in ("tail", "tail_courses", "tail_landscape")},
+        tail=f"{RESULTS}/beyond/tail.parquet",
+        tail_courses=f"{RESULTS}/beyond/tail_courses.parquet",
+        tail_landscape=f"{RESULTS}/beyond/tail_landscape.parquet",
+    params:
+        command=script("tail_study.py", recipes.tail),
+    resources:
+        **needs.tail,
     log:
         f"{RESULTS}/logs/tail_study.log",
-    params:
-        **job("tail", tail_settings),
-    resources:
-        **needs(lambda w: 8 * tail_samples(w), lambda w: 300 * tail_samples(w)),
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
+
+
+rule draw_tail:
+    """The long tail."""
+    localrule: True
+    input:
+        tail=rules.tail_study.output.tail,
+        tail_courses=rules.tail_study.output.tail_courses,
+        tail_landscape=rules.tail_study.output.tail_landscape,
+        sources=sources("draw_tail"),
+    output:
+        figure=picture(f"{RESULTS}/figures/tail", "tail", "Beyond the paper"),
+    params:
+        command=script("draw_tail.py", recipes.beyond_figure("tail")),
+    log:
+        f"{RESULTS}/logs/tail.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"
 
 
 rule feedback_runs:
+    """Runs of the feedback loop, at one efficiency and cap on the photons."""
+    input:
+        sources=sources("feedback_runs"),
     output:
-        feedback=beyond_file("feedback/{case}/runs"),
-        feedback_density=beyond_file("feedback/{case}/density"),
+        feedback=f"{RESULTS}/beyond/feedback/{{case}}/runs.parquet",
+        feedback_density=f"{RESULTS}/beyond/feedback/{{case}}/density.parquet",
+    params:
+        command=script("feedback_runs.py", recipes.feedback),
+    resources:
+        **needs.feedback,
     log:
         f"{RESULTS}/logs/feedback-{{case}}.log",
-    params:
-        **job("feedback", feedback_settings),
-    resources:
-        **needs(work=feedback_work),
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
+
+
+rule draw_feedback:
+    """Feedback beside the two protocols."""
+    localrule: True
+    input:
+        unpack(files.of_feedback),
+        sources=sources("draw_feedback"),
+    output:
+        figure=picture(f"{RESULTS}/figures/feedback", "feedback", "Beyond the paper"),
+    params:
+        command=script("draw_feedback.py", recipes.beyond_figure("feedback")),
+    log:
+        f"{RESULTS}/logs/feedback.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"
 
 
 rule kerr_study:
+    """Both estimators against the drive, at one Kerr coefficient."""
+    input:
+        sources=sources("kerr_study"),
     output:
-        kerr=beyond_file("kerr/chi{chi}"),
+        kerr=f"{RESULTS}/beyond/kerr/chi{{chi}}.parquet",
+    params:
+        command=script("kerr_study.py", recipes.kerr),
+    resources:
+        **needs.kerr,
     log:
         f"{RESULTS}/logs/kerr-chi{{chi}}.log",
-    params:
-        **job("kerr", kerr_settings),
-    resources:
-        **needs(lambda w: 1e8, kerr_work),
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
+
+
+rule draw_kerr:
+    """The errors that Kerr causes."""
+    localrule: True
+    input:
+        kerr=files.over("kerr", "chi"),
+        sources=sources("draw_kerr"),
+    output:
+        figure=picture(f"{RESULTS}/figures/kerr", "kerr", "Beyond the paper"),
+    params:
+        command=script("draw_kerr.py", recipes.beyond_figure("kerr")),
+    log:
+        f"{RESULTS}/logs/kerr.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"
 
 
 rule calibration_study:
+    """The error from I and Q at one drive, with the device known and unknown."""
+    input:
+        sources=sources("calibration_study"),
     output:
-        calibration=beyond_file("calibration/drive{drive}"),
+        calibration=f"{RESULTS}/beyond/calibration/drive{{drive}}.parquet",
+    params:
+        command=script("calibration_study.py", recipes.calibration),
+    resources:
+        **needs.calibration,
     log:
         f"{RESULTS}/logs/calibration-drive{{drive}}.log",
-    params:
-        **job("calibration", calibration_settings),
-    resources:
-        **needs(
-            lambda w: 24 * calibration_samples(w),
-            lambda w: beyond("calibration")["repeats"] * (1e8 + 50 * calibration_samples(w)),
-        ),
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
 
 
-for figure, tables in {
-    "estimators": {
-        "ekf": lambda w: all_iterations(beyond("estimators")["ekf"], "errors"),
-        "posterior": lambda w: all_iterations(beyond("estimators")["posterior"], "errors"),
-        "bounds": lambda w: all_iterations(beyond("estimators")["ekf"], "bounds"),
-    },
-    "tail": dict(rules.tail_study.output.items()),
-    "feedback": {
-        "feedback": lambda w: feedback_files("runs"),
-        "feedback_density": lambda w: feedback_files("density")[-1],
-        "sweep_summary": lambda w: [
-            f"{RESULTS}/{beyond('feedback')[key]}/sweep_summary.parquet"
-            for key in ("paper", "pooled")
-        ],
-    },
-    "kerr": {"kerr": lambda w: expand(rules.kerr_study.output, chi=sorted(beyond("kerr")["chi"]))},
-    "calibration": {
-        "calibration": lambda w: expand(
-            rules.calibration_study.output, drive=sorted(set(beyond("calibration")["drive"]))
-        )
-    },
-}.items():
-
-    rule:
-        name:
-            figure
-        localrule: True
-        input:
-            **tables,
-        output:
-            figure=shown(figure, "Beyond the paper"),
-        log:
-            f"{RESULTS}/logs/{figure}.log",
-        params:
-            **job(f"{figure}_figure"),
-        resources:
-            **needs(),
-        conda:
-            environment
-        shell:
-            SCRIPT
+rule draw_calibration:
+    """What it costs not to know the device."""
+    localrule: True
+    input:
+        calibration=files.over("calibration", "drive"),
+        sources=sources("draw_calibration"),
+    output:
+        figure=picture(f"{RESULTS}/figures/calibration", "calibration", "Beyond the paper"),
+    params:
+        command=script("draw_calibration.py", recipes.beyond_figure("calibration")),
+    log:
+        f"{RESULTS}/logs/calibration.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.command} {log:q}"

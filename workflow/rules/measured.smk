@@ -1,113 +1,136 @@
 """Studies with a sample sheet: measured traces, as far as they have arrived. They are only read."""
 
+ADVICE = "sheet", "lab", "estimator", "max_photons", "risk", "own_limits", "margin", "epsilon0"
+PAPERS = "peak_share", "peak_bins", "bins", "update", "resamples", "seed"
+
 
 rule calibrate:
+    """An iteration's traces, cut into records with κ = 1."""
+    input:
+        sources=sources("calibrate"),
     output:
         records=f"{ITERATION}/calibrated.parquet",
-    log:
-        f"{ITERATION_LOG}/calibrate.log",
     wildcard_constraints:
-        study=MEASURED,
+        study=any_of(CONFIG.measured),
     params:
-        **traced("calibrate"),
+        command=script("calibrate.py", measured.with_traces(keys("sheet", "lab", "duration"))),
     resources:
-        **needs(trace_samples, trace_samples),
+        **needs.records,
+    log:
+        f"{LOGS}/calibrate.log",
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
 
 
 rule filter_measured:
+    """The paper's filter on those records."""
     input:
         records=rules.calibrate.output.records,
-        measured=last_estimate,
+        measured=measured.last_estimate,
+        sources=sources("filter_measured"),
     output:
         estimates=f"{ITERATION}/estimates.parquet",
-    log:
-        f"{ITERATION_LOG}/filter.log",
     wildcard_constraints:
-        study=MEASURED,
+        study=any_of(CONFIG.measured),
     params:
-        **stage("filter_measured"),
+        command=script(
+            "filter_measured.py",
+            measured.with_the_last_row(keys("reports", "filter", *EKF_KEYS)),
+        ),
     resources:
-        **needs(trace_samples, trace_samples),
+        **needs.records,
+    log:
+        f"{LOGS}/filter.log",
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
 
 
 rule measure:
+    """The frequency, the verdict and the next settings."""
     input:
-        fits=branch(is_ekf, rules.fit.output.fits),
-        estimates=branch(is_ekf, rules.filter_measured.output.estimates),
+        fits=branch(measured.is_ekf, rules.fit.output.fits),
+        estimates=branch(measured.is_ekf, rules.filter_measured.output.estimates),
+        sources=sources("measure"),
     output:
         measured=f"{ITERATION}/measured.parquet",
         next=f"{ITERATION}/next.parquet",
         text=f"{ITERATION}/report.txt",
-        plot=report(
-            f"{ITERATION}/verdict.png",
-            category="Measured",
-            labels={"study": "{study}", "iteration": "{i}"},
-        ),
-    log:
-        f"{ITERATION_LOG}/measure.log",
+        plot=reported(f"{ITERATION}/verdict.png", "verdict", "Measured", subcategory="{study}"),
     wildcard_constraints:
-        study=MEASURED,
+        study=any_of(CONFIG.measured),
     params:
-        **traced("measure"),
+        command=script("measure.py", measured.with_traces(keys(*ADVICE, *PAPERS, "pool"))),
     resources:
-        **needs(lambda w: 3e8, trace_samples),
+        **needs.estimate,
+    log:
+        f"{LOGS}/measure.log",
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
 
 
 rule advise:
+    """All the iterations, and what to measure next."""
     localrule: True
     input:
-        measured=of_arrived("measured.parquet"),
-        next=of_arrived("next.parquet"),
-        text=of_arrived("report.txt"),
+        measured=measured.arrived("measured.parquet"),
+        next=measured.arrived("next.parquet"),
+        text=measured.arrived("report.txt"),
+        sources=sources("advise"),
     output:
         measured=f"{RESULTS}/{{study}}/measured.parquet",
         next=f"{RESULTS}/{{study}}/next.parquet",
         text=f"{RESULTS}/{{study}}/next.txt",
+    wildcard_constraints:
+        study=any_of(CONFIG.measured),
+    params:
+        command=script("advise.py", measured.with_the_sheet(keys(*ADVICE))),
     log:
         f"{RESULTS}/logs/{{study}}/advise.log",
-    wildcard_constraints:
-        study=MEASURED,
-    params:
-        **stage("advise", extra=lambda w: {"state": sheet(w.study).state}),
-    resources:
-        **needs(),
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
 
 
 rule track:
+    """The frequency against time, and its Allan deviation."""
+    input:
+        sources=sources("track"),
     output:
         track=f"{ITERATION}/track.parquet",
         allan=f"{ITERATION}/allan.parquet",
         text=f"{ITERATION}/track.txt",
-        plot=report(
-            f"{ITERATION}/track.png",
-            category="Measured",
-            labels={"study": "{study}", "iteration": "{i}", "page": "track"},
-        ),
-    log:
-        f"{ITERATION_LOG}/track.log",
+        plot=reported(f"{ITERATION}/track.png", "track", "Measured", subcategory="{study}"),
     wildcard_constraints:
-        study=any_of(name for name in CONFIG.measured if STAGED[name].track),
+        study=any_of(name for name, study in CONFIG.measured.items() if study.track),
     params:
-        **traced("track", pool=False),
+        command=script("track.py", measured.with_traces(keys("sheet", "lab", "track"), pool=False)),
     resources:
-        **needs(lambda w: 3e8, lambda w: 1e9 + 5 * trace_samples(w)),
+        **needs.track,
+    log:
+        f"{LOGS}/track.log",
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
+
+
+rule measured:
+    """Print the advice of each study."""
+    localrule: True
+    input:
+        text=measured.advice,
+        results=lambda wildcards: files.results_of(*CONFIG.measured),
+        provenance=files.provenance,
+    log:
+        f"{RESULTS}/logs/measured.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "cat {input.text:q} | tee {log:q}"

@@ -2,102 +2,106 @@
 
 
 rule likelihood:
+    """The log-likelihood of one shard, against frequency and time."""
     input:
         records=rules.simulate.output.records,
+        sources=sources("likelihood"),
     output:
         likelihood=temp(f"{ITERATION}/likelihood/{{first}}-{{stop}}.parquet"),
-    log:
-        f"{ITERATION_LOG}/likelihood-{{first}}-{{stop}}.log",
     params:
-        **stage("likelihood", after=["simulate"]),
-    group:
-        "shard"
+        command=script("likelihood.py", keys("prior", "reports")),
     priority: 2  # before any new records, so that these leave the disk
-    threads: shard_threads
+    threads: needs.threads
     resources:
-        **SHARD_NEEDS,
+        **needs.shard,
+    log:
+        f"{LOGS}/likelihood-{{first}}-{{stop}}.log",
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
 
 
 rule pool:
-    localrule: LIGHT
+    """Its sum over the shards."""
+    localrule: needs.are_light
     input:
-        shards=shard_files("likelihood"),
+        shards=files.shards("likelihood"),
+        sources=sources("pool"),
     output:
         likelihood=f"{ITERATION}/likelihood.parquet",
-    log:
-        f"{ITERATION_LOG}/pool.log",
     wildcard_constraints:
-        study=estimated_by(PosteriorEstimator),
+        study=files.estimated_by("posterior"),
     params:
-        **stage("pool", after=["simulate", "likelihood"]),
+        command=script("pool.py", keys("repeats")),
     resources:
-        **TABLE_NEEDS,
+        **needs.table,
+    log:
+        f"{LOGS}/pool.log",
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
 
 
 rule posterior:
-    localrule: LIGHT
+    """The posterior of ω at each time."""
+    localrule: needs.are_light
     input:
         likelihood=rules.pool.output.likelihood,
-        earlier=earlier,
+        earlier=files.earlier_likelihoods,
+        sources=sources("posterior"),
     output:
         posteriors=f"{ITERATION}/posteriors.parquet",
         density=f"{ITERATION}/density.parquet",
-    log:
-        f"{ITERATION_LOG}/posterior.log",
     params:
-        **stage("posterior"),
+        command=script("posterior.py", keys("pool")),
     resources:
-        **TABLE_NEEDS,
+        **needs.table,
+    log:
+        f"{LOGS}/posterior.log",
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
 
 
 rule steer:
+    """The drive and the phase of the next iteration, under the limit on the drive."""
     localrule: True
     input:
         likelihood=rules.pool.output.likelihood,
-        earlier=earlier,
+        earlier=files.earlier_likelihoods,
+        sources=sources("steer"),
     output:
         controls=f"{ITERATION}/update.parquet",
-    log:
-        f"{ITERATION_LOG}/steer.log",
     wildcard_constraints:
-        study=estimated_by(PosteriorEstimator),
+        study=files.estimated_by("posterior"),
     params:
-        **stage("steer"),
-    resources:
-        **needs(),
+        command=script("steer.py", keys("pool", "max_photons", "risk")),
+    log:
+        f"{LOGS}/steer.log",
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
 
 
 rule score:
+    """The mean, the deviation and the MSE of the posterior's mean, against time."""
     localrule: True
     input:
         posteriors=rules.posterior.output.posteriors,
+        sources=sources("score"),
     output:
         errors=f"{ITERATION}/errors.parquet",
-    log:
-        f"{ITERATION_LOG}/score.log",
     wildcard_constraints:
-        study=estimated_by(PosteriorEstimator),
+        study=files.estimated_by("posterior"),
     params:
-        **stage("score"),
-    resources:
-        **TABLE_NEEDS,
+        command=script("score.py", keys()),
+    log:
+        f"{LOGS}/score.log",
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"

@@ -1,76 +1,81 @@
-"""Studies with a grid: the whole protocol in memory, many points to a job."""
+"""Studies with a grid. A point is named by its settings, so sweeps share those in common."""
 
 
-rule sweep_batch:
+rule sweep_point:
+    """The whole protocol at one point."""
+    input:
+        sources=sources("sweep_point"),
     output:
-        runs=f"{RESULTS}/{{study}}/batches/{{batch}}.parquet",
-    log:
-        f"{RESULTS}/logs/{{study}}/batch-{{batch}}.log",
+        runs=f"{RESULTS}/points/{{point}}.parquet",
+    wildcard_constraints:
+        point="[0-9a-f]{16}",
     params:
-        **job("sweep_batch", batch_settings, batch_extra),
+        command=script("sweep_point.py", recipes.point),
     resources:
-        **needs(lambda w: 2e8, batch_work),
+        **needs.point,
+    log:
+        f"{RESULTS}/logs/points/{{point}}.log",
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
 
 
 rule sweep_table:
+    """All the points, and a summary of each."""
     localrule: True
     input:
-        runs=lambda w: expand(rules.sweep_batch.output.runs, study=w.study, batch=batches(w.study)),
+        runs=files.points,
+        sources=sources("sweep_table"),
     output:
         sweep=f"{RESULTS}/{{study}}/sweep.parquet",
         sweep_summary=f"{RESULTS}/{{study}}/sweep_summary.parquet",
-    log:
-        f"{RESULTS}/logs/{{study}}/table.log",
     wildcard_constraints:
         study=any_of(CONFIG.sweeps),
     params:
-        **job("sweep_table", sweep_settings, swept_values),
-    resources:
-        **needs(lambda w: 2e8),
+        command=script("sweep_table.py", recipes.sweep),
+    log:
+        f"{RESULTS}/logs/{{study}}/table.log",
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
 
 
-rule sweep_plot:
+rule draw_sweep:
+    """The errors against the first key."""
     localrule: True
     input:
         sweep=rules.sweep_table.output.sweep,
         sweep_summary=rules.sweep_table.output.sweep_summary,
+        sources=sources("draw_sweep"),
     output:
-        figure=page("sweep", "Sweeps"),
+        figure=picture(f"{RESULTS}/{{study}}/sweep", "sweep", "Sweeps", study="{study}"),
+    params:
+        command=script("draw_sweep.py", recipes.style),
     log:
         f"{RESULTS}/logs/{{study}}/plot.log",
-    params:
-        **job("sweep_plot"),
-    resources:
-        **needs(),
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"
 
 
-rule sweep_map:
+rule draw_map:
+    """The errors over the first two keys."""
     localrule: True
     input:
         sweep_summary=rules.sweep_table.output.sweep_summary,
+        sources=sources("draw_map"),
     output:
-        figure=page("map", "Sweeps"),
+        figure=picture(f"{RESULTS}/{{study}}/map", "map", "Sweeps", study="{study}"),
+    wildcard_constraints:
+        study=files.mapped(),
+    params:
+        command=script("draw_map.py", recipes.style),
     log:
         f"{RESULTS}/logs/{{study}}/map.log",
-    wildcard_constraints:
-        study=any_of(name for name in CONFIG.sweeps if has_map(name)),
-    params:
-        **job("sweep_map"),
-    resources:
-        **needs(),
     conda:
-        environment
+        ENVIRONMENT
     shell:
-        SCRIPT
+        "{params.command} {log:q}"

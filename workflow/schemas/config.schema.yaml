@@ -52,6 +52,13 @@ properties:
       calibration:
         $ref: "#/$defs/calibration"
         required: [omega, prior, eta, dt, duration, drive, repeats, seed]
+  figure_style:
+    type: [object, "null"]
+    additionalProperties: false
+    properties:
+      width_cm: {description: a number from 4 to 50, type: number, minimum: 4, maximum: 50}
+      font_size: {description: from 4 to 40 or null, type: [number, "null"], minimum: 4, maximum: 40}
+      file: {description: the path of a matplotlib style or null, type: [string, "null"]}
   pin_controls: {$ref: "#/$defs/switch"}
   shard_megabytes: {description: above 0 and at most 300, type: number, exclusiveMinimum: 0, maximum: 300}
   full_log: {$ref: "#/$defs/switch"}

@@ -10,7 +10,6 @@ from typing import Any
 
 from numba.core import caching
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 _CacheFiles: Any = caching.IndexDataCacheFile
@@ -51,11 +50,6 @@ class _QuickCache(_Cache):
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
-
-
-def start_runtime() -> None:
-    """Do now what the first kernel would have to wait for."""
-    rtsys.initialize(cpu_target.target_context)
 
 
 @contextmanager

@@ -2,20 +2,12 @@
 
 import argparse
 import os
-import re
-import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 from kposense._checks import InputError
-from kposense.storage.atomic import replacing
-from kposense.study.home import HOME, workflow_path
-
-# Snakemake's options that only show something. -n may be joined to its other flags, as in -np.
-_LOOKING = re.compile(
-    r"-[pqkrFf]*[nlSD][pqkrFf]*|--(dry-?run|(d3)?dag|(rule|file)graph|lint|report|list[\w-]*"
-    r"|(detailed-)?summary|print-compilation)(=.*)?"
-)
+from kposense.study.home import offer, workflow_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,20 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace, snakemake: list[str]) -> int:
     """Become Snakemake, so that signals and the exit status are its own."""
     _check_config_arguments(snakemake)
-    looking = any(map(_LOOKING.fullmatch, snakemake)) and "--report-after-run" not in snakemake
-    if not looking:  # the workflow falls back on the shipped config
-        _offer("config.yaml")
     command = [sys.executable, "-m", "snakemake", "--snakefile", workflow_path()]
     if arguments.slurm:
-        shipped_only = looking and not Path("profiles/slurm").exists()
-        snakemake = [
-            f"--profile={(HOME if shipped_only else Path()) / 'profiles/slurm'}",
-            *snakemake,
-        ]
-    if not (looking and arguments.slurm) and any(
-        word.rstrip("/").endswith("profiles/slurm") for word in snakemake
-    ):
-        _offer("profiles/slurm/config.yaml")
+        snakemake = ["--profile=profiles/slurm", *snakemake]
+    if any(word.rstrip("/").endswith("profiles/slurm") for word in snakemake):
+        offer("profiles/slurm/config.yaml")
     if not any(
         word.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for word in snakemake
     ):
@@ -57,7 +40,20 @@ def main(arguments: argparse.Namespace, snakemake: list[str]) -> int:
             command[3:3] = ["--config", *switches]
         else:
             snakemake[given + 1 : given + 1] = switches
+    # With this, `python -m` takes no module from the working folder, on the cluster's nodes too.
+    os.environ["PYTHONSAFEPATH"] = "1"
+    _find_a_cache()
     os.execv(sys.executable, command + snakemake)
+
+
+def _find_a_cache() -> None:
+    """Snakemake needs one, so with no usable HOME it goes in the working folder."""
+    try:
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "snakemake")
+        cache.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=cache).close()
+    except (OSError, RuntimeError):
+        os.environ["XDG_CACHE_HOME"] = str(Path(".snakemake/cache").absolute())
 
 
 def _check_config_arguments(words: list[str]) -> None:
@@ -75,11 +71,3 @@ def _check_config_arguments(words: list[str]) -> None:
             first, *inner = key.split(".")
             nested = "".join(f"{{{each}: " for each in inner) + value + "}" * len(inner)
             raise InputError(f"{flag} takes no dots in a key; write {flag} '{first}={nested}'")
-
-
-def _offer(name: str) -> None:
-    """Put an editable copy of a shipped file in the current folder, unless one is there."""
-    if not Path(name).exists():
-        with replacing(name) as partial:
-            shutil.copyfile(HOME / name, partial)
-        print(f"kposense: wrote {name}, which is yours to edit", file=sys.stderr)

@@ -1,5 +1,6 @@
 """Keeping data in sight: marks for what lies off an axis, and room for insets."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from kposense.records import Array
 
 
 def mark_outside(axes: Axes) -> None:
-    """Put a triangle on the frame for each symbol, or stretch of a line, above or below it."""
+    """Put an arrow on the frame for each symbol, or stretch of a line, above or below it."""
     (low, high), (left, right) = sorted(axes.get_ylim()), sorted(axes.get_xlim())
     axes.set_autoscale_on(False)
     for line in list(axes.get_lines()):
@@ -17,15 +18,23 @@ def mark_outside(axes: Axes) -> None:
             continue
         x, y = np.asarray(line.get_xydata()).T
         is_plain = line.get_marker() in ("None", "", None)
-        for edge, sign, marker in ((high, 1, "^"), (low, -1, "v")):
+        for edge, sign, marker in ((high, 1, r"$\uparrow$"), (low, -1, r"$\downarrow$")):
             places = np.flatnonzero((sign * (y - edge) > 0) & (x >= left) & (x <= right))
             if is_plain and len(places):
                 stretches = np.split(places, 1 + np.flatnonzero(np.diff(places) > 1))
                 places = np.array([each[np.argmax(sign * y[each])] for each in stretches])
             if len(places) and line.get_marker() != "_":  # the cap of an error bar
-                style: Any = {"color": line.get_color(), "ms": 4, "mec": "k", "mew": 0.4}
+                style: Any = {"color": line.get_color(), "ms": 7, "mew": 0.4, "ls": ""}
                 style |= {"clip_on": False, "in_layout": False}
-                axes.plot(x[places], [edge] * len(places), marker, zorder=6, **style)
+                axes.plot(x[places], [edge] * len(places), marker=marker, zorder=6, **style)
+
+
+def span_with_tail(ends: Iterable[Array], prior: tuple[float, float], truth: float) -> Array:
+    """An axis for the prior and the truth, and for all but 1% of the long tail of each set."""
+    low, high = min(prior[0], truth), max(prior[1], truth)
+    margin = (high - low) / 8
+    tails = [np.quantile([high, *each[np.isfinite(each)]], 0.99) for each in ends]
+    return np.array([low - margin, min(max(high, *tails), high + 16 * margin) + margin])
 
 
 def shares_outside(values: Array, low: float, high: float) -> str:

@@ -1,5 +1,6 @@
 """The estimate's mean, deviation and MSE against time: the paper's Fig. 4, and a study's page."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from kposense.plotting.labels import study_labels
-from kposense.plotting.style import figure, series_style
+from kposense.plotting.style import COLUMN, figure, series_style, small
 from kposense.records import Array
 from kposense.storage.tables import Table, by_study
 
@@ -22,29 +23,29 @@ _MOST = 8  # iterations
 
 
 def draw(paths: Sequence[str], errors: list[Table]) -> None:
-    """One row of (a) for each study. The first has solid symbols, and the second open ones."""
+    """One panel of (a) for each study. The first has solid symbols, and the second open ones."""
     studies = [some_iterations(tables, _MOST) for tables in by_study(errors)]
     names, longest = study_labels([tables[0] for tables in studies], "eta"), max(map(len, studies))
-    with figure(*paths, height=max(2.8, 1.9 * len(studies)) + 0.17 * longest) as drawn:
-        grid = drawn.add_gridspec(len(studies), 2)
-        squared = drawn.add_subplot(grid[:, 1])
-        for row, (tables, name) in enumerate(zip(studies, names, strict=True)):
-            means = drawn.add_subplot(grid[row, 0])
+    columns = 2 if max(map(len, names)) < 20 else 1  # of the legend
+    heights = [1.35] * len(studies) + [2.0]
+    lines = math.ceil(len(studies) * longest / columns)
+    with figure(*paths, height=sum(heights) + 0.3 + 0.15 * lines, width=COLUMN) as drawn:
+        *upper, squared = drawn.subplots(len(heights), sharex=True, height_ratios=heights)
+        for row, (means, tables, name) in enumerate(zip(upper, studies, names, strict=True)):
             for i, table in enumerate(tables):
-                style, at = series_style(i) | _FILLS[row % len(_FILLS)], over_repeats(table)
+                style = series_style(i) | _FILLS[row % len(_FILLS)] | {"ms": 2.8, "mew": 0.6}
+                at = over_repeats(table)
                 means.errorbar(at["time"], at["mean"], _deviation(table), **style, capsize=1.2)
                 number, epsilon = table.settings["iteration"], table.settings["epsilon"]
                 label = rf"{name}, $\epsilon_{{{number}}} = {epsilon:.3f}\kappa$"
                 squared.plot(at["time"], at["mse"], **style, label=label)
             _finish(means, tables, f"(a) {name}" if row == 0 else name)
-        means.set_xlabel(r"$\kappa t$")
         squared.set(xlabel=r"$\kappa t$", ylabel=r"MSE$/\kappa^2$", title="(b)", xlim=(0, None))
         if any(np.any(table["mse"] > 0) for table in errors):
             squared.set_yscale("log")
         if all(table.settings["repeats"] == 1 for table in errors):
             squared.set_title("(b) the squared error of a single repeat")
-        columns = min(len(studies), 2) if len(studies) > 1 else min(longest, 3)
-        drawn.legend(loc="outside lower center", ncols=columns, labelspacing=0.2)
+        drawn.legend(loc="outside lower center", ncols=columns, fontsize=small(), labelspacing=0.2)
 
 
 def some_iterations(tables: list[Table], most: int) -> list[Table]:
@@ -73,8 +74,8 @@ def _finish(axes: Axes, tables: list[Table], name: str) -> None:
     notes = [f"{settings['repeats']} × {settings['records']} records"]
     notes += ["bars from resampling"] if _is_resampled(tables[0]) else []
     notes += [f"{failed} of {fits:,} fits failed"] if failed else []
-    between = "\n" if len(name) > 20 or len(notes) > 2 else ", "
-    axes.set_title(f"{name}{between}{'; '.join(notes)}")
+    between = "\n" if len(name) > 20 or len(notes) > 1 else ", "
+    axes.set_title(f"{name}{between}{'; '.join(notes)}", pad=5)
     axes.axhline(settings["omega"], color="0.2", ls="--", lw=0.8, zorder=0.5)
     # The first times lie far off, and would squash the rest. `figure` marks them on the frame.
     ends = [settings["omega"] - 1e-6, settings["omega"] + 1e-6]
@@ -83,4 +84,4 @@ def _finish(axes: Axes, tables: list[Table], name: str) -> None:
         ends += [*(at["mean"] - bar)[late], *(at["mean"] + bar)[late]]
     low, high = np.nanmin(ends), np.nanmax(ends)
     axes.set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
-    axes.set(xlim=(0, None), ylabel=r"$\omega_\mathrm{est}/\kappa$")
+    axes.set(ylabel=r"$\omega_\mathrm{est}/\kappa$")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from kposense.inference.errors import error_statistics
-from kposense.plotting.style import BLUE, GREEN, GREY, RED, figure
+from kposense.plotting.style import BLUE, GREEN, GREY, RED, figure, small
 from kposense.sensor import Sensor
 from kposense.storage.tables import Table
 from kposense.theory.bounds import quantum_fisher_rate
@@ -33,7 +33,7 @@ def draw(
             axes.set_title(rf"({chr(ord('e') + number)}) $\eta = {eta:g}$")
         panels[-1].set_xlabel(r"total measuring time $\times\,\kappa$")
         key = panels[0].get_legend_handles_labels()
-        right.legend(*key, loc="outside lower center", ncols=2, fontsize=7.5, columnspacing=1)
+        right.legend(*key, loc="outside lower center", ncols=2, fontsize=small(), columnspacing=1)
 
 
 def _one_run(panels: Sequence[Axes], case: Table, density: Table) -> None:
@@ -60,7 +60,7 @@ def _one_run(panels: Sequence[Axes], case: Table, density: Table) -> None:
     )
     photons.axhline(settings["max_photons"], c="0.2", ls="--", lw=0.8)
     photons.set(xlabel=r"$\kappa t$", ylabel="photons", xlim=(0, min(times[-1], 300)))
-    photons.legend(loc="upper left", ncols=2, fontsize=7.5)
+    photons.legend(loc="upper left", ncols=2, fontsize=small())
     shown = run["photons"][run["time"] <= 300]
     photons.set_ylim(0, 1.4 * max(shown.max(), settings["max_photons"]))
     drive.set_title("(b) the drive, and the true threshold")

@@ -7,20 +7,23 @@ from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, PowerNorm
 from scipy.special import erf
 
 from kposense._display import with_error
 from kposense.inference.density import Posterior
-from kposense.plotting.clearance import make_room, shares_outside
+from kposense.plotting.clearance import shares_outside, span_with_tail
 from kposense.plotting.errors import some_iterations
 from kposense.plotting.posterior import draw_density
-from kposense.plotting.style import BLUE, LIGHT_BLUE, PAGE, figure, inset, mark_truth
+from kposense.plotting.style import BLUE, LIGHT_BLUE, WIDE, figure, inset, mark_truth, small
 from kposense.records import Array
 from kposense.storage.tables import Table
 
-_BINS = 90
+_BINS, _TAIL_BINS = 120, 32
+_COLOURS = ListedColormap(colormaps["magma"](np.linspace(0, 0.8, 256)))  # a white line shows on it
 _ACROSS, _MOST = 4, 12  # iterations in a row, and on a page
 
 
@@ -29,23 +32,19 @@ def draw(
 ) -> None:
     """A filter's estimates. Each list holds the first repeat of each iteration."""
     estimates, histograms, fits = (some_iterations(t, _MOST) for t in (estimates, histograms, fits))
-    (low, high), truth = estimates[0].settings["prior"], estimates[0].settings["omega"]
-    low, high = min(low, truth), max(high, truth)
-    edges = np.linspace(low - (high - low) / 8, high + (high - low) / 8, _BINS + 1)
+    prior, truth = estimates[0].settings["prior"], estimates[0].settings["omega"]
+    span = span_with_tail((table["omega"][:, -1] for table in estimates), prior, truth)
+    edges = np.linspace(*span, _BINS + 1)
     maps = [_densities(table["omega"], edges) for table in estimates]
     norm = PowerNorm(0.5, 0, max(densities[-1].max() for densities in maps) or 1)
     with _panels(paths, estimates, share=True) as (above, below):
         for i, (heat, final) in enumerate(zip(above, below, strict=True)):
             times = [0, *estimates[i].settings["times"]]
             mesh = heat.pcolormesh(
-                times, edges, maps[i].T, norm=norm, cmap="magma", rasterized=True
+                times, edges, maps[i].T, norm=norm, cmap=_COLOURS, rasterized=True
             )
-            # Arrows on the frame, since a line would cover the ridge.
-            for time, marker in ((0, 5), (times[-1], 4)):
-                heat.plot(
-                    time, truth, marker=marker, color="k", ms=5, clip_on=False, in_layout=False
-                )
-            _final(final, estimates[i], histograms[i], fits[i], edges)
+            heat.axhline(truth, color="white", ls=(0, (4, 4)), lw=0.6)
+            _final(final, estimates[i], histograms[i], fits[i], span)
         for heat, final in zip(above[::_ACROSS], below[::_ACROSS], strict=True):
             heat.set_ylabel(r"$\tilde\omega/\kappa$")
             final.set_ylabel(r"$\kappa P(\tilde\omega)$")
@@ -86,7 +85,7 @@ def _panels(
 ) -> Iterator[tuple[list[Axes], list[Axes]]]:
     """For each iteration, titled axes for its course and, under them, for its end."""
     columns, blocks = min(len(tables), _ACROSS), math.ceil(len(tables) / _ACROSS)
-    with figure(*paths, height=4.4 * blocks, width=PAGE * max(columns, 2) / 3) as drawn:
+    with figure(*paths, height=4.1 * blocks, width=WIDE * max(columns, 2) / 3) as drawn:
         grid = drawn.subplots(2 * blocks, columns, sharey="row" if share else False, squeeze=False)
         above, below = list(grid[::2].flat), list(grid[1::2].flat)
         for spare in (*above[len(tables) :], *below[len(tables) :]):
@@ -108,34 +107,45 @@ def _densities(omega: Array, edges: Array) -> Array:
 
 
 def _final(axes: Axes, estimates: Table, histograms: Table, fits: Table, span: Array) -> None:
-    """The bins that were fitted, carried on to both sides, with the peak enlarged in an inset."""
+    """The peak and the tail on a logarithmic axis, and the peak alone in a linear inset."""
     settings, binned, fit = fits.settings, histograms.rows()[-1], fits.rows()[-1]
     width, left = np.fmax(binned["width"], np.ptp(span) / 1e4), np.nan_to_num(binned["left"])
-    edges = np.arange(span[0] + (left - span[0]) % width - width, span[-1] + width, width)
-    ends, middle = estimates["omega"][:, -1], left + width * len(binned["counts"]) / 2
+    middle = len(binned["counts"]) // 2
+    of_peak = left + width * np.arange(middle - 12, middle + 17)  # bins that were fitted
+    of_tail = np.linspace(*span, _TAIL_BINS + 1)
+    gap = np.ptp(span) / _TAIL_BINS / 2
+    is_clear = (of_tail < of_peak[0] - gap) | (of_tail > of_peak[-1] + gap)
+    edges, ends = np.sort([*of_peak, *of_tail[is_clear]]), estimates["omega"][:, -1]
     density = _densities(ends[:, np.newaxis], edges)[0]
-    side = 0.5 if middle < np.median(span) else 0.06  # of the inset, away from the peak
-    zoom = inset(axes, (side, 0.36, 0.44, 0.35), "", "")
+
+    side = 0.52 if of_peak.mean() < span.mean() else 0.06  # of the inset, away from the peak
+    zoom = inset(axes, (side, 0.56, 0.44, 0.29), "", "")
     for each in (axes, zoom):
         mark_truth(each, settings["omega"], settings["prior"])
         each.stairs(density, edges, color=LIGHT_BLUE, fill=True)
-    _fitted_curve(zoom, fit)
-    if 12 * width > np.ptp(span) / 10:  # on a narrower peak, the curve would cover the bins
-        _fitted_curve(axes, fit)
-    zoom.set(xlim=(middle - 12 * width, middle + 16 * width), yticks=[])
+        _fitted_curve(each, fit)
+    zoom.set(xlim=of_peak[[0, -1]], yticks=[])
+    one_record = _TAIL_BINS / np.ptp(span) / len(ends)
+    axes.set(xlim=span, xlabel=r"$\tilde\omega/\kappa$", yscale="log")
+    axes.set_ylim(one_record / 2, max(axes.get_ylim()[1], 20 * density.max(), 1e3 * one_record))
+
     result = (
         rf"$\omega_\mathrm{{est}} = {fit['mode']:.3f}\kappa$" if fit["ok"] else "the fit failed"
     )
-    text = f"{result}\n$\\eta = {settings['eta']:g}$, $N = {settings['records']}$"
-    axes.text(side + 0.44, 0.96, text, ha="right", va="top", size=8, transform=axes.transAxes)
-    axes.set(xlim=span[[0, -1]], xlabel=r"$\tilde\omega/\kappa$")
-    make_room(axes, edges[1:], density, side, side + 0.44, 0.26)
-    if hidden := shares_outside(ends, span[0], span[-1]):
-        axes.set_xlabel(f"{axes.get_xlabel()}\noff the axis: {hidden}".replace(", ", ",\n"))
+    axes.text(side + 0.44, 0.97, result, ha="right", va="top", transform=axes.transAxes)
+    device = rf"$\eta = {settings['eta']:g}$, $N = {settings['records']}$"
+    axes.set_title(f"{axes.get_title('left')}, {device}")
+    if hidden := shares_outside(ends, *span):
+        note = f"off the axis: {hidden}".replace(", ", ",\n")
+        axes.annotate(
+            note, (0.5, 0), xycoords=axes.xaxis.label, ha="center", va="top", size=small()
+        )
 
 
 def _fitted_curve(axes: Axes, fit: dict[str, Any]) -> None:
     if fit["ok"]:
         z = np.linspace(-4, 4, 801)
         curve = fit["amplitude"] * np.exp(-(z**2) / 2) * (1 + erf(fit["alpha"] * z))
-        axes.plot(fit["mu"] + fit["sigma"] * z, curve, "k", lw=0.6, zorder=5)
+        # As a collection, its ends get no arrows where they leave the logarithmic axis.
+        line: Any = {"color": "k", "ls": (0, (3, 1.2)), "lw": 0.7, "zorder": 5}
+        axes.add_collection(LineCollection([np.c_[fit["mu"] + fit["sigma"] * z, curve]], **line))

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from kposense.plotting.clearance import make_room, shares_outside
+from kposense.plotting.clearance import make_room, shares_outside, span_with_tail
 from kposense.plotting.labels import study_labels
-from kposense.plotting.style import figure, inset, mark_truth, series_style
+from kposense.plotting.style import COLUMN, figure, inset, mark_truth, series_style, small
 from kposense.storage.tables import Table
 
-_BINS = 176
-_INSET = 0.55, 0.58, 0.42, 0.38
-_CLEAR = 0.44, 1.0, 0.44  # the inset's left, right and bottom, with its labels
+_BINS = 160
+_INSET = 0.52, 0.5, 0.44, 0.45
+_CLEAR = 0.4, 1.0, 0.34  # the inset's left, right and bottom, with its labels
 
 
 def draw(
@@ -23,23 +23,24 @@ def draw(
     lost_beyond: float,
 ) -> None:
     """Each list holds one table for each phase."""
-    with figure(*paths, height=2.9 + 0.17 * ((len(estimates) + 1) // 2)) as drawn:
-        left, right = drawn.subplots(1, 2)
-        _distributions(left, estimates, lost_beyond)
-        _information(right, rates, bounds)
-        drawn.legend(loc="outside lower center", ncols=2)
+    with figure(*paths, height=4.1 + 0.15 * len(estimates), width=COLUMN) as drawn:
+        upper, lower = drawn.subplots(2)
+        _distributions(upper, estimates, lost_beyond)
+        _information(lower, rates, bounds)
+        drawn.legend(loc="outside lower center", fontsize=small(), labelspacing=0.2)
 
 
 def _distributions(axes: Axes, estimates: list[Table], lost_beyond: float) -> None:
     settings, first = estimates[0].settings, np.sort(estimates[0]["omega"][:, -1])
     low, high = settings["prior"]
-    edges = np.linspace(low - (high - low) / 8, high + (high - low) / 4, _BINS + 1)
+    finals = [table["omega"][:, -1] for table in estimates]
+    edges = np.linspace(*span_with_tail(finals, (low, high), settings["omega"]), _BINS + 1)
     mark_truth(axes, settings["omega"], (low, high))
     axes.set(
         xlim=edges[[0, -1]], xlabel=r"$\tilde\omega/\kappa$", ylabel=r"$\kappa P(\tilde\omega)$"
     )
-    for i, (table, label) in enumerate(zip(estimates, study_labels(estimates, "phi"), strict=True)):
-        ends, colour = table["omega"][:, -1], series_style(i)["color"]
+    for i, label in enumerate(study_labels(estimates, "phi")):
+        ends, colour = finals[i], series_style(i)["color"]
         density = np.histogram(ends[np.isfinite(ends)], edges)[0] / (len(ends) * np.diff(edges))
         if hidden := shares_outside(ends, edges[0], edges[-1]):
             label += f" (off the axis: {hidden})"
@@ -54,7 +55,7 @@ def _distributions(axes: Axes, estimates: list[Table], lost_beyond: float) -> No
     edge = settings["omega"] + lost_beyond
     share = 100 * np.mean(~(first <= edge))
     tail.plot(edge, share, "ko", ms=2.5)
-    tail.annotate(f"{share:.0f}%", (edge, share), (3, 3), textcoords="offset points", size=7)
+    tail.annotate(f"{share:.0f}%", (edge, share), (3, 3), textcoords="offset points", size=small())
     tail.set(xlim=(low, edges[-1]), ylim=(0, 100))
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
 from kposense.plotting.labels import short, stated, symbol
-from kposense.plotting.style import figure, series_style
+from kposense.plotting.style import figure, series_style, small
 from kposense.storage.tables import Table
 from kposense.study.sweep_summary import error_bars
 
@@ -53,10 +53,10 @@ def draw(paths: Sequence[str], summary: Table, runs: Table) -> None:
         key.set_axis_off()
         entries = panels[0].get_legend_handles_labels()
         if is_crowded and others:
-            drawn.legend(*entries, loc="outside lower center", ncols=2, fontsize=7.5)
+            drawn.legend(*entries, loc="outside lower center", ncols=2, fontsize=small())
         elif others:
-            key.legend(*entries, loc="upper center", fontsize=7.5, labelspacing=0.3)
-        key.text(0.5, 0, textwrap.fill(note, 36), ha="center", size=7.5)
+            key.legend(*entries, loc="upper center", fontsize=small(), labelspacing=0.3)
+        key.text(0.5, 0, textwrap.fill(note, 36), ha="center", size=small())
 
 
 def draw_map(paths: Sequence[str], summary: Table) -> None:
@@ -89,7 +89,7 @@ def draw_map(paths: Sequence[str], summary: Table) -> None:
                 "pad": 0.02,
             }
             drawn.colorbar(mesh, ax=list(panels), label=_PANELS[column], **shape)
-        drawn.supxlabel(f"{_NOTE} Where none did, the cell is grey.", size=7.5)
+        drawn.supxlabel(f"{_NOTE} Where none did, the cell is grey.", size=small())
 
 
 def _scale(axes: Axes, x: list[Any], column: str, values: np.ndarray) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from kposense.plotting.style import BLUE, GREY, figure, mark_truth, series_style
+from kposense.plotting.style import BLUE, GREY, figure, mark_truth, series_style, small
 from kposense.storage.tables import Table
 
 _VARIED = {"guess": r"starting guess$/\kappa$", "v": r"$v/\kappa^2$", "phi": r"$\varphi$"}
@@ -64,7 +64,7 @@ def _remedies(axes: Axes, tail: Table, phases: list[float]) -> None:
         rows = (tail["varied"] == "remedy") & (tail["phi"] == phi)
         places = np.arange(rows.sum()) - 0.4 + (i + 0.5) * height
         bars = axes.barh(places, tail["tail"][rows], height, color=series_style(i)["color"])
-        axes.bar_label(bars, fmt="{:.1%}", padding=1.5, fontsize=6)
+        axes.bar_label(bars, fmt="{:.1%}", padding=1.5, fontsize=small())
     axes.set_yticks(range(rows.sum()), tail["remedy"][rows])
     axes.tick_params(axis="y", length=0)
     axes.margins(x=0.25, y=0.02)

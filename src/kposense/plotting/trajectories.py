@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from kposense.plotting.style import BLUE, DARK_RED, LIGHT_BLUE, RED, figure, mark_truth
+from kposense.plotting.style import (
+    BLUE,
+    COLUMN,
+    DARK_RED,
+    LIGHT_BLUE,
+    RED,
+    figure,
+    inset,
+    mark_truth,
+)
 from kposense.storage.tables import Table
 
 _KINDS = {
@@ -15,29 +24,28 @@ _KINDS = {
     (False, False): (DARK_RED, "(c) not converged, no restart"),
     (False, True): (RED, "(d) not converged, restarted at ×"),
 }
+_INSET = 0.52, 0.74, 0.45, 0.22
 
 
 def draw(paths: Sequence[str], examples: Table) -> None:
-    """One panel for each kind of record, with its photocurrent above it."""
+    """One panel for each kind of record, with its photocurrent in an inset."""
     settings = examples.settings
     rows = {(row["converged"], row["restarted"]): row for row in examples.rows()}
     low, high = settings["prior"]
-    top = max([high, *(np.nanquantile([low, *row["omega"]], 0.98) for row in rows.values())])
-    with figure(*paths, height=4.4) as drawn:
-        grid = drawn.subplots(4, 2, sharex=True, sharey="row", height_ratios=(1, 2.6, 1, 2.6))
-        panels = zip(grid[::2].flat, grid[1::2].flat, _KINDS.items(), strict=True)
-        for current, axes, (kind, (colour, title)) in panels:
+    with figure(*paths, height=5.6, width=COLUMN) as drawn:
+        panels = drawn.subplots(4, sharex=True)
+        for axes, (kind, (colour, title)) in zip(panels, _KINDS.items(), strict=True):
             mark_truth(axes, settings["omega"], (low, high), along="y")
-            current.set(title=title, ylabel=r"$I/\sqrt{\kappa}$")
-            axes.set(xlabel=r"$\kappa t$", ylabel=r"$\tilde\omega/\kappa$")
-            margin = (top - low) / 4
-            axes.set(xlim=(0, settings["duration"]), ylim=(low - margin, top + margin))
+            axes.set_title(title)
+            top = max(high, np.nanquantile([low, *rows.get(kind, {}).get("omega", ())], 0.98))
+            limits = low - (top - low) / 4, top + (top - low)  # with room for the inset
+            axes.set(xlim=(0, settings["duration"]), ylim=limits, ylabel=r"$\tilde\omega/\kappa$")
             if kind in rows:
+                current = inset(axes, _INSET, "", r"$I/\sqrt{\kappa}$")
                 _trajectory(axes, current, rows[kind], colour, settings)
             else:
-                axes.text(0.5, 0.8, "no such record", ha="center", transform=axes.transAxes)
-        for axes in grid.flat:
-            axes.label_outer()
+                axes.text(0.7, 0.8, "no such record", ha="center", transform=axes.transAxes)
+        panels[-1].set_xlabel(r"$\kappa t$")
 
 
 def _trajectory(
@@ -50,3 +58,4 @@ def _trajectory(
         axes.plot(restarts, [guess] * len(restarts), "kx", ms=6, zorder=5)
     times = settings["dt"] * np.arange(1, len(row["current"]) + 1)
     current.plot(times, row["current"], color=colour, lw=0.2, rasterized=True)
+    current.set_xlim(0, settings["duration"])

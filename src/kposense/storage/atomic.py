@@ -1,5 +1,6 @@
 """Files that appear whole or not at all."""
 
+import glob
 import os
 import shutil
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from kposense._checks import InputError
 
-PARTIAL = ".partial"
+_PARTIAL = ".partial"
 
 
 @contextmanager
@@ -18,7 +19,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     A symbolic link stays one, and a file that is replaced keeps its mode.
     """
     target = Path(os.path.realpath(path))
-    partial = target.with_name(f".{target.name}.{os.getpid()}{PARTIAL}")
+    partial = target.with_name(f".{target.name}.{os.getpid()}{_PARTIAL}")
     try:
         if (exists := os.path.lexists(target)) and not target.is_file():
             raise InputError(f"cannot write {path}: it is a folder, a device or a circular link")
@@ -35,3 +36,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise InputError(f"cannot write {path}: {cause}") from None
+
+
+def remove_partials(path: str | os.PathLike[str]) -> None:
+    """Delete what killed writers of `path` have left beside it."""
+    target = Path(os.path.realpath(path))
+    for partial in target.parent.glob(f".{glob.escape(target.name)}.*{_PARTIAL}"):
+        partial.unlink(missing_ok=True)

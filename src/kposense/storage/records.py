@@ -10,24 +10,23 @@ import pyarrow as pa
 
 from kposense._checks import InputError
 from kposense.records import Records
+from kposense.storage.provenance import Provenance
 from kposense.storage.tables import Table, read_header, read_parts, read_table, write_parts
 
 
-def write_records(path: str | os.PathLike[str], records: Records, /, **settings: Any) -> None:
-    """Store `records` as float32, with the `settings` that made them."""
-    write_record_parts(path, [records], **settings)
-
-
-def write_record_parts(
-    path: str | os.PathLike[str], parts: Iterable[Records], /, **settings: Any
+def write_records(
+    path: str | os.PathLike[str],
+    parts: Iterable[Records],
+    settings: dict[str, Any],
+    provenance: Provenance | None = None,
 ) -> None:
-    """The same, for like records that come some at a time."""
+    """Store like records, which come some at a time, as float32."""
     parts = iter(parts)
     first = next(parts)
     layout = {"steps": first.dy.shape[1], "dt": first.dt, "start": first.start}
     is_iq, flat = np.iscomplexobj(first.dy), (each.dy.ravel() for each in chain([first], parts))
     columns = ({"i": dy.real, "q": dy.imag} if is_iq else {"dy": dy} for dy in flat)
-    write_parts(path, "iq_records" if is_iq else "records", columns, settings | layout)
+    write_parts(path, "iq_records" if is_iq else "records", columns, settings | layout, provenance)
 
 
 def read_records(path: str | os.PathLike[str]) -> tuple[Records, dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""Parquet files that say what they are: their kind, format version and settings."""
+"""Parquet files that say what they are: their kind, format version, settings and code."""
 
 import itertools
 import json
@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from kposense import __version__
 from kposense._checks import InputError
 from kposense.storage.atomic import replacing
 from kposense.storage.columns import to_arrow, to_numpy
+from kposense.storage.provenance import Provenance
 from kposense.storage.schemas import newest_format, schema_of
 
 if TYPE_CHECKING:
@@ -57,11 +57,15 @@ def write_table(
 
 
 def write_parts(
-    path: str | os.PathLike[str], kind: str, parts: Iterable[Any], settings: Mapping[str, Any]
+    path: str | os.PathLike[str],
+    kind: str,
+    parts: Iterable[Any],
+    settings: Mapping[str, Any],
+    provenance: Provenance | None = None,
 ) -> None:
     """Write each of `parts` as one row group, so that a table need not fit in memory."""
-    versions = {"format": newest_format(kind), "version": __version__}
-    header = versions | {"kind": kind, "settings": settings}
+    header = {"format": newest_format(kind), "kind": kind, "settings": settings}
+    header |= (provenance or Provenance.of_the_library()).header()
     schema = schema_of(kind, settings).with_metadata({_KEY: json.dumps(header, sort_keys=True)})
     noise = kind in ("records", "iq_records")  # nothing to gain from packing it
     with (
@@ -85,7 +89,7 @@ def write_parts(
 
 
 def read_header(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The `format`, `kind`, `version` and `settings` of a table of ours, without its rows."""
+    """The `format`, `kind`, `settings` and provenance of a table of ours, without its rows."""
     try:
         with pa.OSFile(os.fspath(path)) as file:
             header = json.loads((pq.read_metadata(file).metadata or {})[_KEY])

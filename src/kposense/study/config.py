@@ -4,13 +4,14 @@ import difflib
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from kposense._checks import InputError, interval, suggestion
 from kposense._yaml import load_yaml
 from kposense.sensor import require_homodyne
+from kposense.study.home import SCHEMA
 from kposense.study.settings import Study
 from kposense.study.sizes import check_limits
 from kposense.study.sweep_grid import axis_values, points
@@ -18,7 +19,7 @@ from kposense.study.unused_keys import unused_keys
 from kposense.study.validation import make_whole, validate
 from kposense.study.window import window_of
 
-_RESERVED = ("quick", "figures", "logs", "points", "beyond")  # folders of results/
+_RESERVED = ("quick", "figures", "logs", "points", "beyond", "provenance")  # folders of results/
 _NOT_SWEPT = ("controls", "follow", "printed_controls", "sheet")
 
 
@@ -33,16 +34,23 @@ class Config:
     measured: dict[str, Study]
     figures: dict[str, list[str]]
     beyond: dict[str, dict[str, Any]]
+    figure_style: dict[str, Any]
     quick: bool
     full_log: bool
     warnings: list[str]
+    resolved: dict[str, Any]  # a config that gives these results, with every default spelt out
+
+    @property
+    def staged(self) -> dict[str, Study]:
+        """The studies that have iterations on the disk."""
+        return self.studies | self.measured
 
 
-def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> Config:
+def load_config(path: Path, overrides: Mapping[str, Any]) -> Config:
     """Read the config at `path`, with Snakemake's `--config` and `--configfile` laid over it."""
     base = load_yaml(path)
     raw = _merged(base, _with_numbers(overrides))
-    schema = load_yaml(schema_path)
+    schema = load_yaml(SCHEMA)
     validate(raw, schema)
     quick, shard_megabytes = raw.get("quick", False), raw.get("shard_megabytes", 300)
     caps = raw.get("quick_limits", {}) if quick else {}
@@ -71,7 +79,9 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
     for name, study in studies.items():
         with _about(f"study {name}"):
             if study.follow:
-                study = staged[name] = replace(study, iterations=_leader(staged, [name]).iterations)
+                leader = _leader(staged, [name])
+                study = replace(study, follow=leader, iterations=staged[leader].iterations)
+                staged[name] = study
             for key in () if study.sheet else ("lab", "track"):
                 if getattr(study, key):
                     raise InputError(f"`{key}` goes with a `sheet` of measured traces")
@@ -109,10 +119,28 @@ def load_config(path: Path, overrides: Mapping[str, Any], schema_path: Path) -> 
         {name: study for name, study in studies.items() if study.sheet},
         figures,
         beyond,
+        _figure_style(raw.get("figure_style") or {}),
         quick,
         raw.get("full_log", False),
         warnings,
+        _resolved(raw),
     )
+
+
+def _figure_style(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """As for matplotlib itself, a `matplotlibrc` in the working folder counts."""
+    usual = {"file": "matplotlibrc"} if Path("matplotlibrc").is_file() else {}
+    style = usual | {key: value for key, value in keys.items() if value is not None}
+    if "file" in style and not Path(style["file"]).is_file():
+        raise InputError(f"config: figure_style: there is no file {style['file']} in {Path.cwd()}")
+    return style
+
+
+def _resolved(raw: Mapping[str, Any]) -> dict[str, Any]:
+    unset = ("controls", "follow", "printed_controls", "grid", "sheet", "lab", "own_limits")
+    defaults = {key: value for key, value in asdict(Study()).items() if key not in unset}
+    others = {key: value for key, value in raw.items() if key not in ("defaults", "full_log")}
+    return {"defaults": defaults | (raw.get("defaults") or {}), **others}
 
 
 def _near_misses(entries: Mapping[str, Any], in_the_file: Mapping[str, Any]) -> Iterator[str]:
@@ -215,9 +243,10 @@ def _inherited(entries: Mapping[str, Any], trail: list[str]) -> dict[str, Any]:
     return _inherited(entries, _chain(trail, keys.pop("like"))) | keys if "like" in keys else keys
 
 
-def _leader(studies: Mapping[str, Study], trail: list[str]) -> Study:
+def _leader(studies: Mapping[str, Study], trail: list[str]) -> str:
+    """The study at the end of a chain of `follow`, which finds the controls."""
     study = _look_up(studies, trail[-1])
-    return _leader(studies, _chain(trail, study.follow)) if study.follow else study
+    return _leader(studies, _chain(trail, study.follow)) if study.follow else trail[-1]
 
 
 def _grid(

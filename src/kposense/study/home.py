@@ -1,10 +1,16 @@
 """Where the shipped workflow is: inside an installed package, or at the top of a checkout."""
 
+import shutil
+import sys
 from pathlib import Path
+
+from kposense.storage.atomic import replacing
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _INSTALLED = _PACKAGE / "_workflow"
 HOME = _INSTALLED if (_INSTALLED / "Snakefile").exists() else _PACKAGE.parents[1]
+SCHEMA = HOME / "workflow/schemas/config.schema.yaml"
+ENVIRONMENT = HOME / "workflow/environment.yml"
 
 
 def workflow_path() -> str:
@@ -19,3 +25,11 @@ def workflow_path() -> str:
         True
     """
     return str(HOME / "Snakefile")
+
+
+def offer(name: str, folder: str = ".") -> None:
+    """Put an editable copy of a shipped file in `folder`, unless one is there."""
+    if not Path(folder, name).exists():
+        with replacing(Path(folder, name)) as partial:
+            shutil.copyfile(HOME / name, partial)
+        print(f"kposense: wrote {name}, which is yours to edit", file=sys.stderr)

@@ -1,32 +1,52 @@
-"""What a script of the workflow gets from its rule, and how it reads, writes and fails."""
+"""What a script of the workflow gets from its rule, and how it reads, writes and reports."""
 
-import gc
-import json
 import math
-import os
 import sys
-import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from kposense._checks import InputError
 from kposense.sensor import Sensor
+from kposense.storage.atomic import remove_partials
+from kposense.storage.provenance import Provenance
 from kposense.storage.tables import Table, read_header, read_parts, read_table, write_parts
 
 
 @dataclass
 class Job:
-    """The files of a job by the names in its rule, and the settings that go into its tables."""
+    """The files of a job by the names in its rule, and the settings that go into its tables.
+
+    Attributes:
+        extra: what the script needs besides, which is not stored with the results.
+        functions, styles: the user's files that it runs.
+        made_by: the fields of its own `Provenance`.
+        echoes: whether it also speaks to the terminal, where no logger shows its log.
+    """
 
     input: dict[str, Any]
     output: dict[str, Any]
     wildcards: dict[str, str]
     log: str
     settings: dict[str, Any]
-    extra: dict[str, Any] = field(default_factory=dict)  # not stored with the results
+    extra: dict[str, Any]
+    functions: list[str]
+    styles: list[str]
+    made_by: dict[str, Any]
+    echoes: bool
+
+    @cached_property
+    def provenance(self) -> Provenance:
+        """That of its outputs."""
+        tables = (read_header(path) for path in _paths(self.input) if path.endswith(".parquet"))
+        return Provenance.of(self.made_by).after(map(Provenance.of, tables))
+
+    def remove_partials(self) -> None:
+        """Delete what killed jobs have left of its outputs."""
+        for path in _paths(self.output):
+            remove_partials(path)
 
     def __getitem__(self, key: str) -> Any:
         return self.settings[key]
@@ -64,7 +84,7 @@ class Job:
 
     def write_repeats(self, kind: str, parts: Iterable[Any]) -> None:
         """The same, a repeat at a time."""
-        write_parts(self.output[kind], kind, parts, self.settings)
+        write_parts(self.output[kind], kind, parts, self.settings, self.provenance)
 
     def controls(self) -> dict[str, Any]:
         """The row of the input `controls`. Its drive and phase join the settings."""
@@ -105,28 +125,11 @@ class Job:
                 print(line, file=log)
         except OSError:
             with suppress(OSError):
-                print(line, file=sys.stderr, flush=True)
+                print(line, flush=True)
+        if self.echoes:
+            print(line, file=sys.stderr)
 
 
-@contextmanager
-def current_job() -> Iterator[Job]:
-    """The job that a rule describes on standard input. Bad input ends it with one line."""
-    gc.freeze()  # collecting the libraries' objects again and again costs a tenth of a short job
-    job = Job(log=sys.argv[1], **json.load(sys.stdin))
-    with suppress(OSError):
-        Path(job.log).write_text("")
-    os.environ["TQDM_DISABLE"] = "1"  # the run has one bar, for all its jobs
-    warnings.showwarning = lambda message, *_, **__: job.say(str(message), "warning")
-    try:
-        yield job
-    except (InputError, MemoryError) as error:
-        job.say(str(error) or "out of memory", "error")
-        _leave(1)
-    _leave(0)
-
-
-def _leave(status: int) -> None:
-    """End at once. Unloading the libraries would cost another tenth of a short job."""
-    with suppress(OSError):
-        sys.stdout.flush()  # what a user's function has printed
-    os._exit(status)
+def _paths(named: dict[str, Any]) -> Iterator[str]:
+    for files in named.values():
+        yield from [files] if isinstance(files, str) else files

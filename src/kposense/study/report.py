@@ -6,6 +6,7 @@ from collections import Counter
 from typing import Any
 
 from kposense.paper.verdicts import AGREES, DISAGREES, OTHER_SETTINGS, UNDECIDED
+from kposense.storage.provenance import Provenance
 
 _HEAD = ("quantity", "paper", "ours", "tolerance", "verdict", "note")
 _LEGEND = (
@@ -16,15 +17,15 @@ _LEGEND = (
 )
 
 
-def as_markdown(rows: list[dict[str, Any]]) -> str:
+def as_markdown(rows: list[dict[str, Any]], made_by: Provenance) -> str:
     """A page with the table."""
     lines = [_HEAD, ["---"] * len(_HEAD), *map(_cells, rows)]
     escaped = [[re.sub(r"[|*<`\\]", r"\\\g<0>", cell) for cell in line] for line in lines]
     table = "".join(f"| {' | '.join(line)} |\n" for line in escaped)
-    return f"# The paper beside our run\n\n{_verdict(rows)}\n\n{table}"
+    return f"# The paper beside our run\n\n{_verdict(rows)}\n\n{table}\n{made_by}\n"
 
 
-def as_html(rows: list[dict[str, Any]]) -> str:
+def as_html(rows: list[dict[str, Any]], made_by: Provenance) -> str:
     """The same, as a page of its own or as a part of Snakemake's report."""
 
     def line(tag: str, cells: Any) -> str:
@@ -34,6 +35,7 @@ def as_html(rows: list[dict[str, Any]]) -> str:
     body = line("th", _HEAD) + "".join(line("td", _cells(row)) for row in rows)
     return (
         f'<meta charset="utf-8">\n<p>{html.escape(_verdict(rows))}</p>\n<table>\n{body}</table>\n'
+        f"<p>{html.escape(str(made_by))}</p>\n"
     )
 
 

@@ -1,4 +1,4 @@
-"""One study of the config, and which of its settings each stage depends on."""
+"""One study of the config."""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -12,38 +12,9 @@ from kposense.records import steps_in
 from kposense.sensor import Detection, Sensor
 from kposense.theory.threshold import diverges, require_stable
 
-_DEVICE = ("eta", "thermal", "chi", "detection")
-_RECORDS = (*_DEVICE, "omega", "dt", "duration", "records", "seed")
+DEVICE = ("eta", "thermal", "chi", "detection")
 EKF_KEYS = ("warm_start", "guess", "v", "state_variance", "f_max")
-_FILTER = ("prior", "reports", "filter", *EKF_KEYS)
-_ADVICE = ("sheet", "lab", "estimator", "max_photons", "risk", "own_limits", "margin", "epsilon0")
-_BINS = ("peak_share", "peak_bins", "bins")
 _UNNAMED = (("detection", "homodyne"), ("filter", PAPERS))
-
-# A stage reruns when one of its keys changes, or when a stage before it has run.
-STAGE_KEYS = {
-    "start": (*_DEVICE, "prior", "epsilon0", "margin", "controls", "seed"),
-    "simulate": _RECORDS,
-    "filter": _FILTER,
-    "gather": ("repeats",),
-    "histogram": _BINS,
-    "fit": (),
-    "update": ("update", "margin"),
-    "bootstrap": ("resamples",),
-    "likelihood": ("prior", "reports"),
-    "pool": ("repeats",),
-    "posterior": ("pool",),
-    "steer": ("pool", "max_photons", "risk"),
-    "score": (),
-    "fisher": (*_DEVICE, "omega", "duration", "records", "seed"),
-    "examples": ("converged_within", "lost_beyond"),
-    "summary": (),
-    "calibrate": ("sheet", "lab", "duration"),
-    "filter_measured": _FILTER[1:],
-    "measure": (*_ADVICE, *_BINS, "pool", "update", "resamples", "seed"),
-    "track": ("sheet", "lab", "track"),
-    "advise": _ADVICE,
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +61,7 @@ class Study(Plan):
 
     def sensor(self, epsilon: float = 0.0, phi: float = 0.0) -> Sensor:
         """The device, at a setting."""
-        return Sensor(epsilon, phi, **self.pick(*_DEVICE))
+        return Sensor(epsilon, phi, **self.pick(*DEVICE))
 
     def pick(self, *keys: str) -> dict[str, Any]:
         """Some of the settings, as plain data, but for the paper's own `detection` and `filter`."""

@@ -1,6 +1,6 @@
 """A study's sample sheet, as the workflow sees it: what has arrived, and whether it has changed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -47,19 +47,15 @@ class SheetStudy:
         earlier = [each for each in self.arrived if (each.number or 0) <= number]
         return earlier if pool else earlier[-1:]
 
-    @staticmethod
-    def stamp(iterations: Sequence[SheetEntry]) -> list[object]:
+    @classmethod
+    def stamp(cls, iterations: Sequence[SheetEntry]) -> list[object]:
         """Plain data that changes with their settings or files, even for an older copy of one."""
-        files = [(str(f), f.stat().st_size, f.stat().st_mtime_ns) for f in _files(iterations)]
+        files = [(str(f), f.stat().st_size, f.stat().st_mtime_ns) for f in cls.files_of(iterations)]
         return [*map(repr, iterations), *files]
 
     @staticmethod
-    def bytes_of(iterations: Sequence[SheetEntry]) -> int:
-        """The size of their files."""
-        return sum(file.stat().st_size for file in _files(iterations))
-
-
-def _files(iterations: Sequence[SheetEntry]) -> Iterator[Path]:
-    for each in iterations:
-        for path in each.paths:
-            yield from filter(Path.is_file, sorted(path.iterdir()) if path.is_dir() else [path])
+    def files_of(iterations: Sequence[SheetEntry]) -> list[Path]:
+        """Their files, and those in their folders."""
+        paths = [path for each in iterations for path in each.paths]
+        inside = (sorted(path.iterdir()) if path.is_dir() else [path] for path in paths)
+        return [file for files in inside for file in files if file.is_file()]

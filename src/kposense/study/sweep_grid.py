@@ -1,6 +1,5 @@
-"""The points of a sweep, their names, and which job computes which."""
+"""The points of a sweep, and their names."""
 
-import hashlib
 import itertools
 import json
 import math
@@ -8,12 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 from kposense._checks import InputError
+from kposense._source import digest
 from kposense.study.settings import Study
-from kposense.study.sizes import effort, samples
 
 MOST_POINTS = 10_000
 _MOST_MAPS = 6
-_BATCH = 3e9  # samples in a job: about half a minute, against the seconds that a job takes to start
 _KEYS = ("omega", "prior", "eta", "thermal", "chi", "dt", "duration", "records", "seed")
 
 
@@ -46,21 +44,10 @@ def point_settings(point: Study) -> dict[str, Any]:
     return point.pick(*_KEYS, "detection", "repeats", "iterations") | point.plan()
 
 
-def point_name(point: Study, *code: str) -> str:
-    """A hash of the point's settings and of the code that runs it. 1 and 1.0 are one setting."""
+def point_name(point: Study) -> str:
+    """A digest of the point's settings. 1 and 1.0 are one setting."""
     plain = json.loads(json.dumps(point_settings(point)), parse_float=_whole_as_int)
-    return hashlib.sha256(json.dumps([plain, *code], sort_keys=True).encode()).hexdigest()[:20]
-
-
-def batches(named: dict[str, Study]) -> dict[str, dict[str, Study]]:
-    """Deal the points to jobs by their names, so that a new point disturbs one job only."""
-    work = sum(samples(point) * effort(point) for point in named.values())
-    wanted = min(max(work / _BATCH, 4), len(named))
-    count = 2 ** math.ceil(math.log2(wanted))
-    dealt: dict[str, dict[str, Study]] = {}
-    for name in sorted(named):
-        dealt.setdefault(f"{int(name, 16) % count}of{count}", {})[name] = named[name]
-    return dealt
+    return digest(json.dumps(plain, sort_keys=True))
 
 
 def _whole_as_int(text: str) -> float:

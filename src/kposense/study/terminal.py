@@ -1,170 +1,129 @@
 """What a run shows: a bar, what its jobs say, and at the end what was made.
 
-Snakemake still writes its own log to its file. This listens to it, and can keep it off the screen.
+This is a logger plugin of Snakemake's, which still writes its whole log to `.snakemake/log/`.
 """
 
 import logging
-import os
 import re
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from kposense._progress import is_watched, new_bar
-from kposense.study.hooks import around_runs
+from snakemake_interface_logger_plugins.base import LogHandlerBase
 
-_LOG = logging.getLogger("snakemake.logging")
-_JOB_FAILURES = ("job_error", "group_error")
+from kposense._progress import is_watched, new_bar
+
+# Snakemake repeats a failure in these words, with the job's whole command.
 _AFTER_A_FAILURE = re.compile(
     r"CalledProcessError|Exiting because a job|At least one job did not|Removing output files"
 )
-_MOST_NAMED = 12
+_BESIDE_THE_BAR = re.compile(r"Complete log|Trying to restart|Terminating processes|Will exit")
+_PREAMBLE = re.compile(
+    r"Using |Config file |Assuming |Conda environments: ignored|Provided |Rules claiming"
+)
+_MOST_NAMED, _MOST_LINES = 12, 25
 
 
-def follow_runs(workflow: Any, *, calm: bool, hint: Callable[[Any], str]) -> None:
-    """Have each run of `workflow` show what our jobs say.
+class Terminal(LogHandlerBase):
+    """A dry run, `-p`, `--verbose` and `full_log` get Snakemake's own log as well.
 
-    Args:
-        calm: whether a bar and a summary take the place of Snakemake's log, but for a dry run.
-        hint: what to say of the graph of jobs if it has nothing to make.
+    A record whose `kposense` holds `full_log` and `hint` is how the Snakefile tells it of those.
     """
 
-    @contextmanager
-    def followed(executor: Any) -> Iterator[None]:
-        shown, is_dry = workflow.output_settings, executor.dryrun_exec
-        is_asked_for = shown.verbose or shown.printshellcmds or shown.debug_dag or shown.quiet
-        terminal = _Terminal(workflow, calm and not is_dry and not is_asked_for)
-        try:
-            yield
-        except BaseException:
-            terminal.end_badly()
-            raise
-        terminal.end_well()
-        if not terminal.has_work and (words := hint(workflow.dag)):
-            terminal.show(f"kposense: {words}")
+    writes_to_stream, writes_to_file = True, False
+    has_filter = has_formatter = needs_rulegraph = False
 
-    around_runs(workflow, followed, once="terminal")
-
-
-class _Terminal(logging.Handler):
-    def __init__(self, workflow: Any, calm: bool) -> None:
-        super().__init__()
-        self._workflow, self._calm, self._begun = workflow, calm, time.monotonic()
+    def __post_init__(self) -> None:
+        asked = self.common_settings
+        self._is_full = asked.dryrun or asked.verbose or asked.printshellcmds or asked.debug_dag
+        self._stream = sys.stdout if asked.stdout else sys.stderr
+        self._hint, self._begun = "", 0.0
         self._jobs: dict[int, Any] = {}
-        self._finished: list[Any] = []
-        self._failed: dict[int, str] = {}
-        self._of_groups: list[str] = []
+        self._made: list[Path] = []
         self._shown: set[str] = set()
+        self._failed: set[int] = set()
         self._bar: Any = None
-        self._screens = [each for each in _handlers() if _is_screen(each)] if calm else []
-        for screen in self._screens:
-            screen.addFilter(self._is_still_shown)
-        _LOG.addHandler(self)
-
-    @property
-    def has_work(self) -> bool:
-        """Whether any job is more than a list of targets."""
-        return any(not job.rule.norun for job in self._jobs.values())
 
     def emit(self, record: Any) -> None:
-        event, dag = str(getattr(record, "event", "")), self._workflow.dag
-        if event == "run_info" and not self._jobs:
-            self._jobs = {dag.jobid(job): job for job in dag.needrun_jobs()}
-            if self._calm and self.has_work and is_watched():
-                self._bar = new_bar("kposense", "jobs", len(self._jobs))
-        elif event == "job_finished" and (job := self._jobs.get(record.job_id)):
-            self._finished.append(job)
-            self._failed.pop(record.job_id, None)
-            self._show_once(_said_by(job))
-            if self._bar is not None:
-                self._bar.update()
-        elif event == "job_error" and record.jobid in self._jobs:
-            self._failed[record.jobid] = _where_to_look(record)
-        elif event == "group_error":
-            self._of_groups.append(_where_to_look(record))
+        """Take one record of Snakemake's log."""
+        event = str(getattr(record, "event", ""))
+        if wishes := getattr(record, "kposense", None):
+            self._is_full, self._hint = self._is_full or wishes["full_log"], wishes["hint"]
+            return
+        if self._is_full or self._is_news(record, event):
+            self._show(self.format(record))
+        if event == "run_info" and not self.common_settings.dryrun:
+            self._begun = time.monotonic()
+        elif event == "job_info":
+            self._jobs[record.jobid] = record
+        elif event == "job_finished":
+            self._finish(self._jobs[record.job_id])
+        elif event == "job_error":
+            self._fail(record)
+        elif event == "progress":
+            self._advance(record.done, record.total)
+        elif record.getMessage().startswith("Nothing to be done") and self._hint:
+            self._show(self._hint)
 
-    def show(self, text: str) -> None:
-        """Print above the bar."""
-        (print if self._bar is None else self._bar.write)(text, file=sys.stderr)
-
-    def end_well(self) -> None:
+    def close(self) -> None:
         """Say what was made, and where."""
-        self._close()
-        if self._calm and self.has_work:
-            seconds = time.monotonic() - self._begun
-            self.show(f"kposense: made in {seconds:.0f} s:")
-            paths = (Path(file) for job in self._finished for file in job.output)
-            self.show("\n".join(f"  {line}" for line in _listed(filter(Path.exists, paths))))
-            self._point_to_the_log()
-
-    def end_badly(self) -> None:
-        """Say what the failed jobs said, which Snakemake's own report would bury."""
-        self._close()
-        said = [line for number in self._failed for line in _said_by(self._jobs[number])]
-        self._show_once(said)
-        if self._calm and not any(line.startswith("kposense: error") for line in said):
-            for number, words in self._failed.items():
-                self.show(f"kposense: error: rule {self._jobs[number].rule.name} failed; {words}")
-            self._show_once(f"kposense: error: a cluster job failed; {w}" for w in self._of_groups)
-        if self._calm and self._failed:
-            self._point_to_the_log()
-
-    def _close(self) -> None:
-        _LOG.removeHandler(self)
         if self._bar is not None:
             self._bar.close()
-            self._bar = None
+        made, self._made, self._bar = [path for path in self._made if path.exists()], [], None
+        if made and not self._failed:
+            self._show(f"kposense: made in {time.monotonic() - self._begun:.0f} s:")
+            self._show("\n".join(f"  {line}" for line in _listed(made)))
+        super().close()
 
-    def _is_still_shown(self, record: Any) -> bool:
-        """Snakemake's warnings and errors are, but for those on a failed job."""
-        is_on_a_job = str(getattr(record, "event", "")) in _JOB_FAILURES
-        if (
-            record.levelno < logging.WARNING
-            or is_on_a_job
-            or _AFTER_A_FAILURE.search(str(record.msg))
-        ):
-            return False
+    def _is_news(self, record: logging.LogRecord, event: str) -> bool:
+        """Once jobs run, that is only warnings and errors, but for those on a failed job."""
+        if record.levelno >= logging.WARNING:
+            is_on_a_job = event in ("job_error", "group_error")
+            return not is_on_a_job and not _AFTER_A_FAILURE.search(record.getMessage())
+        if self._begun:
+            return bool(_BESIDE_THE_BAR.match(record.getMessage()))
+        return not event and not _PREAMBLE.match(record.getMessage())
+
+    def _advance(self, done: int, total: int) -> None:
+        if self._bar is None and not self._is_full and is_watched():
+            self._bar = new_bar("kposense", "jobs", total)
         if self._bar is not None:
-            self._bar.clear()
-        return True
+            self._bar.update(done - self._bar.n)
+
+    def _finish(self, job: Any) -> None:
+        self._failed.discard(job.jobid)
+        self._made += map(Path, job.output)
+        self._show_once(re.findall(r"(?m)^kposense: .*", _text_of(job.log)))
+
+    def _fail(self, job: Any) -> None:
+        """Show its own message or, if it left none, the end of its log; then the cluster's."""
+        self._failed.add(job.jobid)
+        if not job.rule_msg or "external_jobid" in job.aux:  # else it never began
+            text = _text_of(job.log)
+            own = re.search(r"(?ms)^kposense: error: .*", text)
+            self._show_once([own[0] if own else "\n".join(text.splitlines()[-_MOST_LINES:])])
+        where = job.rule_msg or f"see {' '.join(job.log)}"
+        self._show_once([f"kposense: rule {job.rule_name} failed; {where}"])
 
     def _show_once(self, messages: Iterable[str]) -> None:
         for message in messages:
             if message not in self._shown:
                 self._shown.add(message)
-                self.show(message)
+                self._show(message.rstrip())
 
-    def _point_to_the_log(self) -> None:
-        for handler in _handlers():
-            if isinstance(handler, logging.FileHandler):
-                self.show(f"The full log is {os.path.relpath(handler.baseFilename)}")
-
-
-def _where_to_look(record: Any) -> str:
-    """A failure's own words and logs, such as Slurm's."""
-    logs = [*getattr(record, "log", ()), *(getattr(record, "aux_logs", None) or ())]
-    return " ".join(map(str, [getattr(record, "rule_msg", None) or "see", *logs])).strip()
+    def _show(self, text: str) -> None:
+        """Print above the bar."""
+        if text and text != "None":
+            (print if self._bar is None else self._bar.write)(text, file=self._stream)
+            self._stream.flush()
 
 
-def _handlers() -> list[logging.Handler]:
-    """Those of Snakemake's log. Its older versions keep them behind a queue."""
-    manager = getattr(sys.modules[_LOG.name], "logger_manager", None)
-    return [*_LOG.handlers, *getattr(getattr(manager, "queue_listener", None), "handlers", ())]
-
-
-def _is_screen(handler: logging.Handler) -> bool:
-    return getattr(handler, "stream", None) in (sys.stderr, sys.stdout)
-
-
-def _said_by(job: Any) -> list[str]:
-    """The messages in the log of one of our jobs. An error runs to its end."""
-    logs = [Path(log) for log in job.log] if "tracked" in job.rule.params.keys() else []  # noqa: SIM118
-    text = "".join(log.read_text("utf-8", "replace") for log in logs if log.exists())
-    return [each.rstrip() for each in re.findall(r"(?m)^kposense: (?:error: (?s:.*)|.*)", text)]
+def _text_of(logs: Iterable[str]) -> str:
+    paths = filter(Path.is_file, map(Path, logs))
+    return "".join(path.read_text("utf-8", "replace") for path in paths)
 
 
 def _listed(paths: Iterable[Path]) -> list[str]:
@@ -190,7 +149,7 @@ def _listed(paths: Iterable[Path]) -> list[str]:
 
 
 def _with_kinds(stem: str, kinds: list[str]) -> str:
-    return f"{stem}.{kinds[0]}" if len(kinds) == 1 else f"{stem}.{{{','.join(kinds)}}}"
+    return f"{stem}.{kinds[0]}".rstrip(".") if len(kinds) == 1 else f"{stem}.{{{','.join(kinds)}}}"
 
 
 def _joined(words: Iterable[str]) -> str:

@@ -1,0 +1,46 @@
+"""The files of code that a job runs."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from kposense._checks import InputError
+from kposense._source import files_digest, is_ours, source_files
+
+_EDITED = "the code of this job was edited during the run; start it again"
+
+
+@dataclass(frozen=True)
+class Code:
+    """`files` are all of them. `own` are those of the user's, as paths from the working folder."""
+
+    files: frozenset[Path]
+    own: tuple[str, ...]
+    digest: str
+
+    @classmethod
+    def of(cls, script: Path, functions: Iterable[str], styles: Iterable[str]) -> "Code":
+        """A script and the user's files of functions, with all that they import, and of styles."""
+        try:
+            users = {file for path in functions for file in source_files(Path(path).resolve())}
+            users |= {Path(path).resolve() for path in styles}
+            files = frozenset(source_files(script) | users)
+            own = sorted(os.path.relpath(file) for file in users if not is_ours(file))
+            return cls(files, tuple(own), files_digest(files))
+        except OSError as error:
+            raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+
+    @contextmanager
+    def unedited(self, digest: str) -> Iterator[None]:
+        """Fail unless the code has this digest all through the block, as the results will say."""
+        before = self._times()
+        if self.digest != digest:
+            raise InputError(_EDITED)
+        yield
+        if self._times() != before:
+            raise InputError(_EDITED)
+
+    def _times(self) -> list[int | None]:
+        return [file.stat().st_mtime_ns if file.exists() else None for file in self.files]

@@ -1,0 +1,19 @@
+"""Mean, deviation and MSE against time: over the repeats, and by resampling the first of them."""
+
+from kposense.inference.errors import error_statistics
+from kposense.paper.resampling import resample_peaks
+from kposense.study.job import Job
+
+
+def main(job: Job) -> None:
+    repeats = job.read("fits")["mode"].reshape(job["repeats"], -1)
+    first = next(job.read_repeats("estimates"))["omega"]
+    bin_rule = job.pick("peak_share", "peak_bins", "bins")
+    seed = job["seed"], job["iteration"]
+    resampled = resample_peaks(first, job["resamples"], seed=seed, **bin_rule)
+
+    parts = []
+    for method, modes in {"repeats": repeats, "resampling": resampled}.items():
+        errors = error_statistics(modes, job["omega"])._asdict()
+        parts.append({"method": [method] * len(job["times"]), "time": job["times"], **errors})
+    job.write_repeats("errors", parts)

@@ -1,0 +1,10 @@
+"""Both estimators against the Kerr coefficient and the drive."""
+
+from kposense.plotting.kerr import draw
+from kposense.plotting.style import styled
+from kposense.study.job import Job
+
+
+def main(job: Job) -> None:
+    with styled(job.provenance, **job["figure_style"]):
+        draw(job.output["figure"], job.read_each("kerr"))

@@ -1,0 +1,13 @@
+"""A study's own pages: its iterations, and its errors against time."""
+
+from kposense.plotting import errors, iterations
+from kposense.plotting.style import styled
+from kposense.study.job import Job
+
+
+def main(job: Job) -> None:
+    tables = {kind: job.first_repeats(kind) for kind in job.input if kind != "errors"}
+    draw = iterations.draw_posteriors if "density" in tables else iterations.draw
+    with styled(job.provenance, **job["figure_style"]):
+        draw(job.output["iterations"], **tables)
+        errors.draw(job.output["errors"], job.read_each("errors"))

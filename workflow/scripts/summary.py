@@ -1,0 +1,16 @@
+"""One row for each iteration of a study: its controls, its estimate and its errors at the end."""
+
+from kposense.storage.tables import read_parts, read_table
+from kposense.study.job import Job
+
+
+def main(job: Job) -> None:
+    kind, column = job.extra["kind"], job.extra["column"]
+    rows = []
+    for errors, estimates in zip(job.input["errors"], job.input["estimates"], strict=True):
+        table = read_table(errors, "errors")
+        own = {key: table.settings.pop(key) for key in ("iteration", "epsilon", "phi")}
+        last = [row for row in table.rows() if row["method"] == "repeats"][-1]
+        rows.append(own | last | {"estimate": next(read_parts(estimates, kind))[column][-1]})
+    job.inherit(table.settings)
+    job.write("summary", rows)

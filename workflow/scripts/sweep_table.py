@@ -1,0 +1,17 @@
+"""Join the points of a sweep into one tidy table, and sum up each point."""
+
+from kposense.study.job import Job
+from kposense.study.sweep_summary import summarise
+
+
+def main(job: Job) -> None:
+    runs = {table["point"][0]: table.rows() for table in job.read_each("runs")}
+
+    tidy, summary = [], []
+    for name, swept in job.extra["points"]:
+        point = job.settings | swept
+        rows = [swept | row | {"error": row["estimate"] - point["omega"]} for row in runs[name]]
+        tidy += rows
+        summary.append(swept | {"point": name} | summarise(rows, point["lost_beyond"]))
+    job.write("sweep", tidy)
+    job.write("sweep_summary", summary)
