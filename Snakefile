@@ -17,9 +17,10 @@ from kposense.study.rules import start
 
 # Inside a user's workflow, the default target and the hooks are theirs. A module has its own name,
 # and the config.yaml beside it is not ours.
-IS_MODULE = __name__ != "snakemake.workflow"
+IS_MODULE = __name__ is not None
 IS_MAIN = workflow.snakefile == workflow.main_snakefile
-CONFIG_FILE = start.SHIPPED if IS_MODULE else start.first_config(".", workflow.workdir_init)
+STARTED_IN = config.get("started_in", ".")  # from `kposense run --directory`
+CONFIG_FILE = start.SHIPPED if IS_MODULE else start.first_config(".", STARTED_IN)
 
 
 configfile: start.as_json(CONFIG_FILE)
@@ -128,6 +129,8 @@ rule histogram:
         sources=sources("histogram"),
     output:
         histograms=f"{ITERATION}/histograms.parquet",
+    wildcard_constraints:
+        study=any_of(CONFIG.staged),
     params:
         command=script("histogram.py", keys("peak_share", "peak_bins", "bins")),
     resources:
@@ -148,6 +151,8 @@ rule fit:
         sources=sources("fit"),
     output:
         fits=f"{ITERATION}/fits.parquet",
+    wildcard_constraints:
+        study=any_of(CONFIG.staged),
     params:
         command=script("fit.py", keys()),
     resources:

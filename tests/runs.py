@@ -82,7 +82,7 @@ def differing(ours, theirs):
     return sorted(name for name in ours | theirs if ours.get(name) != theirs.get(name))
 
 
-def wait_for(condition, seconds=180):
+def wait_for(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "it never happened"

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Install and start a one-node Slurm, run the quick study through sbatch, and compare its tables
 # with a local run's. Needs root, and Debian or Ubuntu. Usage: one_node_slurm.sh PYTHON
+# STUDY can hold other arguments of `kposense run`, as STUDY=all for the whole paper.
 #
 # The cluster lives in network, mount and process namespaces of its own. So it listens on nothing
 # outside, leaves /etc/slurm as it is, and ends with this script, however that ends.
@@ -72,6 +73,6 @@ for _ in $(seq 60); do
     sleep 0.5
 done
 
-PYTHONPATH="$here/.." "$python" "$here/quick_study.py" "$scratch" ||
+PYTHONPATH="$here/.." "$python" "$here/quick_study.py" "$scratch" ${STUDY:-} ||
     { tail -n 20 "$scratch"/slurm*.log; exit 1; }
 scontrol shutdown

@@ -143,19 +143,18 @@ import kposense as kp
 
 module kposense:
     snakefile: kp.workflow_path()
-    config: {"defaults": {"duration": 10}}
 
 use rule * from kposense
 
-use rule start from kposense with:
-    benchmark: "times/{study}-{i}.tsv"
+use rule simulate from kposense with:
+    benchmark: "times/{study}-{i}-{first}-{stop}.tsv"
 """
 
 
 def test_a_benchmark_measures_the_job(tmp_path):
     (tmp_path / "Snakefile").write_text(BENCHMARKED)
-    snakemake(tmp_path, "results/lossy/iter0/start.parquet")
-    assert pd.read_csv(tmp_path / "times/lossy-0.tsv", sep="\t").max_rss.item() > 40
+    snakemake(tmp_path, "results/best_phase/iter0/records/0-2000.parquet")
+    assert pd.read_csv(next(tmp_path.glob("times/*")), sep="\t").max_rss.item() > 40
 
 
 def test_the_results_keep_the_users_files_and_a_config_that_makes_them_again(done, tmp_path):

@@ -30,4 +30,4 @@ wildcard_constraints:
     i=r"\d+",
     first=r"\d+",
     stop=r"\d+",
-    study=r"[^/]+",
+    study=any_of(CONFIG.studies),

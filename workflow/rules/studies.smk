@@ -28,8 +28,6 @@ rule summary:
         sources=sources("summary"),
     output:
         summary=f"{RESULTS}/{{study}}/summary.parquet",
-    wildcard_constraints:
-        study=any_of(CONFIG.studies),
     params:
         command=script("summary.py", recipes.summary),
     log:
@@ -49,8 +47,6 @@ rule draw_pages:
     output:
         iterations=picture(f"{RESULTS}/{{study}}/iterations", "iterations", "Studies", study="{study}"),
         errors=picture(f"{RESULTS}/{{study}}/errors", "errors", "Studies", study="{study}"),
-    wildcard_constraints:
-        study=any_of(CONFIG.studies),
     params:
         command=script("draw_pages.py", recipes.pages),
     log:

@@ -8,7 +8,7 @@ rule sweep_point:
     output:
         runs=f"{RESULTS}/points/{{point}}.parquet",
     wildcard_constraints:
-        point="[0-9a-f]{16}",
+        point="[0-9a-f]+",
     params:
         command=script("sweep_point.py", recipes.point),
     resources:
@@ -51,6 +51,8 @@ rule draw_sweep:
         sources=sources("draw_sweep"),
     output:
         figure=picture(f"{RESULTS}/{{study}}/sweep", "sweep", "Sweeps", study="{study}"),
+    wildcard_constraints:
+        study=any_of(CONFIG.sweeps),
     params:
         command=script("draw_sweep.py", recipes.style),
     log:

@@ -58,4 +58,4 @@ if IS_MAIN:
     report: "../report/workflow.rst"
 
     onstart:
-        start.prepare_folder(CONFIG, CONFIG_FILE, workflow.workdir_init)
+        start.prepare_folder(CONFIG, CONFIG_FILE, STARTED_IN)

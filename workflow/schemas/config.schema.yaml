@@ -62,6 +62,7 @@ properties:
   pin_controls: {$ref: "#/$defs/switch"}
   shard_megabytes: {description: above 0 and at most 300, type: number, exclusiveMinimum: 0, maximum: 300}
   full_log: {$ref: "#/$defs/switch"}
+  started_in: {description: the path of a folder, type: string}
   quick: {$ref: "#/$defs/switch"}
   quick_limits:
     type: object

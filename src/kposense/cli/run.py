@@ -1,6 +1,7 @@
 """`kposense run`: the workflow, from any install, in the current folder."""
 
 import argparse
+import json
 import os
 import sys
 import tempfile
@@ -34,7 +35,10 @@ def main(arguments: argparse.Namespace, snakemake: list[str]) -> int:
         word.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for word in snakemake
     ):
         command.append("--cores=all")
-    if switches := [f"{key}=True" for key in ("quick", "full_log") if getattr(arguments, key)]:
+    switches = [f"{key}=True" for key in ("quick", "full_log") if getattr(arguments, key)]
+    if any(word == "-d" or word.startswith("--directory") for word in snakemake):
+        switches.append(f"started_in={json.dumps(str(Path.cwd()), ensure_ascii=False)}")
+    if switches:
         given = next((i for i, word in enumerate(snakemake) if word in ("--config", "-C")), None)
         if given is None:
             command[3:3] = ["--config", *switches]

@@ -52,6 +52,7 @@ def load_config(path: Path, overrides: Mapping[str, Any]) -> Config:
     raw = _merged(base, _with_numbers(overrides))
     schema = load_yaml(SCHEMA)
     validate(raw, schema)
+    resolved = _resolved(raw)
     quick, shard_megabytes = raw.get("quick", False), raw.get("shard_megabytes", 300)
     caps = raw.get("quick_limits", {}) if quick else {}
     entries = {name: entry or {} for name, entry in (raw.get("studies") or {}).items()}
@@ -61,7 +62,7 @@ def load_config(path: Path, overrides: Mapping[str, Any]) -> Config:
         with _about(f"study {name}"):
             if name.lower() in _RESERVED:
                 raise InputError("that name is taken by a folder of the results")
-            keys = (raw.get("defaults") or {}) | (stated := _inherited(entries, [name]))
+            keys = resolved["defaults"] | (stated := _inherited(entries, [name]))
             if keys.get("sheet"):  # measured traces get the EKF only by the study's own word
                 keys["estimator"] = entries[name].get("estimator", "posterior")
                 keys["own_limits"] = tuple(key for key in ("max_photons", "risk") if key in stated)
@@ -123,7 +124,7 @@ def load_config(path: Path, overrides: Mapping[str, Any]) -> Config:
         quick,
         raw.get("full_log", False),
         warnings,
-        _resolved(raw),
+        resolved,
     )
 
 
@@ -137,10 +138,13 @@ def _figure_style(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _resolved(raw: Mapping[str, Any]) -> dict[str, Any]:
+    """With every default, and with no key that is about this run alone."""
     unset = ("controls", "follow", "printed_controls", "grid", "sheet", "lab", "own_limits")
     defaults = {key: value for key, value in asdict(Study()).items() if key not in unset}
-    others = {key: value for key, value in raw.items() if key not in ("defaults", "full_log")}
-    return {"defaults": defaults | (raw.get("defaults") or {}), **others}
+    defaults["prior"] = list(defaults["prior"])
+    make_whole(defaults)
+    others = {key: value for key, value in raw.items() if key not in ("full_log", "started_in")}
+    return others | {"defaults": defaults | (raw.get("defaults") or {})}
 
 
 def _near_misses(entries: Mapping[str, Any], in_the_file: Mapping[str, Any]) -> Iterator[str]:

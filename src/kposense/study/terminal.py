@@ -65,7 +65,7 @@ class Terminal(LogHandlerBase):
             self._fail(record)
         elif event == "progress":
             self._advance(record.done, record.total)
-        elif record.getMessage().startswith("Nothing to be done") and self._hint:
+        elif record.getMessage().startswith("Nothing to be done"):
             self._show(self._hint)
 
     def close(self) -> None:
@@ -76,6 +76,8 @@ class Terminal(LogHandlerBase):
         if made and not self._failed:
             self._show(f"kposense: made in {time.monotonic() - self._begun:.0f} s:")
             self._show("\n".join(f"  {line}" for line in _listed(made)))
+            if all(path.parent.name == "provenance" for path in made):
+                self._show(self._hint)
         super().close()
 
     def _is_news(self, record: logging.LogRecord, event: str) -> bool:
