@@ -32,9 +32,11 @@ ROUNDS = {
     },
     "second stages": {
         "fit": "lossy/iter0/fits.parquet",
-        "posterior": "pooled/iter1/posteriors.parquet",
         "steer": "pooled/iter0/update.parquet",
         "score": "pooled/iter0/errors.parquet",
+    },
+    "third stages": {
+        "posterior": "pooled/iter1/posteriors.parquet",
         "summary": "best_phase/summary.parquet",
     },
 }
