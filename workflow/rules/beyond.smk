@@ -45,9 +45,9 @@ rule draw_tail:
     """The long tail."""
     localrule: True
     input:
-        tail=rules.tail_study.output.tail,
-        tail_courses=rules.tail_study.output.tail_courses,
-        tail_landscape=rules.tail_study.output.tail_landscape,
+        tail=f"{RESULTS}/beyond/tail.parquet",
+        tail_courses=f"{RESULTS}/beyond/tail_courses.parquet",
+        tail_landscape=f"{RESULTS}/beyond/tail_landscape.parquet",
         sources=sources("draw_tail"),
     output:
         figure=picture(f"{RESULTS}/figures/tail", "tail", "Beyond the paper"),
