@@ -13,17 +13,17 @@ In each rule, `script` names a file of workflow/scripts/ and the keys of the con
 and code would make.
 """
 
-from kposense.study.rules import start
+from kposense.study.rules import setup
 
 # Inside a user's workflow, the default target and the hooks are theirs. A module has its own name,
 # and the config.yaml beside it is not ours.
 IS_MODULE = __name__ is not None
 IS_MAIN = workflow.snakefile == workflow.main_snakefile
 STARTED_IN = config.get("started_in", ".")  # from `kposense run --directory`
-CONFIG_FILE = start.SHIPPED if IS_MODULE else start.first_config(".", STARTED_IN)
+CONFIG_FILE = setup.SHIPPED if IS_MODULE else setup.first_config(".", STARTED_IN)
 
 
-configfile: start.as_json(CONFIG_FILE)
+configfile: setup.as_json(CONFIG_FILE)
 
 
 include: "workflow/rules/common.smk"

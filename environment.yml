@@ -1,7 +1,7 @@
 # conda env create -f environment.yml, in a checkout.
 # tests/environments.py writes this file from uv.lock.
 name: kposense
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.11
   - pip

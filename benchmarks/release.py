@@ -1,4 +1,4 @@
-"""The source of release 7aad939, for the benchmarks that run it beside today's code."""
+"""The source of a release, for the benchmarks that run it beside today's code."""
 
 import atexit
 import io
@@ -14,17 +14,17 @@ RELEASE = "7aad939"
 
 
 @cache
-def release_source() -> Path:
+def release_source(release: str = RELEASE) -> Path:
     """The release's tree, unpacked from git into a folder that lasts as long as this process.
 
     Run it in a subprocess, with `release_source() / "src"` as PYTHONPATH.
     """
-    command = ["git", "-C", str(Path(__file__).parents[1]), "archive", RELEASE]
+    command = ["git", "-C", str(Path(__file__).parents[1]), "archive", release]
     try:
         archive = subprocess.run(command, check=True, capture_output=True).stdout
     except (OSError, subprocess.CalledProcessError):
-        sys.exit(f"this benchmark needs git, and a clone whose history holds {RELEASE}")
-    folder = Path(tempfile.mkdtemp(prefix=f"kposense-{RELEASE}-"))
+        sys.exit(f"this benchmark needs git, and a clone whose history holds {release}")
+    folder = Path(tempfile.mkdtemp(prefix=f"kposense-{release}-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")

@@ -56,7 +56,7 @@ def run(*arguments, study=None, **environment):
 
 
 def release():
-    trees = {"the release": release_source(), "today": HOME}
+    trees = {"the release": release_source("499ec23"), "today": HOME}
     paths = {name: {"PYTHONPATH": str(tree / "src")} for name, tree in trees.items()}
     small = {"duration": 10, "records": 32, "iterations": 2, "reports": 2, "resamples": 2}
     seconds = {}

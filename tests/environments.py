@@ -45,7 +45,7 @@ def text_of(name):
     purpose, besides = FILES[name]
     from_pip = [*(f"{package}=={version}" for package, version in locked().items()), *besides]
     lines = [f"# {purpose}.", "# tests/environments.py writes this file from uv.lock."]
-    lines += ["name: kposense", "channels: [conda-forge, nodefaults]", "dependencies:"]
+    lines += ["name: kposense", "channels: [conda-forge]", "dependencies:"]
     lines += [f"  - python={PYTHON}", "  - pip", "  - pip:", *(f"      - {x}" for x in from_pip)]
     return "\n".join(lines) + "\n"
 

@@ -119,7 +119,7 @@ def test_the_code_of_a_measured_study_has_every_reader():
     package = Path(kp.__file__).parent
     files = _source.source_files(EXAMPLE.parents[1] / "workflow/scripts/measure.py")
     assert set(package.glob("instruments/**/*.py")) <= files
-    assert {"h5py", "nptdms", "numba"} <= _source.packages_of(files).keys()
+    assert {"h5py", "nptdms", "numba", "openpyxl"} <= _source.packages_of(files).keys()
 
 
 def test_the_unscented_filter_equals_the_posterior_where_that_is_normal():

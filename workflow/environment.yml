@@ -1,7 +1,7 @@
 # All that kposense needs; `--sdm conda` runs the jobs in it.
 # tests/environments.py writes this file from uv.lock.
 name: kposense
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.11
   - pip

@@ -19,7 +19,7 @@ _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^\s*from kposense([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _BY_NAME = re.compile(rb'\bload\(f"kposense\.(\w+)\.')  # which can be any module of that folder
 _FOR_TYPES = re.compile(rb"^if TYPE_CHECKING:\n(?: .*\n|\n)*", re.MULTILINE)
-_TOP_LEVEL = re.compile(rb"^\s*(?:from(?= [\w.]+ import )|import) (\w+)", re.MULTILINE)
+_TOP_LEVEL = re.compile(rb'(?m)(?:^\s*from (?=[\w.]+ import )|^\s*import |\bload\(")(\w+)')
 
 
 def source_digest(path: Path) -> str:
@@ -47,8 +47,8 @@ def is_ours(path: Path) -> bool:
 
 
 def files_digest(files: Iterable[Path]) -> str:
-    """That of their contents, wherever they lie."""
-    return digest(*sorted(hashlib.sha256(_read(file)).hexdigest() for file in files))
+    """That of their names and contents, wherever they lie."""
+    return digest(*sorted(hashlib.sha256(_read(each)).hexdigest() + each.name for each in files))
 
 
 def digest(*texts: str) -> str:

@@ -6,7 +6,7 @@ import re
 import shutil
 
 import pytest
-from runs import configure, differing, own_checkout, run
+from runs import configure, differing, own_checkout, planned, run
 
 SEEDS = os.environ.get("KPOSENSE_SEEDS", "0").split()  # each takes some minutes
 ROUNDS = 3
@@ -39,6 +39,19 @@ NUMBERS = {  # the file, and a pattern whose group is a number that changes some
     "checkout/src/kposense/inference/errors.py": r"EDITED = (\S+)",
     "checkout/src/kposense/plotting/style.py": r'"axes.linewidth": ([\d.]+)',
     "checkout/workflow/scripts/fit.py": r"EDITED = (\S+)",
+}
+
+APPENDED = {  # so that our code has such numbers
+    "checkout/src/kposense/inference/errors.py": """
+EDITED = 1
+plain = error_statistics
+error_statistics = lambda *given: plain(*given)._replace(mse=EDITED * plain(*given).mse)
+""",
+    "checkout/workflow/scripts/fit.py": """
+EDITED = 0
+plain = fitted
+fitted = lambda *given: [row | {"mode": row["mode"] + EDITED / 100} for row in plain(*given)]
+""",
 }
 
 
@@ -78,9 +91,8 @@ def forget_the_past(folder):
 def test_a_rerun_equals_a_run_from_nothing(tmp_path, seed):
     choose, folder = random.Random(seed), tmp_path / "folder"
     env = own_checkout(tmp_path / "checkout")
-    for name, pattern in NUMBERS.items():
-        if "EDITED" in pattern:
-            (tmp_path / name).write_text((tmp_path / name).read_text() + "EDITED = 1\n")
+    for name, lines in APPENDED.items():
+        (tmp_path / name).write_text((tmp_path / name).read_text() + lines)
     studies = {
         "own": {"filter": "methods.py:wide", "update": "rule.py:share"},
         "follower": {"follow": "own", "estimator": "posterior", "dt": 0.1, "iterations": 1},
@@ -111,6 +123,24 @@ def test_a_rerun_equals_a_run_from_nothing(tmp_path, seed):
         expected, found = results(fresh), results(folder)
         assert differing(expected, {name: found.get(name) for name in expected}) == []
         assert found != before
+
+
+def test_other_inputs_of_a_rule_rerun_it(tmp_path):
+    env, target = own_checkout(tmp_path / "checkout"), "results/study/iter0/bounds.parquet"
+    folder, rules = (
+        configure(tmp_path / "folder", {"study": {}}),
+        "checkout/workflow/rules/studies.smk",
+    )
+    run(folder, target, env=env)
+    text = (tmp_path / rules).read_text()
+    (tmp_path / rules).write_text(text.replace("=files.controls", "=rules.start.output.controls"))
+    assert planned(run(folder, target, "-n", env=env)) == {"fisher"}
+
+
+def test_a_pdf_without_its_png_is_drawn_again(tmp_path):
+    (tmp_path / "results/figures").mkdir(parents=True)
+    (tmp_path / "results/figures/fig1.pdf").write_text("an old one")
+    assert "draw_fig1" in planned(run(tmp_path, "results/figures/fig1.pdf", "-n"))
 
 
 def test_an_old_table_that_is_dated_in_the_future_is_not_kept(tmp_path):

@@ -9,13 +9,13 @@ from kposense.study.rules.recipes import Recipes
 from kposense.study.rules.steps import Steps
 from kposense.study.settings import DEVICE, EKF_KEYS
 
-with start.one_line_errors():
+with setup.one_line_errors():
     CONFIG = load_config(CONFIG_FILE, config)
 for words in CONFIG.warnings:
     logger.warning(f"kposense: warning: {words}")
 
 DEPLOYED_BY = {str(method) for method in workflow.deployment_settings.deployment_method}
-start.refuse_containers(DEPLOYED_BY)
+setup.refuse_containers(DEPLOYED_BY)
 
 RESULTS = CONFIG.results
 ITERATION, LOGS = f"{RESULTS}/{{study}}/iter{{i}}", f"{RESULTS}/logs/{{study}}/iter{{i}}"

@@ -1,7 +1,7 @@
 """Studies with a sample sheet: measured traces, as far as they have arrived. They are only read."""
 
 ADVICE = "sheet", "lab", "estimator", "max_photons", "risk", "own_limits", "margin", "epsilon0"
-PAPERS = "peak_share", "peak_bins", "bins", "update", "resamples", "seed"
+OF_THE_EKF = "peak_share", "peak_bins", "bins", "update", "resamples", "seed"
 
 
 rule calibrate:
@@ -63,7 +63,7 @@ rule measure:
     wildcard_constraints:
         study=any_of(CONFIG.measured),
     params:
-        command=script("measure.py", measured.with_traces(keys(*ADVICE, *PAPERS, "pool"))),
+        command=script("measure.py", measured.with_traces(keys(*ADVICE, *OF_THE_EKF, "pool"))),
     resources:
         **needs.estimate,
     log:

@@ -58,4 +58,4 @@ if IS_MAIN:
     report: "../report/workflow.rst"
 
     onstart:
-        start.prepare_folder(CONFIG, CONFIG_FILE, STARTED_IN)
+        setup.prepare_folder(CONFIG, CONFIG_FILE, STARTED_IN)

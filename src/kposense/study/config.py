@@ -220,12 +220,13 @@ def _with_numbers(value: Any) -> Any:
         return {key: _with_numbers(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_with_numbers(item) for item in value]
-    if isinstance(value, str):
+    if isinstance(value, str) and any(map(str.isdigit, value)):
         for parse in (int, float):
             try:
                 return parse(value)
             except ValueError:
                 continue
+    if isinstance(value, str):
         return {"true": True, "false": False, "null": None}.get(value.lower(), value)
     return value
 

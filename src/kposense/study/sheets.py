@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from kposense.instruments.text.header import companion_of
 from kposense.lab.layers import merged
 from kposense.lab.settings import Settings, parse_settings, read_settings
 from kposense.lab.sheet import SheetEntry, arrived, read_sheet, waiting
@@ -55,7 +56,8 @@ class SheetStudy:
 
     @staticmethod
     def files_of(iterations: Sequence[SheetEntry]) -> list[Path]:
-        """Their files, and those in their folders."""
+        """Their files, those in their folders, and those in which a scope keeps their settings."""
         paths = [path for each in iterations for path in each.paths]
         inside = (sorted(path.iterdir()) if path.is_dir() else [path] for path in paths)
-        return [file for files in inside for file in files if file.is_file()]
+        found = [file for files in inside for file in files if file.is_file()]
+        return [*found, *filter(None, map(companion_of, found))]

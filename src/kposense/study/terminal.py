@@ -24,11 +24,12 @@ _BESIDE_THE_BAR = re.compile(r"Complete log|Trying to restart|Terminating proces
 _PREAMBLE = re.compile(
     r"Using |Config file |Assuming |Conda environments: ignored|Provided |Rules claiming"
 )
+_OWN_LOG = "dryrun", "verbose", "printshellcmds", "debug_dag", "quiet"
 _MOST_NAMED, _MOST_LINES = 12, 25
 
 
 class Terminal(LogHandlerBase):
-    """A dry run, `-p`, `--verbose` and `full_log` get Snakemake's own log as well.
+    """With `full_log`, or a flag that asks for more or less, it shows Snakemake's own log too.
 
     A record whose `kposense` holds `full_log` and `hint` is how the Snakefile tells it of those.
     """
@@ -38,7 +39,7 @@ class Terminal(LogHandlerBase):
 
     def __post_init__(self) -> None:
         asked = self.common_settings
-        self._is_full = asked.dryrun or asked.verbose or asked.printshellcmds or asked.debug_dag
+        self._is_full = any(getattr(asked, flag) for flag in _OWN_LOG)
         self._stream = sys.stdout if asked.stdout else sys.stderr
         self._hint, self._begun = "", 0.0
         self._jobs: dict[int, Any] = {}
@@ -59,7 +60,7 @@ class Terminal(LogHandlerBase):
             self._begun = time.monotonic()
         elif event == "job_info":
             self._jobs[record.jobid] = record
-        elif event == "job_finished":
+        elif event == "job_finished" and record.job_id in self._jobs:
             self._finish(self._jobs[record.job_id])
         elif event == "job_error":
             self._fail(record)

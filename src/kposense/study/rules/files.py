@@ -17,7 +17,7 @@ from kposense.study.rules.steps import Wildcards
 
 Input = Callable[[Wildcards], list[str]]
 
-_PAPERS = tuple(f"fig{k}" for k in range(1, 6))
+_FIVE = tuple(f"fig{k}" for k in range(1, 6))
 _BEYOND = ("estimators", "tail", "feedback", "kerr", "calibration")
 
 
@@ -146,7 +146,7 @@ class Files:
 
     def targets(self) -> dict[str, Callable[[], list[str]]]:
         """The files of each target but the default and the studies."""
-        figures = {name: partial(self._figures, [name]) for name in (*_PAPERS, *_BEYOND)}
+        figures = {name: partial(self._figures, [name]) for name in (*_FIVE, *_BEYOND)}
         return figures | {
             "reproduction": lambda: [f"{self._results}/reproduction.parquet"],
             "studies": partial(self.results_of, *self._studies),
@@ -156,7 +156,7 @@ class Files:
 
     def paper(self) -> list[str]:
         """The config's figures and, if it has all five, the reproduction table."""
-        is_whole = len(self._config.figures) == len(_PAPERS)
+        is_whole = len(self._config.figures) == len(_FIVE)
         table = self.targets()["reproduction"]() if is_whole else []
         return self._figures(self._config.figures) + table
 

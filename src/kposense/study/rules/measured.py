@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from kposense._checks import InputError
 from kposense.study.config import Config
-from kposense.study.rules.start import one_line_errors
+from kposense.study.rules.setup import one_line_errors
 from kposense.study.rules.steps import Keys, Recipe, Wildcards
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from kposense.paper.settings import COMPARED
 from kposense.study import sweep_grid
 from kposense.study.config import Config
 from kposense.study.drawable import check_drawable
-from kposense.study.rules.start import one_line_errors
+from kposense.study.rules.setup import one_line_errors
 from kposense.study.rules.steps import Keys, Recipe, Wildcards
 from kposense.study.settings import DEVICE, EKF_KEYS, Study
 

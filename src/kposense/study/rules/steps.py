@@ -12,7 +12,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from snakemake.io import ancient, local
 
 from kposense import __version__
 from kposense._checks import InputError
-from kposense._source import digest, packages_of
+from kposense._source import digest, files_digest, packages_of
 from kposense._user_code import files_named
 from kposense.storage.atomic import replacing
 from kposense.storage.provenance import Provenance
@@ -28,13 +28,13 @@ from kposense.storage.tables import read_header
 from kposense.study.code import Code
 from kposense.study.config import Config
 from kposense.study.home import ENVIRONMENT, HOME
-from kposense.study.rules.start import STATE, one_line_errors
+from kposense.study.rules.setup import STATE, one_line_errors
 
 Wildcards = Mapping[str, str]
 
 _LAUNCH = Path(__file__).parents[1] / "launch.py"
 _SHARD = ("first", "stop")  # these wildcards change no result
-_NOW = STATE / "now"
+_CLOCK = STATE / "clock"
 
 
 @dataclass(frozen=True)
@@ -123,8 +123,8 @@ class Steps:
     def sources(self, rule: str) -> Callable[[Any], list[Any]]:
         """The input function for what a rule reads besides tables: its code, and measured data.
 
-        Their dates do not count, since the steps cover their contents. The last of them is newer
-        than any result, and its date counts if an output is not what today's steps would make.
+        Their dates do not count here, since the steps cover them. One more input has the date of
+        this run, and that counts if the outputs are not what today's steps would make.
         """
 
         @one_line_errors()
@@ -133,41 +133,37 @@ class Steps:
             recipe = self._keys[rule](place)
             own = self._code(rule, recipe.functions, recipe.styles)[0].own
             read = filter(_is_declarable, [_script(rule), *map(Path, own), *recipe.traces])
+            inputs = [ancient(local(str(path))) for path in read]
+
             (step,) = self._provenance(rule, place, recipe).steps
-            outputs = (
-                Path(str(each).format(**place)) for each in getattr(self._rules, rule).output
-            )
-            is_stale = any(self._is_stale(path, step) for path in outputs)
-            now = local(self._now if is_stale or not _NOW.exists() else str(_NOW))
-            return [
-                *(ancient(local(str(path))) for path in read),
-                now if is_stale else ancient(now),
-            ]
+            patterns = getattr(self._rules, rule).output
+            is_stale = self._are_stale([Path(str(each).format(**place)) for each in patterns], step)
+            if is_stale or not _CLOCK.exists():
+                _set_the_clock()
+            clock = local(str(_CLOCK))
+            return [*inputs, clock if is_stale else ancient(clock)]
 
         return files
 
-    @cached_property
-    def _now(self) -> str:
-        """Snakemake passes over a newer input whose content is the same, so it holds the time."""
-        with replacing(_NOW) as partial:
-            partial.write_text(f"{time.time_ns()}\n")
-        return str(_NOW)
-
-    def _is_stale(self, path: Path, own_step: str) -> bool:
-        if path.suffix not in _HEADERS or not path.exists():
+    def _are_stale(self, outputs: list[Path], own_step: str) -> bool:
+        """A file without a header, such as a PDF, is judged by those that were made with it."""
+        existing = [path for path in outputs if path.exists()]
+        headed = (path for path in outputs if path.suffix in _HEADERS)
+        if not existing or all(self._is_current(path, own_step) for path in headed):
             return False
-        try:
-            steps = Provenance.of(_HEADERS[path.suffix](path)).steps
-        except (InputError, OSError, KeyError, ValueError):  # cut off, or not ours
-            steps = ()
-        if own_step in steps and all(map(self._holds, steps)):
-            return False
-        if path.stat().st_mtime > Path(self._now).stat().st_mtime:
+        if min(path.stat().st_mtime for path in existing) > _set_the_clock():
             raise InputError(
-                f"{path} is out of date, but dated in the future, so Snakemake would keep it; "
-                f"`find {self._config.results} -exec touch {{}} +` mends the dates"
+                f"{existing[0]} is out of date, but dated in the future, so Snakemake would keep "
+                f"it; `find {self._config.results} -exec touch {{}} +` mends the dates"
             )
         return True
+
+    def _is_current(self, path: Path, own_step: str) -> bool:
+        try:
+            steps = Provenance.of(_HEADERS[path.suffix](path)).steps
+        except (InputError, OSError, KeyError, ValueError):  # missing, cut off, or not ours
+            return False
+        return own_step in steps and all(map(self._holds, steps))
 
     def _holds_today(self, step: str) -> bool:
         rule, *pairs, _ = step.split()
@@ -179,7 +175,7 @@ class Steps:
 
     def _provenance(self, rule: str, place: Wildcards, recipe: Recipe) -> Provenance:
         code, packages = self._code(rule, recipe.functions, recipe.styles)
-        whole = recipe.settings, recipe.extra, recipe.watched, code.digest, packages
+        whole = recipe.settings, recipe.extra, recipe.watched, code.digest, packages, _wiring(rule)
         pairs = sorted(f"{key}={value}" for key, value in place.items() if key not in _SHARD)
         step = " ".join([rule, *pairs, digest(json.dumps(whole, sort_keys=True))])
         return Provenance(code.digest, packages, (step,))
@@ -191,8 +187,27 @@ class Steps:
         packages = {"python": "{}.{}".format(*sys.version_info)} | packages_of(code.files)
         if self._in_conda:
             pins = dict(re.findall(r"- ([\w-]+)==?(\S+)", ENVIRONMENT.read_text()))
-            packages = {name: pins[name] for name in packages if name in pins}
+            packages = {name: pins.get(name, version) for name, version in packages.items()}
         return code, packages | {"kposense": __version__}
+
+
+@cache
+def _set_the_clock() -> float:
+    """Snakemake passes over a newer input whose content is the same, so the file holds the time."""
+    with replacing(_CLOCK) as partial:
+        partial.write_text(f"{time.time_ns()}\n")
+    return _CLOCK.stat().st_mtime
+
+
+@cache
+def _wiring(rule: str) -> str:
+    """A digest of the rule's `input:`, and of the functions that choose and hand over its files."""
+    text = "".join(
+        p.read_text("utf-8") for p in [HOME / "Snakefile", *HOME.glob("workflow/rules/*.smk")]
+    )
+    inputs = re.findall(rf"(?ms)^rule {rule}:.*?^    input:(.*?)^    output:", text)
+    helpers = [_LAUNCH, *(Path(__file__).with_name(name) for name in ("files.py", "measured.py"))]
+    return digest(*inputs, files_digest(helpers))
 
 
 def _script(rule: str) -> Path:
