@@ -34,7 +34,7 @@ def draw(
     estimates, histograms, fits = (some_iterations(t, _MOST) for t in (estimates, histograms, fits))
     prior, truth = estimates[0].settings["prior"], estimates[0].settings["omega"]
     span = span_with_tail((table["omega"][:, -1] for table in estimates), prior, truth)
-    edges = np.linspace(*span, _BINS + 1)
+    edges = np.linspace(span[0], span[1], _BINS + 1)
     maps = [_densities(table["omega"], edges) for table in estimates]
     norm = PowerNorm(0.5, 0, max(densities[-1].max() for densities in maps) or 1)
     with _panels(paths, estimates, share=True) as (above, below):
@@ -112,7 +112,7 @@ def _final(axes: Axes, estimates: Table, histograms: Table, fits: Table, span: A
     width, left = np.fmax(binned["width"], np.ptp(span) / 1e4), np.nan_to_num(binned["left"])
     middle = len(binned["counts"]) // 2
     of_peak = left + width * np.arange(middle - 12, middle + 17)  # bins that were fitted
-    of_tail = np.linspace(*span, _TAIL_BINS + 1)
+    of_tail = np.linspace(span[0], span[1], _TAIL_BINS + 1)
     gap = np.ptp(span) / _TAIL_BINS / 2
     is_clear = (of_tail < of_peak[0] - gap) | (of_tail > of_peak[-1] + gap)
     edges, ends = np.sort([*of_peak, *of_tail[is_clear]]), estimates["omega"][:, -1]
@@ -125,7 +125,7 @@ def _final(axes: Axes, estimates: Table, histograms: Table, fits: Table, span: A
         each.stairs(density, edges, color=LIGHT_BLUE, fill=True)
         _fitted_curve(each, fit)
     zoom.set(xlim=of_peak[[0, -1]], yticks=[])
-    one_record = _TAIL_BINS / np.ptp(span) / len(ends)
+    one_record = _TAIL_BINS / float(np.ptp(span)) / len(ends)
     axes.set(xlim=span, xlabel=r"$\tilde\omega/\kappa$", yscale="log")
     axes.set_ylim(one_record / 2, max(axes.get_ylim()[1], 20 * density.max(), 1e3 * one_record))
 

@@ -34,7 +34,8 @@ def _distributions(axes: Axes, estimates: list[Table], lost_beyond: float) -> No
     settings, first = estimates[0].settings, np.sort(estimates[0]["omega"][:, -1])
     low, high = settings["prior"]
     finals = [table["omega"][:, -1] for table in estimates]
-    edges = np.linspace(*span_with_tail(finals, (low, high), settings["omega"]), _BINS + 1)
+    left, right = span_with_tail(finals, (low, high), settings["omega"])
+    edges = np.linspace(left, right, _BINS + 1)
     mark_truth(axes, settings["omega"], (low, high))
     axes.set(
         xlim=edges[[0, -1]], xlabel=r"$\tilde\omega/\kappa$", ylabel=r"$\kappa P(\tilde\omega)$"
