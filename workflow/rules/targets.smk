@@ -35,8 +35,9 @@ for target, wanted in files.targets().items():
 
 
 # Each study is a target too. One that is called like a rule gets `study_` before its name.
+RULES = {"all", "measured", *steps.rules, *files.targets()}
 STUDY_TARGETS = {
-    name: f"study_{name}" if name in files.targets() or rules.has(name) else name
+    name: f"study_{name}" if name in RULES else name
     for name in (CONFIG.staged | CONFIG.sweeps if IS_MAIN or IS_MODULE else ())
 }
 for name, target in STUDY_TARGETS.items():

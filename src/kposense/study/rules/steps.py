@@ -82,6 +82,11 @@ class Steps:
         self._keys: dict[str, Keys] = {}
         self._code, self._holds = cache(self._code_of), cache(self._holds_today)
 
+    @property
+    def rules(self) -> list[str]:
+        """The names of those that have a script."""
+        return list(self._keys)
+
     def script(self, name: str, keys: Keys) -> Callable[..., str]:
         """The function, for a rule's `params`, that gives a job's command."""
         rule = name.removesuffix(".py")
