@@ -11,7 +11,12 @@ from types import ModuleType
 from typing import Any
 
 from kposense._checks import InputError, suggestion
-from kposense._source import source_digest
+from kposense._source import is_ours, source_digest
+
+_STANDARD = Path(ast.__file__).resolve().parent
+
+# What the files that were called have imported, by any means, but for installed packages.
+IMPORTED: set[Path] = set()
 
 
 @dataclass(frozen=True)
@@ -116,6 +121,8 @@ class _File:
             return getattr(self._module, name)(*arguments)
         finally:
             sys.dont_write_bytecode = usual
+            new = (module for key, module in list(sys.modules.items()) if key not in before)
+            IMPORTED.update(filter(None, map(_editable_file, new)))
             sys.path.remove(str(folder))
             for key, module in list(sys.modules.items()):
                 if module is not before.get(key) and _lies_in(folder, key, module):
@@ -128,6 +135,15 @@ class _File:
         module.__file__, sys.modules[module.__name__] = str(self._path), module
         exec(compile(self._path.read_bytes(), self._path, "exec"), vars(module))
         return module
+
+
+def _editable_file(module: ModuleType) -> Path | None:
+    """Its source, unless it is of Python, of an installed package or of this one."""
+    path = Path(getattr(module, "__dict__", {}).get("__file__") or "").resolve()
+    is_installed = bool({"site-packages", "dist-packages"} & set(path.parts))
+    if is_installed or is_ours(path) or path.is_relative_to(_STANDARD) or not path.is_file():
+        return None
+    return path
 
 
 def _lies_in(folder: Path, name: str, module: ModuleType) -> bool:

@@ -89,7 +89,7 @@ def with_filter(folder, name):
     ("name", "words"), [("crash", "ended on SIGSEGV"), ("edited", "edited during the run")]
 )
 def test_a_failed_job_says_why_and_leaves_no_table(tmp_path, name, words):
-    assert words in run(with_filter(tmp_path, name), FILTERED, status=1)
+    assert words in run(with_filter(tmp_path, name), FILTERED, "--quiet", status=1)
     assert not list(tmp_path.glob("results/study/iter0/estimates*/*"))
 
 

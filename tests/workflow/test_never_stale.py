@@ -137,6 +137,18 @@ def test_other_inputs_of_a_rule_rerun_it(tmp_path):
     assert planned(run(folder, target, "-n", env=env)) == {"fisher"}
 
 
+def test_a_module_that_is_found_at_run_time_is_watched(tmp_path):
+    (tmp_path / "my library").mkdir()
+    (tmp_path / "my library/helper.py").write_text("V = 2\n")
+    found_late = "import sys; sys.path.append('my library')\n"
+    (tmp_path / "methods.py").write_text(found_late + METHODS)
+    target = "results/study/iter0/estimates.parquet"
+    run(configure(tmp_path, {"study": {"filter": "methods.py:wide"}}), target)
+    assert not planned(run(tmp_path, target, "-n"))
+    (tmp_path / "my library/helper.py").write_text("V = 3\n")
+    assert "filter" in planned(run(tmp_path, target, "-n"))
+
+
 def test_a_pdf_without_its_png_is_drawn_again(tmp_path):
     (tmp_path / "results/figures").mkdir(parents=True)
     (tmp_path / "results/figures/fig1.pdf").write_text("an old one")

@@ -12,7 +12,7 @@ rule provenance:
         config=reported(f"{RESULTS}/provenance/config.yaml", "config", "Provenance"),
         versions=reported(f"{RESULTS}/provenance/versions.json", "versions", "Provenance"),
         functions=reported(
-            directory(f"{RESULTS}/provenance/functions"), "functions", "Provenance", patterns=["{file}"]
+            directory(f"{RESULTS}/provenance/functions"), "functions", "Provenance", patterns=["{file,[^.].*}"]
         ),
     params:
         command=script("provenance.py", steps.with_all_code(recipes.whole_config)),

@@ -20,7 +20,7 @@ def main(job: Job) -> None:
 
     copies = Path(job.output["functions"])
     copies.mkdir(parents=True, exist_ok=True)
-    for path in Code.of(Path(__file__), job.functions, job.styles).own:
+    for path in Code.of(Path(__file__), job.functions, job.other_files).own:
         copy = copies.joinpath(*("_" if part == ".." else part for part in Path(path).parts))
         with replacing(copy) as partial:
             shutil.copyfile(path, partial)

@@ -132,7 +132,8 @@ def _final(axes: Axes, estimates: Table, histograms: Table, fits: Table, span: A
     result = (
         rf"$\omega_\mathrm{{est}} = {fit['mode']:.3f}\kappa$" if fit["ok"] else "the fit failed"
     )
-    axes.text(side + 0.44, 0.97, result, ha="right", va="top", transform=axes.transAxes)
+    label = axes.text(side + 0.44, 0.97, result, ha="right", va="top", transform=axes.transAxes)
+    label.set_bbox({"color": "white", "pad": 1})
     device = rf"$\eta = {settings['eta']:g}$, $N = {settings['records']}$"
     axes.set_title(f"{axes.get_title('left')}, {device}")
     if hidden := shares_outside(ends, *span):

@@ -13,6 +13,7 @@ from kposense.sensor import Sensor
 from kposense.storage.atomic import remove_partials
 from kposense.storage.provenance import Provenance
 from kposense.storage.tables import Table, read_header, read_parts, read_table, write_parts
+from kposense.study.code import imported_in_this_job
 
 
 @dataclass
@@ -21,7 +22,7 @@ class Job:
 
     Attributes:
         extra: what the script needs besides, which is not stored with the results.
-        functions, styles: the user's files that it runs.
+        functions, other_files: the user's files that it runs, and those that it reads.
         made_by: the fields of its own `Provenance`.
         echoes: whether it also speaks to the terminal, where no logger shows its log.
     """
@@ -33,15 +34,16 @@ class Job:
     settings: dict[str, Any]
     extra: dict[str, Any]
     functions: list[str]
-    styles: list[str]
+    other_files: list[str]
     made_by: dict[str, Any]
     echoes: bool
 
     @cached_property
     def provenance(self) -> Provenance:
-        """That of its outputs."""
+        """That of its outputs, once the user's functions have run."""
         tables = (read_header(path) for path in _paths(self.input) if path.endswith(".parquet"))
-        return Provenance.of(self.made_by).after(map(Provenance.of, tables))
+        before = [*map(Provenance.of, tables), *imported_in_this_job()]
+        return Provenance.of(self.made_by).after(before)
 
     def remove_partials(self) -> None:
         """Delete what killed jobs have left of its outputs."""

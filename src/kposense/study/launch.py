@@ -62,7 +62,7 @@ def _run(script: Path, described: dict[str, Any]) -> int:
     job = Job(**described)
     warnings.showwarning = lambda message, *_, **__: job.say(str(message), "warning")
     try:
-        with Code.of(script, job.functions, job.styles).unedited(job.made_by["code"]):
+        with Code.of(script, job.functions, job.other_files).unedited(job.made_by["code"]):
             job.remove_partials()
             work = runpy.run_path(str(script))["main"]
             gc.freeze()

@@ -24,18 +24,18 @@ _BESIDE_THE_BAR = re.compile(r"Complete log|Trying to restart|Terminating proces
 _PREAMBLE = re.compile(
     r"Using |Config file |Assuming |Conda environments: ignored|Provided |Rules claiming"
 )
-_OWN_LOG = "dryrun", "verbose", "printshellcmds", "debug_dag", "quiet"
+_OWN_LOG = "dryrun", "verbose", "printshellcmds", "debug_dag"
 _MOST_NAMED, _MOST_LINES = 12, 25
 
 
 class Terminal(LogHandlerBase):
-    """With `full_log`, or a flag that asks for more or less, it shows Snakemake's own log too.
+    """With `full_log`, or a flag that asks for more, it shows Snakemake's own log too.
 
     A record whose `kposense` holds `full_log` and `hint` is how the Snakefile tells it of those.
     """
 
-    writes_to_stream, writes_to_file = True, False
-    has_filter = has_formatter = needs_rulegraph = False
+    writes_to_stream = has_filter = True  # Snakemake's filter would drop a failure under --quiet
+    writes_to_file = has_formatter = needs_rulegraph = False
 
     def __post_init__(self) -> None:
         asked = self.common_settings
@@ -54,13 +54,13 @@ class Terminal(LogHandlerBase):
         if wishes := getattr(record, "kposense", None):
             self._is_full, self._hint = self._is_full or wishes["full_log"], wishes["hint"]
             return
-        if self._is_full or self._is_news(record, event):
+        if self._is_in_the_log(event) if self._is_full else self._is_news(record, event):
             self._show(self.format(record))
         if event == "run_info" and not self.common_settings.dryrun:
             self._begun = time.monotonic()
         elif event == "job_info":
             self._jobs[record.jobid] = record
-        elif event == "job_finished" and record.job_id in self._jobs:
+        elif event == "job_finished":
             self._finish(self._jobs[record.job_id])
         elif event == "job_error":
             self._fail(record)
@@ -74,18 +74,25 @@ class Terminal(LogHandlerBase):
         if self._bar is not None:
             self._bar.close()
         made, self._made, self._bar = [path for path in self._made if path.exists()], [], None
-        if made and not self._failed:
+        if made and not self._failed and not self.common_settings.quiet:
             self._show(f"kposense: made in {time.monotonic() - self._begun:.0f} s:")
             self._show("\n".join(f"  {line}" for line in _listed(made)))
             if all(path.parent.name == "provenance" for path in made):
                 self._show(self._hint)
         super().close()
 
+    def _is_in_the_log(self, event: str) -> bool:
+        if event == "shellcmd":
+            return bool(self.common_settings.printshellcmds)
+        return not (self.common_settings.quiet and event in ("job_info", "group_info"))
+
     def _is_news(self, record: logging.LogRecord, event: str) -> bool:
         """Once jobs run, that is only warnings and errors, but for those on a failed job."""
         if record.levelno >= logging.WARNING:
             is_on_a_job = event in ("job_error", "group_error")
             return not is_on_a_job and not _AFTER_A_FAILURE.search(record.getMessage())
+        if self.common_settings.quiet:
+            return False
         if self._begun:
             return bool(_BESIDE_THE_BAR.match(record.getMessage()))
         return not event and not _PREAMBLE.match(record.getMessage())

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 from kposense._checks import InputError
@@ -176,6 +177,9 @@ class Recipes:
         """With all the user's files that it names."""
         studies = [*self._config.staged.values(), *self.points.values()]
         named = files_named(*{key for study in studies for key in (study.filter, study.update)})
-        styles = self.style({}).styles
+        sheets = (
+            path for study in self._config.measured.values() for path in (study.sheet, study.lab)
+        )
+        other_files = (*self.style({}).other_files, *(p for p in sheets if p and Path(p).is_file()))
         functions = tuple(sorted(set(map(str, named))))
-        return Recipe(self._config.resolved, functions=functions, styles=styles)
+        return Recipe(self._config.resolved, functions=functions, other_files=other_files)

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from snakemake.io import ancient, local
 
@@ -25,7 +26,7 @@ from kposense._user_code import files_named
 from kposense.storage.atomic import replacing
 from kposense.storage.provenance import Provenance
 from kposense.storage.tables import read_header
-from kposense.study.code import Code
+from kposense.study.code import Code, module_step
 from kposense.study.config import Config
 from kposense.study.home import ENVIRONMENT, HOME
 from kposense.study.rules.setup import STATE, one_line_errors
@@ -46,7 +47,7 @@ class Recipe:
         extra: others, for its script.
         watched: what the script does not get, such as which tables are its inputs.
         traces: the files of measured data that it reads.
-        functions, styles: the user's files that it runs.
+        functions, other_files: the user's files that it runs, and those that it reads.
     """
 
     settings: Mapping[str, Any]
@@ -54,15 +55,15 @@ class Recipe:
     watched: Any = None
     traces: Iterable[Path] = ()
     functions: tuple[str, ...] = ()
-    styles: tuple[str, ...] = ()
+    other_files: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], watched: Any = None) -> "Recipe":
         """With the user's files that the settings name."""
         named = files_named(settings.get("filter"), settings.get("update"))
         style = settings.get("figure_style", {}).get("file")
-        functions, styles = tuple(map(str, named)), (style,) if style else ()
-        return cls(settings, watched=watched, functions=functions, styles=styles)
+        functions, other_files = tuple(map(str, named)), (style,) if style else ()
+        return cls(settings, watched=watched, functions=functions, other_files=other_files)
 
 
 Keys = Callable[[Wildcards], Recipe]
@@ -103,7 +104,7 @@ class Steps:
                 "settings": recipe.settings,
                 "extra": recipe.extra or {},
                 "functions": recipe.functions,
-                "styles": recipe.styles,
+                "other_files": recipe.other_files,
                 "made_by": self._provenance(rule, place, recipe).header(),
                 "echoes": self._echoes,
             }
@@ -118,7 +119,7 @@ class Steps:
 
         def recipe(wildcards: Wildcards) -> Recipe:
             own = keys(wildcards)
-            found = [self._code(rule, own.functions, own.styles) for rule in self._keys]
+            found = [self._code(rule, own.functions, own.other_files) for rule in self._keys]
             each = (Provenance(code.digest, packages) for code, packages in found)
             whole = next(each).after(each)
             return replace(own, extra={"code": whole.code, "packages": whole.packages})
@@ -136,7 +137,7 @@ class Steps:
         def files(wildcards: Any) -> list[Any]:
             place = dict(wildcards.items())
             recipe = self._keys[rule](place)
-            own = self._code(rule, recipe.functions, recipe.styles)[0].own
+            own = self._code(rule, recipe.functions, recipe.other_files)[0].own
             read = filter(_is_declarable, [_script(rule), *map(Path, own), *recipe.traces])
             inputs = [ancient(local(str(path))) for path in read]
 
@@ -174,21 +175,23 @@ class Steps:
         rule, *pairs, _ = step.split()
         place = dict(pair.split("=") for pair in pairs)
         try:
+            if rule == "module":
+                return (step,) == module_step(unquote(place["path"])).steps
             return (step,) == self._provenance(rule, place, self._keys[rule](place)).steps
-        except KeyError:  # its rule, study or point is gone
+        except (KeyError, OSError):  # its rule, study, point or file is gone
             return False
 
     def _provenance(self, rule: str, place: Wildcards, recipe: Recipe) -> Provenance:
-        code, packages = self._code(rule, recipe.functions, recipe.styles)
+        code, packages = self._code(rule, recipe.functions, recipe.other_files)
         whole = recipe.settings, recipe.extra, recipe.watched, code.digest, packages, _wiring(rule)
         pairs = sorted(f"{key}={value}" for key, value in place.items() if key not in _SHARD)
         step = " ".join([rule, *pairs, digest(json.dumps(whole, sort_keys=True))])
         return Provenance(code.digest, packages, (step,))
 
     def _code_of(
-        self, rule: str, functions: tuple[str, ...], styles: tuple[str, ...]
+        self, rule: str, functions: tuple[str, ...], other_files: tuple[str, ...]
     ) -> tuple[Code, dict[str, str]]:
-        code = Code.of(_script(rule), functions, styles)
+        code = Code.of(_script(rule), functions, other_files)
         packages = {"python": "{}.{}".format(*sys.version_info)} | packages_of(code.files)
         if self._in_conda:
             pins = dict(re.findall(r"- ([\w-]+)==?(\S+)", ENVIRONMENT.read_text()))
