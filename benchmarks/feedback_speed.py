@@ -4,6 +4,7 @@ Release 7aad939 and today's code each run in a process of their own, by turns an
 update takes 50 samples, or 5/κ. The simulation runs between the updates, and is not timed.
 """
 
+import gc
 import json
 import os
 import subprocess
@@ -58,6 +59,7 @@ def seconds_of(loop, source, stretches):
 def serve():
     """Time the run that each line of the input names."""
     for case, run in map(json.loads, sys.stdin):
+        gc.freeze()  # as the manual says; else one update meets a full collection
         omega = np.random.default_rng(run).uniform(0.75, 2.25)
         print(json.dumps(seconds_of(*closed_loop(case, omega, run), STRETCHES)), flush=True)
 

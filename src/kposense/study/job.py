@@ -115,7 +115,7 @@ class Job:
         return Sensor(*controls, **self.pick("eta", "thermal", "chi"), detection=detection)
 
     def say(self, message: str, level: str = "") -> None:
-        """Tell the user. It goes into the log, from which `terminal` shows it as the job ends."""
+        """Tell the user. It goes into the log, from which the logger shows it as the job ends."""
         names = {"study": "study", "i": "iteration"}
         place = [f"{word} {self.wildcards[k]}" for k, word in names.items() if k in self.wildcards]
         self.log_line(": ".join(filter(None, ["kposense", level, ", ".join(place), message])))
