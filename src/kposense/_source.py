@@ -58,10 +58,14 @@ def digest(*texts: str) -> str:
 
 def packages_of(files: Iterable[Path]) -> dict[str, str]:
     """The installed version of each package that these files import."""
-    texts = (_FOR_TYPES.sub(b"", _read(file)) for file in files)
-    modules = {name.decode() for text in texts for name in _TOP_LEVEL.findall(text)}
+    modules = {name for file in files for name in _top_level_imports(_read(file))}
     names = {name for module in modules - {"kposense"} for name in _providers().get(module, ())}
     return {re.sub(r"[_.]", "-", name.lower()): _version(name) for name in sorted(names)}
+
+
+@cache
+def _top_level_imports(source: bytes) -> frozenset[str]:
+    return frozenset(name.decode() for name in _TOP_LEVEL.findall(_FOR_TYPES.sub(b"", source)))
 
 
 @cache

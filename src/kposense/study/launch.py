@@ -71,6 +71,8 @@ def _run(script: Path, described: dict[str, Any]) -> int:
     except (InputError, MemoryError) as error:
         job.say(str(error) or "out of memory", "error")
         return 1
+    if not job.functions:  # nothing is left open, and unloading the libraries costs a tenth too
+        os._exit(0)
     return 0
 
 
