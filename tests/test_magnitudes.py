@@ -1,7 +1,6 @@
 """Absurd magnitudes get one line, by every route."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from kposense.study.config import load_config
 
 SENSOR, PRIOR = kp.Sensor(1.0, 0.1, 1.0), (0.7, 2.3)
 RECORDS = kp.Records(np.random.default_rng(1).normal(0, 0.3, 4000), 0.1)
-SCHEMA = Path(__file__).parents[1] / "workflow/schemas/config.schema.yaml"
 CALLS = {
     "epsilon": lambda x: replace(SENSOR, epsilon=x),
     "chi": lambda x: replace(SENSOR, chi=-x),
@@ -49,7 +47,7 @@ def test_a_config(tmp_path, key):
     study = {key: [0.7, 1e300] if key == "prior" else 1e300}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump({"studies": {"mine": study}}))
     with pytest.raises(kp.InputError, match="mine"):
-        load_config(tmp_path / "config.yaml", {}, SCHEMA)
+        load_config(tmp_path / "config.yaml", {})
 
 
 @pytest.mark.parametrize("command", ["estimate", "next"])

@@ -66,8 +66,8 @@ def test_a_bad_fit_still_prints_and_ends_with_status_3(call):
     found = call(f"estimate {SECOND.replace('160deg', '40deg')} --json", status=3)
     assert not found["fit_ok"]
     mirrored = call(f"next {SECOND.replace('160deg', '40deg')} --max-photons 5 --json", status=3)
-    assert mirrored["epsilon"] is None  # that phase is nearly what the other sign of ω gives
-    chosen = call(f"next {SECOND.replace('160deg', '100deg')} --max-photons 5 --json", status=3)
+    assert mirrored["epsilon"] is None  # that is nearly the true phase with the other sign
+    chosen = call(f"next {SECOND.replace('160deg', '130deg')} --max-photons 5 --json", status=3)
     assert chosen["epsilon"] == call(f"next {DEVICE} --max-photons 5 --json")["epsilon"]
 
 

@@ -9,6 +9,7 @@ import pytest
 from kposense.paper import trends
 from kposense.paper.settings import other_settings
 from kposense.paper.verdicts import AGREES, DISAGREES, OTHER_SETTINGS, UNDECIDED, qualified
+from kposense.storage.provenance import Provenance
 from kposense.storage.tables import Table
 from kposense.study.report import as_html, as_markdown
 from kposense.study.settings import Study
@@ -44,7 +45,8 @@ def test_other_settings_are_named_and_decide_nothing():
         next(trends.record_rows(estimates(30, 70), 0.1)), unlike(filter="<b>|.py:f"), []
     )
     assert line["verdict"] == OTHER_SETTINGS
-    assert "The settings are not the paper's" in as_markdown([line])
-    assert r"\<b>\|" in as_markdown([line])
-    assert "<b>" not in as_html([line])
+    made_by = Provenance("0123", {})
+    assert "The settings are not the paper's" in as_markdown([line], made_by)
+    assert r"\<b>\|" in as_markdown([line], made_by)
+    assert "<b>" not in as_html([line], made_by)
     assert np.isfinite(line["ours"])
