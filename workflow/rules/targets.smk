@@ -1,6 +1,7 @@
 """The targets that have a name, and the record of the config and the code that each keeps."""
 
 import sys
+from functools import partial
 
 
 rule provenance:
@@ -12,7 +13,10 @@ rule provenance:
         config=reported(f"{RESULTS}/provenance/config.yaml", "config", "Provenance"),
         versions=reported(f"{RESULTS}/provenance/versions.json", "versions", "Provenance"),
         functions=reported(
-            directory(f"{RESULTS}/provenance/functions"), "functions", "Provenance", patterns=["{file,[^.].*}"]
+            directory(f"{RESULTS}/provenance/functions"),
+            "functions",
+            "Provenance",
+            patterns=["{file,[^.].*}"],
         ),
     params:
         command=script("provenance.py", steps.with_all_code(recipes.whole_config)),
@@ -22,16 +26,6 @@ rule provenance:
         ENVIRONMENT
     shell:
         "{params.command} {log:q}"
-
-
-for target, wanted in files.targets().items():
-
-    rule:
-        name:
-            target
-        input:
-            lambda wildcards, wanted=wanted: wanted(),
-            files.provenance,
 
 
 # Each study is a target too. One that is called like a rule gets `study_` before its name.
@@ -44,11 +38,14 @@ for name, target in STUDY_TARGETS.items():
     if target != name and name in sys.argv:
         logger.warning(f"kposense: the target `{name}` is a rule; your study is `{target}`")
 
+of_studies = {target: partial(files.results_of, name) for name, target in STUDY_TARGETS.items()}
+for target, wanted in (files.targets() | of_studies).items():
+
     rule:
         name:
             target
         input:
-            lambda wildcards, name=name: files.results_of(name),
+            lambda wildcards, wanted=wanted: wanted(),
             files.provenance,
 
 

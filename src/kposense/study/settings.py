@@ -1,6 +1,7 @@
 """One study of the config."""
 
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 from kposense._checks import interval, plausible_rate
@@ -58,6 +59,11 @@ class Study(Plan):
     def currents(self) -> int:
         """The numbers in one sample."""
         return self.sensor().currents
+
+    @property
+    def sheet_files(self) -> list[Path]:
+        """A measured study's sample sheet and settings file."""
+        return [Path(name) for name in (self.sheet, self.lab) if name]
 
     def sensor(self, epsilon: float = 0.0, phi: float = 0.0) -> Sensor:
         """The device, at a setting."""

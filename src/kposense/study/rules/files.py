@@ -60,10 +60,8 @@ class Files:
 
     def controls(self, wildcards: Wildcards) -> str:
         """Where an iteration gets its drive and phase: for the protocol, the update before it."""
-        name, i = (
-            self._studies[wildcards["study"]].follow or wildcards["study"],
-            int(wildcards["i"]),
-        )
+        study, i = wildcards["study"], int(wildcards["i"])
+        name = self._studies[study].follow or study
         if i == 0 or self._studies[name].controls:
             return self._table(name, i, "start")
         return self._table(name, i - 1, "update")
@@ -148,7 +146,7 @@ class Files:
         """The files of each target but the default and the studies."""
         figures = {name: partial(self._figures, [name]) for name in (*_FIVE, *_BEYOND)}
         return figures | {
-            "reproduction": lambda: [f"{self._results}/reproduction.parquet"],
+            "reproduction": self._reproduction,
             "studies": partial(self.results_of, *self._studies),
             "sweep": partial(self.results_of, *self._config.sweeps),
             "beyond": partial(self._figures, self._config.beyond),
@@ -157,8 +155,11 @@ class Files:
     def paper(self) -> list[str]:
         """The config's figures and, if it has all five, the reproduction table."""
         is_whole = len(self._config.figures) == len(_FIVE)
-        table = self.targets()["reproduction"]() if is_whole else []
+        table = self._reproduction() if is_whole else []
         return self._figures(self._config.figures) + table
+
+    def _reproduction(self) -> list[str]:
+        return [f"{self._results}/reproduction.parquet"]
 
     def _figures(self, names: Iterable[str]) -> list[str]:
         return [f"{self._results}/figures/{n}.{kind}" for n in names for kind in ("pdf", "png")]

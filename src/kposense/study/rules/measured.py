@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kposense._checks import InputError
@@ -48,7 +47,7 @@ class Measured:
         def recipe(wildcards: Wildcards) -> Recipe:
             own, sheet = keys(wildcards), self._sheet(wildcards["study"])
             used = self._used(wildcards, pool=pool)
-            traces = [*self._own_files(wildcards["study"]), *sheet.files_of(used)]
+            traces = [*self._studies[wildcards["study"]].sheet_files, *sheet.files_of(used)]
             return replace(own, watched=[own.watched, sheet.stamp(used)], traces=traces)
 
         return recipe
@@ -68,13 +67,9 @@ class Measured:
         def recipe(wildcards: Wildcards) -> Recipe:
             own, study = keys(wildcards), wildcards["study"]
             state = [own.watched, self._numbers(study), self._sheet(study).state]
-            return replace(own, watched=state, traces=self._own_files(study))
+            return replace(own, watched=state, traces=self._studies[study].sheet_files)
 
         return recipe
-
-    def _own_files(self, study: str) -> list[Path]:
-        keys = self._studies[study]
-        return [Path(name) for name in (keys.sheet, keys.lab) if name]
 
     def trace_bytes(self, wildcards: Wildcards) -> int:
         """The size of the files that a job reads."""

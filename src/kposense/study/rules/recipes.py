@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Any
 
 from kposense._checks import InputError
@@ -32,9 +31,9 @@ class Recipes:
 
         def recipe(wildcards: Wildcards) -> Recipe:
             name, study = wildcards["study"], self._config.staged[wildcards["study"]]
-            place = {"study": name} | (
-                {"iteration": int(wildcards["i"])} if "i" in wildcards else {}
-            )
+            place: dict[str, Any] = {"study": name}
+            if "i" in wildcards:
+                place["iteration"] = int(wildcards["i"])
             route = study.estimator, study.follow, bool(study.sheet)  # to its inputs
             return Recipe.of(place | study.pick(*keys), watched=route)
 
@@ -70,7 +69,7 @@ class Recipes:
         def recipe(_: Wildcards) -> Recipe:
             keys = self.beyond(name)
             drawn = self._styled({}, [*keys.get("ekf", ()), *keys.get("posterior", ())])
-            return replace(drawn, extra=keys)
+            return replace(drawn, watched=[drawn.watched, keys])
 
         return recipe
 
@@ -143,7 +142,8 @@ class Recipes:
         options = dict(self.beyond("tail"))
         study = self._config.studies[options["study"]]
         varied = {key: options.pop(key) for key in ("guess", "v", "phi")}
-        options |= {"epsilon": (study.controls or [[0]])[0][0], "varied": varied}
+        epsilon, _phi = study.pick("controls")["controls"][0]
+        options |= {"epsilon": epsilon, "varied": varied}
         return Recipe(study.pick(*_RECORDS, *_FILTER, "lost_beyond") | options)
 
     def feedback_cases(self) -> dict[str, Study]:
@@ -177,9 +177,7 @@ class Recipes:
         """With all the user's files that it names."""
         studies = [*self._config.staged.values(), *self.points.values()]
         named = files_named(*{key for study in studies for key in (study.filter, study.update)})
-        sheets = (
-            path for study in self._config.measured.values() for path in (study.sheet, study.lab)
-        )
-        other_files = (*self.style({}).other_files, *(p for p in sheets if p and Path(p).is_file()))
+        sheets = [path for study in self._config.measured.values() for path in study.sheet_files]
+        other_files = (*self.style({}).other_files, *(str(p) for p in sheets if p.is_file()))
         functions = tuple(sorted(set(map(str, named))))
         return Recipe(self._config.resolved, functions=functions, other_files=other_files)

@@ -207,15 +207,23 @@ def _set_the_clock() -> float:
     return _CLOCK.stat().st_mtime
 
 
-@cache
 def _wiring(rule: str) -> str:
     """A digest of the rule's `input:`, and of the functions that choose and hand over its files."""
-    text = "".join(
-        p.read_text("utf-8") for p in [HOME / "Snakefile", *HOME.glob("workflow/rules/*.smk")]
-    )
-    inputs = re.findall(rf"(?ms)^rule {rule}:.*?^    input:(.*?)^    output:", text)
+    inputs, helpers = _wiring_of_all()
+    return digest(inputs.get(rule, ""), helpers)
+
+
+@cache
+def _wiring_of_all() -> tuple[dict[str, str], str]:
+    snakefiles = [HOME / "Snakefile", *HOME.glob("workflow/rules/*.smk")]
+    text = "".join(path.read_text("utf-8") for path in snakefiles)
+    # A rule reaches to the next line that is not indented.
+    rules = re.findall(r"(?ms)^rule (\w+):(.*?)(?=^\S|\Z)", text)
+    inputs = {
+        name: body.partition("    input:")[2].partition("    output:")[0] for name, body in rules
+    }
     helpers = [_LAUNCH, *(Path(__file__).with_name(name) for name in ("files.py", "measured.py"))]
-    return digest(*inputs, files_digest(helpers))
+    return inputs, files_digest(helpers)
 
 
 def _script(rule: str) -> Path:
